@@ -1,0 +1,120 @@
+# Pentad. `make` builds, `make demo` shows it at work, `make test` and `make lint` check it.
+# Everything is built three ways: as released, and for the tests under ASan + UBSan and under TSan.
+
+VERSION := 1.0.0
+BUILD ?= build
+CFLAGS ?= -O2 -g
+
+MAKEFLAGS += --no-builtin-rules --no-print-directory
+ifeq ($(MAKELEVEL)$(filter clean,$(MAKECMDGOALS)),0)
+MAKEFLAGS += -j$(shell nproc)
+endif
+
+# `asm` is a directory of the kernel's headers too, so ours are reached by -iquote alone.
+LANGUAGE := -std=c11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -DPENTAD_VERSION='"$(VERSION)"' \
+            -iquote include -iquote proto -iquote tests
+WARNINGS := -Wall -Wextra -Wconversion -Werror -Wshadow -Wstrict-prototypes -Wmissing-prototypes \
+            -Wvla -Wformat=2 -Wundef -Wwrite-strings
+RELEASE_FLAGS := $(CFLAGS) -fPIC -fno-semantic-interposition -fstack-protector-strong
+ASAN_FLAGS := -O1 -g -DCHECK_DISABLES -fsanitize=address,undefined -fno-sanitize-recover=all \
+              -fno-omit-frame-pointer
+TSAN_FLAGS := -O1 -g -DCHECK_DISABLES -fsanitize=thread
+
+# A layer is its own sources and those of the layers beneath it.
+LAYERS := dsm asm fosm bfs lfs
+dsm_SOURCES := $(wildcard dsm/*.c)
+asm_SOURCES := $(wildcard asm/*.c) $(dsm_SOURCES)
+fosm_SOURCES := $(wildcard fosm/*.c) $(asm_SOURCES)
+bfs_SOURCES := $(wildcard bfs/*.c) $(fosm_SOURCES)
+lfs_SOURCES := $(wildcard lfs/*.c) $(bfs_SOURCES)
+LAYER_LIBS := -lxxhash -pthread
+
+LIBRARY_SOURCES := $(wildcard proto/client/*.c proto/wire/*.c)
+LIBRARY_LIBS := -ljansson
+PENTA_SOURCES := $(wildcard proto/cli/*.c proto/term/*.c) $(LIBRARY_SOURCES)
+PENTA_LIBS := $(LIBRARY_LIBS)
+PENTAD_SOURCES := $(wildcard proto/server/*.c proto/wire/*.c proto/term/*.c) $(lfs_SOURCES)
+PENTAD_LIBS := -luv -ljansson $(LAYER_LIBS)
+
+C_FILES := $(shell find $(LAYERS) include proto tests -name '*.[ch]')
+SCRIPTS := $(wildcard .ci/*) $(shell find tests -name '*.sh')
+
+# $(call objects,DIRECTORY,SOURCES)
+objects = $(patsubst %.c,$(1)/obj/%.o,$(2))
+
+.PHONY: all clean demo lint format
+.DELETE_ON_ERROR:
+.SECONDARY:
+
+all: $(BUILD)/bin/pentad $(BUILD)/bin/penta $(BUILD)/lib/libpenta.a $(BUILD)/lib/libpenta.so
+
+clean:
+	rm -rf $(BUILD)
+
+# Installs what a group (build, test, lint) needs and this machine lacks.
+$(BUILD)/packages/%: .ci/packages
+	@.ci/packages $*
+	@mkdir -p $(@D) && touch $@
+
+# One package manager at a time.
+$(BUILD)/packages/test: | $(BUILD)/packages/build
+$(BUILD)/packages/lint: | $(BUILD)/packages/test
+
+# $(call flavour,DIRECTORY,FLAGS,PACKAGES): the rules for one way of building.
+define flavour
+$(1)/obj/%.o: %.c Makefile | $(BUILD)/packages/$(3)
+	@mkdir -p $$(@D)
+	@echo "  CC    $$@"
+	@$$(CC) $$(LANGUAGE) $$(WARNINGS) $$(CPPFLAGS) $(2) -MMD -MP -c $$< -o $$@
+
+$(1)/bin/%:
+	@mkdir -p $$(@D)
+	@echo "  LINK  $$@"
+	@$$(CC) $(2) $$(LDFLAGS) $$(filter %.o,$$^) $$(LIBS) -o $$@
+
+$(1)/bin/pentad: $(call objects,$(1),$(PENTAD_SOURCES))
+$(1)/bin/pentad: LIBS := $(PENTAD_LIBS)
+$(1)/bin/penta: $(call objects,$(1),$(PENTA_SOURCES))
+$(1)/bin/penta: LIBS := $(PENTA_LIBS)
+-include $(patsubst %.c,$(1)/obj/%.d,$(filter %.c,$(C_FILES)))
+endef
+
+$(eval $(call flavour,$(BUILD),$(RELEASE_FLAGS),build))
+$(eval $(call flavour,$(BUILD)/asan,$(ASAN_FLAGS),test))
+$(eval $(call flavour,$(BUILD)/tsan,$(TSAN_FLAGS),test))
+
+$(BUILD)/lib/libpenta.a: $(call objects,$(BUILD),$(LIBRARY_SOURCES))
+	@mkdir -p $(@D)
+	@echo "  AR    $@"
+	@rm -f $@ && $(AR) rcs $@ $^
+
+$(BUILD)/lib/libpenta.so: $(call objects,$(BUILD),$(LIBRARY_SOURCES)) proto/client/libpenta.map
+	@mkdir -p $(@D)
+	@echo "  LINK  $@"
+	@$(CC) $(RELEASE_FLAGS) $(LDFLAGS) -shared -Wl,-soname,libpenta.so.1 \
+	    -Wl,--version-script=proto/client/libpenta.map $(filter %.o,$^) $(LIBRARY_LIBS) -o $@.1
+	@ln -sf libpenta.so.1 $@
+
+demo: all
+	@tests/demo.sh $(BUILD)/bin
+
+include tests/layers.mk
+-include tests/system/system.mk
+
+.PHONY: test
+test: all test-layers test-system
+
+$(BUILD)/tidy/%.ok: %.c .clang-tidy $(filter %.h,$(C_FILES)) | $(BUILD)/packages/lint
+	@mkdir -p $(@D)
+	@echo "  TIDY  $<"
+	@clang-tidy --quiet $< -- $(LANGUAGE) >$@.log 2>&1 || { cat $@.log; exit 1; }
+	@touch $@
+
+lint: all $(patsubst %.c,$(BUILD)/tidy/%.ok,$(filter %.c,$(C_FILES))) | $(BUILD)/packages/lint
+	@clang-format --dry-run --Werror $(C_FILES)
+	@shellcheck $(SCRIPTS)
+	@.ci/layering $(BUILD)/obj
+	@echo "lint: clean"
+
+format: | $(BUILD)/packages/lint
+	clang-format -i $(C_FILES)

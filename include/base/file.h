@@ -1,0 +1,93 @@
+/* The words in which the upper layers speak of a file. Enumerators are stored: only append. */
+#ifndef BASE_FILE_H
+#define BASE_FILE_H
+
+#include "base/bytes.h"
+
+#include <time.h>
+
+#define FILE_SIZE_MAX  ((uint64_t)INT64_MAX)
+#define FILE_MODE_MASK 07777U
+#define FILE_LINKS_MAX 1000000U /* hard links to one file */
+
+/* A volume and an index locate a descriptor; the key confirms that it is still the same file. */
+struct file_id {
+    uint64_t key;
+    uint32_t index;
+    uint16_t volume;
+};
+
+static inline bool file_id_equal(struct file_id a, struct file_id b)
+{
+    return a.key == b.key && a.index == b.index && a.volume == b.volume;
+}
+
+enum file_type {
+    FILE_FREE, /* an unused descriptor */
+    FILE_REGULAR,
+    FILE_DIRECTORY,
+    FILE_SYMLINK,
+    FILE_FIFO,
+    FILE_SOCKET,
+    FILE_CHARACTER,
+    FILE_BLOCK,
+    /* The rest are the store's own and appear in no directory. */
+    FILE_ACCOUNT, /* an owner of files: quota and use */
+    FILE_RIGHTS,  /* an Access Rights File */
+    FILE_TYPE_COUNT,
+};
+
+/* The descriptor's FO field: which File Organization Strategy Module serves the file. */
+enum organization {
+    ORGANIZATION_DIRECT, /* bytes, by file address */
+    ORGANIZATION_KEYED,  /* data records, by record key */
+    ORGANIZATION_COUNT,
+};
+
+/* A set of two bits. */
+enum access {
+    ACCESS_NONE = 0,
+    ACCESS_READ = 1,
+    ACCESS_WRITE = 2,
+    ACCESS_BOTH = 3,
+};
+
+enum attribute {
+    ATTRIBUTE_MODE = 1 << 0,
+    ATTRIBUTE_UID = 1 << 1,
+    ATTRIBUTE_GID = 1 << 2,
+    ATTRIBUTE_ATIME = 1 << 3,
+    ATTRIBUTE_MTIME = 1 << 4,
+};
+
+/* What a user may set. These are stored for POSIX's sake and grant nothing between users. */
+struct file_attributes {
+    uint32_t given; /* the set of `enum attribute` that count; the others stay as they are */
+    uint32_t mode;  /* within FILE_MODE_MASK */
+    uint32_t uid;
+    uint32_t gid;
+    struct timespec atime;
+    struct timespec mtime;
+};
+
+struct file_info {
+    struct file_id id;
+    enum file_type type;
+    enum organization organization;
+    struct file_attributes attributes;
+    struct timespec ctime;
+    struct timespec btime;
+    uint32_t links;     /* as POSIX counts them */
+    uint64_t device;    /* of a character or block special file */
+    uint64_t size;      /* bytes */
+    uint64_t allocated; /* bytes in the physical records that it takes */
+    uint64_t entries;   /* of a directory or other keyed file */
+};
+
+/* A stretch of a file's addresses. */
+struct extent {
+    uint64_t offset;
+    uint64_t size;
+};
+
+#endif

@@ -1,0 +1,113 @@
+/* What travels through all five layers when a store is made, opened, measured or checked. */
+#ifndef BASE_STORE_H
+#define BASE_STORE_H
+
+#include "base/bytes.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+
+#define STORE_FORMAT_VERSION 1
+#define STORE_VOLUMES_MAX    64
+#define VOLUME_NAME_MAX      31
+#define VOLUME_SIZE_MIN      (256 * KIB)
+#define VOLUME_SIZE_MAX      (1024 * TIB)
+#define VOLUME_SIZE_DEFAULT  (64 * GIB)
+#define CORE_MIN             (256 * KIB)
+#define CORE_MAX             TIB
+#define CORE_DEFAULT         (256 * MIB)
+
+struct format_options {
+    const char *location;
+    const char *name;     /* NULL: "system" */
+    uint64_t size;        /* bytes; 0: all of a device, VOLUME_SIZE_DEFAULT for an image file */
+    uint32_t record_size; /* 0: the device's own */
+    bool force;           /* overwrite what is there */
+};
+
+struct store_options {
+    const char *const *locations; /* the system volume first */
+    size_t location_count;
+    uint64_t core;        /* bytes that the layers' tables may take together */
+    uint32_t record_size; /* 0: each device's own */
+    bool read_only;
+};
+
+/* A volume, as `df` and `stats` show it. Space is counted in records. */
+struct volume_report {
+    char name[VOLUME_NAME_MAX + 1];
+    uint16_t number;
+    uint32_t record_size;
+    uint64_t generation; /* of its last commit */
+    uint64_t total;
+    uint64_t used;      /* including what is promised to data still in core */
+    uint64_t available; /* to new data: total - used, less the reserve */
+    uint64_t files;
+    /* Its drive, since the store was opened: */
+    uint64_t records_read;
+    uint64_t records_written;
+    uint64_t transfers; /* runs of adjacent records, each one operation of the device */
+    uint64_t flushes;
+};
+
+enum table_id {
+    TABLE_AFD,
+    TABLE_AVDF,
+    TABLE_AFIT,
+    TABLE_BCT,
+    TABLE_AABM,
+    TABLE_COUNT,
+};
+
+/* One of the layers' tables. */
+struct table_report {
+    const char *layer;
+    const char *name;
+    uint64_t entries;
+    uint64_t bytes;
+    uint64_t hits;
+    uint64_t misses;
+    uint64_t reads;  /* entries brought in from the layer beneath */
+    uint64_t writes; /* entries handed down to it */
+};
+
+/* Each layer fills in its own part. */
+struct store_report {
+    uint64_t core;
+    uint64_t commits;
+    struct table_report tables[TABLE_COUNT];
+    size_t volume_count;
+    struct volume_report volumes[STORE_VOLUMES_MAX];
+};
+
+/* A check in progress. Embed it in the state that the callbacks need. */
+struct audit {
+    /* Called for each fault. `subject` is "USER:/path" or names a structure; it may be any bytes.
+     */
+    void (*found)(struct audit *audit, const char *subject, const char *fault);
+    /* Called now and then, as `records` grows towards `records_used`. May be NULL. */
+    void (*advanced)(struct audit *audit);
+    const char *subject; /* what is being checked; set by the layers */
+    uint64_t faults;
+    uint64_t files;
+    uint64_t directories;
+    uint64_t records; /* read and verified so far */
+    uint64_t records_used;
+    uint64_t records_free;
+    uint64_t records_total;
+};
+
+__attribute__((format(printf, 2, 3))) static inline void audit_fault(struct audit *audit,
+                                                                     const char *format, ...)
+{
+    char fault[640];
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(fault, sizeof fault, format, arguments);
+    va_end(arguments);
+    audit->faults++;
+    audit->found(audit, audit->subject, fault);
+}
+
+#endif

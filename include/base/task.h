@@ -1,0 +1,63 @@
+/*
+ * A task is one thread of work calling down the stack: a session, the commit timer, a check.
+ * It travels with every call, so that the layer which meets a fault can say what it was.
+ */
+#ifndef BASE_TASK_H
+#define BASE_TASK_H
+
+#include "base/status.h"
+
+#include <stdarg.h>
+#include <stdbool.h>
+#include <stdio.h>
+#include <string.h>
+
+#define TASK_CAUSE_SIZE 512
+
+/* Zero is a valid initial value. A task belongs to one thread at a time. */
+struct task {
+    /* Asked now and then during a long wait; true ends the wait. May be NULL. */
+    bool (*is_abandoned)(struct task *task);
+    enum status explained; /* the status that `cause` explains */
+    char cause[TASK_CAUSE_SIZE];
+};
+
+/* Forgets the last cause. Whoever starts a request calls this. */
+static inline void task_reset(struct task *task)
+{
+    task->explained = STATUS_OK;
+}
+
+/* Why a call returned `status`: what was recorded for it, else the status's own message. */
+static inline const char *task_cause(const struct task *task, enum status status)
+{
+    return status != STATUS_OK && task->explained == status ? task->cause : status_message(status);
+}
+
+/* Records the cause of `status`. The arguments may include the previous cause. */
+__attribute__((format(printf, 3, 4))) static inline void
+task_explain(struct task *task, enum status status, const char *format, ...)
+{
+    char cause[TASK_CAUSE_SIZE];
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(cause, sizeof cause, format, arguments);
+    va_end(arguments);
+    memcpy(task->cause, cause, strlen(cause) + 1);
+    task->explained = status;
+}
+
+/* Records the cause and yields `status`. A macro, so that analysers see the value come through. */
+#define TASK_FAIL(task, status, ...) (task_explain(task, status, __VA_ARGS__), (status))
+
+/* Records an error of the host as "subject: doing: reason" and returns the nearest status. */
+static inline enum status task_fail_errno(struct task *task, int error, const char *subject,
+                                          const char *doing)
+{
+    const enum status status = status_from_errno(error);
+
+    return TASK_FAIL(task, status, "%s: %s: %s", subject, doing, strerror(error));
+}
+
+#endif

@@ -1,0 +1,210 @@
+/*
+ * The Logical File System (LFS): pathnames, directories, users and open files. It turns a pathname
+ * into a file's identifier, remembering directory entries in the Active File Directory (AFD).
+ *
+ * Every call blocks until it is done. Sessions may call at once; one session serves one thread at a
+ * time. A call that changes the store does all of its work or none, in core and across a crash, and
+ * is durable after the next lfs_sync(). On failure task_cause() of the session's task says why. The
+ * cause leaves out the pathname, which the caller knows, unless the function says otherwise.
+ *
+ * Pathnames are bytes. They start at the user's own directory, with or without a leading slash, and
+ * neither ".." nor a symbolic link leads out of it.
+ */
+#ifndef LFS_H
+#define LFS_H
+
+#include "base/file.h"
+#include "base/store.h"
+#include "base/task.h"
+
+#define LFS_NAME_MAX      255
+#define LFS_PATH_MAX      4095 /* also of a symbolic link's target */
+#define LFS_SYMLINKS_MAX  40   /* followed in one pathname */
+#define LFS_USER_NAME_MAX 32
+#define LFS_HANDLES_MAX   4096 /* open in one session */
+#define LFS_TRANSFER_MAX  (2 * MIB)
+#define LFS_WAIT_MS_MAX   3600000
+
+struct lfs;
+struct lfs_session;
+
+/* ---- The store. Causes name the volume. ---- */
+
+/* Makes an empty store. Anything already at the location is refused unless `force` is set. */
+enum status lfs_format(struct task *task, const struct format_options *options);
+
+/*
+ * Opens the store as its last commit left it. Unless it is opened read-only, a store without users
+ * gets its first: the operator's, called `operator_name` and bound to `operator_uid`.
+ */
+enum status lfs_start(struct task *task, const struct store_options *options,
+                      const char *operator_name, uint32_t operator_uid, struct lfs **out);
+
+/* Closes the store, dropping what has not been committed. Every session must have ended. */
+void lfs_stop(struct lfs *lfs);
+
+/* Makes every change finished so far durable. Concurrent calls share one commit. */
+enum status lfs_sync(struct lfs *lfs, struct task *task);
+
+/* Whether lfs_sync() has anything to do. Cheap enough to ask after every request. */
+bool lfs_is_dirty(struct lfs *lfs);
+
+void lfs_report(struct lfs *lfs, struct store_report *report);
+
+/*
+ * Opens the store read-only and verifies all of it. STATUS_OK means that the check ran to its end;
+ * `audit->faults` says whether the store is sound.
+ */
+enum status lfs_check(struct task *task, const struct store_options *options, struct audit *audit);
+
+/* ---- Sessions ---- */
+
+/* Who is calling, as the kernel vouches. */
+struct lfs_caller {
+    uint32_t uid;
+    uint32_t gid;
+    uint32_t pid;
+    const uint32_t *groups; /* supplementary */
+    size_t group_count;
+    bool is_operator; /* the daemon's own uid, or root */
+};
+
+/*
+ * Starts a session as the user bound to the caller, or as the user `as` (NULL: none), which only
+ * the operator may ask for. An operator bound to no user gets the store's first. Anyone else is
+ * refused with STATUS_DENIED. `task` must outlive the session.
+ */
+enum status lfs_login(struct lfs *lfs, struct task *task, const struct lfs_caller *caller,
+                      const char *as, struct lfs_session **out);
+
+/* Ends the session: closes its files and discards its drafts. */
+void lfs_logout(struct lfs_session *session);
+
+const char *lfs_user_name(const struct lfs_session *session);
+
+/* ---- Names ---- */
+
+/* Which file a call is about: the one at `path` or, if that is NULL, the open `file`. */
+struct lfs_where {
+    const char *path;
+    uint32_t file;
+    bool follow;      /* a symbolic link in the last place */
+    uint32_t wait_ms; /* for the interlock, where the call needs it */
+};
+
+struct lfs_info {
+    struct file_info file;
+    char volume[VOLUME_NAME_MAX + 1];
+};
+
+/* What a new file starts with. By default: mode 0644 (directories 0755), the caller's ids, now. */
+struct lfs_template {
+    enum file_type type;
+    struct file_attributes attributes;
+    const char *target; /* of a symbolic link */
+    uint64_t device;    /* of a character or block special file */
+};
+
+/* Makes a file. With `replace` it takes the place of anything but a directory. */
+enum status lfs_create(struct lfs_session *session, const char *path,
+                       const struct lfs_template *template, bool replace);
+
+/* Gives the file at `from`, which is not a directory, the further name `to`. Causes name the path.
+ */
+enum status lfs_hardlink(struct lfs_session *session, const char *from, const char *to,
+                         bool replace);
+
+enum lfs_rename_mode {
+    LFS_RENAME_REPLACE,
+    LFS_RENAME_NO_REPLACE,
+    LFS_RENAME_EXCHANGE,
+};
+
+/* As renameat2(2). Causes name the path. */
+enum status lfs_rename(struct lfs_session *session, const char *from, const char *to,
+                       enum lfs_rename_mode mode);
+
+/* Removes a name, or an empty directory. A file goes with its last name and its last holder. */
+enum status lfs_delete(struct lfs_session *session, const char *path);
+
+enum status lfs_stat(struct lfs_session *session, const struct lfs_where *where,
+                     struct lfs_info *info);
+
+enum status lfs_set_attributes(struct lfs_session *session, const struct lfs_where *where,
+                               const struct file_attributes *attributes);
+
+enum status lfs_read_symlink(struct lfs_session *session, const char *path,
+                             char target[LFS_PATH_MAX + 1]);
+
+struct lfs_entry {
+    const char *name;
+    const char *target; /* of a symbolic link; else NULL */
+    enum status status; /* if not STATUS_OK, `info` holds only the identifier and the type */
+    struct lfs_info info;
+};
+
+/* Takes the entries of a listing. Embed it in the state that `take` needs. */
+struct lfs_lister {
+    /* Returns false to decline this entry and end the listing. The entry lasts for the call. */
+    bool (*take)(struct lfs_lister *lister, const struct lfs_entry *entry);
+};
+
+/* Lists a directory in byte order, from the first name after `after` ("" for all). */
+enum status lfs_list(struct lfs_session *session, const struct lfs_where *where, const char *after,
+                     struct lfs_lister *lister);
+
+/* ---- Contents. Between sessions a file has many readers or one writer: the interlock. ---- */
+
+/* Opens a regular file. Handles are small numbers from 1, private to the session. */
+enum status lfs_open(struct lfs_session *session, const struct lfs_where *where, enum access mode,
+                     uint32_t *file);
+
+/* How new contents take the place of what is at a pathname. */
+struct lfs_replacement {
+    struct file_attributes attributes;
+    /* Leave a file that has other hard links as it is, and give this name a new file. */
+    bool unshare;
+};
+
+/*
+ * Opens a draft: an empty, nameless file that lfs_close() puts at the pathname in one step. A
+ * regular file that is already there keeps its identity, and is held for writing meanwhile;
+ * anything else but a directory is replaced. A draft on which a change has failed can only be
+ * discarded.
+ */
+enum status lfs_open_draft(struct lfs_session *session, const struct lfs_where *where,
+                           const struct lfs_replacement *replacement, uint32_t *file);
+
+/* Does in one call what a draft, one write and a close do. */
+enum status lfs_put(struct lfs_session *session, const struct lfs_where *where,
+                    const struct lfs_replacement *replacement, struct span contents);
+
+/*
+ * Ends a handle, whatever it returns. A draft is put in its place, unless `discard` is set.
+ * `*changed` tells whether the store was changed through the handle.
+ */
+enum status lfs_close(struct lfs_session *session, uint32_t file, bool discard, bool *changed);
+
+/* The pathname by which a handle was opened, for messages. NULL if it is not open. */
+const char *lfs_handle_path(const struct lfs_session *session, uint32_t file);
+
+/* The calls below take a handle, or a pathname, which they hold open for the one call. */
+
+/* Reads up to `size` bytes; fewer only at the end of the file. */
+enum status lfs_read(struct lfs_session *session, const struct lfs_where *where, uint64_t offset,
+                     uint8_t *bytes, size_t size, size_t *done);
+
+enum status lfs_write(struct lfs_session *session, const struct lfs_where *where, uint64_t offset,
+                      struct span bytes);
+
+/* Shortens a file, or lengthens it with a hole. */
+enum status lfs_truncate(struct lfs_session *session, const struct lfs_where *where, uint64_t size);
+
+/*
+ * Finds the first data at or after `offset`, and how far it runs before a hole or the end of the
+ * file. Where there is none, the extent is empty and its offset is the file's size.
+ */
+enum status lfs_find_data(struct lfs_session *session, const struct lfs_where *where,
+                          uint64_t offset, struct extent *data);
+
+#endif

@@ -1,0 +1,21 @@
+# One cmocka harness per layer. Each links that layer and those beneath it, and nothing above.
+
+HARNESS_SUPPORT := $(addprefix tests/support/,scratch.c faults.c harness.c)
+# The calls that tests/support/faults.c can make fail.
+HARNESS_WRAPS := $(addprefix -Xlinker --wrap=,malloc calloc realloc preadv64 pwritev64 fdatasync)
+
+# $(call harness,LAYER,DIRECTORY)
+define harness
+$(2)/bin/test-$(1): $(call objects,$(2),$(wildcard tests/$(1)/*.c) $(HARNESS_SUPPORT) $($(1)_SOURCES))
+$(2)/bin/test-$(1): LIBS := $(HARNESS_WRAPS) -lcmocka $(LAYER_LIBS)
+endef
+
+$(foreach layer,$(LAYERS),$(eval $(call harness,$(layer),$(BUILD)/asan)))
+$(foreach layer,$(LAYERS),$(eval $(call harness,$(layer),$(BUILD)/tsan)))
+
+.PHONY: test-layers $(addprefix test-,$(LAYERS))
+test-layers: $(addprefix test-,$(LAYERS))
+
+$(addprefix test-,$(LAYERS)): test-%: $(BUILD)/asan/bin/test-% $(BUILD)/tsan/bin/test-%
+	@$(BUILD)/asan/bin/test-$*
+	@$(BUILD)/tsan/bin/test-$* '*concurrent*'
