@@ -1,0 +1,87 @@
+/*
+ * Command lines. A program describes its commands in a table, which drives parsing, the checks on
+ * operands and the help. Options may stand before or after operands, as `--name value`,
+ * `--name=value` or `-x`; `--` ends them. Every command takes --help and --version.
+ */
+#ifndef TERM_COMMAND_H
+#define TERM_COMMAND_H
+
+#include "term/term.h"
+
+#define TERM_OPTIONS_MAX 32 /* different ones on a line */
+#define TERM_ANY_NUMBER  SIZE_MAX
+
+/* A list of options ends with an entry that has no name. */
+struct term_option {
+    const char *name;  /* without its dashes */
+    char letter;       /* or 0 */
+    const char *value; /* what the help calls its value; NULL if it takes none */
+    const char *help;
+};
+
+/* Embed it in a struct that says how to run the command. */
+struct term_command {
+    const char *name;     /* one word, or two: "user add" */
+    const char *operands; /* as the help shows them */
+    size_t least;         /* operands */
+    size_t most;
+    const char *summary;
+    const char *details;               /* whole lines; may be NULL */
+    const char *example;               /* after the program's name */
+    const struct term_option *options; /* may be NULL */
+};
+
+struct term_program {
+    const char *name;
+    const char *summary;
+    const char *example;                        /* whole lines */
+    const struct term_option *options;          /* that every command takes; may be NULL */
+    const struct term_command *const *commands; /* ends with NULL */
+};
+
+struct term_setting {
+    const struct term_option *option;
+    const char *value;
+};
+
+/* A parsed line. It points into the words that it was parsed from. */
+struct term_line {
+    const struct term_program *program;
+    const struct term_command *command;
+    char **operands;
+    size_t operand_count;
+    struct term_setting settings[TERM_OPTIONS_MAX];
+    size_t setting_count;
+};
+
+/*
+ * Parses the words after the program's name, rearranging them. Returns true if there is a command
+ * to run. Otherwise it has printed the help, the version or a complaint, and set `*code`.
+ */
+bool term_parse(const struct term_program *program, char **words, size_t count,
+                struct term_line *line, enum term_exit *code);
+
+/* The last value given to an option: NULL if it was not given, "" if it takes none. */
+const char *term_value(const struct term_line *line, const char *name);
+
+static inline bool term_flag(const struct term_line *line, const char *name)
+{
+    return term_value(line, name) != NULL;
+}
+
+/* Reads an option's size, if it was given. Complains and returns false if it is out of range. */
+bool term_size_value(const struct term_line *line, const char *name, uint64_t least, uint64_t most,
+                     uint64_t *size);
+
+/* Says what is wrong with the line and where to find help. Returns TERM_MISUSED. */
+__attribute__((format(printf, 2, 3))) enum term_exit term_misuse(const struct term_line *line,
+                                                                 const char *format, ...);
+
+/* Prints the help of a command or, if that is NULL, of the program. */
+void term_print_help(FILE *stream, const struct term_program *program,
+                     const struct term_command *command);
+
+/* The command whose name is a likely correction of `typed`, or NULL. */
+const struct term_command *term_suggest(const struct term_program *program, const char *typed);
+
+#endif

@@ -1,0 +1,21 @@
+/* The protocol's limits, and the words that stand for enumerators in it. See docs/protocol.md. */
+#ifndef WIRE_PROTOCOL_H
+#define WIRE_PROTOCOL_H
+
+#include "base/file.h"
+
+#define WIRE_VERSION     1
+#define WIRE_HEADER_MAX  (64 * KIB) /* a message's line, without its newline */
+#define WIRE_PAYLOAD_MAX (2 * MIB)
+#define WIRE_EXTENTS_MAX 512 /* in one reply */
+
+/* Each list is indexed by its enumeration and ends with NULL. "" marks a value that never travels.
+ */
+extern const char *const wire_file_types[];
+extern const char *const wire_organizations[];
+extern const char *const wire_access_modes[];
+
+/* The index of `word` in such a list, or -1. `word` may be NULL. */
+int wire_find_word(const char *const *words, const char *word);
+
+#endif
