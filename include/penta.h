@@ -1,0 +1,441 @@
+/*
+ * libpenta: a client of the Pentad file system daemon. Link with -lpenta.
+ *
+ * Errors.     A call returns PENTA_OK or why it failed, and penta_message() then describes the
+ *             failure. A call that changes the store does all of its work or none. Results are set
+ *             only on success. After PENTA_DISCONNECTED every later call fails the same way, and a
+ *             change that was under way may or may not have been made.
+ * Durability. A change survives a crash once penta_sync() has succeeded, or a penta_close() or
+ *             penta_put() without PENTA_NO_SYNC. Otherwise the daemon commits within a second.
+ * Pathnames.  Any bytes but NUL, in any encoding. They start at the user's own directory, and
+ *             neither ".." nor a symbolic link leads out of it.
+ * Memory.     The library keeps no pointer to a call's input after the call has returned. What it
+ *             allocates is released by the function named beside it, which accepts NULL.
+ * Threads.    A session serves one thread at a time, in one process. Sessions are independent. The
+ *             library has no global state, raises no signal, and resumes a call that one
+ * interrupts. Growth.     Later versions may add statuses, flags and types, and members at the end
+ * of structs. Treat an unknown status as a failure. Do not allocate, or step through arrays of, the
+ *             structs that the library hands out by pointer.
+ */
+#ifndef PENTA_H
+#define PENTA_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define PENTA_NAME_MAX        255
+#define PENTA_PATH_MAX        4095 /* also of a symbolic link's target */
+#define PENTA_VOLUME_NAME_MAX 31
+#define PENTA_TRANSFER_MAX    2097152 /* bytes in one read, write or put */
+#define PENTA_EXTENTS_MAX     512     /* from one call of penta_extents() */
+#define PENTA_PIPELINE_MAX    1024    /* calls that have not been collected */
+#define PENTA_WAIT_MS_MAX     3600000
+
+enum penta_status {
+    PENTA_OK = 0,
+    PENTA_NOT_FOUND = 1,
+    PENTA_EXISTS = 2,
+    PENTA_DENIED = 3,
+    PENTA_BUSY = 4,       /* another session holds the file */
+    PENTA_STALE_LINK = 5, /* the file that a link was made to has been deleted */
+    PENTA_NO_SPACE = 6,
+    PENTA_QUOTA = 7,
+    PENTA_DAMAGED = 8, /* what the device returned is not what was written */
+    PENTA_TOO_LARGE = 9,
+    PENTA_BAD_REQUEST = 10,
+    PENTA_NOT_DIRECTORY = 11,
+    PENTA_IS_DIRECTORY = 12,
+    PENTA_NOT_EMPTY = 13,
+    PENTA_WRONG_TYPE = 14,
+    PENTA_LOOP = 15,
+    PENTA_NAME_TOO_LONG = 16,
+    PENTA_LIMIT = 17,
+    PENTA_READ_ONLY = 18,
+    PENTA_OFFLINE = 19, /* the file's volume is not attached */
+    PENTA_BAD_VOLUME = 20,
+    PENTA_UNSUPPORTED = 21,
+    PENTA_IO = 22, /* also stands for a code that is newer than the library */
+    PENTA_NO_MEMORY = 23,
+    PENTA_DISCONNECTED = 24
+};
+
+/* The status as the protocol spells it, such as "not_found". Static. */
+const char *penta_status_code(enum penta_status status);
+
+/* The library's version, such as "1.0.0". Static. */
+const char *penta_version(void);
+
+/* Each call names the flags that it takes, and refuses others with PENTA_BAD_REQUEST. */
+enum penta_flag {
+    PENTA_NO_FOLLOW = 1 << 0,  /* mean a symbolic link in the last place, not its target */
+    PENTA_REPLACE = 1 << 1,    /* take the place of anything but a directory */
+    PENTA_NO_REPLACE = 1 << 2, /* fail if the new name exists */
+    PENTA_EXCHANGE = 1 << 3,   /* swap the two names */
+    PENTA_UNSHARE = 1 << 4, /* leave a file that has other hard links; make this name a new one */
+    PENTA_NO_SYNC = 1 << 5, /* do not wait until the change is durable */
+    PENTA_DISCARD = 1 << 6  /* drop a draft */
+};
+
+/* ---- Sessions ---- */
+
+struct penta;
+
+/* A session that is not yet connected, or NULL if there is no memory. See penta_free(). */
+struct penta *penta_new(void);
+
+/*
+ * Connects to the daemon at `socket` (NULL: $PENTA_SOCKET, else the default) as the calling user,
+ * or as the user `as` (may be NULL), which only the operator may do. After a failure it may be
+ * tried again.
+ */
+enum penta_status penta_connect(struct penta *session, const char *socket, const char *as);
+
+/*
+ * Ends the session. The daemon closes its files and discards its drafts. Calls that have not been
+ * collected may or may not take effect.
+ */
+void penta_free(struct penta *session);
+
+/*
+ * Why the latest call failed, usually as "PATH: cause". It may hold control characters from a
+ * pathname. Never NULL; it lasts until the next call.
+ */
+const char *penta_message(const struct penta *session);
+
+/* The session's user, or "" before it is connected. It lasts as long as the session. */
+const char *penta_user(const struct penta *session);
+
+/*
+ * Between sessions a file has many readers or one writer. Sets how long later calls wait for their
+ * turn before they fail with PENTA_BUSY: 0 at first, and PENTA_WAIT_MS_MAX at most.
+ */
+void penta_set_wait(struct penta *session, uint32_t milliseconds);
+
+/* ---- Pipelining ---- */
+
+/*
+ * Another handle on the same session, through which calls do not wait for their replies. It lasts
+ * as long as the session, and may stand for it in any call but penta_free().
+ *
+ * Through this handle PENTA_OK means that the call has been queued, and penta_collect() will tell
+ * how it ended. Any other status means that it has not. Its input may be reused at once; the memory
+ * for its results must stay until it is collected. Calls run in the order in which they were made,
+ * through either handle, and one that fails does not stop the next. No order of calls can deadlock.
+ */
+struct penta *penta_pipeline(struct penta *session);
+
+/* How many queued calls have not been collected. At PENTA_PIPELINE_MAX the next gets PENTA_LIMIT.
+ */
+size_t penta_pending(const struct penta *session);
+
+/* Waits for the oldest queued call and returns its status; PENTA_BAD_REQUEST if there is none. */
+enum penta_status penta_collect(struct penta *session);
+
+/* Sends the queued calls now. Otherwise they go in batches, and whenever a call has to wait. */
+void penta_flush(struct penta *session);
+
+/* ---- Describing files ---- */
+
+enum penta_type {
+    PENTA_TYPE_UNKNOWN = 0, /* newer than the library */
+    PENTA_TYPE_FILE = 1,
+    PENTA_TYPE_DIRECTORY = 2,
+    PENTA_TYPE_SYMLINK = 3,
+    PENTA_TYPE_FIFO = 4,
+    PENTA_TYPE_SOCKET = 5,
+    PENTA_TYPE_CHARACTER = 6,
+    PENTA_TYPE_BLOCK = 7
+};
+
+/* The type as the protocol spells it, such as "directory". Static. */
+const char *penta_type_name(enum penta_type type);
+
+/* Since 1970, UTC. */
+struct penta_time {
+    int64_t seconds;
+    uint32_t nanoseconds;
+};
+
+enum penta_attribute {
+    PENTA_SET_MODE = 1 << 0,
+    PENTA_SET_UID = 1 << 1,
+    PENTA_SET_GID = 1 << 2,
+    PENTA_SET_ATIME = 1 << 3,
+    PENTA_SET_MTIME = 1 << 4
+};
+
+/*
+ * What a user may set. The library reads only the members that `given` names. A NULL pointer gives
+ * none. Mode, uid and gid are kept for POSIX's sake, and grant nothing between Pentad's users.
+ */
+struct penta_attributes {
+    uint32_t given; /* a set of enum penta_attribute */
+    uint32_t mode;  /* within 07777 */
+    uint32_t uid;
+    uint32_t gid;
+    struct penta_time atime;
+    struct penta_time mtime;
+};
+
+/* Equal for two names of one file, and never given to another file of the store. */
+struct penta_identity {
+    uint64_t key;
+    uint32_t index;
+    uint32_t volume;
+};
+
+struct penta_info {
+    struct penta_identity identity;
+    enum penta_type type;
+    uint32_t mode;
+    uint32_t uid;
+    uint32_t gid;
+    uint64_t links;
+    uint64_t size;      /* bytes */
+    uint64_t allocated; /* bytes that it takes on its volume */
+    uint64_t entries;   /* of a directory */
+    uint64_t device;    /* of a character or block special file */
+    struct penta_time atime;
+    struct penta_time mtime;
+    struct penta_time ctime;
+    struct penta_time btime; /* of its creation */
+    char volume[PENTA_VOLUME_NAME_MAX + 1];
+};
+
+/* Which file a call is about. Make one with the functions below; it will not grow. */
+struct penta_where {
+    const char *path; /* or NULL, for `file` */
+    uint32_t file;
+    uint32_t flags; /* PENTA_NO_FOLLOW */
+};
+
+/* The file at a pathname, which is held open for the one call. */
+static inline struct penta_where penta_at(const char *path)
+{
+    const struct penta_where where = {path, 0, 0};
+
+    return where;
+}
+
+/* The same, but a symbolic link in the last place is not followed. */
+static inline struct penta_where penta_at_name(const char *path)
+{
+    const struct penta_where where = {path, 0, PENTA_NO_FOLLOW};
+
+    return where;
+}
+
+/* An open file. */
+static inline struct penta_where penta_at_file(uint32_t file)
+{
+    const struct penta_where where = {NULL, file, 0};
+
+    return where;
+}
+
+/* `info_size` is sizeof *info. Members that the library does not know are zeroed. */
+enum penta_status penta_stat(struct penta *session, struct penta_where where,
+                             struct penta_info *info, size_t info_size);
+
+/* Fails with PENTA_WRONG_TYPE if `path` is no symbolic link. */
+enum penta_status penta_readlink(struct penta *session, const char *path,
+                                 char target[PENTA_PATH_MAX + 1]);
+
+enum penta_status penta_setattr(struct penta *session, struct penta_where where,
+                                const struct penta_attributes *attributes);
+
+/* ---- Names ---- */
+
+/* Makes an empty file, a directory, a FIFO or a socket. Flags: PENTA_REPLACE. */
+enum penta_status penta_create(struct penta *session, const char *path, enum penta_type type,
+                               const struct penta_attributes *attributes, uint32_t flags);
+
+/* Makes a character or block special file. Flags: PENTA_REPLACE. */
+enum penta_status penta_create_device(struct penta *session, const char *path, enum penta_type type,
+                                      uint64_t device, const struct penta_attributes *attributes,
+                                      uint32_t flags);
+
+/* Makes `path` a symbolic link to `target`. Flags: PENTA_REPLACE. */
+enum penta_status penta_symlink(struct penta *session, const char *target, const char *path,
+                                const struct penta_attributes *attributes, uint32_t flags);
+
+/* Gives the file at `from` the further name `to`. Flags: PENTA_REPLACE. */
+enum penta_status penta_hardlink(struct penta *session, const char *from, const char *to,
+                                 uint32_t flags);
+
+/* As rename(2). Flags: PENTA_NO_REPLACE or PENTA_EXCHANGE. */
+enum penta_status penta_rename(struct penta *session, const char *from, const char *to,
+                               uint32_t flags);
+
+/* Removes a name, or an empty directory. */
+enum penta_status penta_delete(struct penta *session, const char *path);
+
+/* ---- Listing a directory ---- */
+
+/* Some consecutive entries. It owns them, and does not depend on the session. */
+struct penta_page;
+
+struct penta_entry {
+    const char *name;   /* checked: never empty, "." or "..", and with no slash */
+    const char *target; /* of a symbolic link; else NULL */
+    const struct penta_info *info;
+    const char *json; /* the entry as the daemon sent it: one object */
+    /* If this is not PENTA_OK, `info` has only the identity and the type, and `message` says why.
+     */
+    enum penta_status status;
+    const char *message;
+};
+
+/*
+ * Lists a directory in byte order, from the first name after `after` (NULL: from the start). For
+ * the next page, pass the last name of this one. See penta_page_free().
+ */
+enum penta_status penta_list(struct penta *session, struct penta_where where, const char *after,
+                             struct penta_page **page);
+
+/* The entry at `index`, from 0; NULL past the last. */
+const struct penta_entry *penta_page_entry(const struct penta_page *page, size_t index);
+
+/* Whether more entries follow. If so, this page is not empty. */
+bool penta_page_has_more(const struct penta_page *page);
+
+void penta_page_free(struct penta_page *page);
+
+/* ---- Contents ---- */
+
+enum penta_mode {
+    PENTA_READ = 1,
+    PENTA_WRITE = 2,
+    PENTA_READ_WRITE = 3
+};
+
+/* Opens a regular file. The handle is a number from 1. Flags: PENTA_NO_FOLLOW. */
+enum penta_status penta_open(struct penta *session, const char *path, enum penta_mode mode,
+                             uint32_t flags, uint32_t *file);
+
+/*
+ * Opens a draft: an empty file that penta_close() puts at `path` in one step. A regular file that
+ * is there keeps its identity; anything else but a directory is replaced. If the daemon has failed
+ * a change to the draft, closing it fails and leaves `path` as it was. Flags: PENTA_NO_FOLLOW,
+ * PENTA_UNSHARE.
+ */
+enum penta_status penta_open_draft(struct penta *session, const char *path,
+                                   const struct penta_attributes *attributes, uint32_t flags,
+                                   uint32_t *file);
+
+/* Ends a handle, even if the daemon reports a failure. Flags: PENTA_NO_SYNC, PENTA_DISCARD. */
+enum penta_status penta_close(struct penta *session, uint32_t file, uint32_t flags);
+
+/* A draft, one write and a close, in one call. Flags: as a draft's, and PENTA_NO_SYNC. */
+enum penta_status penta_put(struct penta *session, const char *path, const void *bytes, size_t size,
+                            const struct penta_attributes *attributes, uint32_t flags);
+
+/* Reads `size` bytes; fewer only at the end of the file. `*done` is how many. */
+enum penta_status penta_read(struct penta *session, struct penta_where where, uint64_t offset,
+                             void *bytes, size_t size, size_t *done);
+
+enum penta_status penta_write(struct penta *session, struct penta_where where, uint64_t offset,
+                              const void *bytes, size_t size);
+
+/* Shortens a file, or lengthens it with a hole. */
+enum penta_status penta_truncate(struct penta *session, struct penta_where where, uint64_t size);
+
+/* A stretch of a file. It will not grow. */
+struct penta_extent {
+    uint64_t offset;
+    uint64_t size;
+};
+
+/*
+ * Finds the stretches of data, as against holes, from `offset` on, in order. `capacity` is from 1
+ * to PENTA_EXTENTS_MAX. If `*count` is less, there are no more.
+ */
+enum penta_status penta_extents(struct penta *session, struct penta_where where, uint64_t offset,
+                                struct penta_extent *extents, size_t capacity, size_t *count);
+
+/* ---- The store ---- */
+
+/* Makes every change so far durable, whichever session made it. */
+enum penta_status penta_sync(struct penta *session);
+
+/* Figures of one moment. It owns its parts, and does not depend on the session. */
+struct penta_report;
+
+/* A volume's space, in bytes. */
+struct penta_volume {
+    const char *name;
+    uint64_t record_size;
+    uint64_t total;
+    uint64_t used;
+    uint64_t available; /* to new data: less than total - used, by the volume's reserve */
+    uint64_t files;
+};
+
+/* The daemon as a whole. Counts, here and below, are since it started. */
+struct penta_totals {
+    uint64_t core; /* bytes that its tables may take */
+    uint64_t commits;
+};
+
+/* A table of one of the daemon's layers. */
+struct penta_table {
+    const char *layer;
+    const char *name;
+    uint64_t entries;
+    uint64_t size; /* bytes */
+    uint64_t hits;
+    uint64_t misses;
+    uint64_t reads;  /* entries brought in from the layer beneath */
+    uint64_t writes; /* entries handed down to it */
+};
+
+struct penta_drive {
+    const char *name;    /* of its volume */
+    uint64_t generation; /* of the volume's last commit */
+    uint64_t records_read;
+    uint64_t records_written;
+    uint64_t transfers; /* runs of adjacent records, each one operation of the device */
+    uint64_t flushes;
+};
+
+/* A report of volumes. See penta_report_free(). */
+enum penta_status penta_df(struct penta *session, struct penta_report **report);
+
+/* A report of totals, tables and drives. See penta_report_free(). */
+enum penta_status penta_stats(struct penta *session, struct penta_report **report);
+
+const struct penta_totals *penta_report_totals(const struct penta_report *report);
+
+/* The part at `index`, from 0; NULL past the last. */
+const struct penta_volume *penta_report_volume(const struct penta_report *report, size_t index);
+const struct penta_table *penta_report_table(const struct penta_report *report, size_t index);
+const struct penta_drive *penta_report_drive(const struct penta_report *report, size_t index);
+
+void penta_report_free(struct penta_report *report);
+
+/* ---- JSON ---- */
+
+/*
+ * After a call that waited for its reply: that reply as the daemon sent it, one JSON object with no
+ * newline. It lasts until the next call.
+ */
+const char *penta_reply_json(const struct penta *session);
+
+#define PENTA_JSON_NAME_SIZE (6 * PENTA_PATH_MAX + 3) /* enough for any pathname */
+
+/*
+ * Spells a name as the protocol does: a JSON string, or {"hex":"..."} if it is not UTF-8. Returns
+ * false if that and its NUL do not fit in `size` bytes.
+ */
+bool penta_json_name(const char *name, char *json, size_t size);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

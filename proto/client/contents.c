@@ -1,0 +1,159 @@
+/* The calls on the bytes of files. */
+#include "client/call.h"
+
+_Static_assert((int)PENTA_READ == ACCESS_READ && (int)PENTA_WRITE == ACCESS_WRITE &&
+                   (int)PENTA_READ_WRITE == ACCESS_BOTH,
+               "a mode indexes wire_access_modes");
+
+#define DRAFT_FLAGS (PENTA_NO_FOLLOW | PENTA_UNSHARE)
+
+static void put_transfer_size(struct request *request, const char *member, size_t size)
+{
+    if (size > PENTA_TRANSFER_MAX)
+        client_refuse(request, PENTA_TOO_LARGE, "one read, write or put may move 2 MiB");
+    wire_put_number(&request->line, member, size);
+}
+
+static void put_payload(struct request *request, const uint8_t *bytes, size_t size)
+{
+    put_transfer_size(request, "bytes", size);
+    request->payload = (struct span){bytes, size};
+}
+
+static enum penta_status decode_handle(const struct call *call, struct reply *reply)
+{
+    const uint64_t file = wire_number(reply->members, "file");
+
+    if (file == 0 || file > UINT32_MAX)
+        return PENTA_DISCONNECTED;
+    *call->out.file = (uint32_t)file;
+    return PENTA_OK;
+}
+
+static struct request begin_open(struct penta *session, const char *path, enum penta_mode mode)
+{
+    struct request request = client_begin(session, "open");
+
+    client_put_where(&request, penta_at(path));
+    if (mode >= PENTA_READ && mode <= PENTA_READ_WRITE)
+        wire_put_text(&request.line, "mode", wire_access_modes[mode]);
+    else
+        client_refuse(&request, PENTA_BAD_REQUEST, "the mode is not an enum penta_mode");
+    return request;
+}
+
+enum penta_status penta_open(struct penta *session, const char *path, enum penta_mode mode,
+                             uint32_t flags, uint32_t *file)
+{
+    struct request request = begin_open(session, path, mode);
+
+    client_put_flags(&request, flags, PENTA_NO_FOLLOW);
+    return client_submit(&request, &(struct call){decode_handle, .out.file = file});
+}
+
+enum penta_status penta_open_draft(struct penta *session, const char *path,
+                                   const struct penta_attributes *attributes, uint32_t flags,
+                                   uint32_t *file)
+{
+    struct request request = begin_open(session, path, PENTA_WRITE);
+
+    wire_put_flag(&request.line, "draft", true);
+    client_put_attributes(&request, attributes);
+    client_put_flags(&request, flags, DRAFT_FLAGS);
+    return client_submit(&request, &(struct call){decode_handle, .out.file = file});
+}
+
+enum penta_status penta_close(struct penta *session, uint32_t file, uint32_t flags)
+{
+    struct request request = client_begin(session, "close");
+
+    wire_put_number(&request.line, "file", file);
+    client_put_flags(&request, flags, PENTA_NO_SYNC | PENTA_DISCARD);
+    return client_submit(&request, NULL);
+}
+
+enum penta_status penta_put(struct penta *session, const char *path, const void *bytes, size_t size,
+                            const struct penta_attributes *attributes, uint32_t flags)
+{
+    struct request request = client_begin(session, "put");
+
+    client_put_where(&request, penta_at(path));
+    client_put_attributes(&request, attributes);
+    client_put_flags(&request, flags, DRAFT_FLAGS | PENTA_NO_SYNC);
+    put_payload(&request, bytes, size);
+    return client_submit(&request, NULL);
+}
+
+static enum penta_status decode_bytes(const struct call *call, struct reply *reply)
+{
+    const size_t size = reply->payload_size;
+
+    if (size > call->capacity || client_receive_payload(reply, call->out.bytes) != PENTA_OK)
+        return PENTA_DISCONNECTED;
+    *call->count = size;
+    return PENTA_OK;
+}
+
+enum penta_status penta_read(struct penta *session, struct penta_where where, uint64_t offset,
+                             void *bytes, size_t size, size_t *done)
+{
+    struct request request = client_begin(session, "read");
+
+    client_put_where(&request, where);
+    client_put_offset(&request, "offset", offset);
+    put_transfer_size(&request, "count", size);
+    return client_submit(&request, &(struct call){decode_bytes, .out.bytes = bytes,
+                                                  .capacity = size, .count = done});
+}
+
+enum penta_status penta_write(struct penta *session, struct penta_where where, uint64_t offset,
+                              const void *bytes, size_t size)
+{
+    struct request request = client_begin(session, "write");
+
+    client_put_where(&request, where);
+    client_put_offset(&request, "offset", offset);
+    put_payload(&request, bytes, size);
+    return client_submit(&request, NULL);
+}
+
+enum penta_status penta_truncate(struct penta *session, struct penta_where where, uint64_t size)
+{
+    struct request request = client_begin(session, "truncate");
+
+    client_put_where(&request, where);
+    client_put_offset(&request, "size", size);
+    return client_submit(&request, NULL);
+}
+
+static enum penta_status decode_extents(const struct call *call, struct reply *reply)
+{
+    const json_t *extents = json_object_get(reply->members, "extents");
+    json_int_t end = 0;
+
+    if (!json_is_array(extents) || json_array_size(extents) > call->capacity)
+        return PENTA_DISCONNECTED;
+    for (size_t i = 0; i < json_array_size(extents); i++) {
+        const json_t *pair = json_array_get(extents, i);
+        const json_int_t offset = json_integer_value(json_array_get(pair, 0));
+        const json_int_t size = json_integer_value(json_array_get(pair, 1));
+
+        if (offset < end || size <= 0 || __builtin_add_overflow(offset, size, &end))
+            return PENTA_DISCONNECTED;
+        call->out.extents[i] = (struct penta_extent){(uint64_t)offset, (uint64_t)size};
+    }
+    *call->count = json_array_size(extents);
+    return PENTA_OK;
+}
+
+enum penta_status penta_extents(struct penta *session, struct penta_where where, uint64_t offset,
+                                struct penta_extent *extents, size_t capacity, size_t *count)
+{
+    struct request request = client_begin(session, "extents");
+
+    client_put_where(&request, where);
+    client_put_offset(&request, "offset", offset);
+    client_put_offset(&request, "limit", capacity);
+    return client_submit(&request, &(struct call){decode_extents, .out.extents = extents,
+                                                  .capacity = capacity, .count = count});
+}

@@ -1,0 +1,242 @@
+/* The calls about what is known of files: of one, or of a directory's, a page at a time. */
+#include "client/call.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+_Static_assert((int)PENTA_TYPE_FILE == FILE_REGULAR &&
+                   (int)PENTA_TYPE_DIRECTORY == FILE_DIRECTORY &&
+                   (int)PENTA_TYPE_SYMLINK == FILE_SYMLINK && (int)PENTA_TYPE_FIFO == FILE_FIFO &&
+                   (int)PENTA_TYPE_SOCKET == FILE_SOCKET &&
+                   (int)PENTA_TYPE_CHARACTER == FILE_CHARACTER &&
+                   (int)PENTA_TYPE_BLOCK == FILE_BLOCK,
+               "a type indexes wire_file_types");
+
+const char *penta_type_name(enum penta_type type)
+{
+    return type >= PENTA_TYPE_FILE && type <= PENTA_TYPE_BLOCK ? wire_file_types[type] : "unknown";
+}
+
+static struct penta_time read_time(const json_t *object, const char *member)
+{
+    struct timespec time = {0};
+
+    wire_read_time(json_object_get(object, member), &time);
+    return (struct penta_time){time.tv_sec, (uint32_t)time.tv_nsec};
+}
+
+static void read_info(json_t *object, struct penta_info *info)
+{
+    const int type = wire_find_word(wire_file_types, wire_text(object, "type"));
+
+    *info = (struct penta_info){
+        .identity.key = wire_number(object, "key"),
+        .identity.index = (uint32_t)wire_number(object, "index"),
+        .identity.volume = (uint32_t)wire_number(object, "volume_number"),
+        .type = type < 0 ? PENTA_TYPE_UNKNOWN : (enum penta_type)type,
+        .mode = (uint32_t)wire_number(object, "mode") & FILE_MODE_MASK,
+        .uid = (uint32_t)wire_number(object, "uid"),
+        .gid = (uint32_t)wire_number(object, "gid"),
+        .links = wire_number(object, "links"),
+        .size = wire_number(object, "size"),
+        .allocated = wire_number(object, "allocated"),
+        .entries = wire_number(object, "entries"),
+        .device = wire_number(object, "device"),
+        .atime = read_time(object, "atime"),
+        .mtime = read_time(object, "mtime"),
+        .ctime = read_time(object, "ctime"),
+        .btime = read_time(object, "btime"),
+    };
+    if (wire_decode_name(object, "volume") == STATUS_OK)
+        snprintf(info->volume, sizeof info->volume, "%s", wire_text(object, "volume"));
+}
+
+/* A member that is a name of at most `most` bytes; else NULL. */
+static const char *read_name(json_t *object, const char *member, size_t most)
+{
+    const char *name =
+        wire_decode_name(object, member) == STATUS_OK ? wire_text(object, member) : NULL;
+
+    return name && strlen(name) <= most ? name : NULL;
+}
+
+/* ---- One file ---- */
+
+static enum penta_status decode_info(const struct call *call, struct reply *reply)
+{
+    struct penta_info info;
+
+    read_info(reply->members, &info);
+    memset(call->out.info, 0, call->capacity);
+    memcpy(call->out.info, &info, MIN_OF(call->capacity, sizeof info));
+    return PENTA_OK;
+}
+
+enum penta_status penta_stat(struct penta *session, struct penta_where where,
+                             struct penta_info *info, size_t info_size)
+{
+    struct request request = client_begin(session, "stat");
+
+    client_put_where(&request, where);
+    return client_submit(&request,
+                         &(struct call){decode_info, .out.info = info, .capacity = info_size});
+}
+
+static enum penta_status decode_target(const struct call *call, struct reply *reply)
+{
+    const char *target = read_name(reply->members, "target", PENTA_PATH_MAX);
+
+    if (!target)
+        return PENTA_WRONG_TYPE;
+    memcpy(call->out.target, target, strlen(target) + 1);
+    return PENTA_OK;
+}
+
+enum penta_status penta_readlink(struct penta *session, const char *path,
+                                 char target[PENTA_PATH_MAX + 1])
+{
+    struct request request = client_begin(session, "stat");
+
+    client_put_where(&request, penta_at_name(path));
+    return client_submit(&request, &(struct call){decode_target, .out.target = target});
+}
+
+enum penta_status penta_setattr(struct penta *session, struct penta_where where,
+                                const struct penta_attributes *attributes)
+{
+    struct request request = client_begin(session, "setattr");
+
+    client_put_where(&request, where);
+    client_put_attributes(&request, attributes);
+    return client_submit(&request, NULL);
+}
+
+/* ---- A directory ---- */
+
+struct slot {
+    struct penta_entry entry;
+    struct penta_info info;
+};
+
+struct penta_page {
+    char *lines;   /* the payload, each newline made a NUL */
+    json_t *texts; /* an array that keeps alive the strings which entries point to */
+    struct slot *slots;
+    size_t count;
+    bool has_more;
+};
+
+void penta_page_free(struct penta_page *page)
+{
+    if (!page)
+        return;
+    json_decref(page->texts);
+    free(page->slots);
+    free(page->lines);
+    free(page);
+}
+
+const struct penta_entry *penta_page_entry(const struct penta_page *page, size_t index)
+{
+    return index < page->count ? &page->slots[index].entry : NULL;
+}
+
+bool penta_page_has_more(const struct penta_page *page)
+{
+    return page->has_more;
+}
+
+/* Callers join these names to local paths, and count on their order to come to an end. */
+static bool may_come_next(const struct penta_page *page, const char *name)
+{
+    const char *previous = page->count > 0 ? page->slots[page->count - 1].entry.name : "";
+
+    return name && strcmp(name, previous) > 0 && !strchr(name, '/') && strcmp(name, ".") != 0 &&
+           strcmp(name, "..") != 0;
+}
+
+static bool keep(struct penta_page *page, const json_t *object, const char *member)
+{
+    json_t *value = json_object_get(object, member);
+
+    return !value || json_array_append(page->texts, value) == 0;
+}
+
+static enum penta_status add_entry(struct penta_page *page, const char *line, json_t *object)
+{
+    struct slot *slot = &page->slots[page->count];
+    struct penta_entry *entry = &slot->entry;
+
+    read_info(object, &slot->info);
+    entry->name = read_name(object, "name", PENTA_NAME_MAX);
+    entry->target = read_name(object, "target", PENTA_PATH_MAX);
+    entry->info = &slot->info;
+    entry->json = line;
+    entry->status = client_read_error(object, &entry->message);
+    if (!entry->message)
+        entry->message = status_message((enum status)entry->status);
+    if (!may_come_next(page, entry->name) ||
+        (entry->status == PENTA_OK && slot->info.type == PENTA_TYPE_SYMLINK && !entry->target))
+        return PENTA_DISCONNECTED;
+    if (!keep(page, object, "name") || !keep(page, object, "target") ||
+        !keep(page, object, "error"))
+        return PENTA_NO_MEMORY;
+    page->count++;
+    return PENTA_OK;
+}
+
+static enum penta_status read_lines(struct penta_page *page, size_t size)
+{
+    const char *end = page->lines + size;
+    enum penta_status status = PENTA_OK;
+    size_t count = 0;
+
+    for (char *at = page->lines; (at = memchr(at, '\n', (size_t)(end - at))); count++)
+        *at++ = '\0';
+    page->slots = calloc(count + 1, sizeof *page->slots);
+    page->texts = json_array();
+    if (!page->slots || !page->texts)
+        return PENTA_NO_MEMORY;
+    for (const char *line = page->lines; status == PENTA_OK && page->count < count;
+         line += strlen(line) + 1) {
+        json_error_t error;
+        json_t *object = line[0] == '{' ? wire_parse(span_of_text(line), &error) : NULL;
+
+        status = object ? add_entry(page, line, object) : PENTA_DISCONNECTED;
+        json_decref(object);
+    }
+    return page->has_more && count == 0 ? PENTA_DISCONNECTED : status;
+}
+
+static enum penta_status decode_page(const struct call *call, struct reply *reply)
+{
+    const size_t size = reply->payload_size;
+    struct penta_page *page = calloc(1, sizeof *page);
+
+    if (!page)
+        return PENTA_NO_MEMORY;
+    page->has_more = json_is_true(json_object_get(reply->members, "more"));
+    page->lines = malloc(size + 1);
+
+    enum penta_status status =
+        page->lines ? client_receive_payload(reply, (uint8_t *)page->lines) : PENTA_NO_MEMORY;
+
+    if (status == PENTA_OK)
+        status = read_lines(page, size);
+    if (status == PENTA_OK)
+        *call->out.page = page;
+    else
+        penta_page_free(page);
+    return status;
+}
+
+enum penta_status penta_list(struct penta *session, struct penta_where where, const char *after,
+                             struct penta_page **page)
+{
+    struct request request = client_begin(session, "list");
+
+    client_put_where(&request, where);
+    if (after)
+        client_put_path(&request, "after", after);
+    return client_submit(&request, &(struct call){decode_page, .out.page = page});
+}
