@@ -1,0 +1,143 @@
+/* pentad check: verifies a whole store, and prints each fault as it is found. */
+#include "base/list.h"
+#include "lfs.h"
+#include "server/commands.h"
+#include "wire/writer.h"
+
+#include <inttypes.h>
+
+#define FAULT_JSON_MAX (64 * KIB)
+
+struct inspection {
+    struct audit audit;
+    struct term_progress progress;
+    uint64_t printed; /* faults */
+    bool json;
+};
+
+/* The JSON report is one object, printed in pieces so that it can list any number of faults. */
+static void print_json_fault(bool is_first, const char *subject, const char *fault)
+{
+    uint8_t buffer[FAULT_JSON_MAX];
+    struct wire_writer writer = wire_writer_on(buffer, sizeof buffer);
+
+    wire_begin_object(&writer, NULL);
+    wire_put_name(&writer, "subject", subject);
+    wire_put_text(&writer, "fault", fault);
+    wire_end_object(&writer);
+    fputs(is_first ? "" : ",", stdout);
+    if (writer.overflowed)
+        fputs("{\"subject\":\"\",\"fault\":\"its description is too long to show\"}", stdout);
+    else
+        fwrite(writer.data, 1, writer.size, stdout);
+}
+
+static void print_fault(struct audit *audit, const char *subject, const char *fault)
+{
+    struct inspection *inspection = CONTAINER_OF(audit, struct inspection, audit);
+
+    subject = subject ? subject : "store";
+    term_progress_clear(&inspection->progress);
+    if (inspection->json) {
+        print_json_fault(inspection->printed++ == 0, subject, fault);
+        return;
+    }
+    /* Escaped even in a pipe: a name must not be able to forge a line of the report. */
+    term_write_escaped(stdout, subject);
+    fputs(": ", stdout);
+    term_write_escaped(stdout, fault);
+    putchar('\n');
+}
+
+static void show_progress(struct audit *audit)
+{
+    struct inspection *inspection = CONTAINER_OF(audit, struct inspection, audit);
+
+    if (term_progress_is_due(&inspection->progress))
+        term_progress_show(&inspection->progress, "checked %" PRIu64 " of %" PRIu64 " records",
+                           audit->records, audit->records_used);
+}
+
+static void print_json_summary(const struct audit *audit, const struct task *task,
+                               enum status status)
+{
+    uint8_t buffer[8 * TASK_CAUSE_SIZE];
+    struct wire_writer writer = wire_writer_on(buffer, sizeof buffer);
+
+    wire_end_array(&writer);
+    wire_put_flag(&writer, "sound", status == STATUS_OK && audit->faults == 0);
+    wire_put_number(&writer, "files", audit->files);
+    wire_put_number(&writer, "directories", audit->directories);
+    wire_put_number(&writer, "records_used", audit->records_used);
+    wire_put_number(&writer, "records_free", audit->records_free);
+    wire_put_number(&writer, "records_total", audit->records_total);
+    if (status != STATUS_OK)
+        wire_put_error(&writer, status_code(status), task_cause(task, status));
+    wire_end_line(&writer);
+    fwrite(writer.data, 1, writer.size, stdout);
+}
+
+static void print_summary(const struct audit *audit)
+{
+    printf("%" PRIu64 " files, %" PRIu64 " directories; records: %" PRIu64 " used, %" PRIu64
+           " free, %" PRIu64 " in all\n",
+           audit->files, audit->directories, audit->records_used, audit->records_free,
+           audit->records_total);
+    if (audit->faults == 0)
+        puts("The store is sound.");
+    else
+        printf("The store is damaged: %" PRIu64 " fault%s.\n", audit->faults,
+               audit->faults == 1 ? "" : "s");
+}
+
+static enum term_exit run_check(const struct term_line *line)
+{
+    struct task task = {0};
+    struct inspection inspection = {
+        .audit = {.found = print_fault, .advanced = show_progress},
+        .json = term_flag(line, "json"),
+    };
+    struct store_options options = {
+        .locations = (const char *const *)line->operands,
+        .location_count = line->operand_count,
+        .core = CORE_DEFAULT,
+        .read_only = true,
+    };
+
+    if (!term_size_value(line, "core", CORE_MIN, CORE_MAX, &options.core))
+        return TERM_MISUSED;
+    if (inspection.json)
+        fputs("{\"faults\":[", stdout);
+    term_progress_begin(&inspection.progress);
+
+    const enum status status = lfs_check(&task, &options, &inspection.audit);
+
+    term_progress_clear(&inspection.progress);
+    if (inspection.json)
+        print_json_summary(&inspection.audit, &task, status);
+    else if (status == STATUS_OK)
+        print_summary(&inspection.audit);
+    if (status != STATUS_OK)
+        return TERM_FAIL("%s", task_cause(&task, status));
+    return inspection.audit.faults == 0 ? TERM_DONE : TERM_FAILED;
+}
+
+const struct daemon_command command_check = {
+    .syntax.name = "check",
+    .syntax.operands = "VOLUME...",
+    .syntax.least = 1,
+    .syntax.most = STORE_VOLUMES_MAX,
+    .syntax.summary = "verify all of a store that is not being served",
+    .syntax.details =
+        "Reads every record in use, and checks its checksum, the order of each tree,\n"
+        "link counts and the allocation bit map. It never writes.\n"
+        "Exits 0 if the store is sound, 1 if it is not.\n",
+    .syntax.example = "check store.img",
+    .syntax.options =
+        (const struct term_option[]){
+            {"json", 0, NULL, "print the report as one JSON object"},
+            {"core", 0, "SIZE", "memory for caches and tables (default: 256M)"},
+            {0},
+        },
+    .run = run_check,
+};

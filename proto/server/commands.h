@@ -1,0 +1,16 @@
+/* The commands of pentad. Each lives in a file of its name and is listed in main.c. */
+#ifndef SERVER_COMMANDS_H
+#define SERVER_COMMANDS_H
+
+#include "term/command.h"
+
+struct daemon_command {
+    struct term_command syntax;
+    enum term_exit (*run)(const struct term_line *line);
+};
+
+extern const struct daemon_command command_format;
+extern const struct daemon_command command_serve;
+extern const struct daemon_command command_check;
+
+#endif

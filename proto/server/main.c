@@ -1,0 +1,33 @@
+/* pentad: everything that touches volumes. */
+#include "base/list.h"
+#include "server/commands.h"
+
+#include <signal.h>
+
+static const struct term_command *const commands[] = {
+    &command_format.syntax,
+    &command_serve.syntax,
+    &command_check.syntax,
+    NULL,
+};
+
+static const struct term_program program = {
+    .name = "pentad",
+    .summary = "Keeps the files of several users in volumes, and serves them to penta.",
+    .example = "  pentad format store.img --size 10G\n"
+               "  pentad serve store.img\n",
+    .commands = commands,
+};
+
+int main(int argc, char **argv)
+{
+    struct term_line line;
+    enum term_exit code;
+
+    term_start();
+    /* An image that outgrows the limit on file size is an error to report, not a reason to die. */
+    signal(SIGXFSZ, SIG_IGN);
+    if (term_parse(&program, argv + 1, (size_t)MAX_OF(argc - 1, 0), &line, &code))
+        code = CONTAINER_OF(line.command, const struct daemon_command, syntax)->run(&line);
+    return (int)term_finish(code);
+}

@@ -1,0 +1,110 @@
+/* Ops about the session and the store as a whole: hello, sync, df, stats. */
+#include "server/op.h"
+
+static enum status op_hello(struct request *request)
+{
+    struct session *session = request->session;
+    const char *as = request_name(request, "as");
+
+    if (session->requests > 0)
+        return REQUEST_REFUSE(request, "hello must be a session's first request");
+    if (request_number(request, "version", WIRE_VERSION) != WIRE_VERSION)
+        return TASK_FAIL(&session->task, STATUS_UNSUPPORTED,
+                         "this daemon speaks version %d of the protocol", WIRE_VERSION);
+    if (as)
+        TRY(session_login(session, as));
+    wire_put_number(&request->reply, "version", WIRE_VERSION);
+    wire_put_name(&request->reply, "user", lfs_user_name(session->user));
+    wire_put_text(&request->reply, "daemon", PENTAD_VERSION);
+    return STATUS_OK;
+}
+
+static enum status op_sync(struct request *request)
+{
+    return session_commit(request->session);
+}
+
+static void put_space(struct wire_writer *reply, const struct volume_report *volume)
+{
+    wire_put_number(reply, "record_size", volume->record_size);
+    wire_put_number(reply, "total", volume->total * volume->record_size);
+    wire_put_number(reply, "used", volume->used * volume->record_size);
+    wire_put_number(reply, "available", volume->available * volume->record_size);
+    wire_put_number(reply, "files", volume->files);
+}
+
+static void put_drive(struct wire_writer *reply, const struct volume_report *volume)
+{
+    wire_put_number(reply, "generation", volume->generation);
+    wire_put_number(reply, "records_read", volume->records_read);
+    wire_put_number(reply, "records_written", volume->records_written);
+    wire_put_number(reply, "transfers", volume->transfers);
+    wire_put_number(reply, "flushes", volume->flushes);
+}
+
+static void put_volumes(struct wire_writer *reply, const char *member,
+                        const struct store_report *report,
+                        void (*put)(struct wire_writer *, const struct volume_report *))
+{
+    wire_begin_array(reply, member);
+    for (size_t i = 0; i < report->volume_count; i++) {
+        wire_begin_object(reply, NULL);
+        wire_put_name(reply, "name", report->volumes[i].name);
+        put(reply, &report->volumes[i]);
+        wire_end_object(reply);
+    }
+    wire_end_array(reply);
+}
+
+static void put_table(struct wire_writer *reply, const struct table_report *table)
+{
+    wire_begin_object(reply, NULL);
+    wire_put_text(reply, "layer", table->layer);
+    wire_put_text(reply, "name", table->name);
+    wire_put_number(reply, "entries", table->entries);
+    wire_put_number(reply, "size", table->bytes);
+    wire_put_number(reply, "hits", table->hits);
+    wire_put_number(reply, "misses", table->misses);
+    wire_put_number(reply, "reads", table->reads);
+    wire_put_number(reply, "writes", table->writes);
+    wire_end_object(reply);
+}
+
+static enum status op_df(struct request *request)
+{
+    struct store_report report = {0};
+
+    lfs_report(request->session->service->lfs, &report);
+    put_volumes(&request->reply, "volumes", &report, put_space);
+    return STATUS_OK;
+}
+
+static enum status op_stats(struct request *request)
+{
+    struct wire_writer *reply = &request->reply;
+    struct store_report report = {0};
+
+    lfs_report(request->session->service->lfs, &report);
+    wire_put_number(reply, "core", report.core);
+    wire_put_number(reply, "commits", report.commits);
+    wire_begin_array(reply, "tables");
+    for (size_t i = 0; i < TABLE_COUNT; i++)
+        put_table(reply, &report.tables[i]);
+    wire_end_array(reply);
+    put_volumes(reply, "drives", &report, put_drive);
+    return STATUS_OK;
+}
+
+static const struct member hello_members[] = {
+    {"version", MEMBER_NUMBER, OPTIONAL, .most = UINT32_MAX},
+    {"as", MEMBER_NAME, OPTIONAL, .most = LFS_USER_NAME_MAX},
+    {0},
+};
+
+const struct op ops_store[] = {
+    {"hello", op_hello, {hello_members}, .is_vital = true},
+    {"sync", op_sync, .members = {NULL}},
+    {"df", op_df, .members = {NULL}},
+    {"stats", op_stats, .members = {NULL}},
+    {0},
+};

@@ -1,0 +1,191 @@
+/* The loop: starts a thread for each session, buries those that end, and stops on a signal. */
+#include "server/server.h"
+
+#include "server/listener.h"
+#include "server/session.h"
+#include "term/term.h"
+
+#include <stdlib.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#define SESSION_STACK_SIZE (512 * KIB) /* addresses; only the pages in use are resident */
+
+static const int stop_signals[] = {SIGTERM, SIGINT};
+
+struct server {
+    struct service service;
+    uv_loop_t loop;
+    struct listener listener;
+    uv_signal_t signals[COUNT_OF(stop_signals)];
+    uv_async_t reaper;
+    struct list workers; /* the loop's thread alone uses the list and its count */
+    size_t worker_count;
+};
+
+/* A session and its thread. */
+struct worker {
+    struct list link;
+    struct server *server;
+    uv_thread_t thread;
+    int socket; /* open until the thread has been joined, so that its number is not reused */
+    atomic_bool has_ended;
+};
+
+static void work(void *argument)
+{
+    struct worker *worker = argument;
+
+    session_run(&worker->server->service, worker->socket);
+    atomic_store(&worker->has_ended, true);
+    uv_async_send(&worker->server->reaper);
+}
+
+static bool start_worker(struct server *server, int socket)
+{
+    const uv_thread_options_t options = {UV_THREAD_HAS_STACK_SIZE, SESSION_STACK_SIZE};
+    struct worker *worker = malloc(sizeof *worker);
+
+    if (!worker)
+        return false;
+    *worker = (struct worker){.server = server, .socket = socket};
+    if (uv_thread_create_ex(&worker->thread, &options, work, worker) != 0) {
+        free(worker);
+        return false;
+    }
+    list_append(&server->workers, &worker->link);
+    server->worker_count++;
+    return true;
+}
+
+static void admit(struct listener *listener, int socket)
+{
+    struct server *server = CONTAINER_OF(listener, struct server, listener);
+
+    if (server->worker_count == SERVER_SESSIONS_MAX)
+        session_refuse(socket, STATUS_LIMIT, "the daemon has all the sessions that it allows");
+    else if (!start_worker(server, socket))
+        session_refuse(socket, STATUS_LIMIT, "the daemon cannot start another thread");
+    else
+        return;
+    close(socket);
+}
+
+/* With nothing left to watch, uv_run() returns. The signals stay caught until the last commit. */
+static void finish_if_idle(struct server *server)
+{
+    if (atomic_load(&server->service.is_stopping) && server->worker_count == 0) {
+        uv_close((uv_handle_t *)&server->reaper, NULL);
+        committer_stop(&server->service.committer);
+    }
+}
+
+static void reap(uv_async_t *reaper)
+{
+    struct server *server = CONTAINER_OF(reaper, struct server, reaper);
+
+    LIST_EACH (link, &server->workers) {
+        struct worker *worker = CONTAINER_OF(link, struct worker, link);
+
+        if (atomic_load(&worker->has_ended)) {
+            uv_thread_join(&worker->thread);
+            close(worker->socket);
+            list_remove(link);
+            server->worker_count--;
+            free(worker);
+        }
+    }
+    finish_if_idle(server);
+}
+
+static void stop(uv_signal_t *watcher, int number)
+{
+    struct server *server = CONTAINER_OF(watcher->loop, struct server, loop);
+
+    (void)number;
+    if (atomic_exchange(&server->service.is_stopping, true))
+        return;
+    listener_stop(&server->listener);
+    /* This wakes a thread that is reading from its client, or writing to one that never reads. */
+    LIST_EACH (link, &server->workers)
+        shutdown(CONTAINER_OF(link, struct worker, link)->socket, SHUT_RDWR);
+    finish_if_idle(server);
+}
+
+/* Returns 0 or an error of libuv. */
+static int start_handles(struct server *server)
+{
+    int error = uv_async_init(&server->loop, &server->reaper, reap);
+
+    for (size_t i = 0; i < COUNT_OF(stop_signals) && error == 0; i++) {
+        error = uv_signal_init(&server->loop, &server->signals[i]);
+        if (error == 0) {
+            uv_unref((uv_handle_t *)&server->signals[i]);
+            error = uv_signal_start(&server->signals[i], stop, stop_signals[i]);
+        }
+    }
+    if (error != 0)
+        return error;
+    return committer_start(&server->service.committer, &server->loop, server->service.lfs);
+}
+
+static enum status fail_to_start(struct task *task, int error)
+{
+    return task_fail_errno(task, -error, "the event loop", "cannot start");
+}
+
+static enum status run_loop(struct server *server, struct task *task, const char *name,
+                            const struct sockaddr_un *address)
+{
+    const int error = start_handles(server);
+
+    if (error != 0)
+        return fail_to_start(task, error);
+    TRY(listener_start(&server->listener, task, &server->loop, address));
+    term_say("serving %s on %s", name, address->sun_path);
+    uv_run(&server->loop, UV_RUN_DEFAULT);
+
+    task_reset(task);
+
+    const enum status status = lfs_sync(server->service.lfs, task);
+
+    if (status != STATUS_OK)
+        return TASK_FAIL(task, status, "stopped without the latest changes: %s",
+                         task_cause(task, status));
+    return STATUS_OK;
+}
+
+static void close_handle(uv_handle_t *handle, void *unused)
+{
+    (void)unused;
+    if (!uv_is_closing(handle))
+        uv_close(handle, NULL);
+}
+
+static void close_loop(struct server *server)
+{
+    uv_walk(&server->loop, close_handle, NULL);
+    /* Closing a signal's handle brings back its default action, and a second one may be coming. */
+    for (size_t i = 0; i < COUNT_OF(stop_signals); i++)
+        signal(stop_signals[i], SIG_IGN);
+    uv_run(&server->loop, UV_RUN_DEFAULT);
+    uv_loop_close(&server->loop);
+}
+
+enum status server_run(struct task *task, struct lfs *lfs, const char *name,
+                       const struct sockaddr_un *address)
+{
+    struct server server = {.service.lfs = lfs, .listener.accepted = admit};
+
+    list_init(&server.workers);
+    TRY(pool_init(&server.service.pool));
+
+    const int error = uv_loop_init(&server.loop);
+    const enum status status =
+        error == 0 ? run_loop(&server, task, name, address) : fail_to_start(task, error);
+
+    if (error == 0)
+        close_loop(&server);
+    pool_destroy(&server.service.pool);
+    return status;
+}

@@ -1,0 +1,57 @@
+/* A session: one connection, one user, one thread. Only that thread touches it. */
+#ifndef SERVER_SESSION_H
+#define SERVER_SESSION_H
+
+#include "lfs.h"
+#include "server/committer.h"
+#include "server/pool.h"
+#include "wire/channel.h"
+
+#define SESSION_REPLY_MAX    (32 * KIB) /* a reply's line */
+#define SESSION_SCRATCH_SIZE (32 * KIB) /* a reply's payload that needs no loan */
+
+/* What all sessions share. */
+struct service {
+    struct lfs *lfs;
+    struct committer committer;
+    struct pool pool;
+    atomic_bool is_stopping;
+};
+
+/* What the server must know of a handle, beyond what the LFS does. */
+enum handle_state {
+    HANDLE_PLAIN,
+    HANDLE_DRAFT,
+    HANDLE_SPOILED, /* a draft that missed a change, of which the LFS never heard */
+};
+
+struct session {
+    struct service *service;
+    struct task task;
+    struct lfs_session *user; /* NULL if the caller is no user */
+    struct loan loan;
+    uint64_t requests;                    /* answered so far */
+    bool is_ending;                       /* after the reply in hand */
+    uint8_t handles[LFS_HANDLES_MAX + 1]; /* enum handle_state */
+    /* These are left uninitialised, so that a page takes memory only once it is used. */
+    uint8_t reply[SESSION_REPLY_MAX];
+    uint8_t scratch[SESSION_SCRATCH_SIZE];
+    struct wire_channel channel;
+};
+
+/* Serves a connection until it ends. The caller closes the socket. */
+void session_run(struct service *service, int socket);
+
+/* Tells a caller why there will be no session, without waiting for it. */
+void session_refuse(int socket, enum status status, const char *message);
+
+/* Makes the session that of the caller's own user or, for the operator, of the user `as`. */
+enum status session_login(struct session *session, const char *as);
+
+/* Borrows memory until the reply in hand has been sent. A request may borrow once. */
+uint8_t *session_borrow(struct session *session, size_t size);
+
+/* Sends the replies so far, since this may take a while, and commits. */
+enum status session_commit(struct session *session);
+
+#endif
