@@ -1,0 +1,197 @@
+/* penta mkdir, rm, mv and truncate: the small changes. */
+#include "cli/cli.h"
+
+/* ---- mkdir ---- */
+
+static bool make_directory(struct job *job, const char *path, bool may_exist)
+{
+    enum penta_status status = penta_create(job->session, path, PENTA_TYPE_DIRECTORY, NULL, 0);
+    struct penta_info info;
+
+    job->directories += status == PENTA_OK;
+    if (status == PENTA_NOT_FOUND && !may_exist) {
+        job_fail(job, "%s: its parent does not exist; add -p to make that too", path);
+        return false;
+    }
+    if (status == PENTA_OK || !may_exist)
+        return job_check(job, status);
+    /* Only a call that succeeds leaves the message of the one before. */
+    if (penta_stat(job->session, penta_at(path), &info, sizeof info) == PENTA_OK &&
+        info.type == PENTA_TYPE_DIRECTORY)
+        return true;
+    return job_check(job, status);
+}
+
+static void make_with_parents(struct job *job, char *path)
+{
+    for (char *slash = strchr(path + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
+        *slash = '\0';
+        if (!make_directory(job, path, true))
+            return;
+        *slash = '/';
+    }
+    make_directory(job, path, true);
+}
+
+static void run_mkdir(struct job *job)
+{
+    struct path path;
+
+    for (size_t i = 0; i < job->line->operand_count && !job->is_stopped; i++) {
+        if (!cli_resolve(job, job->line->operands[i], &path))
+            continue;
+        if (term_flag(job->line, "parents"))
+            make_with_parents(job, path.text);
+        else
+            make_directory(job, path.text, false);
+    }
+}
+
+const struct cli_command command_mkdir = {
+    .syntax.name = "mkdir",
+    .syntax.operands = "PATH...",
+    .syntax.least = 1,
+    .syntax.most = TERM_ANY_NUMBER,
+    .syntax.summary = "make directories",
+    .syntax.example = "mkdir -p /projects/2026/plans",
+    .syntax.options =
+        (const struct term_option[]){
+            {"parents", 'p', NULL, "make missing parents too, and accept one that exists"},
+            {0},
+        },
+    .run = run_mkdir,
+    .changes_store = true,
+};
+
+/* ---- rm ---- */
+
+static void remove_entry(struct walk *walk, const struct penta_entry *entry)
+{
+    struct job *job = walk->job;
+    const bool is_directory = entry->info->type == PENTA_TYPE_DIRECTORY;
+
+    /* A directory that cannot be listed is still tried: the daemon decides whether it may go. */
+    if (is_directory)
+        walk_directory(walk);
+    if (job->is_stopped)
+        return;
+    job_queue(job, penta_delete(job->pipeline, walk->path.text));
+    job->directories += is_directory;
+    job_advance(job, !is_directory, 0);
+}
+
+static void remove_operand(struct job *job, const char *operand)
+{
+    struct walk walk = {.job = job, .visit = remove_entry};
+    const char *path = walk.path.text;
+    struct penta_info info;
+
+    if (!cli_resolve(job, operand, &walk.path))
+        return;
+    if (path_means_directory(path)) {
+        job_fail(job, "%s: refusing to remove /, . or ..; name what is to go", operand);
+        return;
+    }
+
+    const enum penta_status status =
+        penta_stat(job->session, penta_at_name(path), &info, sizeof info);
+
+    /* What is too damaged to be described can still be deleted. */
+    if (status == PENTA_DAMAGED)
+        info = (struct penta_info){0};
+    else if (!job_check(job, status))
+        return;
+    if (info.type == PENTA_TYPE_DIRECTORY && info.entries > 0 && !term_flag(job->line, "recursive"))
+        job_fail(job, "%s: the directory is not empty; add -r to remove all that is in it", path);
+    else
+        remove_entry(&walk, &(struct penta_entry){.info = &info});
+}
+
+static void run_rm(struct job *job)
+{
+    for (size_t i = 0; i < job->line->operand_count && !job->is_stopped; i++)
+        remove_operand(job, job->line->operands[i]);
+}
+
+const struct cli_command command_rm = {
+    .syntax.name = "rm",
+    .syntax.operands = "PATH...",
+    .syntax.least = 1,
+    .syntax.most = TERM_ANY_NUMBER,
+    .syntax.summary = "remove files, empty directories or whole trees",
+    .syntax.example = "rm -r /notes/old",
+    .syntax.options =
+        (const struct term_option[]){
+            {"recursive", 'r', NULL, "remove a directory with all that is in it"},
+            {0},
+        },
+    .run = run_rm,
+    .changes_store = true,
+};
+
+/* ---- mv ---- */
+
+static void run_mv(struct job *job)
+{
+    char *const *operands = job->line->operands;
+    struct path from;
+    struct path to;
+
+    if (!cli_resolve(job, operands[0], &from) || !cli_resolve(job, operands[1], &to) ||
+        (path_means_directory(operands[1]) && !path_push(job, &to, path_last_name(from.text))))
+        return;
+
+    const enum penta_status status = penta_rename(job->session, from.text, to.text, 0);
+
+    if (status == PENTA_IS_DIRECTORY || status == PENTA_NOT_EMPTY)
+        job_fail(job, "%s; to move into it, write %s/", penta_message(job->session), to.text);
+    else
+        job_advance(job, job_check(job, status), 0);
+}
+
+const struct cli_command command_mv = {
+    .syntax.name = "mv",
+    .syntax.operands = "OLD NEW",
+    .syntax.least = 2,
+    .syntax.most = 2,
+    .syntax.summary = "rename a file or a directory",
+    .syntax.details = "A file at NEW is replaced. A NEW that ends with / is the directory to move\n"
+                      "OLD into.\n",
+    .syntax.example = "mv /notes/todo.txt /archive/",
+    .run = run_mv,
+    .changes_store = true,
+};
+
+/* ---- truncate ---- */
+
+static enum term_exit check_truncate(const struct term_line *line)
+{
+    uint64_t size;
+
+    if (!term_parse_size(line->operands[1], &size))
+        return term_misuse(line, "'%s' is not a size; " TERM_SIZE_HINT, line->operands[1]);
+    return TERM_DONE;
+}
+
+static void run_truncate(struct job *job)
+{
+    struct path path;
+    uint64_t size;
+
+    if (term_parse_size(job->line->operands[1], &size) &&
+        cli_resolve(job, job->line->operands[0], &path))
+        job_advance(job, job_check(job, penta_truncate(job->session, penta_at(path.text), size)),
+                    0);
+}
+
+const struct cli_command command_truncate = {
+    .syntax.name = "truncate",
+    .syntax.operands = "PATH SIZE",
+    .syntax.least = 2,
+    .syntax.most = 2,
+    .syntax.summary = "shorten a file, or lengthen it with a hole",
+    .syntax.example = "truncate /images/disk 10G",
+    .check = check_truncate,
+    .run = run_truncate,
+    .changes_store = true,
+};

@@ -1,0 +1,111 @@
+/*
+ * The commands of penta. A command may be one of many in a long-lived session: it never exits,
+ * leaves no call pending, no file open and nothing allocated, and gets every pathname of the store
+ * from cli_resolve().
+ */
+#ifndef CLI_CLI_H
+#define CLI_CLI_H
+
+#include "penta.h"
+#include "term/command.h"
+
+/* What outlasts a command. */
+struct cli {
+    struct penta *session; /* NULL until a command has needed it */
+    bool is_borrowed;      /* the session acts as another user */
+    const char *directory; /* where relative pathnames start */
+};
+
+/* One run of one command. */
+struct job {
+    struct cli *cli;
+    const struct term_line *line;
+    struct penta *session;
+    struct penta *pipeline; /* pass what it returns to job_queue() */
+    bool json;
+    bool has_printed;  /* something other than the tally, which --json then leaves out */
+    bool is_stopped;   /* by a failure that the rest of the work would only repeat */
+    uint64_t failures; /* any makes the exit code 1 */
+    uint64_t files;
+    uint64_t directories;
+    uint64_t bytes;
+    struct term_progress progress;
+};
+
+struct cli_command {
+    struct term_command syntax;
+    /* Complains of wrong usage that the syntax cannot express, before connecting. May be NULL. */
+    enum term_exit (*check)(const struct term_line *line);
+    void (*run)(struct job *job);
+    bool changes_store; /* so it is followed by a sync */
+};
+
+/* Each is listed in commands.c. */
+extern const struct cli_command command_put, command_get, command_cat;
+extern const struct cli_command command_ls, command_stat;
+extern const struct cli_command command_mkdir, command_rm, command_mv, command_truncate;
+extern const struct cli_command command_sync, command_df, command_stats;
+
+/* Parses the words of a command line, rearranging them, and runs the command. */
+enum term_exit cli_run(struct cli *cli, char **words, size_t count);
+
+/* ---- Failures. Each is reported at once, and the job goes on where it can. ---- */
+
+__attribute__((format(printf, 2, 3))) void job_fail(struct job *job, const char *format, ...);
+
+/* Reports errno about a local file, and returns false. */
+bool job_fail_local(struct job *job, const char *path, const char *doing);
+
+/* Whether a call of libpenta succeeded. Reports it if not. */
+bool job_check(struct job *job, enum penta_status status);
+
+/* Takes what a call through `pipeline` returned. Collects older calls once many are pending. */
+void job_queue(struct job *job, enum penta_status status);
+
+/* Collects every pending call. Returns whether all of them succeeded. */
+bool job_settle(struct job *job);
+
+/* Counts work that has been done, and shows progress. */
+void job_advance(struct job *job, uint64_t files, uint64_t bytes);
+
+/* ---- Pathnames ---- */
+
+struct path {
+    size_t length;
+    char text[PENTA_PATH_MAX + 1];
+};
+
+/* Turns an operand into an absolute pathname of the store, with no slash at its end but the root.
+ */
+bool cli_resolve(struct job *job, const char *operand, struct path *path);
+
+/* These report a path that would be too long, and return false. */
+bool path_set(struct job *job, struct path *path, const char *text);
+bool path_push(struct job *job, struct path *path, const char *name);
+
+/* Goes back to an earlier length. */
+void path_cut(struct path *path, size_t length);
+
+/* What follows the last slash. */
+const char *path_last_name(const char *text);
+
+/* Whether an operand can only mean a directory: it ends with a slash, "." or "..". */
+bool path_means_directory(const char *operand);
+
+/* ---- Walking the store ---- */
+
+/* Embed it in the state that `visit` needs. */
+struct walk {
+    struct job *job;
+    struct path path; /* of the directory; during a visit, of the entry */
+    /* To descend, it calls walk_directory(). It may delete the entry. */
+    void (*visit)(struct walk *walk, const struct penta_entry *entry);
+};
+
+/* Visits each entry of the directory at `walk->path`, in byte order. False if it was cut short. */
+bool walk_directory(struct walk *walk);
+
+/* Whether the daemon could describe the entry being visited. Reports it if not. */
+bool walk_check(struct walk *walk, const struct penta_entry *entry);
+
+#endif

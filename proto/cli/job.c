@@ -1,0 +1,86 @@
+/* A running command's failures, its pipelined calls and its progress. */
+#include "cli/cli.h"
+
+#include <errno.h>
+#include <inttypes.h>
+
+/* Enough to keep the daemon busy, and few enough that a failure is soon seen. */
+#define CALLS_IN_FLIGHT 128
+
+void job_fail(struct job *job, const char *format, ...)
+{
+    char message[3 * PENTA_PATH_MAX];
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(message, sizeof message, format, arguments);
+    va_end(arguments);
+    term_say("%s", message);
+    job->failures++;
+}
+
+bool job_fail_local(struct job *job, const char *path, const char *doing)
+{
+    const int error = errno;
+
+    job_fail(job, "%s: %s: %s", path, doing, strerror(error));
+    if (error == ENOSPC || error == EDQUOT || error == EROFS || error == ENOMEM)
+        job->is_stopped = true;
+    return false;
+}
+
+static bool stops_everything(enum penta_status status)
+{
+    return status == PENTA_NO_SPACE || status == PENTA_QUOTA || status == PENTA_READ_ONLY ||
+           status == PENTA_DISCONNECTED;
+}
+
+static const char *next_step(enum penta_status status)
+{
+    switch (status) {
+    case PENTA_NO_SPACE:
+        return "; see 'penta df', and remove something";
+    case PENTA_DAMAGED:
+        return "; 'pentad check' lists all that is damaged";
+    default:
+        return "";
+    }
+}
+
+bool job_check(struct job *job, enum penta_status status)
+{
+    if (status == PENTA_OK)
+        return true;
+    /* The calls that were already on their way fail for the same reason, or because of it. */
+    if (job->is_stopped)
+        job->failures++;
+    else
+        job_fail(job, "%s%s", penta_message(job->session), next_step(status));
+    job->is_stopped |= stops_everything(status);
+    return false;
+}
+
+void job_queue(struct job *job, enum penta_status status)
+{
+    job_check(job, status);
+    while (penta_pending(job->session) >= CALLS_IN_FLIGHT)
+        job_check(job, penta_collect(job->session));
+}
+
+bool job_settle(struct job *job)
+{
+    bool all_done = true;
+
+    while (penta_pending(job->session) > 0)
+        all_done &= job_check(job, penta_collect(job->session));
+    return all_done;
+}
+
+void job_advance(struct job *job, uint64_t files, uint64_t bytes)
+{
+    job->files += files;
+    job->bytes += bytes;
+    if (term_progress_is_due(&job->progress))
+        term_progress_show(&job->progress, "%s: %" PRIu64 " files, %s", job->line->command->name,
+                           job->files, term_format_size(job->bytes).text);
+}

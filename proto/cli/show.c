@@ -1,0 +1,237 @@
+/* penta ls and penta stat: show what is known of files. */
+#include "base/list.h"
+#include "cli/cli.h"
+
+#include <inttypes.h>
+#include <sys/stat.h>
+#include <sys/sysmacros.h>
+#include <time.h>
+
+struct label {
+    char text[64];
+};
+
+/* As ls(1) shows it: "drwxr-xr-x". */
+static struct label format_mode(const struct penta_info *info)
+{
+    static const char kinds[] = "?-dlpscb";
+    struct label label = {"?rwxrwxrwx"};
+
+    if (info->type < sizeof kinds - 1)
+        label.text[0] = kinds[info->type];
+    for (uint32_t bit = 0; bit < 9; bit++) {
+        if (!(info->mode & S_IRUSR >> bit))
+            label.text[1 + bit] = '-';
+    }
+    if (info->mode & S_ISUID)
+        label.text[3] = info->mode & S_IXUSR ? 's' : 'S';
+    if (info->mode & S_ISGID)
+        label.text[6] = info->mode & S_IXGRP ? 's' : 'S';
+    if (info->mode & S_ISVTX)
+        label.text[9] = info->mode & S_IXOTH ? 't' : 'T';
+    return label;
+}
+
+/* Local time, to the minute or exactly. A time beyond the calendar is shown in seconds. */
+static struct label format_time(struct penta_time time, bool is_exact)
+{
+    const time_t seconds = time.seconds;
+    struct label label;
+    struct tm parts;
+
+    if (!localtime_r(&seconds, &parts)) {
+        snprintf(label.text, sizeof label.text, "@%" PRId64, time.seconds);
+        return label;
+    }
+
+    size_t length = strftime(label.text, sizeof label.text, "%Y-%m-%d %H:%M", &parts);
+
+    if (is_exact) {
+        length += (size_t)snprintf(label.text + length, sizeof label.text - length,
+                                   ":%02d.%09" PRIu32, parts.tm_sec, time.nanoseconds);
+        strftime(label.text + length, sizeof label.text - length, " %z", &parts);
+    }
+    return label;
+}
+
+/* Prints one of the daemon's objects, with the file's path as a further member. */
+static void print_json(const char *path, const char *object)
+{
+    char name[PENTA_JSON_NAME_SIZE];
+
+    if (penta_json_name(path, name, sizeof name))
+        printf("{\"path\":%s,%s\n", name, object + 1);
+}
+
+static void print_name_and_target(const char *name, const char *target)
+{
+    term_print_name(name);
+    if (target) {
+        fputs(" -> ", stdout);
+        term_print_name(target);
+    }
+    putchar('\n');
+}
+
+/* What is known of the file at a path, in the shape of a listing's entry. */
+struct description {
+    struct penta_entry entry; /* its `json` lasts until the next call */
+    struct penta_info info;
+    char target[PENTA_PATH_MAX + 1];
+};
+
+static bool describe(struct job *job, struct penta_where where, struct description *out)
+{
+    out->entry = (struct penta_entry){.name = path_last_name(where.path), .info = &out->info};
+    if (!job_check(job, penta_stat(job->session, where, &out->info, sizeof out->info)))
+        return false;
+    if (out->info.type == PENTA_TYPE_SYMLINK) {
+        if (!job_check(job, penta_readlink(job->session, where.path, out->target)))
+            return false;
+        out->entry.target = out->target;
+    }
+    out->entry.json = penta_reply_json(job->session);
+    return true;
+}
+
+/* A symbolic link is shown as itself, unless a slash after it asks for the directory. */
+static struct penta_where where_of(const char *operand, const struct path *path)
+{
+    return path_means_directory(operand) ? penta_at(path->text) : penta_at_name(path->text);
+}
+
+/* ---- ls ---- */
+
+struct listing {
+    struct walk walk;
+    bool is_long;
+    bool is_recursive;
+    bool shows_paths;
+};
+
+static void print_entry(const struct listing *listing, const struct penta_entry *entry,
+                        const char *name)
+{
+    const struct penta_info *info = entry->info;
+
+    if (listing->walk.job->json) {
+        print_json(listing->walk.path.text, entry->json);
+        return;
+    }
+    if (listing->is_long && entry->status != PENTA_OK)
+        printf("%c????????? %3s %12s %16s ", format_mode(info).text[0], "?", "?", "?");
+    else if (listing->is_long)
+        printf("%s %3" PRIu64 " %12" PRIu64 " %s ", format_mode(info).text, info->links, info->size,
+               format_time(info->mtime, false).text);
+    print_name_and_target(name, listing->is_long ? entry->target : NULL);
+}
+
+static void list_entry(struct walk *walk, const struct penta_entry *entry)
+{
+    const struct listing *listing = CONTAINER_OF(walk, struct listing, walk);
+
+    print_entry(listing, entry, listing->shows_paths ? walk->path.text : entry->name);
+    if (walk_check(walk, entry) && listing->is_recursive &&
+        entry->info->type == PENTA_TYPE_DIRECTORY)
+        walk_directory(walk);
+}
+
+static void list_operand(struct listing *listing, const char *operand)
+{
+    struct walk *walk = &listing->walk;
+    struct description file;
+
+    if (!cli_resolve(walk->job, operand, &walk->path) ||
+        !describe(walk->job, where_of(operand, &walk->path), &file))
+        return;
+    if (file.info.type == PENTA_TYPE_DIRECTORY)
+        walk_directory(walk);
+    else
+        print_entry(listing, &file.entry, walk->path.text);
+}
+
+static void run_ls(struct job *job)
+{
+    const struct term_line *line = job->line;
+    struct listing listing = {
+        .walk = {.job = job, .visit = list_entry},
+        .is_long = term_flag(line, "long"),
+        .is_recursive = term_flag(line, "recursive"),
+    };
+
+    listing.shows_paths = listing.is_recursive || line->operand_count > 1;
+    job->has_printed = true;
+    tzset();
+    if (line->operand_count == 0)
+        list_operand(&listing, job->cli->directory);
+    for (size_t i = 0; i < line->operand_count && !job->is_stopped; i++)
+        list_operand(&listing, line->operands[i]);
+}
+
+const struct cli_command command_ls = {
+    .syntax.name = "ls",
+    .syntax.operands = "[PATH...]",
+    .syntax.most = TERM_ANY_NUMBER,
+    .syntax.summary = "list a directory, in byte order",
+    .syntax.example = "ls -l /notes",
+    .syntax.options =
+        (const struct term_option[]){
+            {"long", 'l', NULL, "show each file's mode, link count, size and time"},
+            {"recursive", 'R', NULL, "list everything beneath it, by whole pathnames"},
+            {0},
+        },
+    .run = run_ls,
+};
+
+/* ---- stat ---- */
+
+static void print_info(const struct penta_info *info)
+{
+    printf("     type: %s\n", penta_type_name(info->type));
+    printf("     size: %" PRIu64 " (%s)\n", info->size, term_format_size(info->size).text);
+    printf("allocated: %" PRIu64 " (%s)\n", info->allocated,
+           term_format_size(info->allocated).text);
+    if (info->type == PENTA_TYPE_DIRECTORY)
+        printf("  entries: %" PRIu64 "\n", info->entries);
+    if (info->type == PENTA_TYPE_CHARACTER || info->type == PENTA_TYPE_BLOCK)
+        printf("   device: %u, %u\n", major(info->device), minor(info->device));
+    printf("     mode: %04" PRIo32 " (%s)\n", info->mode, format_mode(info).text);
+    printf("    owner: uid %" PRIu32 ", gid %" PRIu32 "\n", info->uid, info->gid);
+    printf("    links: %" PRIu64 "\n", info->links);
+    fputs(" identity: volume ", stdout);
+    term_print_name(info->volume);
+    printf(", index %" PRIu32 ", key %" PRIu64 "\n", info->identity.index, info->identity.key);
+    printf(" accessed: %s\n", format_time(info->atime, true).text);
+    printf(" modified: %s\n", format_time(info->mtime, true).text);
+    printf("  changed: %s\n", format_time(info->ctime, true).text);
+    printf("  created: %s\n", format_time(info->btime, true).text);
+}
+
+static void run_stat(struct job *job)
+{
+    const char *operand = job->line->operands[0];
+    struct description file;
+    struct path path;
+
+    job->has_printed = true;
+    if (!cli_resolve(job, operand, &path) || !describe(job, where_of(operand, &path), &file))
+        return;
+    if (job->json) {
+        print_json(path.text, file.entry.json);
+        return;
+    }
+    tzset();
+    fputs("     path: ", stdout);
+    print_name_and_target(path.text, file.entry.target);
+    print_info(&file.info);
+}
+
+const struct cli_command command_stat = {
+    .syntax.name = "stat",
+    .syntax.operands = "PATH",
+    .syntax.least = 1,
+    .syntax.most = 1,
+    .syntax.summary = "show all that is known of a file",
+    .syntax.example = "stat /notes/todo.txt --json",
+    .run = run_stat,
+};

@@ -1,0 +1,141 @@
+/* penta sync, df and stats: the store as a whole. */
+#include "cli/cli.h"
+
+#include <inttypes.h>
+
+#define NAME_WIDTH 12
+
+static void run_sync(struct job *job)
+{
+    job_check(job, penta_sync(job->session));
+}
+
+const struct cli_command command_sync = {
+    .syntax.name = "sync",
+    .syntax.operands = "",
+    .syntax.summary = "make every change so far durable",
+    .syntax.details = "Commands of penta do this themselves. It is for other clients' changes.\n",
+    .syntax.example = "sync",
+    .run = run_sync,
+};
+
+/* Asks for a report and prints it, as the daemon's JSON or with `print`. */
+static void show_report(struct job *job,
+                        enum penta_status (*ask)(struct penta *, struct penta_report **),
+                        void (*print)(const struct penta_report *))
+{
+    struct penta_report *report;
+
+    job->has_printed = true;
+    if (!job_check(job, ask(job->session, &report)))
+        return;
+    if (job->json)
+        puts(penta_reply_json(job->session));
+    else
+        print(report);
+    penta_report_free(report);
+}
+
+static void print_first_column(const char *name)
+{
+    term_print_name(name);
+    printf("%*s", NAME_WIDTH - (int)strnlen(name, NAME_WIDTH), "");
+}
+
+static void print_volumes(const struct penta_report *report)
+{
+    const struct penta_volume *volume;
+
+    print_first_column("VOLUME");
+    printf(" %11s %11s %11s %5s %11s\n", "SIZE", "USED", "AVAILABLE", "USE", "FILES");
+    for (size_t i = 0; (volume = penta_report_volume(report, i)); i++) {
+        const double usable = (double)volume->used + (double)volume->available;
+
+        print_first_column(volume->name);
+        printf(" %11s %11s %11s %4.0f%% %11" PRIu64 "\n", term_format_size(volume->total).text,
+               term_format_size(volume->used).text, term_format_size(volume->available).text,
+               usable > 0 ? 100 * (double)volume->used / usable : 0, volume->files);
+    }
+}
+
+static void run_df(struct job *job)
+{
+    show_report(job, penta_df, print_volumes);
+}
+
+const struct cli_command command_df = {
+    .syntax.name = "df",
+    .syntax.operands = "",
+    .syntax.summary = "show the space on each volume",
+    .syntax.example = "df --json",
+    .run = run_df,
+};
+
+static void print_counts(const uint64_t *counts, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        printf(" %11" PRIu64, counts[i]);
+    putchar('\n');
+}
+
+static void print_tables(const struct penta_report *report)
+{
+    const struct penta_table *table;
+
+    print_first_column("LAYER TABLE");
+    printf(" %11s %11s %11s %11s %11s %11s\n", "SIZE", "ENTRIES", "HITS", "MISSES", "READS",
+           "WRITES");
+    for (size_t i = 0; (table = penta_report_table(report, i)); i++) {
+        const uint64_t counts[] = {table->entries, table->hits, table->misses, table->reads,
+                                   table->writes};
+        char name[4 * NAME_WIDTH];
+
+        snprintf(name, sizeof name, "%-5s %s", table->layer, table->name);
+        print_first_column(name);
+        printf(" %11s", term_format_size(table->size).text);
+        print_counts(counts, COUNT_OF(counts));
+    }
+}
+
+static void print_drives(const struct penta_report *report)
+{
+    const struct penta_drive *drive;
+
+    print_first_column("DSM   DRIVE");
+    printf(" %11s %11s %11s %11s %11s\n", "RECORDS IN", "RECORDS OUT", "TRANSFERS", "FLUSHES",
+           "GENERATION");
+    for (size_t i = 0; (drive = penta_report_drive(report, i)); i++) {
+        const uint64_t counts[] = {drive->records_read, drive->records_written, drive->transfers,
+                                   drive->flushes, drive->generation};
+
+        print_first_column(drive->name);
+        print_counts(counts, COUNT_OF(counts));
+    }
+}
+
+static void print_stats(const struct penta_report *report)
+{
+    const struct penta_totals *totals = penta_report_totals(report);
+
+    printf("core %s, %" PRIu64 " commits\n\n", term_format_size(totals->core).text,
+           totals->commits);
+    print_tables(report);
+    putchar('\n');
+    print_drives(report);
+}
+
+static void run_stats(struct job *job)
+{
+    show_report(job, penta_stats, print_stats);
+}
+
+const struct cli_command command_stats = {
+    .syntax.name = "stats",
+    .syntax.operands = "",
+    .syntax.summary = "show each layer's table and each drive, since the daemon started",
+    .syntax.details =
+        "A table's reads and writes are entries moved from and to the layer beneath.\n"
+        "A drive's transfers are runs of adjacent records.\n",
+    .syntax.example = "stats",
+    .run = run_stats,
+};
