@@ -1,0 +1,69 @@
+#!/usr/bin/env bash
+# Shows Pentad at work: stores a real tree in a scratch volume, kills the daemon, and gets it back.
+set -euo pipefail
+
+bin=$(cd "${1:?usage: demo.sh BIN-DIRECTORY}" && pwd)
+tree=/usr/include
+scratch=$(mktemp -d /tmp/pentad-demo-XXXXXX)
+daemon=
+export PATH=$bin:$PATH PENTA_SOCKET=$scratch/socket
+
+stop_daemon() { # SIGNAL
+    kill "-$1" "$daemon" 2>/dev/null || true
+    wait "$daemon" 2>/dev/null || true
+    daemon=
+}
+
+clean_up() {
+    [[ -z $daemon ]] || stop_daemon TERM
+    chmod -R u+rwX "$scratch"
+    rm -rf "$scratch"
+}
+
+show() {
+    printf '\n$ %s\n' "$*"
+    "$@"
+}
+
+start_daemon() {
+    printf '\n$ pentad serve store.img &\n'
+    pentad serve store.img &
+    daemon=$!
+    until penta df >/dev/null 2>&1; do
+        if ! kill -0 "$daemon" 2>/dev/null; then
+            echo "demo: the daemon did not start" >&2
+            exit 1
+        fi
+        sleep 0.05
+    done
+}
+
+trap clean_up EXIT
+cd "$scratch"
+
+show pentad format store.img --size 16G
+start_daemon
+show penta put -r "$tree" /inc
+show penta ls -l /inc/stdio.h /inc/stdlib.h
+show penta df
+
+printf '\n$ kill -9 %s    # the daemon gets no chance to tidy up\n' "$daemon"
+stop_daemon KILL
+start_daemon
+show penta get -r /inc copy
+show diff -r --no-dereference "$tree" copy
+echo "(no differences)"
+show penta stats
+stop_daemon TERM
+show pentad check store.img
+
+cat <<NEXT
+
+That was a scratch volume, now removed. To start a store of your own:
+
+    export PATH=$(printf %q "$bin"):\$PATH
+    pentad serve &                  # makes its volume under ~/.local/share/pentad
+    penta put -r docs /docs
+    penta ls -l /docs
+    penta --help
+NEXT

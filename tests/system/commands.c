@@ -1,0 +1,132 @@
+/* The command lines of both programs, and penta's commands on single files. */
+#include "system/support/rig.h"
+
+SYSTEM_TEST(every_command_has_help_with_an_example)
+{
+    PRINTS("15\n",
+           "for program in penta pentad; do\n"
+           "  $program --version | grep -q \"^$program [0-9]\"\n"
+           "  for command in $($program --help | sed -n '/^Commands:/,/^$/s/^  //p' |\n"
+           "                   cut -d' ' -f1); do\n"
+           "    $program $command --help | grep -A1 ^Example: | grep \"$program $command\"\n"
+           "  done\n"
+           "done | wc -l");
+}
+
+SYSTEM_TEST(wrong_usage_exits_2_before_anything_is_done)
+{
+    static const char *const cases[][2] = {
+        {"penta", "Usage:"},
+        {"penta mkdri /a", "did you mean 'mkdir'?"},
+        {"penta frobnicate", "unknown command 'frobnicate'\n"},
+        {"penta put file", "put needs LOCAL|- PATH"},
+        {"penta put - /dir/", "standard input has no name"},
+        {"penta df now", "unexpected operand 'now'"},
+        {"penta ls -z", "unknown option '-z'"},
+        {"penta ls --long=yes", "takes no value"},
+        {"penta ls --socket", "needs a PATH"},
+        {"penta rm -r ''", "an operand is empty"},
+        {"penta truncate /f 12X", "is not a size"},
+        {"penta truncate /f 8388608T", "is not a size"},
+        {"pentad format v --size 99999999999999999999", "is not a size"},
+        {"pentad format v --size 1", "must be from"},
+        {"pentad serve --core 4K", "must be from"},
+    };
+
+    for (size_t i = 0; i < COUNT_OF(cases); i++)
+        EXPECT(2, "", cases[i][1], "%s", cases[i][0]);
+    PRINTS("", "ls");
+}
+
+SYSTEM_TEST(files_of_every_awkward_size_come_back)
+{
+    static const uint64_t sizes[] = {0, 1, 4097, 64 * KIB + 1, 256 * KIB - 1, 256 * KIB, MIB + 1};
+
+    daemon_start(rig, "");
+    for (size_t i = 0; i < COUNT_OF(sizes); i++) {
+        seeded_file("in", sizes[i], i);
+        RUN("penta put in /f; penta get /f out; cmp in out");
+        RUN("cat in | penta put - /piped; penta get /piped - | cmp - in");
+    }
+    RUN("penta put /proc/version /v; penta cat /v | cmp - /proc/version");
+}
+
+SYSTEM_TEST(names_are_made_moved_and_removed)
+{
+    daemon_start(rig, "");
+    FAILS(1, "add -p", "penta mkdir /a/b");
+    RUN("penta mkdir /a/b/c -p; penta mkdir -p a/b; echo hello | penta put -- - -f");
+    FAILS(1, "/a: already exists", "penta mkdir /a");
+    FAILS(1, "/-f", "penta mkdir -p /-f/x");
+    FAILS(1, "write /a/", "penta mv /-f /a");
+    PRINTS("/a\n/a/-f\n/a/b\n/a/b/c\n", "penta mv /-f /a/; penta ls -R");
+    PRINTS("he", "penta truncate /a/-f 2; penta cat /a/-f");
+    RUN("penta truncate /a/-f 1.5k; penta stat /a/-f | grep 'size: 1536 (1.5 KiB)'");
+    FAILS(1, "add -r", "penta rm /a");
+    FAILS(1, "refusing", "penta rm -r /");
+    FAILS(1, "refusing", "penta rm -r /a/..");
+    FAILS(1, "/nope: no such file", "penta rm /nope /a/b/c");
+    PRINTS("/a\n/a/-f\n/a/b\n", "penta ls -R");
+    PRINTS("{\"files\":1,\"directories\":2,\"bytes\":0,\"failures\":0}\n", "penta rm -r a --json");
+    daemon_crash_and_restart(rig);
+    PRINTS("", "penta ls");
+}
+
+SYSTEM_TEST(a_file_goes_into_a_directory_only_when_a_slash_says_so)
+{
+    daemon_start(rig, "");
+    RUN("mkdir here there; echo hello > here/f; penta mkdir /d");
+    FAILS(1, "write /d/", "penta put here/f /d");
+    FAILS(1, "add -r", "penta put here /d");
+    PRINTS("f\n", "penta put here/f /d/; penta ls /d");
+    FAILS(1, "write there/", "penta get /d/f there");
+    FAILS(1, "add -r", "penta get /d there");
+    PRINTS("hello\nhello\n", "penta get /d/f there/; penta get /d/f .; cat there/f f");
+}
+
+SYSTEM_TEST(put_keeps_the_identity_of_the_file_that_it_replaces)
+{
+    daemon_start(rig, "");
+    seeded_file("large", MIB, 1);
+    RUN("echo small | penta put - /f; penta stat /f | grep identity > before");
+    RUN("penta put large /f; penta stat /f | grep identity | cmp - before");
+    RUN("echo again | penta put - /f; penta stat /f | grep identity | cmp - before");
+    FAILS(1, "cannot read", "penta put - /f < .");
+    PRINTS("again\n", "penta cat /f");
+}
+
+SYSTEM_TEST(get_writes_through_what_is_no_regular_file)
+{
+    daemon_start(rig, "");
+    RUN("echo hello | penta put - /f; mkfifo pipe; echo old > real; ln -s real link");
+    PRINTS("hello\n", "cat pipe & penta get /f pipe; wait $!; test -p pipe");
+    PRINTS("hello\n", "penta get /f link; test -L link; cat real");
+    PRINTS("first\nhello\n", "{ echo first; penta get /f /dev/stdout; } > log; cat log");
+    FAILS(1, "standard output", "penta cat /f > /dev/full");
+    FAILS(1, "standard output", "penta ls >&-");
+}
+
+SYSTEM_TEST(listings_and_reports_suit_people_and_programs)
+{
+    daemon_start(rig, "");
+    RUN("mkdir t; printf abc > t/f; chmod 4751 t/f; ln -s f t/$'\\xe9'\n"
+        "touch -h -d '2001-02-03 04:05:06.7' t/*; penta put -r t /t");
+    PRINTS("-rwsr-x--x   1            3 2001-02-03 04:05 f\n"
+           "lrwxrwxrwx   1            1 2001-02-03 04:05 \xe9 -> f\n",
+           "penta ls -l /t");
+    RUN("penta --json ls /t");
+    assert_contains(rig->output, "{\"path\":\"/t/f\",\"name\":\"f\",\"type\":\"file\",");
+    assert_contains(rig->output, "}\n{\"path\":{\"hex\":\"2f742fe9\"},\"name\":{\"hex\":\"e9\"},");
+    RUN("penta stat /t/f --json | grep -F '\"mtime\":[981173106,700000000]'");
+    RUN("penta stat /t/f | grep -F 'modified: 2001-02-03 04:05:06.700000000 +0000'");
+    RUN("penta df | grep '^system .* 1.0 GiB'; penta df --json | grep '\"total\":1073741824'");
+    PRINTS("6\n", "penta stats | grep -cE ' (AFD|AVDF|AFIT|BCT|AABM) |^system '");
+}
+
+SYSTEM_TEST(control_characters_never_reach_a_terminal)
+{
+    daemon_start(rig, "");
+    RUN("penta mkdir $'/a\\e[2J\\xc2\\x9b\\xff\\xc3\\xa9'");
+    PRINTS("a\\x1b[2J\\xc2\\x9b\\xff\xc3\xa9\r\n", "script -qec 'penta ls' /dev/null");
+    FAILS(1, "/b\\x1b\\x0a: no such file\n", "penta cat $'/b\\e\\n'");
+}

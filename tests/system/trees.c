@@ -1,0 +1,107 @@
+/* put -r and get -r: what a tree keeps, how it merges, and what happens when part of it fails. */
+#include "system/support/rig.h"
+
+#include <unistd.h>
+
+/* Everything that a copy must keep but contents, which diff compares. */
+#define DESCRIBE "describe() { (cd $1; find . -printf '%%p %%y %%m %%n %%T@ %%l\\n' | sort); }\n"
+
+static void make_awkward_tree(struct rig *rig)
+{
+    RUN("mkdir -p in/{empty,locked,a/b/c,many}; cd in\n"
+        "echo one > a/one; ln a/one a/b/c/two; ln a/one z; : > nothing\n"
+        "echo latin > $'caf\\xe9'; echo odd > $'new\\nline \"\\\\'; echo long > %0255d\n"
+        "ln -s a/one link; ln -s /nowhere dangling; ln -s $'\\xff' a/raw; ln -s .. a/up\n"
+        "ln -P link link2; mkfifo -m 640 pipe\n"
+        "truncate -s 64M sparse; echo middle | dd of=sparse bs=1M seek=9 conv=notrunc status=none\n"
+        "truncate -s 100K gap; echo end >> gap; truncate -s 8K hole\n"
+        "for i in {1..300}; do echo $i > many/$i; done\n"
+        "echo secret > locked/f; chmod 400 locked/f; chmod 555 locked; chmod 1777 empty\n"
+        "chmod 6755 nothing; touch -h -d '1969-07-20 20:17:40.123456789' link a a/one",
+        7);
+    seeded_file("in/a/large", 3 * MIB + 5, 1);
+}
+
+SYSTEM_TEST(a_tree_keeps_all_that_it_is_across_a_kill)
+{
+    make_awkward_tree(rig);
+    daemon_start(rig, "");
+    RUN("penta put -r in /t");
+    daemon_crash_and_restart(rig);
+    /* The second round lands on what the first made, at both ends. */
+    for (int round = 0; round < 2; round++) {
+        RUN("penta get -r /t out; diff -r --no-dereference -x pipe in out");
+        RUN(DESCRIBE "diff -a <(describe in) <(describe out)");
+        RUN("test out/a/one -ef out/a/b/c/two; test out/a/one -ef out/z");
+        RUN("for f in sparse gap hole; do\n"
+            "  test $(stat -c %%b out/$f) -le $(($(stat -c %%b in/$f) + 16))\n"
+            "done");
+        RUN("penta put -r in/ /t/");
+    }
+    PRINTS("", "penta rm -r /t; penta ls");
+}
+
+SYSTEM_TEST(a_merge_keeps_other_files_and_follows_changes_in_hard_links)
+{
+    daemon_start(rig, "");
+    RUN("mkdir in; cd in; echo 1 > a; ln a b; echo 2 > p; ln p q; echo 3 > kept; penta put -r . "
+        "/t");
+    RUN("cd in; rm *; echo A > a; ln a c; echo B > b; ln b d; echo P > p; penta put -r . /t");
+    PRINTS("A\nB\nA\nB\nP\n2\n3\n", "penta cat /t/{a,b,c,d,p,q,kept}");
+}
+
+SYSTEM_TEST(neither_direction_writes_through_a_symbolic_link)
+{
+    daemon_start(rig, "");
+    RUN("mkdir -p in/d out outside; echo new | tee in/d/f in/f in/g; echo old > outside/f\n"
+        "ln -s ../outside out/d; ln -s ../outside/f out/f; ln outside/f out/g; penta put -r in /t");
+    FAILS(1, "out/d: not a directory", "penta get -r /t out");
+    PRINTS("old\nnew\nnew\nf\n", "cat outside/f out/f out/g; ls outside");
+
+    RUN("mkdir links; ln -s /outside links/d; ln -s /outside/f links/f\n"
+        "penta put -r outside /outside; penta put -r links /u");
+    FAILS(1, "/u/d: not a directory", "penta put -r in /u");
+    PRINTS("old\nnew\n", "penta cat /outside/f /u/f");
+}
+
+SYSTEM_TEST(one_failure_does_not_stop_the_rest)
+{
+    daemon_start(rig, "");
+    RUN("mkdir -p in out/b; echo | tee in/{a,b,c}; penta mkdir -p /t/b");
+    FAILS(1, "/t/b: is a directory", "penta put -r in /t");
+    PRINTS("a\nb\nc\n", "penta ls /t; penta put -r in /u");
+    FAILS(1, "out/b: cannot replace", "penta get -r /u out");
+    PRINTS("a\nb\nc\n", "ls -A out");
+}
+
+SYSTEM_TEST(a_tree_that_is_too_deep_is_refused_within_few_descriptors)
+{
+    daemon_start(rig, "");
+    RUN("mkdir -p in/$(printf 'd/%%.0s' {1..255}); ulimit -n 280\n"
+        "penta put -r in /t; penta get -r /t out; diff -r in out; mkdir top; mv in top");
+    FAILS(1, "256 directories deep", "penta put -r top /u");
+    FAILS(1, "256 directories deep", "penta get -r / all");
+    PRINTS("", "penta rm -r /t /u; penta ls");
+}
+
+SYSTEM_TEST(set_id_bits_stay_with_the_owner_who_set_them)
+{
+    struct penta_attributes attributes = {
+        .given = PENTA_SET_MODE | PENTA_SET_UID | PENTA_SET_GID,
+        .mode = 06755,
+        .uid = geteuid(),
+        .gid = getegid(),
+    };
+
+    daemon_start(rig, "");
+
+    struct penta *session = rig_session(rig);
+
+    assert_done(session, penta_put(session, "/mine", "", 0, &attributes, 0));
+    attributes.gid++;
+    assert_done(session, penta_put(session, "/ours", "", 0, &attributes, 0));
+    attributes.uid++;
+    assert_done(session, penta_put(session, "/theirs", "", 0, &attributes, 0));
+    PRINTS("6755\n4755\n755\n", "penta get -r / out; stat -c %%a out/*");
+    PRINTS("755\n", "penta --as '%s' get /mine f; stat -c %%a f", penta_user(session));
+}
