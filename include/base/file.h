@@ -52,6 +52,13 @@ enum access {
     ACCESS_BOTH = 3,
 };
 
+/* The thesis's three fields of access rights. */
+struct rights {
+    bool links;         /* whether links to the file may be made and used */
+    enum access anyone; /* what any user's link may do; the Access Rights File may add to it */
+    enum access owner;
+};
+
 enum attribute {
     ATTRIBUTE_MODE = 1 << 0,
     ATTRIBUTE_UID = 1 << 1,
@@ -75,6 +82,8 @@ struct file_info {
     enum file_type type;
     enum organization organization;
     struct file_attributes attributes;
+    struct rights rights;
+    bool has_grants; /* to single users */
     struct timespec ctime;
     struct timespec btime;
     uint32_t links;     /* as POSIX counts them */

@@ -10,7 +10,7 @@
 #define STORE_FORMAT_VERSION 1
 #define STORE_VOLUMES_MAX    64
 #define VOLUME_NAME_MAX      31
-#define VOLUME_SIZE_MIN      (256 * KIB)
+#define VOLUME_SIZE_MIN      MIB
 #define VOLUME_SIZE_MAX      (1024 * TIB)
 #define VOLUME_SIZE_DEFAULT  (64 * GIB)
 #define CORE_MIN             (256 * KIB)
@@ -25,12 +25,32 @@ struct format_options {
     bool force;           /* overwrite what is there */
 };
 
+/* Where warnings go that belong to no request. Any thread may call it, perhaps within a disable. */
+struct notifier {
+    void (*warn)(struct notifier *notifier, const char *text);
+};
+
+__attribute__((format(printf, 2, 3))) static inline void notify(struct notifier *notifier,
+                                                                const char *format, ...)
+{
+    char text[640];
+    va_list arguments;
+
+    if (!notifier)
+        return;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    notifier->warn(notifier, text);
+}
+
 struct store_options {
     const char *const *locations; /* the system volume first */
     size_t location_count;
     uint64_t core;        /* bytes that the layers' tables may take together */
     uint32_t record_size; /* 0: each device's own */
     bool read_only;
+    struct notifier *notifier; /* may be NULL */
 };
 
 /* A volume, as `df` and `stats` show it. Space is counted in records. */

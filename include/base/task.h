@@ -49,7 +49,8 @@ task_explain(struct task *task, enum status status, const char *format, ...)
 }
 
 /* Records the cause and yields `status`. A macro, so that analysers see the value come through. */
-#define TASK_FAIL(task, status, ...) (task_explain(task, status, __VA_ARGS__), (status))
+#define TASK_FAIL(task, result, ...)                                                               \
+    (task_explain(task, result, __VA_ARGS__), (enum status)(result))
 
 /* Records an error of the host as "subject: doing: reason" and returns the nearest status. */
 static inline enum status task_fail_errno(struct task *task, int error, const char *subject,

@@ -1,0 +1,162 @@
+/* The ASM's part of a check: the labels, and the bit map against the records that were reached. */
+#include "internal.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+/* How the bit map and the records reached compare. */
+struct tally {
+    uint64_t unreached; /* marked as used, but nothing points to them */
+    uint64_t unmarked;  /* pointed to, but marked as free */
+    uint64_t first_unmarked;
+};
+
+bool asm_audit_claim(struct asm_volume *volume, struct audit *audit, struct asm_pointer pointer)
+{
+    const char *fault = NULL;
+
+    if (pointer.address >= volume->label.records)
+        fault = "is past the end of the volume";
+    else if (bit_is_set(volume->reached, pointer.address))
+        fault = "is in use twice";
+    else if (pointer.generation == 0 || pointer.generation > volume->label.generation)
+        fault = "belongs to no generation of the volume";
+    if (fault) {
+        audit_fault(audit, "record %" PRIu64 " %s", pointer.address, fault);
+        return false;
+    }
+    bit_set(volume->reached, pointer.address);
+    if (++audit->records % 4096 == 0 && audit->advanced)
+        audit->advanced(audit);
+    return true;
+}
+
+static void compare_segment(const struct asm_volume *volume, const uint8_t *bits, uint64_t first,
+                            uint64_t span, struct tally *tally)
+{
+    const uint8_t *reached = volume->reached + first / 8;
+
+    for (uint64_t at = 0; at < divide_up(span, 8); at++) {
+        const unsigned marked = bits ? bits[at] : 0;
+        const unsigned unmarked = reached[at] & ~marked;
+        if (marked == reached[at])
+            continue;
+        if (unmarked != 0 && tally->unmarked == 0)
+            tally->first_unmarked = first + at * 8 + (uint64_t)__builtin_ctz(unmarked);
+        tally->unmarked += (uint64_t)__builtin_popcount(unmarked);
+        tally->unreached += (uint64_t)__builtin_popcount(marked & ~(unsigned)reached[at]);
+    }
+}
+
+/* Without a tally, claims the map's own records and reports damage; with one, compares. */
+static enum status walk(struct map_node *node, struct task *task, struct audit *audit,
+                        struct tally *tally)
+{
+    struct asm_volume *volume = node->volume;
+
+    if (!tally && node->pointer.address != 0 && !asm_audit_claim(volume, audit, node->pointer))
+        return STATUS_OK;
+    if (tally && node->level == 0)
+        compare_segment(volume, node->bytes, node->first, aabm_span(volume, 0, node->first), tally);
+    for (size_t slot = 0; node->level > 0 && slot < volume->fanout; slot++) {
+        const uint64_t first = node->first + slot * volume->spans[node->level - 1];
+        const uint64_t span = aabm_span(volume, node->level - 1, first);
+        struct map_node *child;
+
+        if (bytes_are_zero(node->bytes + slot * MAP_ENTRY_SIZE, MAP_ENTRY_SIZE)) {
+            if (tally && span > 0 && !bytes_are_zero(volume->reached + first / 8, span / 8 + 1))
+                compare_segment(volume, NULL, first, span, tally);
+            continue;
+        }
+
+        enum status status = aabm_child(node, task, slot, &child);
+        if (status == STATUS_OK) {
+            status = walk(child, task, audit, tally);
+            aabm_unpin(child);
+        } else if (status == STATUS_DAMAGED) {
+            if (!tally)
+                audit_fault(audit, "%s", task_cause(task, status));
+            continue;
+        }
+        TRY(status);
+    }
+    return STATUS_OK;
+}
+
+static enum status walk_map(struct asm_volume *volume, struct task *task, struct audit *audit,
+                            struct tally *tally)
+{
+    struct map_node *root;
+
+    audit->subject = "the bit map";
+    disable_enter(&volume->store->disable);
+    enum status status = aabm_root(volume, task, &root);
+    if (status == STATUS_OK) {
+        status = walk(root, task, audit, tally);
+        aabm_unpin(root);
+    }
+    disable_leave(&volume->store->disable);
+    if (status == STATUS_DAMAGED && !tally)
+        audit_fault(audit, "%s", task_cause(task, status));
+    return status == STATUS_DAMAGED ? STATUS_OK : status;
+}
+
+static enum status begin_volume(struct asm_volume *volume, struct task *task, struct audit *audit)
+{
+    free(volume->reached);
+    volume->reached = calloc((size_t)(volume->label.records / 8 + 2), 1);
+    if (!volume->reached)
+        return STATUS_NO_MEMORY;
+    audit->records_total += volume->label.records;
+    audit->records_used += volume->label.used;
+    audit->records_free += volume->label.records - volume->label.used;
+    audit->subject = "the label";
+    for (uint64_t address = 0; address < LABEL_RECORDS; address++) {
+        asm_audit_claim(volume, audit, (struct asm_pointer){address, 0, volume->label.generation});
+        if (volume->label_damaged[address])
+            audit_fault(audit, "damaged: the copy in record %" PRIu64 " of volume %s", address,
+                        volume->label.name);
+    }
+    return walk_map(volume, task, audit, NULL);
+}
+
+enum status asm_audit_begin(struct asm_store *store, struct task *task, struct audit *audit)
+{
+    for (size_t i = 0; i < STORE_VOLUMES_MAX; i++) {
+        if (store->volumes[i])
+            TRY(begin_volume(store->volumes[i], task, audit));
+    }
+    return STATUS_OK;
+}
+
+static enum status end_volume(struct asm_volume *volume, struct task *task, struct audit *audit,
+                              bool complete)
+{
+    const struct label *label = &volume->label;
+    struct tally tally = {0};
+
+    TRY(walk_map(volume, task, audit, &tally));
+    if (tally.unmarked > 0)
+        audit_fault(audit,
+                    "%" PRIu64 " records of volume %s are in use but marked as free, from %" PRIu64,
+                    tally.unmarked, label->name, tally.first_unmarked);
+    if (complete &&
+        (tally.unreached < label->retired || tally.unreached > label->retired + label->abandoned))
+        audit_fault(audit,
+                    "%" PRIu64 " records of volume %s are marked as used and belong to nothing; "
+                    "the label accounts for %" PRIu64,
+                    tally.unreached, label->name, label->retired + label->abandoned);
+    return STATUS_OK;
+}
+
+enum status asm_audit_end(struct asm_store *store, struct task *task, struct audit *audit)
+{
+    /* Damage hides what lies beneath it, so after any fault unreached records are no news. */
+    const bool complete = audit->faults == 0;
+
+    for (size_t i = 0; i < STORE_VOLUMES_MAX; i++) {
+        if (store->volumes[i])
+            TRY(end_volume(store->volumes[i], task, audit, complete));
+    }
+    return STATUS_OK;
+}

@@ -1,0 +1,185 @@
+/* Encoding, decoding and choosing labels. A label fits in one 512-byte sector, which never tears.
+ */
+#include "label.h"
+
+#include "checksum.h"
+
+#include <inttypes.h>
+
+#define MAGIC      "PENTADFS"
+#define MAGIC_SIZE 8
+
+enum label_offset {
+    AT_VERSION = 8,
+    AT_RECORD_SIZE = 12,
+    AT_READ_FEATURES = 16,  /* a reader must know each of these */
+    AT_WRITE_FEATURES = 24, /* a writer must know these too */
+    AT_STORE = 32,
+    AT_GENERATION = 48,
+    AT_RECORDS = 56,
+    AT_USED = 64,
+    AT_RETIRED = 72,
+    AT_ABANDONED = 80,
+    AT_MAP = 88,
+    AT_NUMBER = 112,
+    AT_NAME = 120,
+    AT_ANCHOR = 248,
+    AT_CHECKSUM = 504,
+    LABEL_SIZE = 512,
+};
+
+/* Leaves the counter room to run for millennia. */
+#define GENERATION_MAX (UINT64_C(1) << 62)
+
+bool label_name_is_valid(const char *name)
+{
+    const size_t length = strlen(name);
+
+    return length > 0 && length <= VOLUME_NAME_MAX && name[0] != '-' && name[0] != '.' &&
+           strspn(name, "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789._-") ==
+               length;
+}
+
+static void encode(const struct label *label, uint8_t *bytes)
+{
+    span_copy(bytes, span_of_text(MAGIC));
+    put_le32(bytes + AT_VERSION, STORE_FORMAT_VERSION);
+    put_le32(bytes + AT_RECORD_SIZE, label->record_size);
+    memcpy(bytes + AT_STORE, label->store, STORE_ID_SIZE);
+    put_le64(bytes + AT_GENERATION, label->generation);
+    put_le64(bytes + AT_RECORDS, label->records);
+    put_le64(bytes + AT_USED, label->used);
+    put_le64(bytes + AT_RETIRED, label->retired);
+    put_le64(bytes + AT_ABANDONED, label->abandoned);
+    asm_pointer_encode(bytes + AT_MAP, label->map);
+    put_le16(bytes + AT_NUMBER, label->number);
+    span_copy(bytes + AT_NAME, span_of_text(label->name));
+    memcpy(bytes + AT_ANCHOR, label->anchor, ASM_ANCHOR_SIZE);
+    put_le64(bytes + AT_CHECKSUM, checksum_of(bytes, AT_CHECKSUM));
+}
+
+static bool has_magic(const uint8_t *bytes)
+{
+    return memcmp(bytes, MAGIC, MAGIC_SIZE) == 0;
+}
+
+static bool is_intact(const uint8_t *bytes)
+{
+    return has_magic(bytes) && get_le64(bytes + AT_CHECKSUM) == checksum_of(bytes, AT_CHECKSUM);
+}
+
+/* False if the fields contradict one another. */
+static bool decode(const uint8_t *bytes, struct label *label)
+{
+    *label = (struct label){
+        .number = get_le16(bytes + AT_NUMBER),
+        .record_size = get_le32(bytes + AT_RECORD_SIZE),
+        .generation = get_le64(bytes + AT_GENERATION),
+        .records = get_le64(bytes + AT_RECORDS),
+        .used = get_le64(bytes + AT_USED),
+        .retired = get_le64(bytes + AT_RETIRED),
+        .abandoned = get_le64(bytes + AT_ABANDONED),
+        .map = asm_pointer_decode(bytes + AT_MAP),
+    };
+    memcpy(label->store, bytes + AT_STORE, STORE_ID_SIZE);
+    memcpy(label->name, bytes + AT_NAME, VOLUME_NAME_MAX);
+    memcpy(label->anchor, bytes + AT_ANCHOR, ASM_ANCHOR_SIZE);
+    return get_le32(bytes + AT_VERSION) == STORE_FORMAT_VERSION &&
+           label_name_is_valid(label->name) && label->number < STORE_VOLUMES_MAX &&
+           label->generation < GENERATION_MAX && label->used > LABEL_RECORDS &&
+           label->used <= label->records && label->retired <= label->used &&
+           label->abandoned <= label->used && label->map.address != 0;
+}
+
+static enum status refuse_if_newer(const char *location, struct task *task, const uint8_t *bytes,
+                                   bool writing)
+{
+    const uint32_t version = get_le32(bytes + AT_VERSION);
+
+    if (version > STORE_FORMAT_VERSION)
+        return TASK_FAIL(task, STATUS_UNSUPPORTED,
+                         "%s: format version %" PRIu32 " is newer than this pentad's (%d); "
+                         "use a newer pentad",
+                         location, version, STORE_FORMAT_VERSION);
+    if (get_le64(bytes + AT_READ_FEATURES) != 0 || (writing && get_le64(bytes + AT_WRITE_FEATURES)))
+        return TASK_FAIL(task, STATUS_UNSUPPORTED,
+                         "%s: uses features newer than this pentad; use a newer pentad", location);
+    return STATUS_OK;
+}
+
+/* Says why none of the copies is sound. */
+static enum status explain_absence(const char *location, struct task *task,
+                                   const struct dsm_record *list, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        if (!has_magic(list[i].from))
+            continue;
+        TRY(refuse_if_newer(location, task, list[i].from, false));
+        return TASK_FAIL(task, STATUS_DAMAGED, "%s: every copy of the volume label is damaged",
+                         location);
+    }
+    return TASK_FAIL(task, STATUS_BAD_VOLUME, "%s: not a Pentad volume; 'pentad format' makes one",
+                     location);
+}
+
+static enum status check_fit(struct dsm_drive *drive, struct task *task, const struct label *label)
+{
+    const struct dsm_geometry geometry = dsm_geometry(drive);
+
+    if (label->record_size != geometry.record_size)
+        return TASK_FAIL(task, STATUS_BAD_VOLUME,
+                         "%s: the volume has records of %" PRIu32 " bytes, the device of %" PRIu32,
+                         dsm_location(drive), label->record_size, geometry.record_size);
+    if (label->records > geometry.records)
+        return TASK_FAIL(task, STATUS_BAD_VOLUME,
+                         "%s: truncated: the volume has %" PRIu64 " records, but only %" PRIu64
+                         " are there",
+                         dsm_location(drive), label->records, geometry.records);
+    return STATUS_OK;
+}
+
+enum status label_survey(struct dsm_drive *drive, struct task *task, bool writing,
+                         struct label_survey *survey)
+{
+    const struct dsm_geometry geometry = dsm_geometry(drive);
+    const size_t count = (size_t)MIN_OF(geometry.records, LABEL_RECORDS);
+    uint8_t records[LABEL_RECORDS][DSM_RECORD_MAX] = {0};
+    struct dsm_record list[LABEL_RECORDS];
+    bool found = false;
+
+    *survey = (struct label_survey){0};
+    for (size_t i = 0; i < count; i++)
+        list[i] = (struct dsm_record){.address = i, .into = records[i]};
+    TRY(dsm_read(drive, task, list, count));
+    for (size_t i = 0; i < count; i++) {
+        if (list[i].defective || !is_intact(records[i]))
+            continue;
+        TRY(refuse_if_newer(dsm_location(drive), task, records[i], writing));
+        if (!decode(records[i], &survey->copies[i]))
+            continue;
+        survey->sound[i] = bytes_are_zero(records[i] + LABEL_SIZE, DSM_RECORD_MAX - LABEL_SIZE);
+        if (!found || survey->copies[i].generation > survey->copies[survey->newest].generation)
+            survey->newest = i;
+        found = true;
+    }
+    if (!found)
+        return explain_absence(dsm_location(drive), task, list, count);
+    return check_fit(drive, task, &survey->copies[survey->newest]);
+}
+
+enum status label_write(struct dsm_drive *drive, struct task *task, const struct label *label,
+                        size_t slot)
+{
+    uint8_t record[DSM_RECORD_MAX] = {0};
+    struct dsm_record list[] = {
+        {.address = slot, .from = record},
+        {.address = slot + LABEL_SLOTS, .from = record},
+    };
+
+    encode(label, record);
+    TRY(dsm_write(drive, task, list, COUNT_OF(list)));
+    if (list[0].defective && list[1].defective)
+        return TASK_FAIL(task, STATUS_IO, "%s: both places for the label are defective",
+                         dsm_location(drive));
+    return STATUS_OK;
+}

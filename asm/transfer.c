@@ -1,0 +1,139 @@
+/* Reading as verification, and writing as allocation. */
+#include "checksum.h"
+#include "internal.h"
+
+#include <inttypes.h>
+
+static_assert(ASM_LIST_MAX <= DSM_LIST_MAX, "a list is passed down whole");
+static_assert(ASM_RECORD_MIN == DSM_RECORD_MIN && ASM_RECORD_MAX == DSM_RECORD_MAX,
+              "the layers agree on the size of a record");
+
+static enum status damaged(const struct asm_volume *volume, struct task *task, uint64_t address,
+                           const char *how)
+{
+    return TASK_FAIL(task, STATUS_DAMAGED, "damaged: record %" PRIu64 " of volume %s %s", address,
+                     volume->label.name, how);
+}
+
+enum status asm_read(struct asm_volume *volume, struct task *task, struct asm_record *list,
+                     size_t count)
+{
+    const uint64_t end = dsm_geometry(volume->drive).records;
+    struct dsm_record records[ASM_LIST_MAX];
+    enum status status = STATUS_OK;
+
+    assert(count <= ASM_LIST_MAX);
+    /* A pointer that leads nowhere reads a label instead, and is refused below. */
+    for (size_t i = 0; i < count; i++) {
+        const uint64_t address = list[i].pointer.address;
+        records[i] = (struct dsm_record){address < end ? address : 0, .into = list[i].into};
+    }
+
+    const enum status moved = dsm_read(volume->drive, task, records, count);
+    /* Backwards, so that the first failure is the one explained. */
+    for (size_t i = count; i-- > 0;) {
+        const uint64_t address = list[i].pointer.address;
+        if (moved != STATUS_OK)
+            list[i].status = moved;
+        else if (records[i].address < LABEL_RECORDS)
+            list[i].status = damaged(volume, task, address, "does not exist");
+        else if (records[i].defective)
+            list[i].status = damaged(volume, task, address, "cannot be read");
+        else if (checksum_of(list[i].into, volume->record_size) != list[i].pointer.checksum)
+            list[i].status = damaged(volume, task, address, "fails its checksum");
+        else
+            list[i].status = STATUS_OK;
+        if (list[i].status != STATUS_OK)
+            status = list[i].status;
+    }
+    return status;
+}
+
+/* Gives an address to each record that has none, turning reservations into used records. */
+static enum status place(struct asm_volume *volume, struct task *task, struct asm_record *list,
+                         size_t count)
+{
+    enum status status = STATUS_OK;
+
+    disable_enter(&volume->store->disable);
+    for (size_t i = 0; i < count && status == STATUS_OK;) {
+        struct asm_extent run = {0};
+        size_t wanted = 0;
+
+        while (i + wanted < count && list[i + wanted].pointer.address == 0)
+            wanted++;
+        if (wanted == 0) {
+            i++;
+            continue;
+        }
+        status = space_allocate(volume, task, wanted, &run);
+        volume->promised -= run.count;
+        for (uint64_t n = 0; n < run.count; n++)
+            list[i++].pointer = (struct asm_pointer){run.address + n, 0, run.generation};
+    }
+    disable_leave(&volume->store->disable);
+    return status;
+}
+
+static void unplace(struct asm_volume *volume, struct asm_record *list, size_t count)
+{
+    disable_enter(&volume->store->disable);
+    for (size_t i = 0; i < count; i++) {
+        const struct asm_pointer pointer = list[i].pointer;
+        if (pointer.address == 0)
+            continue;
+        space_release(volume, (struct asm_extent){pointer.address, 1, pointer.generation});
+        volume->promised++;
+    }
+    disable_leave(&volume->store->disable);
+}
+
+/* Writes the records not yet written. One that lands on a defect loses its address again. */
+static enum status write_pending(struct asm_volume *volume, struct task *task,
+                                 struct asm_record *list, size_t count, size_t *defects)
+{
+    struct dsm_record records[ASM_LIST_MAX];
+    size_t pending = 0;
+
+    TRY(place(volume, task, list, count));
+    for (size_t i = 0; i < count; i++) {
+        if (list[i].status != STATUS_OK)
+            records[pending++] = (struct dsm_record){list[i].pointer.address, .from = list[i].from};
+    }
+    TRY(dsm_write(volume->drive, task, records, pending));
+    *defects = 0;
+    for (size_t i = 0, next = 0; i < count; i++) {
+        if (list[i].status == STATUS_OK)
+            continue;
+        if (!records[next++].defective) {
+            list[i].pointer.checksum = checksum_of(list[i].from, volume->record_size);
+            list[i].status = STATUS_OK;
+            continue;
+        }
+        disable_enter(&volume->store->disable);
+        space_retire(volume, list[i].pointer.address);
+        volume->promised++;
+        disable_leave(&volume->store->disable);
+        list[i].pointer.address = 0;
+        ++*defects;
+    }
+    return STATUS_OK;
+}
+
+enum status asm_write(struct asm_volume *volume, struct task *task, struct asm_record *list,
+                      size_t count)
+{
+    enum status status = STATUS_OK;
+
+    assert(count <= ASM_LIST_MAX);
+    TRY(asm_check_writable(volume->store, task));
+    for (size_t i = 0; i < count; i++) {
+        list[i].pointer.address = 0;
+        list[i].status = STATUS_AGAIN;
+    }
+    for (size_t left = count; left > 0 && status == STATUS_OK;)
+        status = write_pending(volume, task, list, count, &left);
+    if (status != STATUS_OK)
+        unplace(volume, list, count);
+    return status;
+}

@@ -1,0 +1,254 @@
+/*
+ * Access rights and interlocks.
+ *
+ * Rights are looked up when a file is opened. Whoever narrows them has the file claimed, and goes
+ * through its handles before letting go, so a request on a handle need only look at the handle.
+ *
+ * An Access Rights File maps the key of an account, which is never used again, to one byte of
+ * access.
+ */
+#include "internal.h"
+
+#define GRANT_KEY_SIZE 8
+
+static const char *verb_for(enum access mode)
+{
+    return mode & ACCESS_WRITE ? "writing" : "reading";
+}
+
+/* ---- Rights ---- */
+
+static enum status find_grant(struct bfs_task *task, const struct bfs_file *file,
+                              struct file_id account, enum access *access)
+{
+    uint8_t key[GRANT_KEY_SIZE];
+    uint8_t value = ACCESS_NONE;
+    struct keyed_request request = {KEYED_GET, {key, sizeof key}, .into = &value, .capacity = 1};
+    enum status status = STATUS_OK;
+    struct bfs_file *rights;
+
+    TRY(companion_pin(task, file, COMPANION_RIGHTS, &rights));
+    put_le64(key, account.key);
+    if (rights)
+        status = fosm_keyed(task->fosm, rights->contents, &request);
+    avdf_unpin(task->bfs, rights);
+    *access = (enum access)(value & ACCESS_BOTH);
+    return status == STATUS_NOT_FOUND ? STATUS_OK : status;
+}
+
+static enum status look_up_rights(struct bfs_task *task, const struct bfs_file *file,
+                                  struct bfs_asker asker, enum access *allowed)
+{
+    const struct rights rights = file->descriptor.rights;
+    const bool owns = file->descriptor.owner == asker.account.index;
+    enum access granted = ACCESS_NONE;
+
+    *allowed = ACCESS_NONE;
+    if (asker.link == ACCESS_NONE) {
+        *allowed = owns ? rights.owner : ACCESS_NONE;
+    } else if (rights.links && owns) {
+        *allowed = asker.link & rights.owner;
+    } else if (rights.links) {
+        TRY(find_grant(task, file, asker.account, &granted));
+        *allowed = asker.link & (rights.anyone | granted);
+    }
+    return STATUS_OK;
+}
+
+enum status bfs_allowed(struct bfs_task *task, struct bfs_file *file, struct bfs_asker asker,
+                        enum access *allowed)
+{
+    if (asker.link != ACCESS_NONE && file->descriptor.links == 0)
+        return STATUS_STALE_LINK;
+    return look_up_rights(task, file, asker, allowed);
+}
+
+/* Marks what each handle is to lose when the attempt is kept. */
+static enum status narrow_handles(struct bfs_task *task, struct bfs_file *file)
+{
+    /* No handle comes or goes while the file is claimed. */
+    LIST_EACH (link, &file->handles) {
+        struct bfs_handle *handle = CONTAINER_OF(link, struct bfs_handle, link);
+        enum access allowed;
+
+        TRY(look_up_rights(task, file, handle->asker, &allowed));
+        handle->pending = handle->mode & allowed;
+    }
+    return STATUS_OK;
+}
+
+enum status bfs_set_rights(struct bfs_task *task, struct bfs_file *file, struct rights rights)
+{
+    TRY(file_stamp(task, file, false));
+    file->descriptor.rights = rights;
+    return narrow_handles(task, file);
+}
+
+enum status bfs_drop_grants(struct bfs_task *task, struct bfs_file *file)
+{
+    TRY(file_stamp(task, file, false));
+    TRY(companion_drop(task, file, COMPANION_RIGHTS));
+    return narrow_handles(task, file);
+}
+
+enum status bfs_grant(struct bfs_task *task, struct bfs_file *file, struct file_id account,
+                      enum access access)
+{
+    uint8_t key[GRANT_KEY_SIZE];
+    const uint8_t value = (uint8_t)access;
+    struct keyed_request request = {
+        .op = access == ACCESS_NONE ? KEYED_REMOVE : KEYED_STORE,
+        .key = {key, sizeof key},
+        .value = {&value, 1},
+    };
+    struct bfs_file *rights;
+
+    if (access == ACCESS_NONE && file->descriptor.companions[COMPANION_RIGHTS] == 0)
+        return STATUS_OK;
+    put_le64(key, account.key);
+    TRY(file_stamp(task, file, false));
+    TRY(companion_claim(task, file, COMPANION_RIGHTS, &rights));
+
+    const enum status status = fosm_keyed(task->fosm, rights->contents, &request);
+    if (status != STATUS_NOT_FOUND)
+        TRY(status);
+
+    const uint64_t grants = fosm_file_info(rights->contents).entries;
+    if (grants > BFS_GRANTS_MAX)
+        return TASK_FAIL(task->task, STATUS_LIMIT, "a file has at most %d grants", BFS_GRANTS_MAX);
+    return grants == 0 ? bfs_drop_grants(task, file) : narrow_handles(task, file);
+}
+
+struct grant_scan {
+    struct keyed_visitor visitor;
+    struct bfs_grant_lister *lister;
+};
+
+static bool visit_grant(struct keyed_visitor *visitor, struct span key, struct span value)
+{
+    struct bfs_grant_lister *lister = CONTAINER_OF(visitor, struct grant_scan, visitor)->lister;
+
+    if (key.size == GRANT_KEY_SIZE && value.size == 1)
+        lister->take(lister, get_le64(key.data), (enum access)(value.data[0] & ACCESS_BOTH));
+    return true;
+}
+
+enum status bfs_list_grants(struct bfs_task *task, struct bfs_file *file,
+                            struct bfs_grant_lister *lister)
+{
+    struct grant_scan scan = {{visit_grant}, lister};
+    struct keyed_request request = {KEYED_SCAN, .start = KEYED_FROM, .visitor = &scan.visitor};
+    struct bfs_file *rights;
+
+    TRY(companion_pin(task, file, COMPANION_RIGHTS, &rights));
+    const enum status status =
+        rights ? fosm_keyed(task->fosm, rights->contents, &request) : STATUS_OK;
+    avdf_unpin(task->bfs, rights);
+    return status;
+}
+
+/* ---- Interlocks ---- */
+
+bool interlock_forbids(const struct bfs_file *file, const struct bfs_task *task, enum access mode)
+{
+    LIST_EACH (link, &file->handles) {
+        const struct bfs_handle *handle = CONTAINER_OF(link, struct bfs_handle, link);
+        if (handle->task != task && handle->mode != ACCESS_NONE &&
+            ((handle->mode | mode) & ACCESS_WRITE))
+            return true;
+    }
+    return false;
+}
+
+/* Checks the rights and the interlock, and enters `handle`, if given, in the same step. */
+static enum status admit(struct bfs_task *task, struct bfs_file *file, struct bfs_asker asker,
+                         enum access mode, struct bfs_handle *handle)
+{
+    enum access allowed;
+
+    TRY(bfs_allowed(task, file, asker, &allowed));
+    if (mode & ~allowed)
+        return TASK_FAIL(task->task, STATUS_DENIED,
+                         asker.link == ACCESS_NONE ? "the owner's own rights do not allow %s"
+                         : mode & ~asker.link      ? "this link was not made for %s"
+                                                   : "the owner does not allow you %s",
+                         verb_for(mode & ~allowed));
+    if (mode & ACCESS_WRITE)
+        TRY(fosm_check_writable(task->bfs->fosm, task->task));
+
+    disable_enter(&task->bfs->disable);
+    const bool busy = interlock_forbids(file, task, mode);
+    if (busy) {
+        obstacle_set(task, file, mode);
+    } else if (handle) {
+        *handle = (struct bfs_handle){.file = file, task, asker, mode, mode};
+        list_append(&file->handles, &handle->link);
+        avdf_pin_again(file);
+    }
+    disable_leave(&task->bfs->disable);
+    return busy ? TASK_FAIL(task->task, STATUS_BUSY, "busy: another session has it open")
+                : STATUS_OK;
+}
+
+enum status bfs_admit(struct bfs_task *task, struct bfs_file *file, struct bfs_asker asker,
+                      enum access mode)
+{
+    return admit(task, file, asker, mode, NULL);
+}
+
+enum status bfs_open(struct bfs_task *task, struct bfs_file *file, struct bfs_asker asker,
+                     enum access mode, struct bfs_handle **out)
+{
+    struct bfs_handle *handle = malloc(sizeof *handle);
+
+    assert(task->opened_count < TASK_HANDLES_MAX);
+    if (!handle)
+        return STATUS_NO_MEMORY;
+
+    const enum status status = admit(task, file, asker, mode, handle);
+    if (status == STATUS_OK)
+        *out = task->opened[task->opened_count++] = handle;
+    else
+        free(handle);
+    return status;
+}
+
+enum status bfs_use(struct bfs_task *task, const struct bfs_handle *handle, enum access mode,
+                    struct bfs_file **out)
+{
+    *out = handle->file;
+    TRY(latch_pinned(task, handle->file, task->purpose == BFS_TO_CHANGE));
+    if (mode & ~handle->mode)
+        return TASK_FAIL(task->task, STATUS_DENIED, "the right of %s has been taken back",
+                         verb_for(mode & ~handle->mode));
+    return STATUS_OK;
+}
+
+void handle_free(struct bfs *bfs, struct bfs_handle *handle)
+{
+    list_remove(&handle->link);
+    event_announce(&handle->file->latch.released);
+    avdf_unpin_within(bfs, handle->file);
+    free(handle);
+}
+
+void bfs_close(struct bfs_task *task, struct bfs_handle *handle)
+{
+    struct disable *disable = &task->bfs->disable;
+
+    if (!handle)
+        return;
+    assert(!task->attempting);
+
+    struct bfs_file *file = handle->file;
+    disable_enter(disable);
+    while (file->latch.writer)
+        disable_wait(disable, &file->latch.released);
+
+    const struct file_id id = bfs_id(file);
+    const bool last = file->descriptor.links == 0 && file->handles.next == file->handles.previous;
+    handle_free(task->bfs, handle);
+    disable_leave(disable);
+    if (last)
+        settle_orphan(task, id);
+}

@@ -1,0 +1,219 @@
+/*
+ * The Active Volume Descriptor File: the descriptors in core, by volume and index.
+ *
+ * An entry stays while it is pinned or dirty. The others are kept as long as there is room.
+ */
+#include "internal.h"
+
+#define ENTRY_CORE (sizeof(struct bfs_file) + FOSM_FILE_CORE)
+
+/* Dirty entries may take this many quarters of the table before they must be written. */
+#define DIRTY_QUARTERS 3
+
+enum status avdf_init(struct bfs *bfs, uint64_t core)
+{
+    disable_init(&bfs->disable, RANK_AVDF);
+    event_init(&bfs->unblocked);
+    list_init(&bfs->aged);
+    list_init(&bfs->dirty);
+    bfs->report = (struct table_report){.layer = "BFS", .name = "AVDF"};
+    bfs->capacity = (size_t)(core / (ENTRY_CORE + 2 * sizeof(struct hash_bucket)));
+    return hash_init(&bfs->table, bfs->capacity);
+}
+
+static void entry_free(struct bfs *bfs, struct bfs_file *file)
+{
+    assert(list_is_empty(&file->handles));
+    hash_remove(&bfs->table, &file->hashed);
+    list_remove(&file->link);
+    bfs->report.entries--;
+    bfs->report.bytes -= ENTRY_CORE;
+    fosm_file_close(file->contents);
+    event_destroy(&file->latch.released);
+    free(file);
+}
+
+void avdf_destroy(struct bfs *bfs)
+{
+    LIST_EACH (link, &bfs->aged)
+        entry_free(bfs, CONTAINER_OF(link, struct bfs_file, link));
+    LIST_EACH (link, &bfs->dirty)
+        entry_free(bfs, CONTAINER_OF(link, struct bfs_file, link));
+    assert(bfs->table.count == 0);
+    hash_destroy(&bfs->table);
+    event_destroy(&bfs->unblocked);
+    disable_destroy(&bfs->disable);
+}
+
+static uint64_t hash_of(uint16_t volume, uint32_t index)
+{
+    /* hash_mix() is one to one, so equal hashes mean the same entry. */
+    return hash_mix((uint64_t)volume << 32 | index);
+}
+
+static struct bfs_file *find(const struct bfs *bfs, uint64_t hash)
+{
+    struct hash_link *link = hash_chain(&bfs->table, hash);
+
+    while (link && link->hash != hash)
+        link = link->next;
+    return link ? CONTAINER_OF(link, struct bfs_file, hashed) : NULL;
+}
+
+static struct bfs_file *add(struct bfs *bfs, struct volume *volume, uint32_t index)
+{
+    LIST_EACH (link, &bfs->aged) {
+        if (bfs->table.count < bfs->capacity)
+            break;
+        entry_free(bfs, CONTAINER_OF(link, struct bfs_file, link));
+    }
+
+    struct bfs_file *file = malloc(sizeof *file);
+    if (!file)
+        return NULL;
+    *file = (struct bfs_file){.volume = volume, .index = index, .pins = 1, .blocked = true};
+    list_init(&file->link);
+    list_init(&file->handles);
+    list_init(&file->claimed);
+    event_init(&file->latch.released);
+    hash_add(&bfs->table, &file->hashed, hash_of(volume->number, index));
+    bfs->report.entries++;
+    bfs->report.bytes += ENTRY_CORE;
+    return file;
+}
+
+static bool suits_type(const struct bfs_file *file)
+{
+    const enum organization organization = fosm_file_info(file->contents).organization;
+    const enum file_type type = file->descriptor.type;
+
+    /* A file that is being freed has lost its organization. */
+    if (type == FILE_REGULAR || file->descriptor.links == 0)
+        return true;
+    return organization == (type == FILE_DIRECTORY || type > FILE_ACCOUNT ? ORGANIZATION_KEYED
+                                                                          : ORGANIZATION_DIRECT);
+}
+
+static enum status load(struct bfs_task *task, struct bfs_file *file)
+{
+    uint8_t bytes[DESCRIPTOR_SIZE];
+
+    TRY(vdf_read(task, file->volume, file->index, bytes));
+    TRY(fosm_file_open(task->bfs->fosm, task->task, file->volume->number, FOSM_ORDINARY,
+                       bytes + DESCRIPTOR_STATE_AT, &file->contents));
+    if (!descriptor_decode(bytes, &file->descriptor) || !suits_type(file))
+        return TASK_FAIL(task->task, STATUS_DAMAGED, "damaged: the descriptor is malformed");
+    file->stored = standing_of(&file->descriptor);
+    return STATUS_OK;
+}
+
+/* Within the disable, which it leaves while it reads. */
+static enum status bring_in(struct bfs_task *task, struct volume *volume, uint32_t index,
+                            struct bfs_file **out)
+{
+    struct bfs *bfs = task->bfs;
+    struct bfs_file *file = add(bfs, volume, index);
+
+    if (!file)
+        return STATUS_NO_MEMORY;
+    bfs->report.misses++;
+    bfs->report.reads++;
+    disable_leave(&bfs->disable);
+    const enum status status = load(task, file);
+    disable_enter(&bfs->disable);
+    event_announce(&bfs->unblocked);
+    file->blocked = false;
+    if (status == STATUS_OK)
+        *out = file;
+    else
+        entry_free(bfs, file);
+    return status;
+}
+
+static enum status check_volume(struct bfs_task *task, uint16_t volume, uint32_t index)
+{
+    if (volume < STORE_VOLUMES_MAX && task->bfs->volumes[volume].vdf && index != 0 &&
+        index != UINT32_MAX)
+        return STATUS_OK;
+    return TASK_FAIL(task->task, STATUS_DAMAGED, "damaged: the identifier is of no file");
+}
+
+enum status avdf_pin_within(struct bfs_task *task, uint16_t volume, uint32_t index,
+                            struct bfs_file **out)
+{
+    struct bfs *bfs = task->bfs;
+    const uint64_t hash = hash_of(volume, index);
+
+    TRY(check_volume(task, volume, index));
+    while ((*out = find(bfs, hash)) && (*out)->blocked)
+        disable_wait(&bfs->disable, &bfs->unblocked);
+    if (!*out)
+        return bring_in(task, &bfs->volumes[volume], index, out);
+    bfs->report.hits++;
+    avdf_pin_again(*out);
+    return STATUS_OK;
+}
+
+enum status avdf_pin(struct bfs_task *task, uint16_t volume, uint32_t index, struct bfs_file **out)
+{
+    disable_enter(&task->bfs->disable);
+    const enum status status = avdf_pin_within(task, volume, index, out);
+    disable_leave(&task->bfs->disable);
+    return status;
+}
+
+void avdf_pin_again(struct bfs_file *file)
+{
+    if (file->pins++ == 0 && !file->dirty)
+        list_remove(&file->link);
+}
+
+void avdf_unpin_within(struct bfs *bfs, struct bfs_file *file)
+{
+    assert(file->pins > 0);
+    if (--file->pins == 0 && !file->dirty)
+        list_append(&bfs->aged, &file->link);
+}
+
+void avdf_unpin(struct bfs *bfs, struct bfs_file *file)
+{
+    if (!file)
+        return;
+    disable_enter(&bfs->disable);
+    avdf_unpin_within(bfs, file);
+    disable_leave(&bfs->disable);
+}
+
+enum status avdf_make_dirty(struct bfs_task *task, struct bfs_file *file)
+{
+    struct bfs *bfs = task->bfs;
+
+    /* Only a write-out makes an entry clean, and there is none while this task is in the gate. */
+    if (file->dirty)
+        return STATUS_OK;
+    task->altered = true;
+    TRY(vdf_prepare_descriptor(task, file));
+    disable_enter(&bfs->disable);
+    if (!file->dirty) {
+        file->dirty = true;
+        bfs->dirty_count++;
+        list_append(&bfs->dirty, &file->link);
+    }
+    disable_leave(&bfs->disable);
+    return STATUS_OK;
+}
+
+void avdf_make_clean(struct bfs *bfs, struct bfs_file *file)
+{
+    file->dirty = false;
+    bfs->dirty_count--;
+    bfs->report.writes++;
+    list_remove(&file->link);
+    if (file->pins == 0)
+        list_append(&bfs->aged, &file->link);
+}
+
+bool avdf_is_pressed(const struct bfs *bfs)
+{
+    return bfs->dirty_count > bfs->capacity / 4 * DIRTY_QUARTERS;
+}

@@ -1,0 +1,115 @@
+/* The stored form of a descriptor. A free one is all zeros. */
+#include "descriptor.h"
+
+enum descriptor_offset {
+    AT_KEY = 0,
+    AT_TYPE = 8,
+    AT_RIGHTS = 9,
+    AT_MODE = 10,
+    AT_LINKS = 12,
+    AT_OWNER = 16,
+    AT_UID = 20,
+    AT_GID = 24,
+    AT_COMPANIONS = 28,
+    AT_ATIME = 40,
+    AT_MTIME = 52,
+    AT_CTIME = 64,
+    AT_BTIME = 76,
+    AT_BY_TYPE = 88,
+};
+
+enum rights_shift {
+    SHIFT_OWNER = 0,
+    SHIFT_ANYONE = 2,
+    SHIFT_LINKS = 4,
+};
+
+static void put_time(uint8_t *at, struct timespec time)
+{
+    put_le64(at, (uint64_t)time.tv_sec);
+    put_le32(at + 8, (uint32_t)time.tv_nsec);
+}
+
+static bool get_time(const uint8_t *at, struct timespec *time)
+{
+    *time = (struct timespec){(time_t)get_le64(at), (long)get_le32(at + 8)};
+    return get_le32(at + 8) < 1000000000;
+}
+
+static void encode_by_type(const struct descriptor *descriptor, uint8_t *at)
+{
+    if (descriptor->type == FILE_DIRECTORY) {
+        put_le64(at, descriptor->place.parent.key);
+        put_le32(at + 8, descriptor->place.parent.index);
+        put_le16(at + 12, descriptor->place.parent.volume);
+        at[14] = descriptor->place.marks;
+    } else if (descriptor->type == FILE_ACCOUNT) {
+        put_le64(at, descriptor->balance.quota);
+        put_le64(at + 8, descriptor->balance.used);
+    } else {
+        put_le64(at, descriptor->device);
+    }
+}
+
+static void decode_by_type(const uint8_t *at, struct descriptor *descriptor)
+{
+    if (descriptor->type == FILE_DIRECTORY)
+        descriptor->place =
+            (struct bfs_place){{get_le64(at), get_le32(at + 8), get_le16(at + 12)}, at[14]};
+    else if (descriptor->type == FILE_ACCOUNT)
+        descriptor->balance = (struct bfs_balance){get_le64(at), get_le64(at + 8)};
+    else
+        descriptor->device = get_le64(at);
+}
+
+void descriptor_encode(const struct descriptor *descriptor, uint8_t *bytes)
+{
+    const struct rights rights = descriptor->rights;
+
+    memset(bytes, 0, DESCRIPTOR_STATE_AT);
+    put_le64(bytes + AT_KEY, descriptor->key);
+    bytes[AT_TYPE] = (uint8_t)descriptor->type;
+    bytes[AT_RIGHTS] = (uint8_t)(rights.owner << SHIFT_OWNER | rights.anyone << SHIFT_ANYONE |
+                                 (unsigned)rights.links << SHIFT_LINKS);
+    put_le16(bytes + AT_MODE, (uint16_t)descriptor->attributes.mode);
+    put_le32(bytes + AT_LINKS, descriptor->links);
+    put_le32(bytes + AT_OWNER, descriptor->owner);
+    put_le32(bytes + AT_UID, descriptor->attributes.uid);
+    put_le32(bytes + AT_GID, descriptor->attributes.gid);
+    for (size_t i = 0; i < COMPANION_COUNT; i++)
+        put_le32(bytes + AT_COMPANIONS + 4 * i, descriptor->companions[i]);
+    put_time(bytes + AT_ATIME, descriptor->attributes.atime);
+    put_time(bytes + AT_MTIME, descriptor->attributes.mtime);
+    put_time(bytes + AT_CTIME, descriptor->ctime);
+    put_time(bytes + AT_BTIME, descriptor->btime);
+    encode_by_type(descriptor, bytes + AT_BY_TYPE);
+}
+
+bool descriptor_decode(const uint8_t *bytes, struct descriptor *descriptor)
+{
+    const unsigned rights = bytes[AT_RIGHTS];
+
+    *descriptor = (struct descriptor){
+        .key = get_le64(bytes + AT_KEY),
+        .type = (enum file_type)bytes[AT_TYPE],
+        .rights.links = rights >> SHIFT_LINKS & 1,
+        .rights.anyone = (enum access)(rights >> SHIFT_ANYONE & ACCESS_BOTH),
+        .rights.owner = (enum access)(rights >> SHIFT_OWNER & ACCESS_BOTH),
+        .links = get_le32(bytes + AT_LINKS),
+        .owner = get_le32(bytes + AT_OWNER),
+        .attributes.mode = get_le16(bytes + AT_MODE),
+        .attributes.uid = get_le32(bytes + AT_UID),
+        .attributes.gid = get_le32(bytes + AT_GID),
+    };
+    if (descriptor->type == FILE_FREE)
+        return bytes_are_zero(bytes, DESCRIPTOR_SIZE);
+    for (size_t i = 0; i < COMPANION_COUNT; i++)
+        descriptor->companions[i] = get_le32(bytes + AT_COMPANIONS + 4 * i);
+    decode_by_type(bytes + AT_BY_TYPE, descriptor);
+    return descriptor->type < FILE_TYPE_COUNT && descriptor->key != 0 &&
+           descriptor->attributes.mode <= FILE_MODE_MASK &&
+           get_time(bytes + AT_ATIME, &descriptor->attributes.atime) &&
+           get_time(bytes + AT_MTIME, &descriptor->attributes.mtime) &&
+           get_time(bytes + AT_CTIME, &descriptor->ctime) &&
+           get_time(bytes + AT_BTIME, &descriptor->btime);
+}

@@ -1,0 +1,93 @@
+/*
+ * When to write out and when to commit.
+ *
+ * Changing attempts pass through a gate. A write-out shuts it and waits for those inside to leave,
+ * so what it stores is the state between two requests. Readers never use the gate, and it is open
+ * again before a commit waits for its flushes.
+ */
+#include "internal.h"
+
+/* Within the gate's disable, which it leaves while it writes. */
+static enum status write_out(struct bfs *bfs, struct task *task, bool seal)
+{
+    bfs->shut = true;
+    while (bfs->changing > 0)
+        disable_wait(&bfs->gate, &bfs->gate_moved);
+    disable_leave(&bfs->gate);
+
+    enum status status = fosm_check_writable(bfs->fosm, task);
+    if (status == STATUS_OK)
+        status = fosm_write_out(bfs->fosm, task, FOSM_ORDINARY);
+    if (status == STATUS_OK)
+        status = vdf_write_out(bfs, task);
+    if (status == STATUS_OK && seal)
+        status = fosm_seal(bfs->fosm, task);
+
+    disable_enter(&bfs->gate);
+    bfs->shut = false;
+    event_announce(&bfs->gate_moved);
+    return status;
+}
+
+/* Within the gate's disable, likewise. */
+static enum status commit(struct bfs *bfs, struct task *task)
+{
+    TRY(write_out(bfs, task, true));
+
+    const uint64_t sealed = bfs->changes;
+    disable_leave(&bfs->gate);
+    const enum status status = fosm_commit(bfs->fosm, task);
+    disable_enter(&bfs->gate);
+    if (status == STATUS_OK)
+        bfs->durable = sealed;
+    return status;
+}
+
+enum status bfs_sync(struct bfs *bfs, struct task *task)
+{
+    const uint64_t wanted = bfs->changes;
+    enum status status = STATUS_OK;
+
+    disable_enter(&bfs->gate);
+    while (bfs->durable < wanted && (bfs->committing || bfs->shut))
+        disable_wait(&bfs->gate, &bfs->gate_moved);
+    if (bfs->durable < wanted) {
+        bfs->committing = true;
+        status = commit(bfs, task);
+        bfs->committing = false;
+        event_announce(&bfs->gate_moved);
+    }
+    disable_leave(&bfs->gate);
+    return status;
+}
+
+bool bfs_is_dirty(struct bfs *bfs)
+{
+    return bfs->durable < bfs->changes;
+}
+
+enum status gate_enter(struct bfs *bfs, struct task *task)
+{
+    enum status status = STATUS_OK;
+
+    TRY(fosm_check_writable(bfs->fosm, task));
+    if (fosm_pressure(bfs->fosm) == FOSM_NEEDS_COMMIT)
+        TRY(bfs_sync(bfs, task));
+    disable_enter(&bfs->gate);
+    while (bfs->shut)
+        disable_wait(&bfs->gate, &bfs->gate_moved);
+    if (fosm_pressure(bfs->fosm) != FOSM_AT_EASE || avdf_is_pressed(bfs))
+        status = write_out(bfs, task, false);
+    bfs->changing += status == STATUS_OK;
+    disable_leave(&bfs->gate);
+    return status;
+}
+
+void gate_leave(struct bfs *bfs, bool changed)
+{
+    disable_enter(&bfs->gate);
+    bfs->changes += changed;
+    if (--bfs->changing == 0 && bfs->shut)
+        event_announce(&bfs->gate_moved);
+    disable_leave(&bfs->gate);
+}

@@ -1,0 +1,236 @@
+/* The BFS's structures. Unless a field says otherwise, the AVDF's disable guards it. */
+#ifndef BFS_INTERNAL_H
+#define BFS_INTERNAL_H
+
+#include "descriptor.h"
+
+#include "base/disable.h"
+#include "base/hash.h"
+#include "base/list.h"
+
+#include <stdatomic.h>
+
+/* Many readers or one writer. Unlike a disable it is held while its holder waits for a device. */
+struct latch {
+    const struct bfs_task *writer; /* it holds the latch once the readers have left */
+    uint32_t readers;
+    struct event released;
+};
+
+/* What the VDF's map says of an index. */
+enum standing {
+    STANDING_FREE,
+    STANDING_LINKED,
+    STANDING_ORPHAN, /* in use without links: to be freed at the next start */
+};
+
+struct volume {
+    uint16_t number;
+    uint32_t record_size;
+    struct fosm_file *vdf; /* NULL: not attached */
+    struct latch latch;    /* of the VDF; whoever holds it waits for no other */
+    uint64_t last_key;
+    uint64_t files; /* as of the last write-out, like the map */
+    uint64_t orphans;
+    uint64_t next_index; /* none below this is free, or if so it has been handed out */
+    uint64_t restart;    /* where that goes back to at the next write-out */
+    /* During a check, by index: */
+    uint64_t audit_end;
+    uint32_t *links_found;
+};
+
+/* An entry of the AVDF. */
+struct bfs_file {
+    struct hash_link hashed;
+    struct list link; /* dirty: in `dirty`; else, if unpinned, in `aged` */
+    struct volume *volume;
+    uint32_t index;
+    uint32_t pins;
+    bool blocked; /* being read */
+    atomic_bool dirty;
+    bool map_prepared;
+    enum standing stored; /* in the VDF's map */
+    struct latch latch;   /* its event also tells of a closed handle */
+    struct list handles;
+
+    /* Guarded by the latch; an account's balance, by the disable. */
+    struct descriptor descriptor;
+    struct fosm_file *contents;
+
+    /* These belong to the task that has claimed it. */
+    struct list claimed;
+    bool touched; /* then `before` and `cost_before` are set */
+    struct descriptor before;
+    uint64_t cost_before;
+};
+
+struct bfs_handle {
+    struct list link;
+    struct bfs_file *file; /* pinned */
+    const struct bfs_task *task;
+    struct bfs_asker asker;
+    enum access mode;    /* less what has been revoked; altered only by who claims the file */
+    enum access pending; /* what `mode` becomes if the claimer's attempt is kept */
+};
+
+struct bfs {
+    struct fosm *fosm;
+    struct notifier *notifier;
+    struct volume volumes[STORE_VOLUMES_MAX];
+    atomic_uint_fast64_t tickets;
+    uint64_t *costs_found; /* during a check: by the index of an account */
+
+    struct disable disable;
+    struct event unblocked;
+    struct hash_table table;
+    struct list aged; /* the least recently used first */
+    struct list dirty;
+    atomic_size_t dirty_count;
+    size_t capacity;
+    struct table_report report;
+
+    /* The gate keeps changing attempts out of a write-out. Its disable guards the rest. */
+    struct disable gate;
+    struct event gate_moved;
+    uint32_t changing;
+    bool shut;
+    bool committing;
+    atomic_uint_fast64_t changes; /* finished so far */
+    atomic_uint_fast64_t durable; /* how many of them are */
+};
+
+#define TASK_HANDLES_MAX 2
+#define TASK_ORPHANS_MAX 4
+
+/* Only its own thread uses these fields, but for `ticket`. */
+struct bfs_task {
+    struct bfs *bfs;
+    struct task *task;
+    struct fosm_task *fosm;
+    uint64_t ticket; /* the age of its request; fixed while it has claims */
+    bool attempting;
+    enum bfs_purpose purpose;
+    bool freeing;
+    bool shedding;    /* it is freeing what its last request left behind */
+    bool altered;     /* the attempt has left something for a commit to do, even if it is undone */
+    uint32_t commits; /* made to find room for this request */
+    uint64_t deadline_ns;
+    struct bfs_file *visited;
+    struct list claims;
+    struct bfs_file *obstacle; /* pinned: what stopped the attempt */
+    enum access wanted;        /* of the obstacle, if its interlock did; else ACCESS_NONE */
+    struct bfs_handle *opened[TASK_HANDLES_MAX];
+    size_t opened_count;
+    struct file_id orphans[TASK_ORPHANS_MAX]; /* left by the attempt, to be shed after it */
+    size_t orphan_count;
+};
+
+static inline enum standing standing_of(const struct descriptor *descriptor)
+{
+    return descriptor->type == FILE_FREE ? STANDING_FREE
+           : descriptor->links > 0       ? STANDING_LINKED
+                                         : STANDING_ORPHAN;
+}
+
+static inline uint64_t cost_of(const struct bfs_file *file)
+{
+    return file->descriptor.type == FILE_FREE
+               ? 0
+               : DESCRIPTOR_SIZE + fosm_file_info(file->contents).allocated;
+}
+
+/* ---- vdf.c: the Volume Descriptor File ---- */
+
+enum status vdf_open(struct bfs *bfs, struct task *task, uint16_t number);
+void vdf_close(struct volume *volume);
+enum status vdf_read(struct bfs_task *task, struct volume *volume, uint32_t index,
+                     uint8_t bytes[DESCRIPTOR_SIZE]);
+
+/* Make it certain that the next write-out can store a file's descriptor, or its standing. */
+enum status vdf_prepare_descriptor(struct bfs_task *task, const struct bfs_file *file);
+enum status vdf_prepare_standing(struct bfs_task *task, struct bfs_file *file);
+
+/* One past the highest index that can be in use. */
+uint64_t vdf_end(struct bfs_task *task, struct volume *volume);
+
+/* Moves `*index` up to the first whose stored standing is the one asked for; UINT64_MAX: none. */
+enum status vdf_seek(struct bfs_task *task, struct volume *volume, enum standing standing,
+                     uint64_t *index);
+
+/* An index that the map calls free, and that no other task has been given. */
+enum status vdf_take_index(struct bfs_task *task, struct volume *volume, uint32_t *index);
+
+/* Stores the dirty descriptors and the VDFs, and sets the anchors. The gate must be shut. */
+enum status vdf_write_out(struct bfs *bfs, struct task *task);
+
+/* ---- avdf.c: descriptors in core ---- */
+
+enum status avdf_init(struct bfs *bfs, uint64_t core);
+void avdf_destroy(struct bfs *bfs);
+enum status avdf_pin(struct bfs_task *task, uint16_t volume, uint32_t index, struct bfs_file **out);
+void avdf_unpin(struct bfs *bfs, struct bfs_file *file); /* accepts NULL */
+enum status avdf_make_dirty(struct bfs_task *task, struct bfs_file *file);
+bool avdf_is_pressed(const struct bfs *bfs);
+
+/* These are called within the disable. */
+enum status avdf_pin_within(struct bfs_task *task, uint16_t volume, uint32_t index,
+                            struct bfs_file **out);
+void avdf_pin_again(struct bfs_file *file);
+void avdf_unpin_within(struct bfs *bfs, struct bfs_file *file);
+void avdf_make_clean(struct bfs *bfs, struct bfs_file *file);
+
+/* ---- latch.c: who may use a file now ---- */
+
+/* For a VDF. Called outside the disable. */
+void latch_enter(struct bfs_task *task, struct latch *latch, bool to_write);
+void latch_leave(struct bfs_task *task, struct latch *latch);
+
+/* Visits or claims a file that a handle pins. */
+enum status latch_pinned(struct bfs_task *task, struct bfs_file *file, bool to_write);
+
+/* As bfs_claim(), for whatever file has the index. */
+enum status claim_index(struct bfs_task *task, uint16_t volume, uint32_t index,
+                        struct bfs_file **out);
+
+/* Call before altering a claimed file. */
+enum status claim_touch(struct bfs_task *task, struct bfs_file *file);
+
+/* Ends the visit and the claims, putting the descriptors back unless they are to be kept. */
+void claims_release(struct bfs_task *task, bool keep);
+
+/* Notes, within the disable, what the task should wait for before its next attempt. */
+void obstacle_set(struct bfs_task *task, struct bfs_file *file, enum access wanted);
+
+/* ---- gate.c: commits ---- */
+
+enum status gate_enter(struct bfs *bfs, struct task *task);
+void gate_leave(struct bfs *bfs, bool changed);
+
+/* ---- settle.c: the end of a changing attempt ---- */
+
+/* Frees what the attempt has left without links, and charges the owners. Nothing fails after it. */
+enum status settle(struct bfs_task *task);
+
+/* Frees a file, in as many attempts as that takes, if it has no links and is not open. */
+void settle_orphan(struct bfs_task *task, struct file_id id);
+
+/* ---- file.c ---- */
+
+/* Pins a file's companion, which that file's latch guards. NULL if it has none. */
+enum status companion_pin(struct bfs_task *task, const struct bfs_file *file, enum companion which,
+                          struct bfs_file **out);
+
+/* Claims a claimed file's companion, making it if need be. */
+enum status companion_claim(struct bfs_task *task, struct bfs_file *file, enum companion which,
+                            struct bfs_file **out);
+enum status companion_drop(struct bfs_task *task, struct bfs_file *file, enum companion which);
+
+/* Touches a file and sets its ctime, and its mtime too if its contents change. */
+enum status file_stamp(struct bfs_task *task, struct bfs_file *file, bool contents);
+
+/* ---- access.c. These are called within the disable. ---- */
+
+bool interlock_forbids(const struct bfs_file *file, const struct bfs_task *task, enum access mode);
+void handle_free(struct bfs *bfs, struct bfs_handle *handle);
+
+#endif

@@ -1,0 +1,178 @@
+/*
+ * Visits and claims: who may use a file now.
+ *
+ * No set of tasks can wait for one another in a circle:
+ * 1. A task visits one file at a time, and ends the visit before it waits for another file. So it
+ * is always safe to wait for visitors.
+ * 2. A task that has claims waits only for younger claimers. Before an older one it gives way: its
+ *    attempt is undone. It keeps its age, so in the end it is the oldest and gets through.
+ */
+#include "internal.h"
+
+void latch_enter(struct bfs_task *task, struct latch *latch, bool to_write)
+{
+    struct disable *disable = &task->bfs->disable;
+
+    disable_enter(disable);
+    while (latch->writer)
+        disable_wait(disable, &latch->released);
+    if (to_write)
+        latch->writer = task;
+    else
+        latch->readers++;
+    while (to_write && latch->readers > 0)
+        disable_wait(disable, &latch->released);
+    disable_leave(disable);
+}
+
+static void release(const struct bfs_task *task, struct latch *latch)
+{
+    if (latch->writer == task)
+        latch->writer = NULL;
+    else if (--latch->readers > 0 || !latch->writer)
+        return;
+    event_announce(&latch->released);
+}
+
+void latch_leave(struct bfs_task *task, struct latch *latch)
+{
+    disable_enter(&task->bfs->disable);
+    release(task, latch);
+    disable_leave(&task->bfs->disable);
+}
+
+void obstacle_set(struct bfs_task *task, struct bfs_file *file, enum access wanted)
+{
+    if (task->obstacle)
+        avdf_unpin_within(task->bfs, task->obstacle);
+    avdf_pin_again(file);
+    task->obstacle = file;
+    task->wanted = wanted;
+}
+
+static void end_visit(struct bfs_task *task)
+{
+    if (!task->visited)
+        return;
+    release(task, &task->visited->latch);
+    avdf_unpin_within(task->bfs, task->visited);
+    task->visited = NULL;
+}
+
+/* Latches a pinned file, and keeps the pin only if that is needed. */
+static enum status take(struct bfs_task *task, struct bfs_file *file, bool to_write)
+{
+    struct latch *latch = &file->latch;
+
+    while (latch->writer && latch->writer != task &&
+           (list_is_empty(&task->claims) || task->ticket < latch->writer->ticket))
+        disable_wait(&task->bfs->disable, &latch->released);
+    if (latch->writer) {
+        if (latch->writer != task)
+            obstacle_set(task, file, ACCESS_NONE);
+        avdf_unpin_within(task->bfs, file);
+        return latch->writer == task ? STATUS_OK : STATUS_AGAIN;
+    }
+    if (!to_write) {
+        latch->readers++;
+        task->visited = file;
+        return STATUS_OK;
+    }
+    latch->writer = task;
+    list_append(&task->claims, &file->claimed);
+    while (latch->readers > 0)
+        disable_wait(&task->bfs->disable, &latch->released);
+    return STATUS_OK;
+}
+
+static enum status acquire(struct bfs_task *task, uint16_t volume, uint32_t index, bool to_write,
+                           struct bfs_file **out)
+{
+    assert(task->attempting && (!to_write || task->purpose == BFS_TO_CHANGE));
+    disable_enter(&task->bfs->disable);
+    end_visit(task);
+    enum status status = avdf_pin_within(task, volume, index, out);
+    if (status == STATUS_OK)
+        status = take(task, *out, to_write);
+    disable_leave(&task->bfs->disable);
+    return status;
+}
+
+enum status latch_pinned(struct bfs_task *task, struct bfs_file *file, bool to_write)
+{
+    assert(task->attempting);
+    disable_enter(&task->bfs->disable);
+    end_visit(task);
+    task->bfs->report.hits++;
+    avdf_pin_again(file);
+    const enum status status = take(task, file, to_write);
+    disable_leave(&task->bfs->disable);
+    return status;
+}
+
+static enum status check_key(const struct bfs_file *file, struct file_id id)
+{
+    return file->descriptor.key == id.key && id.key != 0 ? STATUS_OK : STATUS_STALE_LINK;
+}
+
+enum status bfs_visit(struct bfs_task *task, struct file_id id, struct bfs_file **out)
+{
+    TRY(acquire(task, id.volume, id.index, false, out));
+    return check_key(*out, id);
+}
+
+enum status bfs_claim(struct bfs_task *task, struct file_id id, struct bfs_file **out)
+{
+    TRY(acquire(task, id.volume, id.index, true, out));
+    return check_key(*out, id);
+}
+
+enum status claim_index(struct bfs_task *task, uint16_t volume, uint32_t index,
+                        struct bfs_file **out)
+{
+    return acquire(task, volume, index, true, out);
+}
+
+enum status claim_touch(struct bfs_task *task, struct bfs_file *file)
+{
+    assert(!list_is_empty(&file->claimed));
+    if (file->touched)
+        return STATUS_OK;
+    TRY(avdf_make_dirty(task, file));
+    disable_enter(&task->bfs->disable);
+    file->before = file->descriptor;
+    disable_leave(&task->bfs->disable);
+    file->cost_before = cost_of(file);
+    file->touched = true;
+    task->altered = true;
+    return STATUS_OK;
+}
+
+static void put_back(struct bfs_file *file)
+{
+    /* Other tasks charge an account without claiming it. */
+    if (file->before.type == FILE_ACCOUNT && file->descriptor.type == FILE_ACCOUNT)
+        file->before.balance.used = file->descriptor.balance.used;
+    file->descriptor = file->before;
+}
+
+void claims_release(struct bfs_task *task, bool keep)
+{
+    disable_enter(&task->bfs->disable);
+    end_visit(task);
+    LIST_EACH (link, &task->claims) {
+        struct bfs_file *file = CONTAINER_OF(link, struct bfs_file, claimed);
+
+        if (file->touched && !keep)
+            put_back(file);
+        file->touched = false;
+        LIST_EACH (held, &file->handles) {
+            struct bfs_handle *handle = CONTAINER_OF(held, struct bfs_handle, link);
+            handle->mode = handle->pending = keep ? handle->pending : handle->mode;
+        }
+        list_remove(link);
+        release(task, &file->latch);
+        avdf_unpin_within(task->bfs, file);
+    }
+    disable_leave(&task->bfs->disable);
+}

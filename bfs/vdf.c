@@ -1,0 +1,260 @@
+/*
+ * The Volume Descriptor File: where each descriptor lies, and which are free.
+ *
+ * The VDF is a row of groups. A group is one record of map, with two bits of standing for each
+ * index, and then the records that hold those descriptors, none of which straddles two. Descriptor
+ * 0, the VDF's own, lies in the label's anchor.
+ *
+ * Descriptors are altered in the AVDF and patched into the VDF only by a write-out, so that
+ * attempts on different files never contend for a record of it.
+ */
+#include "internal.h"
+
+#define STANDINGS_PER_BYTE 4
+#define MAP_CHUNK          256 /* bytes of map read at a time */
+
+/* The anchor is a descriptor whose first part holds the volume's counters. */
+enum anchor_offset {
+    AT_LAST_KEY = 0,
+    AT_FILES = 88,
+    AT_ORPHANS = 96,
+};
+
+static_assert(DESCRIPTOR_SIZE == FOSM_ANCHOR_SIZE, "the anchor is descriptor 0");
+
+/* ---- Layout ---- */
+
+static uint64_t group_indexes(const struct volume *volume)
+{
+    return (uint64_t)volume->record_size * STANDINGS_PER_BYTE;
+}
+
+static uint64_t group_size(const struct volume *volume)
+{
+    const uint64_t per_record = volume->record_size / DESCRIPTOR_SIZE;
+
+    return (1 + divide_up(group_indexes(volume), per_record)) * volume->record_size;
+}
+
+static uint64_t standing_offset(const struct volume *volume, uint64_t index)
+{
+    return index / group_indexes(volume) * group_size(volume) +
+           index % group_indexes(volume) / STANDINGS_PER_BYTE;
+}
+
+static unsigned standing_shift(uint64_t index)
+{
+    return (unsigned)(index % STANDINGS_PER_BYTE * 2);
+}
+
+static uint64_t descriptor_offset(const struct volume *volume, uint64_t index)
+{
+    const uint64_t per_record = volume->record_size / DESCRIPTOR_SIZE;
+    const uint64_t within = index % group_indexes(volume);
+
+    return index / group_indexes(volume) * group_size(volume) +
+           (1 + within / per_record) * volume->record_size + within % per_record * DESCRIPTOR_SIZE;
+}
+
+/* ---- Opening ---- */
+
+enum status vdf_open(struct bfs *bfs, struct task *task, uint16_t number)
+{
+    struct volume *volume = &bfs->volumes[number];
+    struct fosm_volume_info info;
+    uint8_t anchor[FOSM_ANCHOR_SIZE];
+
+    if (!fosm_volume_info(bfs->fosm, number, &info))
+        return STATUS_OK;
+    fosm_get_anchor(bfs->fosm, number, anchor);
+    *volume = (struct volume){
+        .number = number,
+        .record_size = info.record_size,
+        .last_key = get_le64(anchor + AT_LAST_KEY),
+        .files = get_le64(anchor + AT_FILES),
+        .orphans = get_le64(anchor + AT_ORPHANS),
+        .next_index = 1,
+        .restart = UINT64_MAX,
+    };
+    if (volume->last_key > INT64_MAX)
+        return TASK_FAIL(task, STATUS_DAMAGED, "damaged: volume %s has run out of keys", info.name);
+    TRY(fosm_file_open(bfs->fosm, task, number, FOSM_TABLE, anchor + DESCRIPTOR_STATE_AT,
+                       &volume->vdf));
+    event_init(&volume->latch.released);
+    return STATUS_OK;
+}
+
+void vdf_close(struct volume *volume)
+{
+    if (!volume->vdf)
+        return;
+    fosm_file_close(volume->vdf);
+    event_destroy(&volume->latch.released);
+    free(volume->links_found);
+    *volume = (struct volume){0};
+}
+
+/* ---- Reading ---- */
+
+/* Past its end the VDF reads as zeros, which is to say free. */
+static enum status read_bytes(struct bfs_task *task, struct volume *volume, uint64_t offset,
+                              uint8_t *bytes, size_t size)
+{
+    size_t done;
+
+    latch_enter(task, &volume->latch, false);
+    const enum status status = fosm_read(task->fosm, volume->vdf, offset, bytes, size, &done);
+    latch_leave(task, &volume->latch);
+    memset(bytes + done, 0, size - done);
+    return status;
+}
+
+enum status vdf_read(struct bfs_task *task, struct volume *volume, uint32_t index,
+                     uint8_t bytes[DESCRIPTOR_SIZE])
+{
+    return read_bytes(task, volume, descriptor_offset(volume, index), bytes, DESCRIPTOR_SIZE);
+}
+
+uint64_t vdf_end(struct bfs_task *task, struct volume *volume)
+{
+    latch_enter(task, &volume->latch, false);
+    const uint64_t length = fosm_file_info(volume->vdf).length;
+    latch_leave(task, &volume->latch);
+
+    const uint64_t records = length % group_size(volume) / volume->record_size;
+    const uint64_t in_last =
+        (records > 0 ? records - 1 : 0) * (volume->record_size / DESCRIPTOR_SIZE);
+    return MIN_OF(length / group_size(volume) * group_indexes(volume) + in_last, UINT32_MAX);
+}
+
+enum status vdf_seek(struct bfs_task *task, struct volume *volume, enum standing standing,
+                     uint64_t *index)
+{
+    const uint64_t end = standing == STANDING_FREE ? UINT32_MAX : vdf_end(task, volume);
+
+    while (*index < end) {
+        const uint64_t offset = standing_offset(volume, *index);
+        const size_t size = MIN_OF(MAP_CHUNK, volume->record_size - offset % volume->record_size);
+        const uint64_t first = *index - *index % STANDINGS_PER_BYTE;
+        uint8_t map[MAP_CHUNK];
+
+        TRY(read_bytes(task, volume, offset, map, size));
+        for (; *index < MIN_OF(end, first + size * STANDINGS_PER_BYTE); ++*index) {
+            const unsigned byte = map[(*index - first) / STANDINGS_PER_BYTE];
+            if ((byte >> standing_shift(*index) & 3) == standing)
+                return STATUS_OK;
+        }
+    }
+    *index = UINT64_MAX;
+    return STATUS_OK;
+}
+
+enum status vdf_take_index(struct bfs_task *task, struct volume *volume, uint32_t *index)
+{
+    struct disable *disable = &task->bfs->disable;
+
+    for (bool taken = false; !taken;) {
+        disable_enter(disable);
+        const uint64_t start = volume->next_index;
+        disable_leave(disable);
+
+        uint64_t found = start;
+        const enum status status = vdf_seek(task, volume, STANDING_FREE, &found);
+        if (status == STATUS_DAMAGED) /* do without the rest of that group */
+            found += group_indexes(volume) - 1 - found % group_indexes(volume);
+        else
+            TRY(status);
+        if (found == UINT64_MAX)
+            return TASK_FAIL(task->task, STATUS_NO_SPACE, "the volume has its 2^32 - 2 files");
+
+        disable_enter(disable);
+        if (volume->next_index == start) {
+            volume->next_index = found + 1;
+            volume->restart = MIN_OF(volume->restart, found);
+            taken = status == STATUS_OK;
+        }
+        disable_leave(disable);
+        *index = (uint32_t)found;
+    }
+    return STATUS_OK;
+}
+
+/* ---- Writing ---- */
+
+static enum status prepare(struct bfs_task *task, struct volume *volume, uint64_t offset)
+{
+    latch_enter(task, &volume->latch, true);
+    const enum status status = fosm_prepare_patch(task->fosm, volume->vdf, offset);
+    latch_leave(task, &volume->latch);
+    return status;
+}
+
+enum status vdf_prepare_descriptor(struct bfs_task *task, const struct bfs_file *file)
+{
+    return prepare(task, file->volume, descriptor_offset(file->volume, file->index));
+}
+
+enum status vdf_prepare_standing(struct bfs_task *task, struct bfs_file *file)
+{
+    if (file->map_prepared || standing_of(&file->descriptor) == file->stored)
+        return STATUS_OK;
+    TRY(prepare(task, file->volume, standing_offset(file->volume, file->index)));
+    file->map_prepared = true;
+    return STATUS_OK;
+}
+
+static void patch_standing(struct bfs_file *file, enum standing standing)
+{
+    struct volume *volume = file->volume;
+    const unsigned shift = standing_shift(file->index);
+    uint8_t *byte = fosm_patch(volume->vdf, standing_offset(volume, file->index));
+
+    *byte = (uint8_t)((*byte & ~(3U << shift)) | standing << shift);
+    volume->files += (uint64_t)((file->stored == STANDING_FREE) - (standing == STANDING_FREE));
+    volume->orphans +=
+        (uint64_t)((standing == STANDING_ORPHAN) - (file->stored == STANDING_ORPHAN));
+    if (standing == STANDING_FREE)
+        volume->restart = MIN_OF(volume->restart, file->index);
+    file->stored = standing;
+}
+
+static void patch_file(struct bfs_file *file)
+{
+    uint8_t *bytes = fosm_patch(file->volume->vdf, descriptor_offset(file->volume, file->index));
+
+    descriptor_encode(&file->descriptor, bytes);
+    fosm_file_state(file->contents, bytes + DESCRIPTOR_STATE_AT);
+    if (standing_of(&file->descriptor) != file->stored)
+        patch_standing(file, standing_of(&file->descriptor));
+    file->map_prepared = false;
+}
+
+static void set_anchor(struct bfs *bfs, struct volume *volume)
+{
+    uint8_t anchor[FOSM_ANCHOR_SIZE] = {0};
+
+    put_le64(anchor + AT_LAST_KEY, volume->last_key);
+    put_le64(anchor + AT_FILES, volume->files);
+    put_le64(anchor + AT_ORPHANS, volume->orphans);
+    fosm_file_state(volume->vdf, anchor + DESCRIPTOR_STATE_AT);
+    fosm_set_anchor(bfs->fosm, volume->number, anchor);
+    volume->next_index = MIN_OF(volume->next_index, volume->restart);
+    volume->restart = UINT64_MAX;
+}
+
+enum status vdf_write_out(struct bfs *bfs, struct task *task)
+{
+    disable_enter(&bfs->disable);
+    LIST_EACH (link, &bfs->dirty) {
+        struct bfs_file *file = CONTAINER_OF(link, struct bfs_file, link);
+        patch_file(file);
+        avdf_make_clean(bfs, file);
+    }
+    disable_leave(&bfs->disable);
+    TRY(fosm_write_out(bfs->fosm, task, FOSM_TABLE));
+    for (size_t i = 0; i < STORE_VOLUMES_MAX; i++) {
+        if (bfs->volumes[i].vdf)
+            set_anchor(bfs, &bfs->volumes[i]);
+    }
+    return STATUS_OK;
+}

@@ -1,0 +1,290 @@
+/*
+ * Changes: all or nothing in core, as commits are on the device, and by the same means.
+ *
+ * A change never alters a buffer that it did not make. It copies the record and the sections above
+ * it, and notes what the copies replace. So to undo it is to drop the copies and put the files' old
+ * roots back, and to keep it is to drop the originals. Neither needs memory or the device.
+ */
+#include "internal.h"
+
+/* A list that has grown past this many entries is not kept for the next change. */
+#define EXTENTS_KEPT 1024
+
+void change_init(struct fosm_task *task, struct fosm *fosm, struct task *base)
+{
+    *task = (struct fosm_task){.fosm = fosm, .task = base};
+    list_init(&task->files);
+    list_init(&task->made);
+    list_init(&task->replaced);
+}
+
+void change_destroy(struct fosm_task *task)
+{
+    assert(list_is_empty(&task->files));
+    free(task->written.items);
+    free(task->released.items);
+}
+
+enum status fosm_task_new(struct fosm *fosm, struct task *task, struct fosm_task **out)
+{
+    *out = malloc(sizeof **out);
+    if (!*out)
+        return STATUS_NO_MEMORY;
+    change_init(*out, fosm, task);
+    return STATUS_OK;
+}
+
+void fosm_task_free(struct fosm_task *task)
+{
+    if (task)
+        change_destroy(task);
+    free(task);
+}
+
+/* ---- Noting ---- */
+
+static enum status extents_make_room(struct extent_list *list, size_t more)
+{
+    if (list->count + more <= list->capacity)
+        return STATUS_OK;
+
+    const size_t capacity = MAX_OF(2 * list->capacity, list->count + more + 15);
+    struct volume_extent *items = realloc(list->items, capacity * sizeof *items);
+    if (!items)
+        return STATUS_NO_MEMORY;
+    list->items = items;
+    list->capacity = capacity;
+    return STATUS_OK;
+}
+
+static void extents_add(struct extent_list *list, struct volume *volume, struct asm_pointer pointer)
+{
+    struct volume_extent *last = list->count > 0 ? &list->items[list->count - 1] : NULL;
+
+    if (last && last->volume == volume && last->extent.generation == pointer.generation &&
+        last->extent.address + last->extent.count == pointer.address)
+        last->extent.count++;
+    else
+        list->items[list->count++] =
+            (struct volume_extent){volume, {pointer.address, 1, pointer.generation}};
+}
+
+void change_join(struct fosm_task *task, struct fosm_file *file)
+{
+    if (!list_is_empty(&file->changed))
+        return;
+    file->before = file->state;
+    file->abandoned = 0;
+    list_append(&task->files, &file->changed);
+}
+
+enum status change_reserve(struct fosm_task *task, struct volume *volume, uint64_t count)
+{
+    TRY(asm_reserve(volume->space, task->task, count, task->purpose));
+    task->taken[volume->number] += count;
+    return STATUS_OK;
+}
+
+void change_unreserve(struct fosm_task *task, struct volume *volume, uint64_t count)
+{
+    asm_unreserve(volume->space, count);
+    task->taken[volume->number] -= count;
+}
+
+enum status change_write(struct fosm_task *task, struct volume *volume, struct asm_record *list,
+                         size_t count)
+{
+    TRY(extents_make_room(&task->written, count));
+    TRY(asm_write(volume->space, task->task, list, count));
+    for (size_t i = 0; i < count; i++)
+        extents_add(&task->written, volume, list[i].pointer);
+    return STATUS_OK;
+}
+
+static enum status release_record(struct fosm_task *task, struct volume *volume,
+                                  struct asm_pointer pointer)
+{
+    TRY(extents_make_room(&task->released, 1));
+    TRY(asm_prepare_release(volume->space, task->task,
+                            (struct asm_extent){pointer.address, 1, pointer.generation}));
+    extents_add(&task->released, volume, pointer);
+    task->returning[volume->number]++;
+    return STATUS_OK;
+}
+
+/* Within the disable. */
+static void drop_made(struct fosm_task *task, struct buffer *buffer)
+{
+    change_unreserve(task, &task->fosm->volumes[buffer->volume], 1);
+    bct_drop(&task->fosm->bct, buffer);
+}
+
+enum status change_discard(struct fosm_task *task, struct fosm_file *file,
+                           struct asm_pointer pointer, uint32_t level)
+{
+    struct bct *bct = &task->fosm->bct;
+
+    if (pointer_is_hole(pointer))
+        return STATUS_OK;
+    if (pointer.address != 0)
+        TRY(release_record(task, file->volume, pointer));
+    file->state.records -= file->state.records > 0;
+
+    disable_enter(&bct->disable);
+    struct buffer *buffer = bct_find(bct, name_in(file, pointer, level));
+    if (buffer && buffer->maker == task) {
+        drop_made(task, buffer);
+    } else if (buffer && buffer->state == BUFFER_DIRTY) {
+        list_move(&task->replaced, &buffer->link);
+        task->returning[buffer->volume]++;
+    } else if (buffer && buffer->pins == 0) {
+        bct_drop(bct, buffer);
+    }
+    disable_leave(&bct->disable);
+    return STATUS_OK;
+}
+
+/* A dirty buffer with the contents of `old`, or zeros. Takes the pin of `old`. */
+static struct buffer *make_buffer(struct fosm_task *task, const struct fosm_file *file,
+                                  uint32_t level, struct buffer *old)
+{
+    struct bct *bct = &task->fosm->bct;
+    const uint32_t size = file->volume->record_size;
+
+    disable_enter(&bct->disable);
+    /* A clean buffer need not be copied: if the change is undone, the device has its contents. */
+    const bool take_over = old && old->state == BUFFER_CLEAN && old->pins == 1;
+    struct buffer *buffer =
+        take_over ? old : bct_add(bct, name_in(file, (struct asm_pointer){0}, level), size);
+    if (buffer) {
+        bct_make_dirty(bct, buffer);
+        buffer->maker = task;
+        list_append(&task->made, &buffer->link);
+        task->made_count++;
+    }
+    disable_leave(&bct->disable);
+    if (take_over)
+        return buffer;
+    if (buffer && old) {
+        memcpy(buffer->bytes, old->bytes, size);
+        atomic_store_explicit(&buffer->checked, old->checked, memory_order_relaxed);
+    } else if (buffer) {
+        memset(buffer->bytes, 0, size);
+    }
+    fit_unpin(task, old);
+    return buffer;
+}
+
+enum status change_own(struct fosm_task *task, struct fosm_file *file, uint8_t *slot,
+                       uint32_t level, struct buffer *old, struct buffer **out)
+{
+    const struct asm_pointer replaced = asm_pointer_decode(slot);
+
+    if (old && old->maker == task) {
+        fit_unpin(task, old);
+        *out = old;
+        return STATUS_OK;
+    }
+
+    const enum status status = change_reserve(task, file->volume, 1);
+    if (status != STATUS_OK) {
+        fit_unpin(task, old);
+        return status;
+    }
+    *out = make_buffer(task, file, level, old);
+    if (!*out) {
+        change_unreserve(task, file->volume, 1);
+        return STATUS_NO_MEMORY;
+    }
+    asm_pointer_encode(slot, (*out)->pointer);
+    file->state.records++;
+    return change_discard(task, file, replaced, level);
+}
+
+/* ---- Ending ---- */
+
+void fosm_will_free(struct fosm_task *task)
+{
+    task->purpose = ASM_TO_FREE;
+}
+
+enum status fosm_confirm(struct fosm_task *task)
+{
+    if (task->purpose == ASM_TO_FREE)
+        return STATUS_OK;
+    LIST_EACH (link, &task->files) {
+        const struct volume *volume = CONTAINER_OF(link, struct fosm_file, changed)->volume;
+        const uint64_t returning = task->returning[volume->number];
+        if (task->taken[volume->number] > returning)
+            TRY(asm_confirm_growth(volume->space, task->task, returning));
+    }
+    return STATUS_OK;
+}
+
+static void forget_extents(struct extent_list *list)
+{
+    list->count = 0;
+    if (list->capacity > EXTENTS_KEPT) {
+        free(list->items);
+        *list = (struct extent_list){0};
+    }
+}
+
+/* Frees the records of the side that lost, and leaves the task ready for its next change. */
+static void finish(struct fosm_task *task, const struct extent_list *lost)
+{
+    for (size_t i = 0; i < lost->count; i++)
+        asm_release(lost->items[i].volume->space, lost->items[i].extent);
+    forget_extents(&task->written);
+    forget_extents(&task->released);
+    LIST_EACH (link, &task->files) {
+        const uint16_t volume = CONTAINER_OF(link, struct fosm_file, changed)->volume->number;
+        task->taken[volume] = 0;
+        task->returning[volume] = 0;
+        list_remove(link);
+    }
+    task->made_count = 0;
+    task->purpose = ASM_TO_STORE;
+}
+
+void fosm_keep(struct fosm_task *task)
+{
+    struct bct *bct = &task->fosm->bct;
+
+    disable_enter(&bct->disable);
+    LIST_EACH (link, &task->made) {
+        CONTAINER_OF(link, struct buffer, link)->maker = NULL;
+        list_move(&bct->dirty, link);
+    }
+    LIST_EACH (link, &task->replaced) {
+        struct buffer *buffer = CONTAINER_OF(link, struct buffer, link);
+        asm_unreserve(task->fosm->volumes[buffer->volume].space, 1);
+        bct_drop(bct, buffer);
+    }
+    LIST_EACH (link, &task->files) {
+        struct fosm_file *file = CONTAINER_OF(link, struct fosm_file, changed);
+        if (list_is_empty(&file->dirty))
+            list_append(&file->volume->dirty[file->class], &file->dirty);
+        if (file->abandoned > 0)
+            asm_abandon(file->volume->space, file->abandoned);
+    }
+    disable_leave(&bct->disable);
+    finish(task, &task->released);
+}
+
+void fosm_undo(struct fosm_task *task)
+{
+    struct bct *bct = &task->fosm->bct;
+
+    disable_enter(&bct->disable);
+    LIST_EACH (link, &task->made)
+        drop_made(task, CONTAINER_OF(link, struct buffer, link));
+    LIST_EACH (link, &task->replaced)
+        list_move(&bct->dirty, link);
+    disable_leave(&bct->disable);
+    LIST_EACH (link, &task->files) {
+        struct fosm_file *file = CONTAINER_OF(link, struct fosm_file, changed);
+        file->state = file->before;
+    }
+    finish(task, &task->written);
+}

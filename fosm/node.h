@@ -1,0 +1,77 @@
+/*
+ * A node of the B+tree, within one logical record: a header, the offsets of its cells in key order,
+ * free space, and the cells packed against the end.
+ *
+ * A leaf's cell is a data record. A branch's cell leads to a child, all of whose keys are at least
+ * the cell's; the key of a branch's first cell is empty. No cell takes more than half a node, so a
+ * split into two always makes room.
+ */
+#ifndef FOSM_NODE_H
+#define FOSM_NODE_H
+
+#include "base/keyed.h"
+
+#define NODE_HEADER_SIZE 8
+#define NODE_OFFSET_SIZE 2
+#define CELL_HEADER_SIZE 4
+#define CELL_CHILD_SIZE  4
+#define CELL_SPILL_SIZE  8 /* the value's size, and its first overflow page */
+
+/* The first byte of each page of a keyed file. */
+enum page_kind {
+    PAGE_NODE = 1,
+    PAGE_OVERFLOW = 2,
+};
+
+struct node {
+    uint8_t *bytes;
+    size_t size;
+};
+
+struct cell {
+    struct span key;
+    struct span value;
+    bool spilled; /* `value` only says where the value is */
+};
+
+/* What a cell takes of a node. */
+static inline size_t cell_size(struct cell cell)
+{
+    return NODE_OFFSET_SIZE + CELL_HEADER_SIZE + cell.key.size + cell.value.size;
+}
+
+static inline size_t node_capacity(size_t size)
+{
+    return size - NODE_HEADER_SIZE;
+}
+
+/* 0 for a leaf. */
+static inline uint32_t node_level(struct node node)
+{
+    return node.bytes[1];
+}
+
+static inline size_t node_count(struct node node)
+{
+    return get_le16(node.bytes + 2);
+}
+
+void node_init(struct node node, uint32_t level);
+
+/* Whether the other functions can use the node without leaving it. */
+bool node_is_sound(struct node node);
+
+/* What the cells take together. */
+size_t node_used(struct node node);
+
+struct cell node_cell(struct node node, size_t position);
+uint32_t node_child(struct node node, size_t position);
+
+/* The position of the first cell whose key is not less than `key`. */
+size_t node_search(struct node node, struct span key, bool *equal);
+
+/* The cell must fit, and must not lie in this node. */
+void node_insert(struct node node, size_t position, struct cell cell);
+void node_remove(struct node node, size_t position);
+
+#endif

@@ -1,0 +1,116 @@
+/* The store as the FOSM sees it: the symbolic volume map, and the calls that go on to the ASM. */
+#include "internal.h"
+
+/* The AABM gets this part of the core given to the FOSM. */
+#define AABM_SHARE 16
+
+static_assert(FOSM_ANCHOR_SIZE == ASM_ANCHOR_SIZE, "the anchor is passed down whole");
+
+enum status fosm_format(struct task *task, const struct format_options *options)
+{
+    return asm_format(task, options);
+}
+
+/* Enters an attached volume in the map, with the shape that its record size gives to FITs. */
+static void map_volume(struct volume *volume)
+{
+    volume->space = asm_volume(volume->fosm->store, volume->number);
+    if (!volume->space)
+        return;
+    volume->record_size = asm_record_size(volume->space);
+    volume->fanout = volume->record_size / ASM_POINTER_SIZE;
+    volume->spans[0] = 1;
+
+    uint32_t height = 0;
+    for (; volume->spans[height] * ROOT_SLOTS <= FILE_SIZE_MAX / volume->record_size; height++)
+        volume->spans[height + 1] = volume->spans[height] * volume->fanout;
+    volume->height_max = height;
+}
+
+enum status fosm_open(struct task *task, const struct store_options *options, uint64_t core,
+                      struct fosm **out)
+{
+    struct fosm *fosm = calloc(1, sizeof *fosm);
+
+    if (!fosm)
+        return STATUS_NO_MEMORY;
+
+    enum status status = bct_init(&fosm->bct, core - core / AABM_SHARE);
+    if (status == STATUS_OK)
+        status = asm_open(task, options, core / AABM_SHARE, &fosm->store);
+    if (status != STATUS_OK) {
+        fosm_close(fosm);
+        return status;
+    }
+    for (uint16_t number = 0; number < STORE_VOLUMES_MAX; number++) {
+        struct volume *volume = &fosm->volumes[number];
+        *volume = (struct volume){.fosm = fosm, .number = number};
+        list_init(&volume->dirty[FOSM_ORDINARY]);
+        list_init(&volume->dirty[FOSM_TABLE]);
+        map_volume(volume);
+    }
+    *out = fosm;
+    return STATUS_OK;
+}
+
+void fosm_close(struct fosm *fosm)
+{
+    if (!fosm)
+        return;
+    bct_destroy(&fosm->bct);
+    asm_close(fosm->store);
+    free(fosm);
+}
+
+bool fosm_volume_info(struct fosm *fosm, uint16_t volume, struct fosm_volume_info *info)
+{
+    const struct asm_volume *space =
+        volume < STORE_VOLUMES_MAX ? fosm->volumes[volume].space : NULL;
+
+    if (space)
+        *info = (struct fosm_volume_info){asm_volume_name(space), asm_record_size(space)};
+    return space != NULL;
+}
+
+void fosm_get_anchor(struct fosm *fosm, uint16_t volume, uint8_t anchor[FOSM_ANCHOR_SIZE])
+{
+    asm_get_anchor(fosm->volumes[volume].space, anchor);
+}
+
+void fosm_set_anchor(struct fosm *fosm, uint16_t volume, const uint8_t anchor[FOSM_ANCHOR_SIZE])
+{
+    asm_set_anchor(fosm->volumes[volume].space, anchor);
+}
+
+enum fosm_pressure fosm_pressure(struct fosm *fosm)
+{
+    if (asm_is_pressed(fosm->store))
+        return FOSM_NEEDS_COMMIT;
+    return bct_is_pressed(&fosm->bct) ? FOSM_NEEDS_WRITE_OUT : FOSM_AT_EASE;
+}
+
+enum status fosm_seal(struct fosm *fosm, struct task *task)
+{
+    assert(fosm->bct.dirty_bytes == 0);
+    return asm_seal(fosm->store, task);
+}
+
+enum status fosm_commit(struct fosm *fosm, struct task *task)
+{
+    return asm_commit(fosm->store, task);
+}
+
+enum status fosm_check_writable(struct fosm *fosm, struct task *task)
+{
+    return asm_check_writable(fosm->store, task);
+}
+
+void fosm_report(struct fosm *fosm, struct store_report *report)
+{
+    disable_enter(&fosm->bct.disable);
+    report->tables[TABLE_BCT] = fosm->bct.reports[false];
+    report->tables[TABLE_BCT].writes += fosm->bct.straight_writes;
+    report->tables[TABLE_AFIT] = fosm->bct.reports[true];
+    disable_leave(&fosm->bct.disable);
+    asm_report(fosm->store, report);
+}

@@ -1,0 +1,157 @@
+/*
+ * Write-behind: giving dirty buffers their records.
+ *
+ * A section holds the checksums of what is beneath it, so the levels are written from the bottom
+ * up. Each level of all the files goes out in file order and in long lists, which the ASM lays in
+ * runs. Every dirty buffer has its reservation and its dirty parent, so nothing here reads or
+ * allocates.
+ */
+#include "internal.h"
+
+/* A change keeps this many buffers in core however short core is. */
+#define CHANGE_BUFFERS_MIN 64
+
+struct batch {
+    struct task *task;
+    struct fosm_task *change; /* whose own buffers are written; NULL: those of kept changes */
+    struct volume *volume;
+    uint32_t level;
+    size_t count;
+    struct asm_record records[ASM_LIST_MAX];
+    struct buffer *buffers[ASM_LIST_MAX];
+    uint8_t *slots[ASM_LIST_MAX];
+};
+
+static enum status batch_write(struct batch *batch)
+{
+    struct bct *bct = &batch->volume->fosm->bct;
+    const size_t count = batch->count;
+
+    if (count == 0)
+        return STATUS_OK;
+    batch->count = 0;
+    if (batch->change)
+        TRY(change_write(batch->change, batch->volume, batch->records, count));
+    else
+        TRY(asm_write(batch->volume->space, batch->task, batch->records, count));
+    disable_enter(&bct->disable);
+    for (size_t i = 0; i < count; i++) {
+        asm_pointer_encode(batch->slots[i], batch->records[i].pointer);
+        bct_make_clean(bct, batch->buffers[i], batch->records[i].pointer);
+    }
+    disable_leave(&bct->disable);
+    return STATUS_OK;
+}
+
+/* Turns a table's record of zeros into a hole, unless somebody is reading it. */
+static bool elide(struct fosm_file *table, uint8_t *slot, struct buffer *buffer)
+{
+    struct bct *bct = &table->volume->fosm->bct;
+
+    if (!bytes_are_zero(buffer->bytes, buffer->size))
+        return false;
+    disable_enter(&bct->disable);
+    const bool unused = buffer->pins == 0;
+    if (unused) {
+        memset(slot, 0, ASM_POINTER_SIZE);
+        bct_drop(bct, buffer);
+        asm_unreserve(table->volume->space, 1);
+        table->state.records--;
+    }
+    disable_leave(&bct->disable);
+    return unused;
+}
+
+/* Adds the dirty buffers of the batch's level that lie beneath these slots. */
+static enum status gather(struct batch *batch, struct fosm_file *file, uint8_t *slots,
+                          uint32_t count, uint32_t level)
+{
+    struct bct *bct = &file->volume->fosm->bct;
+
+    for (uint32_t i = 0; i < count; i++) {
+        uint8_t *slot = slot_at(slots, i);
+        const struct asm_pointer pointer = asm_pointer_decode(slot);
+
+        if (!pointer_is_provisional(pointer))
+            continue;
+        disable_enter(&bct->disable);
+        struct buffer *buffer = bct_find(bct, name_in(file, pointer, level));
+        disable_leave(&bct->disable);
+        if (buffer->maker != batch->change)
+            continue;
+        if (level > batch->level) {
+            TRY(gather(batch, file, buffer->bytes, file->volume->fanout, level - 1));
+        } else if (file->class != FOSM_TABLE || !elide(file, slot, buffer)) {
+            batch->records[batch->count] = (struct asm_record){.from = buffer->bytes};
+            batch->buffers[batch->count] = buffer;
+            batch->slots[batch->count++] = slot;
+            if (batch->count == ASM_LIST_MAX)
+                TRY(batch_write(batch));
+        }
+    }
+    return STATUS_OK;
+}
+
+static enum status gather_file(struct batch *batch, struct fosm_file *file)
+{
+    if (file_is_inline(&file->state) || file->state.height < batch->level)
+        return STATUS_OK;
+    return gather(batch, file, file->state.root, ROOT_SLOTS, file->state.height);
+}
+
+static void batch_init(struct batch *batch, struct task *task, struct fosm_task *change,
+                       struct volume *volume)
+{
+    batch->task = task;
+    batch->change = change;
+    batch->volume = volume;
+    batch->level = 0;
+    batch->count = 0;
+}
+
+static enum status write_volume(struct volume *volume, struct task *task, struct list *files)
+{
+    struct batch batch;
+
+    batch_init(&batch, task, NULL, volume);
+    for (uint32_t height = 0; batch.level <= height; batch.level++) {
+        LIST_EACH (link, files) {
+            struct fosm_file *file = CONTAINER_OF(link, struct fosm_file, dirty);
+            height = MAX_OF(height, file->state.height);
+            TRY(gather_file(&batch, file));
+        }
+        TRY(batch_write(&batch));
+    }
+    disable_enter(&volume->fosm->bct.disable);
+    LIST_EACH (link, files)
+        list_remove(link);
+    disable_leave(&volume->fosm->bct.disable);
+    return STATUS_OK;
+}
+
+enum status fosm_write_out(struct fosm *fosm, struct task *task, enum fosm_class class)
+{
+    for (size_t i = 0; i < STORE_VOLUMES_MAX; i++) {
+        struct volume *volume = &fosm->volumes[i];
+        if (!list_is_empty(&volume->dirty[class]))
+            TRY(write_volume(volume, task, &volume->dirty[class]));
+    }
+    return STATUS_OK;
+}
+
+enum status change_relieve(struct fosm_task *task)
+{
+    struct batch batch;
+
+    if (task->made_count <= CHANGE_BUFFERS_MIN || !bct_is_pressed(&task->fosm->bct))
+        return STATUS_OK;
+    /* Sections stay: they may point to dirty buffers of earlier changes. */
+    LIST_EACH (link, &task->files) {
+        struct fosm_file *file = CONTAINER_OF(link, struct fosm_file, changed);
+        batch_init(&batch, task->task, task, file->volume);
+        TRY(gather_file(&batch, file));
+        TRY(batch_write(&batch));
+    }
+    task->made_count = 0;
+    return STATUS_OK;
+}

@@ -1,0 +1,154 @@
+/*
+ * The Allocation Strategy Module (ASM): allocates, writes, verifies and frees physical records, and
+ * commits them. It keeps the segments of each volume's bit map that are in use in the Active
+ * Allocation Bit Map (AABM).
+ *
+ * 1. A write is an allocation: it returns a pointer to a fresh record, and never touches a record
+ *    that the last commit reaches. A read is a verification against such a pointer.
+ * 2. A write spends a reservation, so a full volume is reported when space is promised, not later.
+ * 3. All that is written between two commits belongs to one generation. A record released in a
+ *    later generation than wrote it is held back until that later one is durable.
+ * 4. A commit stores one anchor per volume, from which the layers above reach all else.
+ *
+ * Any number of tasks may call at once, but nobody may write or release during asm_seal(), and the
+ * steps of two commits never overlap.
+ */
+#ifndef ASM_H
+#define ASM_H
+
+#include "base/store.h"
+#include "base/task.h"
+
+#define ASM_RECORD_MIN   640
+#define ASM_RECORD_MAX   4096
+#define ASM_LIST_MAX     512
+#define ASM_POINTER_SIZE 24
+#define ASM_ANCHOR_SIZE  256
+
+struct asm_store;
+struct asm_volume;
+
+/* ---- Records ---- */
+
+/* Address 0 holds a label, so the layer above may give such pointers meanings of its own. */
+struct asm_pointer {
+    uint64_t address;
+    uint64_t checksum;   /* XXH3-64 of the contents */
+    uint64_t generation; /* that wrote the record */
+};
+
+static inline struct asm_pointer asm_pointer_decode(const uint8_t *at)
+{
+    return (struct asm_pointer){get_le64(at), get_le64(at + 8), get_le64(at + 16)};
+}
+
+static inline void asm_pointer_encode(uint8_t *at, struct asm_pointer pointer)
+{
+    put_le64(at, pointer.address);
+    put_le64(at + 8, pointer.checksum);
+    put_le64(at + 16, pointer.generation);
+}
+
+/* One entry of a list of at most ASM_LIST_MAX records. */
+struct asm_record {
+    struct asm_pointer pointer;
+    union {
+        uint8_t *into;
+        const uint8_t *from;
+    };
+    enum status status; /* set by asm_read() */
+};
+
+/* Adjacent records that one generation wrote. */
+struct asm_extent {
+    uint64_t address;
+    uint64_t count;
+    uint64_t generation;
+};
+
+/* Reads and verifies each record. Returns the status of the first that failed. */
+enum status asm_read(struct asm_volume *volume, struct task *task, struct asm_record *list,
+                     size_t count);
+
+/*
+ * Writes the records, as nearly adjacent as may be, and sets their pointers. Spends `count`
+ * reservations if it succeeds; changes nothing if it fails.
+ */
+enum status asm_write(struct asm_volume *volume, struct task *task, struct asm_record *list,
+                      size_t count);
+
+/* How deep a request may reach into the reserve, which lets a full volume still delete. */
+enum asm_purpose {
+    ASM_TO_STORE,
+    ASM_TO_FREE,
+};
+
+/* Promises `count` records. STATUS_AGAIN: there is no room now, but a commit would make some. */
+enum status asm_reserve(struct asm_volume *volume, struct task *task, uint64_t count,
+                        enum asm_purpose purpose);
+void asm_unreserve(struct asm_volume *volume, uint64_t count);
+
+/*
+ * The reserve is only lent. Before a request that adds to a volume is kept, this confirms that the
+ * reserve will be whole once `returning` records or reservations have been given back.
+ */
+enum status asm_confirm_growth(struct asm_volume *volume, struct task *task, uint64_t returning);
+
+/* Does the part of a release that can fail. It holds good until the next asm_seal(). */
+enum status asm_prepare_release(struct asm_volume *volume, struct task *task,
+                                struct asm_extent extent);
+
+/* Frees records that were written, or prepared for release, since the last asm_seal(). */
+void asm_release(struct asm_volume *volume, struct asm_extent extent);
+
+/* Notes that `count` records can be neither reached nor freed: what pointed to them is damaged. */
+void asm_abandon(struct asm_volume *volume, uint64_t count);
+
+/* ---- Stores and commits ---- */
+
+/* Makes a volume whose anchor is all zeros. */
+enum status asm_format(struct task *task, const struct format_options *options);
+
+/* The AABM keeps within `core` bytes, except for segments that wait for a commit. */
+enum status asm_open(struct task *task, const struct store_options *options, uint64_t core,
+                     struct asm_store **out);
+
+/* Drops what has not been committed. Accepts NULL. */
+void asm_close(struct asm_store *store);
+
+/* NULL if no such volume is attached. Number 0 is the system volume. */
+struct asm_volume *asm_volume(struct asm_store *store, uint16_t number);
+uint32_t asm_record_size(const struct asm_volume *volume);
+const char *asm_volume_name(const struct asm_volume *volume);
+
+void asm_get_anchor(const struct asm_volume *volume, uint8_t anchor[ASM_ANCHOR_SIZE]);
+
+/* Sets what the next commit stores. Only the task that is about to seal may call it. */
+void asm_set_anchor(struct asm_volume *volume, const uint8_t anchor[ASM_ANCHOR_SIZE]);
+
+/* The first step of a commit: writes the bit maps and ends the generation. */
+enum status asm_seal(struct asm_store *store, struct task *task);
+
+/* The second step, during which the next generation may be written: flush, label, flush. */
+enum status asm_commit(struct asm_store *store, struct task *task);
+
+/* Whether the store takes changes: not if it is read-only, nor after either step has failed. */
+enum status asm_check_writable(struct asm_store *store, struct task *task);
+
+/* Whether segments that wait for a commit fill the AABM. */
+bool asm_is_pressed(struct asm_store *store);
+
+void asm_report(struct asm_store *store, struct store_report *report);
+
+/* ---- Checking a store that nobody changes. Faults go to the audit; errors are returned. ---- */
+
+/* Verifies the labels and bit maps. */
+enum status asm_audit_begin(struct asm_store *store, struct task *task, struct audit *audit);
+
+/* Counts a record as reached. False, with a fault, if it cannot be: do not follow it. */
+bool asm_audit_claim(struct asm_volume *volume, struct audit *audit, struct asm_pointer pointer);
+
+/* Compares the records reached with the bit maps: used + free = total. */
+enum status asm_audit_end(struct asm_store *store, struct task *task, struct audit *audit);
+
+#endif

@@ -1,0 +1,222 @@
+/*
+ * The Basic File System (BFS): from a file's identifier to its descriptor. It checks keys, access
+ * rights, interlocks and quotas, and decides when to commit. Each volume keeps its descriptors in a
+ * Volume Descriptor File (VDF); those in use are in the Active Volume Descriptor File (AVDF).
+ *
+ * All work on files is done in attempts:
+ *
+ *     enum status status = STATUS_AGAIN;
+ *     while (bfs_attempt(task, BFS_TO_CHANGE, wait_ms, &status))
+ *         status = work(task);
+ *
+ * 1. An attempt that returns an error is undone. A commit holds all of an attempt or none of it.
+ * 2. An attempt reads a file by visiting it, and alters one by claiming it. Claims last to its end
+ *    and may be taken in any order: where two tasks could wait for each other, the younger one's
+ *    attempt is undone and made again. So the work must pass every STATUS_AGAIN up, and must leave
+ *    no trace outside the store that a second run would mind.
+ * 3. A file lives while it has links or is open.
+ */
+#ifndef BFS_H
+#define BFS_H
+
+#include "base/file.h"
+#include "base/keyed.h"
+#include "base/store.h"
+#include "base/task.h"
+
+#define BFS_GRANTS_MAX 4096 /* users named in one file's Access Rights File */
+
+/* The first file made in a store. */
+#define BFS_ROOT ((struct file_id){.key = 1, .index = 1, .volume = 0})
+
+struct bfs;
+struct bfs_task;
+struct bfs_file;
+struct bfs_handle;
+
+/* ---- Stores ---- */
+
+enum status bfs_format(struct task *task, const struct format_options *options);
+
+/*
+ * Opens a store, within `core` bytes for this layer and those beneath, and frees the files that
+ * were open but nameless at its last commit.
+ */
+enum status bfs_start(struct task *task, const struct store_options *options, uint64_t core,
+                      struct bfs **out);
+
+/* Drops what has not been committed. Every task must have been freed. Accepts NULL. */
+void bfs_stop(struct bfs *bfs);
+
+/* Whether no file has ever been made in the store. */
+bool bfs_is_blank(struct bfs *bfs);
+
+/* Makes every finished attempt durable. Not to be called within one. */
+enum status bfs_sync(struct bfs *bfs, struct task *task);
+bool bfs_is_dirty(struct bfs *bfs);
+
+/* NULL if the store has no such volume. */
+const char *bfs_volume_name(struct bfs *bfs, uint16_t volume);
+
+void bfs_report(struct bfs *bfs, struct store_report *report);
+
+/* ---- Tasks and attempts ---- */
+
+enum status bfs_task_new(struct bfs *bfs, struct task *task, struct bfs_task **out);
+
+/* Its handles must have been closed. Accepts NULL. */
+void bfs_task_free(struct bfs_task *task);
+
+enum bfs_purpose {
+    BFS_TO_READ, /* claims nothing, and so never waits for a commit */
+    BFS_TO_CHANGE,
+};
+
+/*
+ * Ends the task's attempt, if it is making one, with the result `*status`, and returns whether to
+ * make another. When it returns false, `*status` is final. Work that an interlock stops is tried
+ * again for `wait_ms`.
+ */
+bool bfs_attempt(struct bfs_task *task, enum bfs_purpose purpose, uint32_t wait_ms,
+                 enum status *status);
+
+/* Declares that the attempt gives space back, so that neither a full volume nor a quota stops it.
+ */
+void bfs_will_free(struct bfs_task *task);
+
+/*
+ * Finds a file to read; STATUS_STALE_LINK if the key is not its key. `*out` is good until the
+ * task's next visit, claim or creation, or to the end of the attempt if the task has claimed the
+ * file.
+ */
+enum status bfs_visit(struct bfs_task *task, struct file_id id, struct bfs_file **out);
+
+enum status bfs_claim(struct bfs_task *task, struct file_id id, struct bfs_file **out);
+
+/* ---- Descriptors. Functions that alter a file need it claimed, and set its times. ---- */
+
+struct bfs_template {
+    enum file_type type;
+    enum organization organization;
+    uint16_t volume;
+    uint32_t owner; /* the index of an account; 0: the store itself, which has no quota */
+    struct file_attributes attributes;
+    uint64_t device;
+};
+
+/* Makes and claims a file without links. */
+enum status bfs_create(struct bfs_task *task, const struct bfs_template *template,
+                       struct bfs_file **out);
+
+struct file_id bfs_id(const struct bfs_file *file);
+enum file_type bfs_type(const struct bfs_file *file);
+uint32_t bfs_links(const struct bfs_file *file);
+void bfs_describe(const struct bfs_file *file, struct file_info *info);
+
+/* The index of the owner's account, which lasts as long as the file does. */
+uint32_t bfs_owner(const struct bfs_file *file);
+
+/* Makes and claims an empty, linkless, regular file with the volume and the owner of `like`. */
+enum status bfs_create_beside(struct bfs_task *task, const struct bfs_file *like,
+                              struct bfs_file **out);
+
+enum status bfs_add_links(struct bfs_task *task, struct bfs_file *file, int32_t count);
+enum status bfs_set_attributes(struct bfs_task *task, struct bfs_file *file,
+                               const struct file_attributes *attributes);
+
+/* What the layer above keeps in a directory's descriptor. */
+struct bfs_place {
+    struct file_id parent;
+    uint8_t marks;
+};
+
+struct bfs_place bfs_place(const struct bfs_file *directory);
+enum status bfs_set_place(struct bfs_task *task, struct bfs_file *directory,
+                          struct bfs_place place);
+
+/* A file costs its owner its descriptor and its physical records, in bytes. */
+struct bfs_balance {
+    uint64_t quota; /* 0: none */
+    uint64_t used;
+};
+
+struct bfs_balance bfs_balance(struct bfs_task *task, const struct bfs_file *account);
+enum status bfs_set_quota(struct bfs_task *task, struct bfs_file *account, uint64_t quota);
+
+/* ---- Contents. STATUS_WRONG_TYPE if the file has another organization. ---- */
+
+enum status bfs_read(struct bfs_task *task, struct bfs_file *file, uint64_t offset, uint8_t *bytes,
+                     size_t size, size_t *done);
+enum status bfs_find_data(struct bfs_task *task, struct bfs_file *file, uint64_t offset,
+                          struct extent *data);
+enum status bfs_write(struct bfs_task *task, struct bfs_file *file, uint64_t offset,
+                      struct span bytes);
+enum status bfs_truncate(struct bfs_task *task, struct bfs_file *file, uint64_t length);
+enum status bfs_punch(struct bfs_task *task, struct bfs_file *file, struct extent hole);
+
+/* The attempt may go on after STATUS_EXISTS and STATUS_NOT_FOUND. */
+enum status bfs_keyed(struct bfs_task *task, struct bfs_file *file, struct keyed_request *request);
+
+/* Leaves a file empty and direct, whatever it was, and damaged or not. */
+enum status bfs_clear(struct bfs_task *task, struct bfs_file *file);
+
+/* Exchanges the contents of two files of one volume. */
+enum status bfs_swap(struct bfs_task *task, struct bfs_file *a, struct bfs_file *b);
+
+/* ---- Rights and interlocks. Between tasks, a file has many readers or one writer. ---- */
+
+/* Who asks for a file, and how they came to it. */
+struct bfs_asker {
+    struct file_id account;
+    enum access link; /* what their link may do; ACCESS_NONE: they came by the owner's own name */
+};
+
+/* What the rights let the asker do. STATUS_STALE_LINK for a link to a file that has been deleted.
+ */
+enum status bfs_allowed(struct bfs_task *task, struct bfs_file *file, struct bfs_asker asker,
+                        enum access *allowed);
+
+/* Checks the rights, and then the interlock, for the time of this visit or claim. */
+enum status bfs_admit(struct bfs_task *task, struct bfs_file *file, struct bfs_asker asker,
+                      enum access mode);
+
+/*
+ * Admits the asker until bfs_close(). If the attempt is undone, so is this. An attempt opens at
+ * most two files, and one that it has only visited must be the last that it visits.
+ */
+enum status bfs_open(struct bfs_task *task, struct bfs_file *file, struct bfs_asker asker,
+                     enum access mode, struct bfs_handle **out);
+
+/* Visits the handle's file, or claims it in a changing attempt. STATUS_DENIED once revoked. */
+enum status bfs_use(struct bfs_task *task, const struct bfs_handle *handle, enum access mode,
+                    struct bfs_file **out);
+
+/* Not to be called within an attempt. Accepts NULL. */
+void bfs_close(struct bfs_task *task, struct bfs_handle *handle);
+
+/* These three take from open handles, for good, whatever the new rights do not allow. */
+enum status bfs_set_rights(struct bfs_task *task, struct bfs_file *file, struct rights rights);
+enum status bfs_grant(struct bfs_task *task, struct bfs_file *file, struct file_id account,
+                      enum access access);
+enum status bfs_drop_grants(struct bfs_task *task, struct bfs_file *file);
+
+/* Takes the entries of an Access Rights File. Embed it in the state that `take` needs. */
+struct bfs_grant_lister {
+    void (*take)(struct bfs_grant_lister *lister, uint64_t account_key, enum access access);
+};
+
+enum status bfs_list_grants(struct bfs_task *task, struct bfs_file *file,
+                            struct bfs_grant_lister *lister);
+
+/* ---- Checking a store that nobody changes. Faults go to the audit; errors are returned. ---- */
+
+enum status bfs_audit_begin(struct bfs_task *task, struct audit *audit);
+
+/* Counts `links` links to a visited file. The first time, which it reports, checks all it holds. */
+enum status bfs_audit_file(struct bfs_task *task, struct bfs_file *file, uint32_t links,
+                           struct audit *audit, bool *first);
+
+/* Checks the files not yet seen, every count of links, every account and the free space. */
+enum status bfs_audit_end(struct bfs_task *task, struct audit *audit);
+
+#endif

@@ -1,0 +1,178 @@
+/*
+ * The File Organization Strategy Modules (FOSM): from a file address, or a record key, to physical
+ * records. A file's records hang from its File Index Table (FIT), a radix tree of sections. The
+ * sections in core are the Active File Index Table (AFIT); the other records in core are the
+ * buffers of the Buffer Control Table (BCT).
+ *
+ * 1. All that a task alters makes one change, until that is kept or undone as a whole. Neither of
+ *    those two can fail. After any error, the only thing to do with a change is to undo it.
+ * 2. The caller lets nobody else use a file from the first time a change alters it until that
+ * change ends. Otherwise any number of tasks may read it.
+ * 3. Kept changes stay in core until fosm_write_out(). No change may be under way during that or
+ *    fosm_seal(). Reads may.
+ */
+#ifndef FOSM_H
+#define FOSM_H
+
+#include "base/file.h"
+#include "base/keyed.h"
+#include "base/store.h"
+#include "base/task.h"
+
+#define FOSM_STATE_SIZE  136 /* the FOSM's part of a descriptor; all zeros is an empty file */
+#define FOSM_ANCHOR_SIZE 256
+#define FOSM_FILE_CORE   384 /* the most bytes that a struct fosm_file takes */
+
+struct fosm;
+struct fosm_task;
+struct fosm_file;
+
+/* ---- Stores. These pass on the ASM's promises. ---- */
+
+enum status fosm_format(struct task *task, const struct format_options *options);
+
+/* This layer and those beneath keep within `core` bytes, except for what waits to be written. */
+enum status fosm_open(struct task *task, const struct store_options *options, uint64_t core,
+                      struct fosm **out);
+
+/* Every file must have been closed. Accepts NULL. */
+void fosm_close(struct fosm *fosm);
+
+/* An entry of the symbolic volume map. */
+struct fosm_volume_info {
+    const char *name;
+    uint32_t record_size;
+};
+
+/* False if no such volume is attached. */
+bool fosm_volume_info(struct fosm *fosm, uint16_t volume, struct fosm_volume_info *info);
+
+void fosm_get_anchor(struct fosm *fosm, uint16_t volume, uint8_t anchor[FOSM_ANCHOR_SIZE]);
+void fosm_set_anchor(struct fosm *fosm, uint16_t volume, const uint8_t anchor[FOSM_ANCHOR_SIZE]);
+
+enum fosm_pressure {
+    FOSM_AT_EASE,
+    FOSM_NEEDS_WRITE_OUT,
+    FOSM_NEEDS_COMMIT,
+};
+
+enum fosm_pressure fosm_pressure(struct fosm *fosm);
+
+/* Tables are written after the other files, because they are patched with those files' states. */
+enum fosm_class {
+    FOSM_ORDINARY,
+    FOSM_TABLE,
+};
+
+/* Writes the kept changes of a class of files. What a failure leaves unwritten stays in core. */
+enum status fosm_write_out(struct fosm *fosm, struct task *task, enum fosm_class class);
+
+/* The two steps of a commit. Changes may go on during the second. */
+enum status fosm_seal(struct fosm *fosm, struct task *task);
+enum status fosm_commit(struct fosm *fosm, struct task *task);
+
+enum status fosm_check_writable(struct fosm *fosm, struct task *task);
+void fosm_report(struct fosm *fosm, struct store_report *report);
+
+/* ---- Tasks and changes ---- */
+
+enum status fosm_task_new(struct fosm *fosm, struct task *task, struct fosm_task **out);
+void fosm_task_free(struct fosm_task *task);
+
+/* Lets the change under way use up the reserve of a full volume, because it gives space back. */
+void fosm_will_free(struct fosm_task *task);
+
+/* Whether the volumes have room to keep the change. */
+enum status fosm_confirm(struct fosm_task *task);
+
+void fosm_keep(struct fosm_task *task);
+void fosm_undo(struct fosm_task *task);
+
+/* ---- Files ---- */
+
+struct fosm_file_info {
+    enum organization organization;
+    uint64_t length;    /* of its address space */
+    uint64_t allocated; /* bytes in its physical records, those of the FIT included */
+    uint64_t entries;   /* keyed: data records */
+    uint64_t content;   /* keyed: bytes in their keys and values */
+};
+
+/* Makes a handle from a stored state, which is checked. */
+enum status fosm_file_open(struct fosm *fosm, struct task *task, uint16_t volume,
+                           enum fosm_class class, const uint8_t state[FOSM_STATE_SIZE],
+                           struct fosm_file **out);
+
+/* Changes that have not been written out are lost. Accepts NULL. */
+void fosm_file_close(struct fosm_file *file);
+
+/* The state to store. The file must have been written out since it last changed. */
+void fosm_file_state(const struct fosm_file *file, uint8_t state[FOSM_STATE_SIZE]);
+
+struct fosm_file_info fosm_file_info(const struct fosm_file *file);
+
+/* Chooses the organization of an empty file. */
+void fosm_organize(struct fosm_task *task, struct fosm_file *file, enum organization organization);
+
+/* Exchanges the contents of two files of one volume. */
+void fosm_swap(struct fosm_task *task, struct fosm_file *a, struct fosm_file *b);
+
+/* Whether the file has more records than one change should free. */
+bool fosm_is_bulky(const struct fosm_file *file);
+
+/*
+ * Frees all of a file that is not bulky, leaving it empty and direct. Of a bulky one it frees a
+ * part and leaves the rest fit only for more of the same. Damage does not stop it.
+ */
+enum status fosm_shed(struct fosm_task *task, struct fosm_file *file);
+
+/* ---- The direct organization ---- */
+
+/* Reads up to `size` bytes; fewer only at the end of the file. Holes read as zeros. */
+enum status fosm_read(struct fosm_task *task, struct fosm_file *file, uint64_t offset,
+                      uint8_t *bytes, size_t size, size_t *done);
+
+enum status fosm_write(struct fosm_task *task, struct fosm_file *file, uint64_t offset,
+                       struct span bytes);
+
+/*
+ * These two free what they cut away. If the file is bulky, pass an empty file of the same volume as
+ * `scrap`: it takes most of the records instead, to be shed later. Otherwise pass NULL.
+ */
+enum status fosm_truncate(struct fosm_task *task, struct fosm_file *file, uint64_t length,
+                          struct fosm_file *scrap);
+enum status fosm_punch(struct fosm_task *task, struct fosm_file *file, struct extent hole,
+                       struct fosm_file *scrap);
+
+/* The first run of data at or after `offset`; if there is none, an empty one at the file's end. */
+enum status fosm_find_data(struct fosm_task *task, struct fosm_file *file, uint64_t offset,
+                           struct extent *data);
+
+/* ---- Tables: direct files that are patched in place. A record of zeros is not stored. ---- */
+
+/*
+ * Does the part of a patch that can fail, for the record that holds `offset`; this holds good until
+ * tables are next written out. It is a change of its own, kept at once, and is made from within
+ * another, whose purpose it shares.
+ */
+enum status fosm_prepare_patch(struct fosm_task *task, struct fosm_file *table, uint64_t offset);
+
+/* The bytes at `offset` in a prepared record, for the task that is about to write tables out. */
+uint8_t *fosm_patch(struct fosm_file *table, uint64_t offset);
+
+/* ---- The keyed organization ---- */
+
+/* STATUS_EXISTS and STATUS_NOT_FOUND alter nothing: the change may go on after them. */
+enum status fosm_keyed(struct fosm_task *task, struct fosm_file *file,
+                       struct keyed_request *request);
+
+/* ---- Checking a store that nobody changes. Faults go to the audit; errors are returned. ---- */
+
+enum status fosm_audit_begin(struct fosm_task *task, struct audit *audit);
+
+/* Reads every record of the file from its device, and checks its FIT and its organization. */
+enum status fosm_audit_file(struct fosm_task *task, struct fosm_file *file, struct audit *audit);
+
+enum status fosm_audit_end(struct fosm_task *task, struct audit *audit);
+
+#endif

@@ -1,0 +1,41 @@
+/*
+ * The Active File Directory: the directory entries in use, so that a pathname is mostly resolved
+ * without a visit to any directory.
+ *
+ * An entry is added only while its directory is visited, and dropped before the directory, claimed,
+ * is altered. So the table never holds an entry that a finished request has changed or undone.
+ */
+#ifndef LFS_AFD_H
+#define LFS_AFD_H
+
+#include "base/disable.h"
+#include "base/file.h"
+#include "base/hash.h"
+#include "base/list.h"
+#include "base/store.h"
+
+/* What a directory holds under a name. */
+struct entry {
+    struct file_id id;
+    enum file_type type;
+    enum access link; /* what a link may do; ACCESS_NONE: this is a name of the file itself */
+};
+
+struct afd {
+    struct disable disable;
+    struct hash_table table;
+    struct list aged; /* the least recently used first */
+    uint64_t core;
+    struct table_report report;
+};
+
+enum status afd_init(struct afd *afd, uint64_t core);
+void afd_destroy(struct afd *afd);
+
+bool afd_find(struct afd *afd, struct file_id directory, const char *name, struct entry *entry);
+void afd_add(struct afd *afd, struct file_id directory, const char *name, struct entry entry);
+void afd_drop(struct afd *afd, struct file_id directory, const char *name);
+
+struct table_report afd_report(struct afd *afd);
+
+#endif

@@ -1,0 +1,158 @@
+/* Directories: keyed files in which a name is the record key and an entry the value. */
+#include "internal.h"
+
+enum entry_offset {
+    AT_KEY = 0,
+    AT_INDEX = 8,
+    AT_VOLUME = 12,
+    AT_TYPE = 14,
+    AT_LINK = 15,
+};
+
+void entry_encode(struct entry entry, uint8_t bytes[ENTRY_SIZE])
+{
+    put_le64(bytes + AT_KEY, entry.id.key);
+    put_le32(bytes + AT_INDEX, entry.id.index);
+    put_le16(bytes + AT_VOLUME, entry.id.volume);
+    bytes[AT_TYPE] = (uint8_t)entry.type;
+    bytes[AT_LINK] = (uint8_t)entry.link;
+}
+
+static bool name_is_valid(struct span name)
+{
+    return name.size > 0 && name.size <= LFS_NAME_MAX && !memchr(name.data, '/', name.size) &&
+           !memchr(name.data, 0, name.size) &&
+           !(name.size <= 2 && memcmp(name.data, "..", name.size) == 0);
+}
+
+bool entry_decode(struct span name, struct span value, struct entry *entry)
+{
+    const uint8_t *bytes = value.data;
+
+    if (value.size != ENTRY_SIZE || !name_is_valid(name))
+        return false;
+    *entry = (struct entry){
+        .id = {get_le64(bytes + AT_KEY), get_le32(bytes + AT_INDEX), get_le16(bytes + AT_VOLUME)},
+        .type = (enum file_type)bytes[AT_TYPE],
+        .link = (enum access)bytes[AT_LINK],
+    };
+    return entry->type >= FILE_REGULAR && entry->type <= FILE_BLOCK && entry->link <= ACCESS_BOTH &&
+           (entry->link == ACCESS_NONE || entry->type == FILE_REGULAR);
+}
+
+static enum status malformed(struct lfs_session *session)
+{
+    return TASK_FAIL(session->task, STATUS_DAMAGED, "damaged: a directory entry is malformed");
+}
+
+static enum status reach_directory(struct lfs_session *session, struct file_id id, bool claim,
+                                   struct bfs_file **out)
+{
+    const enum status status =
+        entry_reach(session, (struct entry){.id = id, .type = FILE_DIRECTORY}, claim, out);
+
+    if (status == STATUS_STALE_LINK || (status == STATUS_OK && bfs_links(*out) == 0))
+        return STATUS_NOT_FOUND;
+    return status;
+}
+
+enum status directory_visit(struct lfs_session *session, struct file_id id, struct bfs_file **out)
+{
+    return reach_directory(session, id, false, out);
+}
+
+enum status directory_claim(struct lfs_session *session, struct file_id id, struct bfs_file **out)
+{
+    return reach_directory(session, id, true, out);
+}
+
+enum status directory_find(struct lfs_session *session, struct bfs_file *directory,
+                           const char *name, struct entry *entry)
+{
+    uint8_t bytes[ENTRY_SIZE];
+    struct keyed_request request = {KEYED_GET, span_of_text(name), .into = bytes,
+                                    .capacity = sizeof bytes};
+    const enum status status = bfs_keyed(session->bfs, directory, &request);
+
+    *entry = (struct entry){.type = FILE_FREE};
+    if (status == STATUS_NOT_FOUND)
+        return STATUS_OK;
+    TRY(status);
+    if (!entry_decode(request.key, (struct span){bytes, request.size}, entry))
+        return malformed(session);
+    return STATUS_OK;
+}
+
+enum status directory_lookup(struct lfs_session *session, struct file_id directory,
+                             const char *name, struct entry *entry)
+{
+    struct bfs_file *file;
+
+    if (afd_find(&session->lfs->afd, directory, name, entry))
+        return STATUS_OK;
+    TRY(directory_visit(session, directory, &file));
+    TRY(directory_find(session, file, name, entry));
+    if (entry->type != FILE_FREE)
+        afd_add(&session->lfs->afd, directory, name, *entry);
+    return STATUS_OK;
+}
+
+enum status directory_store(struct lfs_session *session, struct bfs_file *directory,
+                            const char *name, struct entry entry)
+{
+    uint8_t bytes[ENTRY_SIZE];
+    struct keyed_request request = {KEYED_STORE, span_of_text(name),
+                                    .value = {bytes, sizeof bytes}};
+
+    entry_encode(entry, bytes);
+    afd_drop(&session->lfs->afd, bfs_id(directory), name);
+    return bfs_keyed(session->bfs, directory, &request);
+}
+
+enum status directory_remove(struct lfs_session *session, struct bfs_file *directory,
+                             const char *name)
+{
+    struct keyed_request request = {.op = KEYED_REMOVE, .key = span_of_text(name)};
+
+    afd_drop(&session->lfs->afd, bfs_id(directory), name);
+    return bfs_keyed(session->bfs, directory, &request);
+}
+
+static bool add_to_batch(struct keyed_visitor *visitor, struct span key, struct span value)
+{
+    struct batch *batch = CONTAINER_OF(visitor, struct batch, visitor);
+
+    batch->malformed = !entry_decode(key, value, &batch->entries[batch->count]);
+    if (batch->malformed)
+        return false;
+    *span_copy((uint8_t *)batch->names[batch->count], key) = 0;
+    return ++batch->count < BATCH_ENTRIES;
+}
+
+static enum status read_batch(struct lfs_session *session, struct file_id id, const char *after,
+                              struct batch *batch)
+{
+    struct keyed_request request = {KEYED_SCAN, span_of_text(after), .start = KEYED_AFTER,
+                                    .visitor = &batch->visitor};
+    struct bfs_file *directory;
+
+    batch->visitor.visit = add_to_batch;
+    batch->malformed = false;
+    batch->count = 0;
+    TRY(directory_visit(session, id, &directory));
+    TRY(bfs_keyed(session->bfs, directory, &request));
+    /* Names out of order would make a listing go round for ever. */
+    if (batch->malformed ||
+        (batch->count > 0 && strcmp(batch->names[batch->count - 1], after) <= 0))
+        return malformed(session);
+    return STATUS_OK;
+}
+
+enum status directory_read(struct lfs_session *session, struct file_id directory, const char *after,
+                           struct batch *batch)
+{
+    char start[LFS_NAME_MAX + 1];
+
+    snprintf(start, sizeof start, "%s", after);
+    RETURN_ATTEMPT(session, BFS_TO_READ, 0, read_batch(session, directory, start, batch));
+}

@@ -1,0 +1,146 @@
+/*
+ * Replacing a file's contents all at once.
+ *
+ * A draft is a file without a name, so a crash or a lost session frees it. Publishing it exchanges
+ * its contents with those of the file at the pathname, which thus keeps its identifier, its rights
+ * and the links to it; or, where there is no such file, gives the draft the name.
+ */
+#include "internal.h"
+
+/* What is at the pathname that new contents are meant for. */
+struct destination {
+    struct place place;
+    struct bfs_file *directory;
+    struct bfs_file *file; /* claimed and admitted; NULL: the name is to be given to a new file */
+};
+
+static enum status claim_destination(struct lfs_session *session, const char *path, bool follow,
+                                     const struct lfs_replacement *replacement,
+                                     struct destination *to)
+{
+    const struct entry *entry = &to->place.entry;
+    struct bfs_file *file;
+
+    to->file = NULL;
+    TRY(path_claim(session, path, follow ? RESOLVE_FOLLOW : RESOLVE_PARENT, &to->place,
+                   &to->directory));
+    if (entry->type == FILE_DIRECTORY)
+        return STATUS_IS_DIRECTORY;
+    if (to->place.wants_directory)
+        return TASK_FAIL(session->task, STATUS_NOT_FOUND, "no such directory");
+    if (entry->type != FILE_REGULAR)
+        return STATUS_OK;
+    TRY(entry_reach(session, *entry, true, &file));
+    TRY(bfs_admit(session->bfs, file, asker_for(session, *entry), ACCESS_WRITE));
+    if (!replacement->unshare || entry->link != ACCESS_NONE || bfs_links(file) == 1)
+        to->file = file;
+    return STATUS_OK;
+}
+
+/* Of another user's file, a writer sets only the times. */
+static enum status set_attributes(struct lfs_session *session, struct bfs_file *file,
+                                  struct file_attributes attributes)
+{
+    if (bfs_owner(file) != session->user->account.index)
+        attributes.given &= ATTRIBUTE_ATIME | ATTRIBUTE_MTIME;
+    return bfs_set_attributes(session->bfs, file, &attributes);
+}
+
+static enum status make_regular(struct lfs_session *session, struct bfs_file **out)
+{
+    return file_make(session, &(struct lfs_template){.type = FILE_REGULAR}, out);
+}
+
+static enum status put_once(struct lfs_session *session, const struct lfs_where *where,
+                            const struct lfs_replacement *replacement, struct span contents)
+{
+    struct destination to;
+
+    if (contents.size > LFS_TRANSFER_MAX)
+        return STATUS_TOO_LARGE;
+    TRY(claim_destination(session, where->path, where->follow, replacement, &to));
+    if (to.file) {
+        TRY(bfs_clear(session->bfs, to.file));
+    } else {
+        TRY(make_regular(session, &to.file));
+        TRY(name_give(session, to.directory, &to.place, to.file));
+    }
+    TRY(bfs_write(session->bfs, to.file, 0, contents));
+    return set_attributes(session, to.file, replacement->attributes);
+}
+
+enum status lfs_put(struct lfs_session *session, const struct lfs_where *where,
+                    const struct lfs_replacement *replacement, struct span contents)
+{
+    RETURN_ATTEMPT(session, BFS_TO_CHANGE, where->wait_ms,
+                   put_once(session, where, replacement, contents));
+}
+
+static enum status open_draft(struct lfs_session *session, const char *path, struct handle *handle)
+{
+    struct destination to;
+    struct bfs_file *draft;
+
+    handle->target = NULL;
+    TRY(claim_destination(session, path, handle->follow, &handle->replacement, &to));
+    if (to.file) {
+        TRY(bfs_open(session->bfs, to.file, asker_for(session, to.place.entry), ACCESS_WRITE,
+                     &handle->target));
+        TRY(bfs_create_beside(session->bfs, to.file, &draft));
+    } else {
+        TRY(make_regular(session, &draft));
+    }
+
+    /* A draft of another user's file is theirs; the target's handle says if it may be written. */
+    const struct bfs_asker owner = {.account.index = bfs_owner(draft)};
+    return bfs_open(session->bfs, draft, owner, ACCESS_BOTH, &handle->open);
+}
+
+enum status lfs_open_draft(struct lfs_session *session, const struct lfs_where *where,
+                           const struct lfs_replacement *replacement, uint32_t *file)
+{
+    enum status status = STATUS_AGAIN;
+    struct handle *handle;
+
+    TRY(handle_new(session, where->path, file, &handle));
+    handle->mode = ACCESS_BOTH;
+    handle->is_draft = true;
+    handle->follow = where->follow;
+    handle->replacement = *replacement;
+    while (bfs_attempt(session->bfs, BFS_TO_CHANGE, where->wait_ms, &status))
+        status = open_draft(session, where->path, handle);
+    if (status != STATUS_OK) {
+        handle->open = handle->target = NULL; /* undone with the attempt */
+        handle_drop(session, *file);
+    }
+    return status;
+}
+
+static enum status publish(struct lfs_session *session, const struct handle *handle)
+{
+    struct destination to;
+    struct bfs_file *draft;
+
+    TRY(claim_destination(session, handle->path, handle->follow, &handle->replacement, &to));
+    if (handle->target)
+        TRY(bfs_use(session->bfs, handle->target, ACCESS_WRITE, &draft));
+    TRY(bfs_use(session->bfs, handle->open, ACCESS_WRITE, &draft));
+    if (to.file ? bfs_owner(to.file) != bfs_owner(draft) ||
+                      bfs_id(to.file).volume != bfs_id(draft).volume
+                : bfs_owner(draft) != session->user->account.index)
+        return TASK_FAIL(session->task, STATUS_BUSY,
+                         "the name was given to another file while this one was being written");
+    if (to.file)
+        TRY(bfs_swap(session->bfs, to.file, draft));
+    else
+        TRY(name_give(session, to.directory, &to.place, draft));
+    return set_attributes(session, to.file ? to.file : draft, handle->replacement.attributes);
+}
+
+enum status draft_publish(struct lfs_session *session, const struct handle *draft)
+{
+    if (draft->spoilt)
+        return TASK_FAIL(session->task, STATUS_BAD_REQUEST,
+                         "not stored, because a write to the draft failed");
+    RETURN_ATTEMPT(session, BFS_TO_CHANGE, 0, publish(session, draft));
+}

@@ -1,0 +1,217 @@
+/*
+ * The LFS's structures.
+ *
+ * The root directory has one entry for each user, which leads to that user's own directory and adds
+ * their account and what they are bound to. A session never sees the root.
+ */
+#ifndef LFS_INTERNAL_H
+#define LFS_INTERNAL_H
+
+#include "afd.h"
+#include "bfs.h"
+#include "lfs.h"
+
+#include <stdatomic.h>
+
+#define ENTRY_SIZE 16
+
+/* Runs `work`, an expression, as one request of the session, and returns its status. */
+#define RETURN_ATTEMPT(session, purpose, wait_ms, work)                                            \
+    do {                                                                                           \
+        enum status attempted = STATUS_AGAIN;                                                      \
+        while (bfs_attempt((session)->bfs, purpose, wait_ms, &attempted))                          \
+            attempted = (work);                                                                    \
+        return attempted;                                                                          \
+    } while (0)
+
+enum binding {
+    BINDING_NONE, /* only the operator can be this user */
+    BINDING_UID,
+    BINDING_GID,
+};
+
+struct user {
+    /* These never change. */
+    char name[LFS_USER_NAME_MAX + 1];
+    struct file_id home;
+    struct file_id account;
+    bool is_first; /* the operator's, which cannot be removed */
+    /* These are guarded by the store's `users_disable`. */
+    struct list link;
+    enum binding binding;
+    uint32_t bound_to;
+};
+
+struct lfs {
+    struct bfs *bfs;
+    uint64_t core;
+    struct afd afd;
+    struct disable users_disable;
+    struct list users; /* in order of name */
+};
+
+/* An open file. */
+struct handle {
+    struct bfs_handle *open;
+    enum access mode;
+    bool changed;
+    /* Of a draft: */
+    bool is_draft;
+    bool spoilt;
+    bool follow;
+    struct bfs_handle *target; /* the file that it is to replace, if any */
+    struct lfs_replacement replacement;
+    char path[];
+};
+
+struct lfs_session {
+    struct lfs *lfs;
+    struct task *task;
+    struct bfs_task *bfs;
+    struct user *user;
+    struct lfs_caller caller; /* without its groups */
+    struct handle **handles;  /* by number, less one */
+    uint32_t handle_capacity;
+    uint32_t first_free; /* no slot before this is free */
+};
+
+/* ---- directory.c: entries ---- */
+
+void entry_encode(struct entry entry, uint8_t bytes[ENTRY_SIZE]);
+
+/* False if the name or the entry is malformed. */
+bool entry_decode(struct span name, struct span value, struct entry *entry);
+
+/* Looks in the AFD first. Only for an attempt that has claimed no directory yet. */
+enum status directory_lookup(struct lfs_session *session, struct file_id directory,
+                             const char *name, struct entry *entry);
+
+/* Visits or claims a directory that is still in the tree. */
+enum status directory_visit(struct lfs_session *session, struct file_id id, struct bfs_file **out);
+enum status directory_claim(struct lfs_session *session, struct file_id id, struct bfs_file **out);
+
+/* `entry->type` is FILE_FREE if there is no such name. */
+enum status directory_find(struct lfs_session *session, struct bfs_file *directory,
+                           const char *name, struct entry *entry);
+
+enum status directory_store(struct lfs_session *session, struct bfs_file *directory,
+                            const char *name, struct entry entry);
+enum status directory_remove(struct lfs_session *session, struct bfs_file *directory,
+                             const char *name);
+
+#define BATCH_ENTRIES 32
+
+/* A directory, read a few entries at a time so that it is not held while they are dealt with. */
+struct batch {
+    struct keyed_visitor visitor;
+    bool malformed;
+    size_t count;
+    struct entry entries[BATCH_ENTRIES];
+    char names[BATCH_ENTRIES][LFS_NAME_MAX + 1];
+};
+
+/* A request of its own. A batch that is not full is the last. `after` may lie in the batch. */
+enum status directory_read(struct lfs_session *session, struct file_id directory, const char *after,
+                           struct batch *batch);
+
+/* ---- path.c: pathnames. An attempt resolves them all before it claims anything. ---- */
+
+/* Where a pathname leads. */
+struct place {
+    struct file_id directory;
+    char name[LFS_NAME_MAX +
+              1];         /* empty if it ends in "." or "..", or is the user's own directory */
+    struct entry entry;   /* FILE_FREE: nothing has the name, or nobody has looked */
+    bool wants_directory; /* it ends in a slash */
+};
+
+enum resolve {
+    RESOLVE_PARENT, /* do not look the last name up */
+    RESOLVE_NAME,
+    RESOLVE_FOLLOW,
+};
+
+enum status path_resolve(struct lfs_session *session, const char *path, enum resolve how,
+                         struct place *place);
+
+/* Resolves a pathname to a file that exists, and visits or claims it. */
+enum status path_find(struct lfs_session *session, const struct lfs_where *where, bool claim,
+                      struct place *place, struct bfs_file **out);
+
+/* Resolves a pathname that is to be made or removed, claims its directory and sets the entry. */
+enum status path_claim(struct lfs_session *session, const char *path, enum resolve how,
+                       struct place *place, struct bfs_file **directory);
+
+/* The second half of that, for a place that has been resolved. */
+enum status place_claim(struct lfs_session *session, struct place *place,
+                        struct bfs_file **directory);
+
+/* Visits or claims what an entry leads to, which must be what the entry says. */
+enum status entry_reach(struct lfs_session *session, struct entry entry, bool claim,
+                        struct bfs_file **out);
+
+enum status symlink_read(struct lfs_session *session, struct bfs_file *file,
+                         char target[LFS_PATH_MAX + 1]);
+
+/* Puts the path before the cause of a failure, for calls that take two. */
+enum status path_blame(struct lfs_session *session, const char *path, enum status status);
+
+static inline struct bfs_asker asker_for(const struct lfs_session *session, struct entry entry)
+{
+    return (struct bfs_asker){session->user->account, entry.link};
+}
+
+/* ---- names.c ---- */
+
+/* Makes and claims a file of the session's user, which has no name yet. */
+enum status file_make(struct lfs_session *session, const struct lfs_template *template,
+                      struct bfs_file **out);
+
+/* Gives a claimed file the place's name, which anything but a directory gives up. */
+enum status name_give(struct lfs_session *session, struct bfs_file *directory,
+                      const struct place *place, struct bfs_file *file);
+
+/* Takes from an entry's file the link that the entry was. A directory must be empty. */
+enum status name_release(struct lfs_session *session, struct bfs_file *directory,
+                         struct entry entry);
+
+/* ---- handles.c ---- */
+
+enum status handle_find(struct lfs_session *session, uint32_t number, struct handle **out);
+
+/* Adds a handle on nothing yet. */
+enum status handle_new(struct lfs_session *session, const char *path, uint32_t *number,
+                       struct handle **out);
+
+/* Closes what the handle holds and frees its number. */
+void handle_drop(struct lfs_session *session, uint32_t number);
+
+/* Visits or claims the file that `where` means, once its rights and interlock allow `mode`. */
+enum status where_admit(struct lfs_session *session, const struct lfs_where *where,
+                        enum access mode, struct bfs_file **out);
+
+/* Notes the outcome of a change made through `where`, and returns it. */
+enum status where_changed(struct lfs_session *session, const struct lfs_where *where,
+                          enum status status);
+
+enum status require_regular(struct lfs_session *session, enum file_type type);
+
+/* ---- draft.c ---- */
+
+enum status draft_publish(struct lfs_session *session, const struct handle *draft);
+
+/* ---- users.c ---- */
+
+/* A session of nobody's, for the store's own work. */
+enum status session_new(struct lfs *lfs, struct task *task, struct lfs_session **out);
+
+enum status users_load(struct lfs_session *session);
+enum status users_add_first(struct lfs_session *session, const char *name, uint32_t uid);
+void users_free(struct lfs *lfs);
+
+/* ---- store.c ---- */
+
+/* Opens the store without reading its users. */
+enum status store_open(struct task *task, const struct store_options *options, struct lfs **out);
+
+#endif

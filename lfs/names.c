@@ -1,0 +1,174 @@
+/*
+ * Making and removing names.
+ *
+ * Links are counted as POSIX counts them: a directory has one for its name, one for its own "." and
+ * one for the ".." of each directory in it.
+ */
+#include "internal.h"
+
+#define DEFAULT_FILE_MODE      0644
+#define DEFAULT_DIRECTORY_MODE 0755
+#define DEFAULT_SYMLINK_MODE   0777
+
+enum status file_make(struct lfs_session *session, const struct lfs_template *template,
+                      struct bfs_file **out)
+{
+    const enum file_type type = template->type;
+    struct bfs_template made = {
+        .type = type,
+        .organization = type == FILE_DIRECTORY ? ORGANIZATION_KEYED : ORGANIZATION_DIRECT,
+        .owner = session->user->account.index,
+        .attributes = template->attributes,
+        .device = template->device,
+    };
+    struct file_attributes *attributes = &made.attributes;
+
+    if (!(attributes->given & ATTRIBUTE_MODE))
+        attributes->mode = type == FILE_DIRECTORY ? DEFAULT_DIRECTORY_MODE
+                           : type == FILE_SYMLINK ? DEFAULT_SYMLINK_MODE
+                                                  : DEFAULT_FILE_MODE;
+    if (!(attributes->given & ATTRIBUTE_UID))
+        attributes->uid = session->caller.uid;
+    if (!(attributes->given & ATTRIBUTE_GID))
+        attributes->gid = session->caller.gid;
+    attributes->given |= ATTRIBUTE_MODE | ATTRIBUTE_UID | ATTRIBUTE_GID;
+    TRY(bfs_create(session->bfs, &made, out));
+    if (type != FILE_SYMLINK)
+        return STATUS_OK;
+    TRY(bfs_write(session->bfs, *out, 0, span_of_text(template->target)));
+    return bfs_set_attributes(session->bfs, *out, attributes);
+}
+
+enum status name_release(struct lfs_session *session, struct bfs_file *directory,
+                         struct entry entry)
+{
+    struct file_info info;
+    struct bfs_file *file;
+
+    if (entry.type == FILE_FREE || entry.link != ACCESS_NONE)
+        return STATUS_OK;
+    TRY(entry_reach(session, entry, true, &file));
+    if (entry.type != FILE_DIRECTORY)
+        return bfs_add_links(session->bfs, file, -1);
+    bfs_describe(file, &info);
+    if (info.entries > 0)
+        return STATUS_NOT_EMPTY;
+    TRY(bfs_add_links(session->bfs, file, -2));
+    return bfs_add_links(session->bfs, directory, -1);
+}
+
+enum status name_give(struct lfs_session *session, struct bfs_file *directory,
+                      const struct place *place, struct bfs_file *file)
+{
+    const struct entry entry = {bfs_id(file), bfs_type(file), ACCESS_NONE};
+    const bool is_directory = entry.type == FILE_DIRECTORY;
+
+    if (place->entry.type == FILE_DIRECTORY)
+        return STATUS_IS_DIRECTORY;
+    if (place->wants_directory && !is_directory)
+        return STATUS_NOT_DIRECTORY;
+    TRY(bfs_add_links(session->bfs, file, is_directory ? 2 : 1));
+    TRY(name_release(session, directory, place->entry));
+    if (is_directory) {
+        TRY(bfs_set_place(session->bfs, file, (struct bfs_place){.parent = bfs_id(directory)}));
+        TRY(bfs_add_links(session->bfs, directory, 1));
+    }
+    return directory_store(session, directory, place->name, entry);
+}
+
+static enum status check_template(struct lfs_session *session, const struct lfs_template *template)
+{
+    if (template->type < FILE_REGULAR || template->type > FILE_BLOCK)
+        return TASK_FAIL(session->task, STATUS_BAD_REQUEST, "no such type of file");
+    if (template->type != FILE_SYMLINK)
+        return STATUS_OK;
+    if (!template->target || template->target[0] == 0)
+        return TASK_FAIL(session->task, STATUS_BAD_REQUEST, "a symbolic link needs a target");
+    if (strlen(template->target) > LFS_PATH_MAX)
+        return TASK_FAIL(session->task, STATUS_NAME_TOO_LONG,
+                         "a symbolic link's target has at most %d bytes", LFS_PATH_MAX);
+    return STATUS_OK;
+}
+
+static enum status create(struct lfs_session *session, const char *path,
+                          const struct lfs_template *template, bool replace)
+{
+    struct bfs_file *directory;
+    struct bfs_file *file;
+    struct place place;
+
+    TRY(check_template(session, template));
+    TRY(path_claim(session, path, RESOLVE_PARENT, &place, &directory));
+    if (place.entry.type != FILE_FREE &&
+        (!replace || (place.entry.type == FILE_DIRECTORY && template->type == FILE_DIRECTORY)))
+        return STATUS_EXISTS;
+    TRY(file_make(session, template, &file));
+    return name_give(session, directory, &place, file);
+}
+
+enum status lfs_create(struct lfs_session *session, const char *path,
+                       const struct lfs_template *template, bool replace)
+{
+    RETURN_ATTEMPT(session, BFS_TO_CHANGE, 0, create(session, path, template, replace));
+}
+
+static enum status claim_for_hardlink(struct lfs_session *session, const char *path,
+                                      struct bfs_file **file)
+{
+    struct place place;
+
+    TRY(path_find(session, &(struct lfs_where){.path = path}, true, &place, file));
+    if (place.entry.type == FILE_DIRECTORY)
+        return STATUS_IS_DIRECTORY;
+    if (place.entry.link != ACCESS_NONE)
+        return TASK_FAIL(session->task, STATUS_DENIED, "a link can have no hard link");
+    return bfs_links(*file) > 0 ? STATUS_OK : STATUS_NOT_FOUND;
+}
+
+static enum status add_name(struct lfs_session *session, struct place *place, struct bfs_file *file,
+                            bool replace)
+{
+    struct bfs_file *directory;
+
+    TRY(place_claim(session, place, &directory));
+    if (place->entry.type != FILE_FREE && !replace)
+        return STATUS_EXISTS;
+    return name_give(session, directory, place, file);
+}
+
+static enum status hardlink(struct lfs_session *session, const char *from, const char *to,
+                            bool replace)
+{
+    struct bfs_file *file;
+    struct place place;
+
+    TRY(path_blame(session, to, path_resolve(session, to, RESOLVE_PARENT, &place)));
+    TRY(path_blame(session, from, claim_for_hardlink(session, from, &file)));
+    return path_blame(session, to, add_name(session, &place, file, replace));
+}
+
+enum status lfs_hardlink(struct lfs_session *session, const char *from, const char *to,
+                         bool replace)
+{
+    RETURN_ATTEMPT(session, BFS_TO_CHANGE, 0, hardlink(session, from, to, replace));
+}
+
+static enum status delete_name(struct lfs_session *session, const char *path)
+{
+    struct bfs_file *directory;
+    struct place place;
+
+    bfs_will_free(session->bfs);
+    TRY(path_claim(session, path, RESOLVE_PARENT, &place, &directory));
+    if (place.name[0] == 0)
+        return TASK_FAIL(session->task, STATUS_BAD_REQUEST, "'/', '.' and '..' cannot be deleted");
+    if (place.entry.type == FILE_FREE)
+        return STATUS_NOT_FOUND;
+    TRY(name_release(session, directory, place.entry));
+    return directory_remove(session, directory, place.name);
+}
+
+enum status lfs_delete(struct lfs_session *session, const char *path)
+{
+    RETURN_ATTEMPT(session, BFS_TO_CHANGE, 0, delete_name(session, path));
+}

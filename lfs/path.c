@@ -1,0 +1,190 @@
+/*
+ * From a pathname to a directory entry.
+ *
+ * Every walk starts at the user's own directory, returns there for a symbolic link that begins with
+ * a slash, and stays there on "..". That is all that keeps one user out of another's tree.
+ */
+#include "internal.h"
+
+struct walk {
+    struct lfs_session *session;
+    const char *rest;
+    uint32_t symlinks;
+    char expanded[2 * (LFS_PATH_MAX + 1)]; /* holds `rest` once a symbolic link has been followed */
+};
+
+enum status entry_reach(struct lfs_session *session, struct entry entry, bool claim,
+                        struct bfs_file **out)
+{
+    TRY((claim ? bfs_claim : bfs_visit)(session->bfs, entry.id, out));
+    if (bfs_type(*out) != entry.type ||
+        (entry.link == ACCESS_NONE && bfs_owner(*out) != session->user->account.index))
+        return TASK_FAIL(session->task, STATUS_DAMAGED,
+                         "damaged: the directory entry and the descriptor disagree");
+    return STATUS_OK;
+}
+
+enum status symlink_read(struct lfs_session *session, struct bfs_file *file,
+                         char target[LFS_PATH_MAX + 1])
+{
+    size_t size;
+
+    TRY(bfs_read(session->bfs, file, 0, (uint8_t *)target, LFS_PATH_MAX, &size));
+    target[size] = 0;
+    return STATUS_OK;
+}
+
+static enum status path_too_long(struct lfs_session *session)
+{
+    return TASK_FAIL(session->task, STATUS_NAME_TOO_LONG, "a pathname has at most %d bytes",
+                     LFS_PATH_MAX);
+}
+
+/* Takes the next name off the rest of the pathname. At the end it takes an empty one. */
+static enum status take_name(struct walk *walk, struct place *place)
+{
+    walk->rest += strspn(walk->rest, "/");
+
+    const size_t size = strcspn(walk->rest, "/");
+    if (size > LFS_NAME_MAX)
+        return TASK_FAIL(walk->session->task, STATUS_NAME_TOO_LONG, "a name has at most %d bytes",
+                         LFS_NAME_MAX);
+    memcpy(place->name, walk->rest, size);
+    place->name[size] = 0;
+    walk->rest += size;
+    place->wants_directory = *walk->rest == '/';
+    return STATUS_OK;
+}
+
+/* Puts the target of the symbolic link at `place` in front of the rest of the pathname. */
+static enum status follow(struct walk *walk, struct place *place)
+{
+    char target[LFS_PATH_MAX + 1];
+    struct bfs_file *file;
+
+    if (++walk->symlinks > LFS_SYMLINKS_MAX)
+        return STATUS_LOOP;
+
+    const enum status status = entry_reach(walk->session, place->entry, false, &file);
+    const bool replaced = status == STATUS_STALE_LINK; /* meanwhile: look the name up again */
+    if (replaced)
+        memcpy(target, place->name, sizeof place->name);
+    else
+        TRY(status == STATUS_OK ? symlink_read(walk->session, file, target) : status);
+
+    const size_t size = strlen(target);
+    const size_t rest_size = strlen(walk->rest) + 1;
+    if (size + rest_size > sizeof walk->expanded)
+        return path_too_long(walk->session);
+    memmove(walk->expanded + size, walk->rest, rest_size);
+    memcpy(walk->expanded, target, size);
+    walk->rest = walk->expanded;
+    if (target[0] == '/')
+        place->directory = walk->session->user->home;
+    return STATUS_OK;
+}
+
+/* Deals with "", "." and "..", which name a directory without being entries of one. */
+static enum status take_dots(struct lfs_session *session, struct place *place)
+{
+    struct bfs_file *directory;
+
+    if (strcmp(place->name, "..") == 0 && !file_id_equal(place->directory, session->user->home)) {
+        TRY(directory_visit(session, place->directory, &directory));
+        place->directory = bfs_place(directory).parent;
+    }
+    place->name[0] = 0;
+    place->entry = (struct entry){.id = place->directory, .type = FILE_DIRECTORY};
+    return STATUS_OK;
+}
+
+enum status path_resolve(struct lfs_session *session, const char *path, enum resolve how,
+                         struct place *place)
+{
+    struct walk walk;
+
+    if (strlen(path) > LFS_PATH_MAX)
+        return path_too_long(session);
+    walk.session = session;
+    walk.rest = path;
+    walk.symlinks = 0;
+    place->directory = session->user->home;
+    for (;;) {
+        TRY(take_name(&walk, place));
+
+        const bool last = walk.rest[strspn(walk.rest, "/")] == 0;
+        place->entry = (struct entry){.type = FILE_FREE};
+        if (strlen(place->name) <= 2 && place->name[strspn(place->name, ".")] == 0)
+            TRY(take_dots(session, place));
+        else if (!last || how != RESOLVE_PARENT)
+            TRY(directory_lookup(session, place->directory, place->name, &place->entry));
+
+        if (place->entry.type == FILE_SYMLINK &&
+            (!last || how == RESOLVE_FOLLOW || place->wants_directory))
+            TRY(follow(&walk, place));
+        else if (last)
+            return STATUS_OK;
+        else if (place->entry.type == FILE_DIRECTORY)
+            place->directory = place->entry.id;
+        else if (place->entry.type == FILE_FREE)
+            return TASK_FAIL(session->task, STATUS_NOT_FOUND, "no such directory: %s", place->name);
+        else
+            return TASK_FAIL(session->task, STATUS_NOT_DIRECTORY, "not a directory: %s",
+                             place->name);
+    }
+}
+
+static enum status check_slash(const struct place *place)
+{
+    const enum file_type type = place->entry.type;
+
+    return place->wants_directory && type != FILE_DIRECTORY && type != FILE_FREE
+               ? STATUS_NOT_DIRECTORY
+               : STATUS_OK;
+}
+
+enum status path_find(struct lfs_session *session, const struct lfs_where *where, bool claim,
+                      struct place *place, struct bfs_file **out)
+{
+    /* The name may be given to another file between the look-up and the visit. */
+    for (struct file_id gone = {0};; gone = place->entry.id) {
+        TRY(path_resolve(session, where->path, where->follow ? RESOLVE_FOLLOW : RESOLVE_NAME,
+                         place));
+        TRY(check_slash(place));
+        if (place->entry.type == FILE_FREE)
+            return STATUS_NOT_FOUND;
+
+        const enum status status = entry_reach(session, place->entry, claim, out);
+        if (status != STATUS_STALE_LINK || place->entry.link != ACCESS_NONE)
+            return status;
+        if (file_id_equal(gone, place->entry.id))
+            return TASK_FAIL(session->task, STATUS_DAMAGED, "damaged: the name leads to no file");
+    }
+}
+
+enum status place_claim(struct lfs_session *session, struct place *place,
+                        struct bfs_file **directory)
+{
+    TRY(directory_claim(session, place->directory, directory));
+    if (place->name[0] != 0)
+        TRY(directory_find(session, *directory, place->name, &place->entry));
+    return check_slash(place);
+}
+
+enum status path_claim(struct lfs_session *session, const char *path, enum resolve how,
+                       struct place *place, struct bfs_file **directory)
+{
+    TRY(path_resolve(session, path, how, place));
+    return place_claim(session, place, directory);
+}
+
+enum status path_blame(struct lfs_session *session, const char *path, enum status status)
+{
+    const size_t size = strlen(path);
+    const size_t shown = MIN_OF(size, TASK_CAUSE_SIZE / 2);
+
+    if (status != STATUS_OK && status != STATUS_AGAIN)
+        task_explain(session->task, status, "%s%s: %s", shown < size ? "..." : "",
+                     path + size - shown, task_cause(session->task, status));
+    return status;
+}

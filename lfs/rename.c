@@ -1,0 +1,118 @@
+/* Renaming, replacing and exchanging names. A file keeps its identifier, and so its links. */
+#include "internal.h"
+
+/* Only a forged volume has a longer chain of parents: a circular one. */
+#define DEPTH_MAX 1000000
+
+/* One of the two names. */
+struct side {
+    const char *path;
+    struct place place;
+    struct bfs_file *directory;
+};
+
+static enum status claim_side(struct lfs_session *session, struct side *side)
+{
+    if (side->place.name[0] == 0)
+        return TASK_FAIL(session->task, STATUS_BAD_REQUEST,
+                         "'/', '.' and '..' can be neither renamed nor replaced");
+    return place_claim(session, &side->place, &side->directory);
+}
+
+/* Claims the way up from the new parent, so that no other rename closes a circle meanwhile. */
+static enum status refuse_circle(struct lfs_session *session, struct file_id moved,
+                                 struct file_id parent)
+{
+    for (uint32_t depth = 0; !file_id_equal(parent, session->user->home); depth++) {
+        struct bfs_file *directory;
+
+        if (file_id_equal(parent, moved))
+            return TASK_FAIL(session->task, STATUS_BAD_REQUEST,
+                             "a directory cannot be moved into itself");
+        if (depth == DEPTH_MAX)
+            return TASK_FAIL(session->task, STATUS_DAMAGED, "damaged: directories form a circle");
+        TRY(directory_claim(session, parent, &directory));
+        parent = bfs_place(directory).parent;
+    }
+    return STATUS_OK;
+}
+
+static enum status move_directory(struct lfs_session *session, struct bfs_file *file,
+                                  const struct side *from, const struct side *to)
+{
+    struct bfs_place place = bfs_place(file);
+
+    place.parent = to->place.directory;
+    TRY(refuse_circle(session, bfs_id(file), place.parent));
+    TRY(bfs_set_place(session->bfs, file, place));
+    TRY(bfs_add_links(session->bfs, to->directory, 1));
+    return bfs_add_links(session->bfs, from->directory, -1);
+}
+
+/* Stores the entry of `from` under the name of `to`. */
+static enum status move_entry(struct lfs_session *session, const struct side *from,
+                              const struct side *to)
+{
+    const struct entry entry = from->place.entry;
+
+    if (entry.link == ACCESS_NONE) {
+        struct bfs_file *file;
+
+        TRY(entry_reach(session, entry, true, &file));
+        TRY(bfs_set_attributes(session->bfs, file, &(struct file_attributes){0}));
+        if (entry.type == FILE_DIRECTORY && from->directory != to->directory)
+            TRY(move_directory(session, file, from, to));
+    }
+    return directory_store(session, to->directory, to->place.name, entry);
+}
+
+static enum status replace(struct lfs_session *session, const struct side *from,
+                           const struct side *to, enum lfs_rename_mode mode)
+{
+    const struct entry old = to->place.entry;
+    const struct entry moved = from->place.entry;
+    const bool exists = old.type != FILE_FREE;
+
+    if (exists && mode == LFS_RENAME_NO_REPLACE)
+        return STATUS_EXISTS;
+    if (!exists && mode == LFS_RENAME_EXCHANGE)
+        return STATUS_NOT_FOUND;
+    /* As POSIX has it, two names of one file both stay. Nor may a link destroy its own file. */
+    if (exists && file_id_equal(old.id, moved.id) && old.link == ACCESS_NONE)
+        return moved.link == ACCESS_NONE ? STATUS_OK
+                                         : TASK_FAIL(session->task, STATUS_BAD_REQUEST,
+                                                     "a link cannot replace the file it leads to");
+    if (from->directory == to->directory && strcmp(from->place.name, to->place.name) == 0)
+        return STATUS_OK;
+    if (mode == LFS_RENAME_EXCHANGE) {
+        TRY(move_entry(session, from, to));
+        return move_entry(session, to, from);
+    }
+    if ((exists || to->place.wants_directory) &&
+        (moved.type == FILE_DIRECTORY) != (!exists || old.type == FILE_DIRECTORY))
+        return old.type == FILE_DIRECTORY ? STATUS_IS_DIRECTORY : STATUS_NOT_DIRECTORY;
+    TRY(move_entry(session, from, to));
+    TRY(name_release(session, to->directory, old));
+    return directory_remove(session, from->directory, from->place.name);
+}
+
+static enum status rename_once(struct lfs_session *session, const char *from_path,
+                               const char *to_path, enum lfs_rename_mode mode)
+{
+    struct side sides[2] = {{.path = from_path}, {.path = to_path}};
+
+    for (struct side *side = sides; side < sides + 2; side++)
+        TRY(path_blame(session, side->path,
+                       path_resolve(session, side->path, RESOLVE_PARENT, &side->place)));
+    for (struct side *side = sides; side < sides + 2; side++)
+        TRY(path_blame(session, side->path, claim_side(session, side)));
+    if (sides[0].place.entry.type == FILE_FREE)
+        return path_blame(session, from_path, STATUS_NOT_FOUND);
+    return path_blame(session, to_path, replace(session, &sides[0], &sides[1], mode));
+}
+
+enum status lfs_rename(struct lfs_session *session, const char *from, const char *to,
+                       enum lfs_rename_mode mode)
+{
+    RETURN_ATTEMPT(session, BFS_TO_CHANGE, 0, rename_once(session, from, to, mode));
+}

@@ -1,0 +1,99 @@
+/* Starting and stopping a store. */
+#include "internal.h"
+
+#include <inttypes.h>
+
+/* The AFD gets this part of the core. */
+#define AFD_SHARE 32
+
+enum status lfs_format(struct task *task, const struct format_options *options)
+{
+    return bfs_format(task, options);
+}
+
+enum status store_open(struct task *task, const struct store_options *options, struct lfs **out)
+{
+    const uint64_t core = options->core != 0 ? options->core : CORE_DEFAULT;
+
+    if (core < CORE_MIN || core > CORE_MAX)
+        return TASK_FAIL(task, STATUS_BAD_REQUEST, "core is %" PRIu64 " KiB to %" PRIu64 " GiB",
+                         CORE_MIN / KIB, CORE_MAX / GIB);
+
+    struct lfs *lfs = calloc(1, sizeof *lfs);
+    if (!lfs)
+        return STATUS_NO_MEMORY;
+    lfs->core = core;
+    disable_init(&lfs->users_disable, RANK_USERS);
+    list_init(&lfs->users);
+
+    enum status status = afd_init(&lfs->afd, core / AFD_SHARE);
+    if (status == STATUS_OK)
+        status = bfs_start(task, options, core - core / AFD_SHARE, &lfs->bfs);
+    if (status == STATUS_OK)
+        *out = lfs;
+    else
+        lfs_stop(lfs);
+    return status;
+}
+
+static enum status admit_users(struct lfs_session *session, bool read_only,
+                               const char *operator_name, uint32_t operator_uid)
+{
+    struct bfs *bfs = session->lfs->bfs;
+
+    if (bfs_is_blank(bfs) && read_only)
+        return TASK_FAIL(session->task, STATUS_READ_ONLY,
+                         "the store is empty, and read-only it cannot get its first user");
+    if (bfs_is_blank(bfs))
+        TRY(users_add_first(session, operator_name, operator_uid));
+    TRY(bfs_sync(bfs, session->task));
+    return users_load(session);
+}
+
+enum status lfs_start(struct task *task, const struct store_options *options,
+                      const char *operator_name, uint32_t operator_uid, struct lfs **out)
+{
+    struct lfs_session *session = NULL;
+    struct lfs *lfs;
+
+    TRY(store_open(task, options, &lfs));
+
+    enum status status = session_new(lfs, task, &session);
+    if (status == STATUS_OK)
+        status = admit_users(session, options->read_only, operator_name, operator_uid);
+    lfs_logout(session);
+    if (status == STATUS_OK) {
+        *out = lfs;
+        return STATUS_OK;
+    }
+    lfs_stop(lfs);
+    return TASK_FAIL(task, status, "%s: %s", options->locations[0], task_cause(task, status));
+}
+
+void lfs_stop(struct lfs *lfs)
+{
+    if (!lfs)
+        return;
+    bfs_stop(lfs->bfs);
+    afd_destroy(&lfs->afd);
+    users_free(lfs);
+    disable_destroy(&lfs->users_disable);
+    free(lfs);
+}
+
+enum status lfs_sync(struct lfs *lfs, struct task *task)
+{
+    return bfs_sync(lfs->bfs, task);
+}
+
+bool lfs_is_dirty(struct lfs *lfs)
+{
+    return bfs_is_dirty(lfs->bfs);
+}
+
+void lfs_report(struct lfs *lfs, struct store_report *report)
+{
+    bfs_report(lfs->bfs, report);
+    report->core = lfs->core;
+    report->tables[TABLE_AFD] = afd_report(&lfs->afd);
+}
