@@ -1,0 +1,107 @@
+/* The FOSM harness's store. */
+#include "fixture.h"
+
+struct fosm *fosm;
+struct fosm_task *task;
+struct fosm_file *files[FILES];
+
+static uint8_t states[FILES][FOSM_STATE_SIZE];
+
+static void open_store(void)
+{
+    const struct store_options options = scratch_options();
+
+    OK(fosm_open(&test_task, &options, options.core, &fosm));
+    OK(fosm_task_new(fosm, &test_task, &task));
+    for (size_t i = 0; i < FILES; i++)
+        OK(fosm_file_open(fosm, &test_task, 0, i + 1 == FILES ? FOSM_TABLE : FOSM_ORDINARY,
+                          states[i], &files[i]));
+}
+
+void start(uint64_t records)
+{
+    const struct format_options options = scratch_format(records);
+
+    memset(states, 0, sizeof states);
+    OK(fosm_format(&test_task, &options));
+    open_store();
+}
+
+void stop(void)
+{
+    for (size_t i = 0; i < FILES; i++)
+        fosm_file_close(files[i]);
+    fosm_task_free(task);
+    fosm_close(fosm);
+}
+
+void write_out(void)
+{
+    OK(fosm_write_out(fosm, &test_task, FOSM_ORDINARY));
+    OK(fosm_write_out(fosm, &test_task, FOSM_TABLE));
+}
+
+void commit(void)
+{
+    write_out();
+    for (size_t i = 0; i < FILES; i++)
+        fosm_file_state(files[i], states[i]);
+    OK(fosm_seal(fosm, &test_task));
+    OK(fosm_commit(fosm, &test_task));
+}
+
+void reopen(void)
+{
+    commit();
+    stop();
+    open_store();
+}
+
+void keep(void)
+{
+    OK(fosm_confirm(task));
+    fosm_keep(task);
+    if (fosm_pressure(fosm) != FOSM_AT_EASE)
+        write_out();
+}
+
+void shed(struct fosm_file *file)
+{
+    do {
+        OK(fosm_shed(task, file));
+        keep();
+    } while (fosm_file_info(file).length > 0);
+}
+
+struct store_report *report(void)
+{
+    static struct store_report report;
+
+    fosm_report(fosm, &report);
+    return &report;
+}
+
+uint64_t records_of(const struct fosm_file *file)
+{
+    return fosm_file_info(file).allocated / record_size;
+}
+
+void audit(struct findings *findings)
+{
+    commit();
+    findings_init(findings);
+    OK(fosm_audit_begin(task, &findings->audit));
+    for (size_t i = 0; i < FILES; i++)
+        OK(fosm_audit_file(task, files[i], &findings->audit));
+    OK(fosm_audit_end(task, &findings->audit));
+}
+
+void assert_sound(void)
+{
+    struct findings findings;
+
+    audit(&findings);
+    assert_string_equal(findings.text, "");
+    /* No reservation is left over. */
+    assert_int_equal(report()->volumes[0].used, findings.audit.records_used);
+}

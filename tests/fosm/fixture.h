@@ -1,0 +1,32 @@
+/* A store with a few files, whose states the harness keeps in place of a BFS. */
+#ifndef TESTS_FOSM_FIXTURE_H
+#define TESTS_FOSM_FIXTURE_H
+
+#include "fosm.h"
+#include "support/faults.h"
+#include "support/harness.h"
+
+#define FILES 8
+
+extern struct fosm *fosm;
+extern struct fosm_task *task;
+extern struct fosm_file *files[FILES];
+
+void start(uint64_t records);
+void stop(void);
+void write_out(void);
+void commit(void);
+
+/* Commits, and opens the store again with nothing in core. */
+void reopen(void);
+
+/* Confirms and keeps the change. */
+void keep(void);
+
+void shed(struct fosm_file *file);
+struct store_report *report(void);
+uint64_t records_of(const struct fosm_file *file);
+void audit(struct findings *findings);
+void assert_sound(void);
+
+#endif

@@ -1,0 +1,154 @@
+/* The LFS harness's store. */
+#include "fixture.h"
+
+struct lfs *lfs;
+struct lfs_session *me;
+
+struct lfs_session *login(struct task *task, const char *user)
+{
+    const struct lfs_caller caller = {OPERATOR_UID, OPERATOR_UID, .is_operator = true};
+    struct lfs_session *session;
+
+    OK(lfs_login(lfs, task, &caller, user, &session));
+    return session;
+}
+
+void open_store(void)
+{
+    const struct store_options options = scratch_options();
+
+    OK(lfs_start(&test_task, &options, "op", OPERATOR_UID, &lfs));
+    me = login(&test_task, NULL);
+}
+
+void start(uint64_t records)
+{
+    const struct format_options options = scratch_format(records);
+
+    OK(lfs_format(&test_task, &options));
+    open_store();
+}
+
+void stop(void)
+{
+    lfs_logout(me);
+    lfs_stop(lfs);
+}
+
+void sync_store(void)
+{
+    OK(lfs_sync(lfs, &test_task));
+}
+
+void reopen(void)
+{
+    sync_store();
+    stop();
+    open_store();
+}
+
+void check(struct findings *findings)
+{
+    const struct store_options options = scratch_options();
+
+    findings_init(findings);
+    OK(lfs_check(&test_task, &options, &findings->audit));
+}
+
+void assert_sound(void)
+{
+    struct findings findings;
+
+    check(&findings);
+    assert_string_equal(findings.text, "");
+    assert_int_equal(findings.audit.records + findings.audit.records_free,
+                     findings.audit.records_total);
+}
+
+void finish(void)
+{
+    sync_store();
+    stop();
+    assert_sound();
+}
+
+struct store_report *report(void)
+{
+    static struct store_report report;
+
+    lfs_report(lfs, &report);
+    return &report;
+}
+
+enum status make(struct lfs_session *session, const char *path, enum file_type type)
+{
+    return lfs_create(session, path, &(struct lfs_template){.type = type}, false);
+}
+
+enum status make_symlink(struct lfs_session *session, const char *path, const char *target)
+{
+    return lfs_create(session, path, &(struct lfs_template){FILE_SYMLINK, .target = target}, false);
+}
+
+enum status put(struct lfs_session *session, const char *path, const char *text)
+{
+    return lfs_put(session, AT(path), &(struct lfs_replacement){0}, span_of_text(text));
+}
+
+enum status close_file(struct lfs_session *session, uint32_t file)
+{
+    bool changed;
+
+    return lfs_close(session, file, false, &changed);
+}
+
+struct file_info info_of(struct lfs_session *session, const char *path)
+{
+    struct lfs_info info;
+
+    OK(lfs_stat(session, &(struct lfs_where){.path = path}, &info));
+    return info.file;
+}
+
+enum status stat_status(struct lfs_session *session, const char *path)
+{
+    struct lfs_info info;
+
+    return lfs_stat(session, AT(path), &info);
+}
+
+const char *text_of(struct lfs_session *session, const struct lfs_where *where)
+{
+    static _Thread_local char text[64 * KIB];
+    size_t size;
+    const enum status status = lfs_read(session, where, 0, (uint8_t *)text, sizeof text - 1, &size);
+
+    if (status == STATUS_OK)
+        text[size] = 0;
+    else
+        snprintf(text, sizeof text, "<%s>", status_code(status));
+    return text;
+}
+
+struct names {
+    struct lfs_lister lister;
+    char text[16 * KIB];
+};
+
+static bool add_name(struct lfs_lister *lister, const struct lfs_entry *entry)
+{
+    struct names *names = CONTAINER_OF(lister, struct names, lister);
+    const size_t used = strlen(names->text);
+
+    snprintf(names->text + used, sizeof names->text - used, "%s ", entry->name);
+    return true;
+}
+
+const char *names_in(struct lfs_session *session, const char *path)
+{
+    static _Thread_local struct names names = {.lister = {add_name}};
+
+    names.text[0] = 0;
+    OK(lfs_list(session, AT(path), "", &names.lister));
+    return names.text;
+}

@@ -1,0 +1,51 @@
+/* A store with the operator logged in, and short ways to say what the tests do to it. */
+#ifndef TESTS_LFS_FIXTURE_H
+#define TESTS_LFS_FIXTURE_H
+
+#include "lfs.h"
+#include "support/faults.h"
+#include "support/harness.h"
+
+#define OPERATOR_UID 1000
+
+extern struct lfs *lfs;
+extern struct lfs_session *me;
+
+#define AT(text)   (&(struct lfs_where){.path = (text), .follow = true})
+#define ON(handle) (&(struct lfs_where){.file = (handle)})
+
+void start(uint64_t records);
+void open_store(void);
+
+/* Without a commit: a crash. */
+void stop(void);
+
+void sync_store(void);
+void reopen(void);
+
+/* A session of the operator's, as `user` if that is not NULL. */
+struct lfs_session *login(struct task *task, const char *user);
+
+/* These two need the store stopped. */
+void check(struct findings *findings);
+void assert_sound(void);
+
+/* Commits, stops and checks. */
+void finish(void);
+
+struct store_report *report(void);
+
+enum status make(struct lfs_session *session, const char *path, enum file_type type);
+enum status make_symlink(struct lfs_session *session, const char *path, const char *target);
+enum status put(struct lfs_session *session, const char *path, const char *text);
+enum status close_file(struct lfs_session *session, uint32_t file);
+struct file_info info_of(struct lfs_session *session, const char *path);
+enum status stat_status(struct lfs_session *session, const char *path);
+
+/* The text of a file, or the code of the error in angle brackets. Lasts until the next call. */
+const char *text_of(struct lfs_session *session, const struct lfs_where *where);
+
+/* The names in a directory, each followed by a space. Lasts until the next call. */
+const char *names_in(struct lfs_session *session, const char *path);
+
+#endif
