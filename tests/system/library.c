@@ -101,6 +101,18 @@ SYSTEM_TEST(rename_can_refuse_or_exchange)
     PRINTS("21", "penta cat /a /b");
 }
 
+SYSTEM_TEST(a_flush_sends_queued_calls_without_collecting_them)
+{
+    daemon_start(rig, "");
+
+    struct penta *session = rig_session(rig);
+
+    assert_done(session, penta_create(penta_pipeline(session), "/f", PENTA_TYPE_FILE, NULL, 0));
+    penta_flush(session);
+    RUN("until penta stat /f; do sleep 0.01; done");
+    assert_int_equal(penta_pending(session), 1);
+}
+
 SYSTEM_TEST(every_pending_call_fails_when_the_daemon_dies)
 {
     daemon_start(rig, "");

@@ -6,7 +6,17 @@ SYSTEM_SOURCES := $(wildcard tests/system/*.c tests/system/support/*.c) $(LIBRAR
 $(BUILD)/asan/bin/test-system: $(call objects,$(BUILD)/asan,$(SYSTEM_SOURCES))
 $(BUILD)/asan/bin/test-system: LIBS := -lcmocka $(LIBRARY_LIBS) -pthread
 
-.PHONY: test-system
-test-system: all $(addprefix $(BUILD)/asan/bin/,test-system pentad penta) $(BUILD)/tsan/bin/pentad
-	@$(BUILD)/asan/bin/test-system $(BUILD) asan '$(or $(TESTS),*)'
-	@$(if $(TESTS),,$(BUILD)/asan/bin/test-system $(BUILD) tsan '*concurrent*')
+# The tests are dealt out into shares, which make runs side by side.
+SYSTEM_SHARES := $(if $(TESTS),1,1 2)
+SYSTEM_RUNS := $(addprefix test-system-,$(SYSTEM_SHARES))
+SYSTEM_HARNESS := $(BUILD)/asan/bin/test-system
+SYSTEM_PROGRAMS := all $(SYSTEM_HARNESS) $(BUILD)/asan/bin/pentad $(BUILD)/asan/bin/penta
+
+.PHONY: test-system test-system-tsan $(SYSTEM_RUNS)
+test-system: $(SYSTEM_RUNS) $(if $(TESTS),,test-system-tsan)
+
+$(SYSTEM_RUNS): test-system-%: $(SYSTEM_PROGRAMS)
+	@$(SYSTEM_HARNESS) $(BUILD) asan '$(or $(TESTS),*)' $* $(words $(SYSTEM_SHARES))
+
+test-system-tsan: $(SYSTEM_PROGRAMS) $(BUILD)/tsan/bin/pentad
+	@$(SYSTEM_HARNESS) $(BUILD) tsan '*concurrent*' 1 1

@@ -13,6 +13,12 @@ static struct rig current_rig;
 
 void system_test_register(struct system_test *test)
 {
+    static size_t count;
+
+    if (++count > TESTS_MAX) {
+        fputs("test-system: too many tests; raise TESTS_MAX\n", stderr);
+        abort();
+    }
     *end_of_tests = test;
     end_of_tests = &test->next;
 }
@@ -48,24 +54,35 @@ static bool set_environment(const char *build)
            setenv("TZ", "UTC", 1) == 0;
 }
 
+/* Picks the tests that match the pattern and fall to one share, from 1, of several. */
+static size_t choose(const char *pattern, size_t share, size_t shares, struct CMUnitTest *chosen)
+{
+    size_t matches = 0;
+    size_t count = 0;
+
+    for (struct system_test *test = first_test; test; test = test->next) {
+        if (fnmatch(pattern, test->name, 0) == 0 && matches++ % shares == share - 1)
+            chosen[count++] = (struct CMUnitTest){test->name, run, set_up, tear_down, test};
+    }
+    return count;
+}
+
 int main(int argc, char **argv)
 {
     static struct CMUnitTest chosen[TESTS_MAX];
     static char build[PATH_MAX];
-    size_t count = 0;
+    const size_t shares = argc == 6 ? strtoul(argv[5], NULL, 10) : 0;
 
-    if (argc != 4 || !realpath(argv[1], build) || !set_environment(build)) {
-        fputs("usage: test-system BUILD-DIRECTORY asan|tsan PATTERN\n", stderr);
+    if (shares == 0 || !realpath(argv[1], build) || !set_environment(build)) {
+        fputs("usage: test-system BUILD-DIRECTORY asan|tsan PATTERN SHARE SHARES\n", stderr);
         return 2;
     }
     blank_rig = (struct rig){.build = build, .flavour = argv[2]};
-    for (struct system_test *test = first_test; test && count < TESTS_MAX; test = test->next) {
-        if (fnmatch(argv[3], test->name, 0) == 0)
-            chosen[count++] = (struct CMUnitTest){test->name, run, set_up, tear_down, test};
-    }
-    if (count == 0 || count == TESTS_MAX) {
-        fprintf(stderr, "test-system: '%s' must match from 1 to %d tests\n", argv[3],
-                TESTS_MAX - 1);
+
+    const size_t count = choose(argv[3], strtoul(argv[4], NULL, 10), shares, chosen);
+
+    if (count == 0) {
+        fprintf(stderr, "test-system: no test matches '%s'\n", argv[3]);
         return 2;
     }
     setvbuf(stdout, NULL, _IOLBF, 0);

@@ -129,7 +129,7 @@ void daemon_start(struct rig *rig, const char *options)
     char arguments[KIB];
 
     if (access(RIG_VOLUME, F_OK) != 0)
-        RUN("pentad format " RIG_VOLUME " --size 1G");
+        RUN("'%s/bin/pentad' format " RIG_VOLUME " --size 1G", rig->build);
     snprintf(arguments, sizeof arguments, RIG_VOLUME " %s", options);
     daemon_start_with(rig, "", arguments, RIG_SOCKET);
 }
