@@ -12,7 +12,9 @@
 #define STRANGER_WAIT_S 2
 #define REFUSAL_MAX     (8 * TASK_CAUSE_SIZE)
 
-_Static_assert(LFS_TRANSFER_MAX % WIRE_PAYLOAD_MAX == 0, "a payload fits in one transfer");
+#if WIRE_PAYLOAD_MAX > LFS_TRANSFER_MAX
+#error "a payload must fit in one transfer"
+#endif
 _Static_assert(sizeof(gid_t) == sizeof(uint32_t), "SO_PEERGROUPS fills an array of uint32_t");
 
 /* ---- Who is calling ---- */
