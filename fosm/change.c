@@ -59,6 +59,8 @@ static enum status extents_make_room(struct extent_list *list, size_t more)
 
 static void extents_add(struct extent_list *list, struct volume *volume, struct asm_pointer pointer)
 {
+    assert(list->items && list->count < list->capacity);
+
     struct volume_extent *last = list->count > 0 ? &list->items[list->count - 1] : NULL;
 
     if (last && last->volume == volume && last->extent.generation == pointer.generation &&

@@ -143,6 +143,7 @@ static enum status descend(struct fosm_task *task, struct fosm_file *file, uint6
         if (at->level == 0 || pointer_is_hole(asm_pointer_decode(at->slot)))
             return STATUS_OK;
         TRY(buffer_at(task, file, *at, (index + wanted - 1) / span + 1, &at->section));
+        assert(at->section);
         slots = at->section->bytes;
         count = volume->fanout;
     }

@@ -82,7 +82,6 @@ static enum status describe_entry(struct lfs_session *session, struct entry entr
 {
     struct bfs_file *file;
 
-    *info = (struct lfs_info){.file = {.id = entry.id, .type = entry.type}};
     TRY(entry_reach(session, entry, false, &file));
     if (entry.type == FILE_SYMLINK)
         TRY(symlink_read(session, file, target));
@@ -105,6 +104,7 @@ static enum status list_entry(struct lfs_session *session, struct file_id direct
     struct lfs_entry listed = {.name = name};
 
     for (;;) {
+        listed.info = (struct lfs_info){.file = {.id = entry.id, .type = entry.type}};
         listed.status = STATUS_AGAIN;
         while (bfs_attempt(session->bfs, BFS_TO_READ, 0, &listed.status))
             listed.status = describe_entry(session, entry, &listed.info, target);
@@ -129,7 +129,7 @@ static enum status list_entry(struct lfs_session *session, struct file_id direct
 enum status lfs_list(struct lfs_session *session, const struct lfs_where *where, const char *after,
                      struct lfs_lister *lister)
 {
-    struct lfs_info info;
+    struct lfs_info info = {0};
     struct batch batch;
     bool more = true;
 

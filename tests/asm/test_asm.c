@@ -61,6 +61,7 @@ static enum status put_items(struct task *task, struct item *items, size_t count
 {
     struct asm_record list[ASM_LIST_MAX];
 
+    REQUIRE(count > 0);
     TRY(asm_reserve(volume, task, count, ASM_TO_STORE));
 
     uint8_t *bytes = malloc(count * record_size);
