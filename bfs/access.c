@@ -77,22 +77,8 @@ static enum status narrow_handles(struct bfs_task *task, struct bfs_file *file)
     return STATUS_OK;
 }
 
-enum status bfs_set_rights(struct bfs_task *task, struct bfs_file *file, struct rights rights)
-{
-    TRY(file_stamp(task, file, false));
-    file->descriptor.rights = rights;
-    return narrow_handles(task, file);
-}
-
-enum status bfs_drop_grants(struct bfs_task *task, struct bfs_file *file)
-{
-    TRY(file_stamp(task, file, false));
-    TRY(companion_drop(task, file, COMPANION_RIGHTS));
-    return narrow_handles(task, file);
-}
-
-enum status bfs_grant(struct bfs_task *task, struct bfs_file *file, struct file_id account,
-                      enum access access)
+static enum status store_grant(struct bfs_task *task, struct bfs_file *file, struct file_id account,
+                               enum access access)
 {
     uint8_t key[GRANT_KEY_SIZE];
     const uint8_t value = (uint8_t)access;
@@ -106,7 +92,6 @@ enum status bfs_grant(struct bfs_task *task, struct bfs_file *file, struct file_
     if (access == ACCESS_NONE && file->descriptor.companions[COMPANION_RIGHTS] == 0)
         return STATUS_OK;
     put_le64(key, account.key);
-    TRY(file_stamp(task, file, false));
     TRY(companion_claim(task, file, COMPANION_RIGHTS, &rights));
 
     const enum status status = fosm_keyed(task->fosm, rights->contents, &request);
@@ -116,7 +101,19 @@ enum status bfs_grant(struct bfs_task *task, struct bfs_file *file, struct file_
     const uint64_t grants = fosm_file_info(rights->contents).entries;
     if (grants > BFS_GRANTS_MAX)
         return TASK_FAIL(task->task, STATUS_LIMIT, "a file has at most %d grants", BFS_GRANTS_MAX);
-    return grants == 0 ? bfs_drop_grants(task, file) : narrow_handles(task, file);
+    return grants == 0 ? companion_drop(task, file, COMPANION_RIGHTS) : STATUS_OK;
+}
+
+enum status bfs_protect(struct bfs_task *task, struct bfs_file *file,
+                        const struct bfs_protection *protection)
+{
+    TRY(file_stamp(task, file, false));
+    file->descriptor.rights = protection->rights;
+    if (protection->drops_grants)
+        TRY(companion_drop(task, file, COMPANION_RIGHTS));
+    if (protection->grantee.key != 0)
+        TRY(store_grant(task, file, protection->grantee, protection->grant));
+    return narrow_handles(task, file);
 }
 
 struct grant_scan {
@@ -218,10 +215,14 @@ enum status bfs_use(struct bfs_task *task, const struct bfs_handle *handle, enum
 {
     *out = handle->file;
     TRY(latch_pinned(task, handle->file, task->purpose == BFS_TO_CHANGE));
-    if (mode & ~handle->mode)
-        return TASK_FAIL(task->task, STATUS_DENIED, "the right of %s has been taken back",
-                         verb_for(mode & ~handle->mode));
+    if (handle->mode == ACCESS_NONE || mode & ~handle->mode)
+        return TASK_FAIL(task->task, STATUS_DENIED, "the owner has taken this access back");
     return STATUS_OK;
+}
+
+enum access bfs_handle_mode(const struct bfs_handle *handle)
+{
+    return handle->mode;
 }
 
 void handle_free(struct bfs *bfs, struct bfs_handle *handle)

@@ -76,7 +76,7 @@ enum status bfs_audit_file(struct bfs_task *task, struct bfs_file *file, uint32_
     if (descriptor->owner >= task->bfs->volumes[0].audit_end)
         audit_fault(audit, "has an owner who does not exist");
     else
-        task->bfs->costs_found[descriptor->owner] += cost_of(file);
+        task->bfs->costs_found[descriptor->owner] += bfs_cost(file);
     TRY(fosm_audit_file(task->fosm, file->contents, audit));
     return audit_companions(task, file, audit);
 }

@@ -240,6 +240,13 @@ enum status bfs_set_place(struct bfs_task *task, struct bfs_file *directory, str
     return STATUS_OK;
 }
 
+uint64_t bfs_cost(const struct bfs_file *file)
+{
+    return file->descriptor.type == FILE_FREE
+               ? 0
+               : DESCRIPTOR_SIZE + fosm_file_info(file->contents).allocated;
+}
+
 struct bfs_balance bfs_balance(struct bfs_task *task, const struct bfs_file *account)
 {
     assert(account->descriptor.type == FILE_ACCOUNT);

@@ -132,13 +132,6 @@ static inline enum standing standing_of(const struct descriptor *descriptor)
                                          : STANDING_ORPHAN;
 }
 
-static inline uint64_t cost_of(const struct bfs_file *file)
-{
-    return file->descriptor.type == FILE_FREE
-               ? 0
-               : DESCRIPTOR_SIZE + fosm_file_info(file->contents).allocated;
-}
-
 /* ---- vdf.c: the Volume Descriptor File ---- */
 
 enum status vdf_open(struct bfs *bfs, struct task *task, uint16_t number);

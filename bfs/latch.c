@@ -142,7 +142,7 @@ enum status claim_touch(struct bfs_task *task, struct bfs_file *file)
     disable_enter(&task->bfs->disable);
     file->before = file->descriptor;
     disable_leave(&task->bfs->disable);
-    file->cost_before = cost_of(file);
+    file->cost_before = bfs_cost(file);
     file->touched = true;
     task->altered = true;
     return STATUS_OK;

@@ -45,7 +45,7 @@ static void add_to_bill(struct bill *bill, const struct bfs_file *file)
 {
     const uint32_t owner =
         file->descriptor.type == FILE_FREE ? file->before.owner : file->descriptor.owner;
-    const int64_t bytes = (int64_t)(cost_of(file) - file->cost_before);
+    const int64_t bytes = (int64_t)(bfs_cost(file) - file->cost_before);
 
     if (owner == 0 || bytes == 0)
         return;

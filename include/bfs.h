@@ -140,6 +140,7 @@ struct bfs_balance {
     uint64_t used;
 };
 
+uint64_t bfs_cost(const struct bfs_file *file);
 struct bfs_balance bfs_balance(struct bfs_task *task, const struct bfs_file *account);
 enum status bfs_set_quota(struct bfs_task *task, struct bfs_file *account, uint64_t quota);
 
@@ -191,14 +192,22 @@ enum status bfs_open(struct bfs_task *task, struct bfs_file *file, struct bfs_as
 enum status bfs_use(struct bfs_task *task, const struct bfs_handle *handle, enum access mode,
                     struct bfs_file **out);
 
+/* What the handle still allows. For a task that is using it. */
+enum access bfs_handle_mode(const struct bfs_handle *handle);
+
 /* Not to be called within an attempt. Accepts NULL. */
 void bfs_close(struct bfs_task *task, struct bfs_handle *handle);
 
-/* These three take from open handles, for good, whatever the new rights do not allow. */
-enum status bfs_set_rights(struct bfs_task *task, struct bfs_file *file, struct rights rights);
-enum status bfs_grant(struct bfs_task *task, struct bfs_file *file, struct file_id account,
-                      enum access access);
-enum status bfs_drop_grants(struct bfs_task *task, struct bfs_file *file);
+struct bfs_protection {
+    struct rights rights;
+    bool drops_grants;      /* all of them, first */
+    struct file_id grantee; /* an account; key 0: none */
+    enum access grant;      /* ACCESS_NONE revokes */
+};
+
+/* Takes from open handles, for good, whatever the new rights do not allow. */
+enum status bfs_protect(struct bfs_task *task, struct bfs_file *file,
+                        const struct bfs_protection *protection);
 
 /* Takes the entries of an Access Rights File. Embed it in the state that `take` needs. */
 struct bfs_grant_lister {

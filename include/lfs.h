@@ -17,13 +17,16 @@
 #include "base/store.h"
 #include "base/task.h"
 
-#define LFS_NAME_MAX      255
-#define LFS_PATH_MAX      4095 /* also of a symbolic link's target */
-#define LFS_SYMLINKS_MAX  40   /* followed in one pathname */
-#define LFS_USER_NAME_MAX 32
-#define LFS_HANDLES_MAX   4096 /* open in one session */
-#define LFS_TRANSFER_MAX  (2 * MIB)
-#define LFS_WAIT_MS_MAX   3600000
+#define LFS_NAME_MAX          255
+#define LFS_PATH_MAX          4095 /* also of a symbolic link's target */
+#define LFS_SYMLINKS_MAX      40   /* followed in one pathname */
+#define LFS_USER_NAME_MAX     32
+#define LFS_USERS_MAX         4096
+#define LFS_USER_SESSIONS_MAX 1024
+#define LFS_USER_HANDLES_MAX  16384 /* open in all the sessions of one user */
+#define LFS_HANDLES_MAX       4096  /* open in one session */
+#define LFS_TRANSFER_MAX      (2 * MIB)
+#define LFS_WAIT_MS_MAX       3600000
 
 struct lfs;
 struct lfs_session;
@@ -72,7 +75,8 @@ struct lfs_caller {
 /*
  * Starts a session as the user bound to the caller, or as the user `as` (NULL: none), which only
  * the operator may ask for. An operator bound to no user gets the store's first. Anyone else is
- * refused with STATUS_DENIED. `task` must outlive the session.
+ * refused with STATUS_DENIED. Acting as another user, the operator has only that user's rights.
+ * `task` must outlive the session.
  */
 enum status lfs_login(struct lfs *lfs, struct task *task, const struct lfs_caller *caller,
                       const char *as, struct lfs_session **out);
@@ -81,6 +85,72 @@ enum status lfs_login(struct lfs *lfs, struct task *task, const struct lfs_calle
 void lfs_logout(struct lfs_session *session);
 
 const char *lfs_user_name(const struct lfs_session *session);
+
+/* Whether the session may do what only the operator may. */
+bool lfs_is_operator(const struct lfs_session *session);
+
+struct lfs_session_info {
+    uint64_t number;
+    const char *user;
+    uint32_t uid;
+    uint32_t pid;
+    struct timespec since;
+    uint32_t handles;
+    bool is_this; /* the session that asks */
+};
+
+/* Takes each session and then its open files. Called within a disable: it must not block. */
+struct lfs_session_lister {
+    void (*take)(struct lfs_session_lister *lister, const struct lfs_session_info *session);
+    /* `path` is NULL in another user's session, unless the operator asks. False skips the rest. */
+    bool (*take_file)(struct lfs_session_lister *lister, const char *path, enum access mode);
+};
+
+void lfs_list_sessions(struct lfs_session *session, struct lfs_session_lister *lister);
+
+/* ---- Users. Only the operator manages or lists them. Causes name the user. ---- */
+
+/* Which callers are this user. The values are stored. */
+enum lfs_binding {
+    LFS_UNBOUND, /* none: only the operator can act as this user */
+    LFS_BY_UID,
+    LFS_BY_GID, /* a class of users; a caller's uid counts first, then their own group */
+};
+
+struct lfs_user_settings {
+    bool sets_binding;
+    enum lfs_binding binding;
+    uint32_t bound_to;
+    bool sets_quota;
+    uint64_t quota; /* bytes; 0: none */
+};
+
+struct lfs_user_info {
+    char name[LFS_USER_NAME_MAX + 1];
+    enum lfs_binding binding;
+    uint32_t bound_to;
+    bool is_first;
+    uint32_t sessions;
+    uint64_t quota;
+    uint64_t used;
+};
+
+enum status lfs_add_user(struct lfs_session *session, const char *name,
+                         const struct lfs_user_settings *settings);
+
+/* A new binding ends the sessions that came in by the old one. */
+enum status lfs_set_user(struct lfs_session *session, const char *name,
+                         const struct lfs_user_settings *settings);
+
+/* Removes a user whose tree is empty, ending their sessions. */
+enum status lfs_remove_user(struct lfs_session *session, const char *name);
+
+/* The first user whose name comes after `after`; STATUS_NOT_FOUND past the last. */
+enum status lfs_next_user(struct lfs_session *session, const char *after,
+                          struct lfs_user_info *info);
+
+/* The session's own user, for anyone. */
+enum status lfs_own_user(struct lfs_session *session, struct lfs_user_info *info);
 
 /* ---- Names ---- */
 
@@ -95,6 +165,9 @@ struct lfs_where {
 struct lfs_info {
     struct file_info file;
     char volume[VOLUME_NAME_MAX + 1];
+    enum access link;    /* what the link was made for; ACCESS_NONE if the name is no link */
+    enum access allowed; /* what the session may do through this name now */
+    char owner[LFS_USER_NAME_MAX + 1];
 };
 
 /* What a new file starts with. By default: mode 0644 (directories 0755), the caller's ids, now. */
@@ -139,7 +212,7 @@ enum status lfs_read_symlink(struct lfs_session *session, const char *path,
 struct lfs_entry {
     const char *name;
     const char *target; /* of a symbolic link; else NULL */
-    enum status status; /* if not STATUS_OK, `info` holds only the identifier and the type */
+    enum status status; /* if not STATUS_OK, `info` holds only the identifier, type and link */
     struct lfs_info info;
 };
 
@@ -152,6 +225,53 @@ struct lfs_lister {
 /* Lists a directory in byte order, from the first name after `after` ("" for all). */
 enum status lfs_list(struct lfs_session *session, const struct lfs_where *where, const char *after,
                      struct lfs_lister *lister);
+
+/* ---- Sharing. Only regular files are shared, and only their owners protect them. ---- */
+
+/* A change to a file's rights. It reaches handles that are open, at their next request. */
+struct lfs_protection {
+    bool sets_links;
+    bool sets_anyone;
+    bool sets_owner;
+    struct rights rights;
+    bool drops_grants; /* all of them, before `user` is dealt with */
+    const char *user;  /* NULL: none */
+    enum access grant; /* to that user; ACCESS_NONE revokes */
+};
+
+enum status lfs_protect(struct lfs_session *session, const char *path,
+                        const struct lfs_protection *protection);
+
+/* A file that can be linked to, by one user or by any. */
+struct lfs_share {
+    const char *owner;
+    const char *path; /* in the owner's tree */
+    const char *user; /* NULL: any */
+    enum access access;
+};
+
+/* Embed it in the state that `take` needs. It returns false to end the listing. */
+struct lfs_share_lister {
+    bool (*take)(struct lfs_share_lister *lister, const struct lfs_share *share);
+};
+
+/* A file's rights, and its grants to single users. */
+enum status lfs_rights(struct lfs_session *session, const char *path, struct rights *rights,
+                       struct lfs_share_lister *lister);
+
+/* Everything that the session's user has granted or may link to, by owner and pathname. */
+enum status lfs_list_shares(struct lfs_session *session, struct lfs_share_lister *lister);
+
+/*
+ * Makes `name` a link to the file at `path` in the tree of `owner` (NULL: the session's user), for
+ * `access` (ACCESS_NONE: all that is granted now). In another user's tree all that is not shared
+ * gives one STATUS_DENIED, and neither ".." nor symbolic links are followed. Causes name the path.
+ */
+enum status lfs_link(struct lfs_session *session, const char *owner, const char *path,
+                     const char *name, enum access access);
+
+/* As lfs_delete(), but only for a link. */
+enum status lfs_unlink(struct lfs_session *session, const char *path);
 
 /* ---- Contents. Between sessions a file has many readers or one writer: the interlock. ---- */
 

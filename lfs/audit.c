@@ -91,14 +91,15 @@ static enum status audit_own_file(struct lfs_session *session, struct file_id id
     return note_damage(session, audit, status);
 }
 
-static enum status audit_user(struct lfs_session *session, struct user *user, struct audit *audit)
+static enum status audit_user(struct lfs_session *session, const struct user *user,
+                              struct audit *audit)
 {
     const struct entry home = {.id = user->home, .type = FILE_DIRECTORY};
     char prefix[LFS_USER_NAME_MAX + 3];
     struct tree_walk walk;
     bool enter;
 
-    session->user = user;
+    session->user = session->tree = user;
     snprintf(prefix, sizeof prefix, "%s:/", user->name);
     audit->subject = prefix;
     TRY(audit_own_file(session, user->account, FILE_ACCOUNT, audit));
@@ -122,8 +123,8 @@ static enum status audit_store(struct lfs_session *session, struct audit *audit)
         TRY(audit_own_file(session, BFS_ROOT, FILE_DIRECTORY, audit));
         TRY(note_damage(session, audit, users_load(session)));
     }
-    LIST_EACH (link, &session->lfs->users)
-        TRY(audit_user(session, CONTAINER_OF(link, struct user, link), audit));
+    LIST_EACH (link, &session->lfs->members)
+        TRY(audit_user(session, &CONTAINER_OF(link, struct member, link)->user, audit));
     return bfs_audit_end(session->bfs, audit);
 }
 
@@ -139,7 +140,6 @@ enum status lfs_check(struct task *task, const struct store_options *options, st
     enum status status = session_new(lfs, task, &session);
     if (status == STATUS_OK) {
         status = audit_store(session, audit);
-        session->user = NULL;
         lfs_logout(session);
     }
     audit->subject = NULL;

@@ -1,35 +1,70 @@
 /* What is known about files: attributes, the targets of symbolic links, and listings. */
 #include "internal.h"
 
-static void describe(struct lfs_session *session, const struct bfs_file *file,
-                     struct lfs_info *info)
-{
-    const char *volume = bfs_volume_name(session->lfs->bfs, bfs_id(file).volume);
+/* A file whose descriptor, rather than its contents, is wanted. */
+struct reached {
+    struct bfs_file *file;
+    enum access link;
+    enum access allowed;
+};
 
-    bfs_describe(file, &info->file);
-    memcpy(info->volume, volume, strlen(volume) + 1);
+/* A link that allows nothing shows nothing of its file either. */
+static enum status weigh_rights(struct lfs_session *session, struct entry entry,
+                                struct reached *reached)
+{
+    reached->link = entry.link;
+    TRY(bfs_allowed(session->bfs, reached->file, asker_for(session, entry), &reached->allowed));
+    if (reached->allowed == ACCESS_NONE)
+        return TASK_FAIL(session->task, STATUS_DENIED, "the owner no longer allows this link");
+    return STATUS_OK;
 }
 
-/* Visits or claims a file whose descriptor, rather than its contents, is wanted. */
 static enum status reach(struct lfs_session *session, const struct lfs_where *where, bool claim,
-                         struct bfs_file **out)
+                         struct reached *reached)
 {
     struct handle *handle;
     struct place place;
 
-    if (where->path)
-        return path_find(session, where, claim, &place, out);
+    if (where->path) {
+        TRY(path_find(session, where, claim, &place, &reached->file));
+        return weigh_rights(session, place.entry, reached);
+    }
     TRY(handle_find(session, where->file, &handle));
-    return bfs_use(session->bfs, handle->open, ACCESS_NONE, out);
+    TRY(handle_use(session, handle, ACCESS_NONE, &reached->file));
+    reached->link = handle->link;
+    reached->allowed = bfs_handle_mode(handle->open);
+    return STATUS_OK;
+}
+
+static void describe(struct lfs_session *session, const struct reached *reached,
+                     struct lfs_info *info)
+{
+    const char *volume = bfs_volume_name(session->lfs->bfs, bfs_id(reached->file).volume);
+    const struct file_id account = {.index = bfs_owner(reached->file)};
+    struct user owner = {0};
+
+    bfs_describe(reached->file, &info->file);
+    memcpy(info->volume, volume, strlen(volume) + 1);
+    info->link = reached->link;
+    info->allowed = reached->allowed;
+    if (account.index == session->user->account.index) {
+        memcpy(info->owner, session->user->name, sizeof info->owner);
+        return;
+    }
+    user_of_account(session->lfs, account, &owner);
+    memcpy(info->owner, owner.name, sizeof info->owner);
+    /* Who else has access is the owner's business. */
+    info->file.rights = (struct rights){0};
+    info->file.has_grants = false;
 }
 
 static enum status stat_once(struct lfs_session *session, const struct lfs_where *where,
                              struct lfs_info *info)
 {
-    struct bfs_file *file;
+    struct reached reached;
 
-    TRY(reach(session, where, false, &file));
-    describe(session, file, info);
+    TRY(reach(session, where, false, &reached));
+    describe(session, &reached, info);
     return STATUS_OK;
 }
 
@@ -42,10 +77,14 @@ enum status lfs_stat(struct lfs_session *session, const struct lfs_where *where,
 static enum status set_attributes(struct lfs_session *session, const struct lfs_where *where,
                                   const struct file_attributes *attributes)
 {
-    struct bfs_file *file;
+    struct reached reached;
 
-    TRY(reach(session, where, true, &file));
-    return bfs_set_attributes(session->bfs, file, attributes);
+    TRY(reach(session, where, true, &reached));
+    if (bfs_owner(reached.file) != session->user->account.index &&
+        (!(reached.allowed & ACCESS_WRITE) || attributes->given & ~ATTRIBUTE_TIMES))
+        return TASK_FAIL(session->task, STATUS_DENIED,
+                         "of another user's file only the times can be set, and only by a writer");
+    return bfs_set_attributes(session->bfs, reached.file, attributes);
 }
 
 enum status lfs_set_attributes(struct lfs_session *session, const struct lfs_where *where,
@@ -62,9 +101,10 @@ static enum status read_symlink(struct lfs_session *session, const char *path,
                                 char target[LFS_PATH_MAX + 1])
 {
     struct bfs_file *file;
+    struct place place;
 
-    TRY(reach(session, &(struct lfs_where){.path = path}, false, &file));
-    if (bfs_type(file) != FILE_SYMLINK)
+    TRY(path_find(session, &(struct lfs_where){.path = path}, false, &place, &file));
+    if (place.entry.type != FILE_SYMLINK)
         return TASK_FAIL(session->task, STATUS_WRONG_TYPE, "not a symbolic link");
     return symlink_read(session, file, target);
 }
@@ -80,12 +120,13 @@ enum status lfs_read_symlink(struct lfs_session *session, const char *path,
 static enum status describe_entry(struct lfs_session *session, struct entry entry,
                                   struct lfs_info *info, char target[LFS_PATH_MAX + 1])
 {
-    struct bfs_file *file;
+    struct reached reached;
 
-    TRY(entry_reach(session, entry, false, &file));
+    TRY(entry_reach(session, entry, false, &reached.file));
+    TRY(weigh_rights(session, entry, &reached));
     if (entry.type == FILE_SYMLINK)
-        TRY(symlink_read(session, file, target));
-    describe(session, file, info);
+        TRY(symlink_read(session, reached.file, target));
+    describe(session, &reached, info);
     return STATUS_OK;
 }
 
@@ -104,7 +145,8 @@ static enum status list_entry(struct lfs_session *session, struct file_id direct
     struct lfs_entry listed = {.name = name};
 
     for (;;) {
-        listed.info = (struct lfs_info){.file = {.id = entry.id, .type = entry.type}};
+        listed.info =
+            (struct lfs_info){.file = {.id = entry.id, .type = entry.type}, .link = entry.link};
         listed.status = STATUS_AGAIN;
         while (bfs_attempt(session->bfs, BFS_TO_READ, 0, &listed.status))
             listed.status = describe_entry(session, entry, &listed.info, target);

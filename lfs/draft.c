@@ -42,7 +42,7 @@ static enum status set_attributes(struct lfs_session *session, struct bfs_file *
                                   struct file_attributes attributes)
 {
     if (bfs_owner(file) != session->user->account.index)
-        attributes.given &= ATTRIBUTE_ATIME | ATTRIBUTE_MTIME;
+        attributes.given &= ATTRIBUTE_TIMES;
     return bfs_set_attributes(session->bfs, file, &attributes);
 }
 
@@ -102,8 +102,7 @@ enum status lfs_open_draft(struct lfs_session *session, const struct lfs_where *
     enum status status = STATUS_AGAIN;
     struct handle *handle;
 
-    TRY(handle_new(session, where->path, file, &handle));
-    handle->mode = ACCESS_BOTH;
+    TRY(handle_new(session, where->path, ACCESS_BOTH, file, &handle));
     handle->is_draft = true;
     handle->follow = where->follow;
     handle->replacement = *replacement;
@@ -112,6 +111,8 @@ enum status lfs_open_draft(struct lfs_session *session, const struct lfs_where *
     if (status != STATUS_OK) {
         handle->open = handle->target = NULL; /* undone with the attempt */
         handle_drop(session, *file);
+    } else {
+        handle->is_held = true;
     }
     return status;
 }
@@ -122,9 +123,7 @@ static enum status publish(struct lfs_session *session, const struct handle *han
     struct bfs_file *draft;
 
     TRY(claim_destination(session, handle->path, handle->follow, &handle->replacement, &to));
-    if (handle->target)
-        TRY(bfs_use(session->bfs, handle->target, ACCESS_WRITE, &draft));
-    TRY(bfs_use(session->bfs, handle->open, ACCESS_WRITE, &draft));
+    TRY(handle_use(session, handle, ACCESS_WRITE, &draft));
     if (to.file ? bfs_owner(to.file) != bfs_owner(draft) ||
                       bfs_id(to.file).volume != bfs_id(draft).volume
                 : bfs_owner(draft) != session->user->account.index)

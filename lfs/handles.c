@@ -10,6 +10,7 @@ static struct handle *handle_at(const struct lfs_session *session, uint32_t numb
 
 enum status handle_find(struct lfs_session *session, uint32_t number, struct handle **out)
 {
+    TRY(session_check(session));
     *out = handle_at(session, number);
     if (!*out)
         return TASK_FAIL(session->task, STATUS_BAD_REQUEST,
@@ -24,10 +25,14 @@ const char *lfs_handle_path(const struct lfs_session *session, uint32_t file)
     return handle ? handle->path : NULL;
 }
 
+/* Within the users' disable. */
 static enum status find_free_slot(struct lfs_session *session)
 {
     const uint32_t capacity = session->handle_capacity;
 
+    if (session->member->handles == LFS_USER_HANDLES_MAX)
+        return TASK_FAIL(session->task, STATUS_LIMIT, "a user has at most %d open files",
+                         LFS_USER_HANDLES_MAX);
     while (session->first_free < capacity && session->handles[session->first_free])
         session->first_free++;
     if (session->first_free < capacity)
@@ -46,19 +51,28 @@ static enum status find_free_slot(struct lfs_session *session)
     return STATUS_OK;
 }
 
-enum status handle_new(struct lfs_session *session, const char *path, uint32_t *number,
-                       struct handle **out)
+enum status handle_new(struct lfs_session *session, const char *path, enum access mode,
+                       uint32_t *number, struct handle **out)
 {
     const size_t size = strnlen(path, LFS_PATH_MAX);
+    struct handle *handle = calloc(1, sizeof *handle + size + 1);
 
-    TRY(find_free_slot(session));
-    *out = calloc(1, sizeof **out + size + 1);
-    if (!*out)
+    if (!handle)
         return STATUS_NO_MEMORY;
-    memcpy((*out)->path, path, size);
-    session->handles[session->first_free] = *out;
-    *number = session->first_free + 1;
-    return STATUS_OK;
+    memcpy(handle->path, path, size);
+    handle->mode = mode;
+
+    disable_enter(&session->lfs->users_disable);
+    const enum status status = find_free_slot(session);
+    if (status == STATUS_OK) {
+        session->handles[session->first_free] = *out = handle;
+        session->member->handles++;
+        *number = session->first_free + 1;
+    } else {
+        free(handle);
+    }
+    disable_leave(&session->lfs->users_disable);
+    return status;
 }
 
 void handle_drop(struct lfs_session *session, uint32_t number)
@@ -67,7 +81,10 @@ void handle_drop(struct lfs_session *session, uint32_t number)
 
     if (!handle)
         return;
+    disable_enter(&session->lfs->users_disable);
     session->handles[number - 1] = NULL;
+    session->member->handles--;
+    disable_leave(&session->lfs->users_disable);
     session->first_free = MIN_OF(session->first_free, number - 1);
 
     /* Closing may free a file, in requests of its own; the caller's cause must outlast them. */
@@ -95,6 +112,7 @@ static enum status open_once(struct lfs_session *session, const struct lfs_where
 
     TRY(path_find(session, where, false, &place, &file));
     TRY(require_regular(session, place.entry.type));
+    handle->link = place.entry.link;
     return bfs_open(session->bfs, file, asker_for(session, place.entry), handle->mode,
                     &handle->open);
 }
@@ -106,12 +124,13 @@ enum status lfs_open(struct lfs_session *session, const struct lfs_where *where,
     struct handle *handle;
 
     assert(where->path && mode != ACCESS_NONE);
-    TRY(handle_new(session, where->path, file, &handle));
-    handle->mode = mode;
+    TRY(handle_new(session, where->path, mode, file, &handle));
     while (bfs_attempt(session->bfs, BFS_TO_READ, where->wait_ms, &status))
         status = open_once(session, where, handle);
     if (status != STATUS_OK)
         handle_drop(session, *file);
+    else
+        handle->is_held = true;
     return status;
 }
 
@@ -129,6 +148,14 @@ enum status lfs_close(struct lfs_session *session, uint32_t file, bool discard, 
     return status;
 }
 
+enum status handle_use(struct lfs_session *session, const struct handle *handle, enum access mode,
+                       struct bfs_file **out)
+{
+    if (handle->target)
+        TRY(bfs_use(session->bfs, handle->target, ACCESS_WRITE, out));
+    return bfs_use(session->bfs, handle->open, mode, out);
+}
+
 enum status where_admit(struct lfs_session *session, const struct lfs_where *where,
                         enum access mode, struct bfs_file **out)
 {
@@ -144,9 +171,7 @@ enum status where_admit(struct lfs_session *session, const struct lfs_where *whe
     if (mode & ~handle->mode)
         return TASK_FAIL(session->task, STATUS_DENIED, "not open for %s",
                          mode & ACCESS_WRITE ? "writing" : "reading");
-    if (handle->target)
-        TRY(bfs_use(session->bfs, handle->target, ACCESS_WRITE, out));
-    return bfs_use(session->bfs, handle->open, mode, out);
+    return handle_use(session, handle, mode, out);
 }
 
 enum status where_changed(struct lfs_session *session, const struct lfs_where *where,

@@ -15,6 +15,9 @@
 
 #define ENTRY_SIZE 16
 
+/* Only a forged volume has a longer chain of parents: a circular one. */
+#define DEPTH_MAX 1000000
+
 /* Runs `work`, an expression, as one request of the session, and returns its status. */
 #define RETURN_ATTEMPT(session, purpose, wait_ms, work)                                            \
     do {                                                                                           \
@@ -24,36 +27,51 @@
         return attempted;                                                                          \
     } while (0)
 
-enum binding {
-    BINDING_NONE, /* only the operator can be this user */
-    BINDING_UID,
-    BINDING_GID,
+/* What a directory's marks say: where lfs_list_shares() must look. They are never taken off. */
+enum mark {
+    MARK_SHARES_BENEATH = 1 << 0, /* then so do those of all the directories above it */
+    MARK_SHARES_ANYWHERE = 1 << 1,
 };
 
+/* A user, as the root directory has them. */
 struct user {
-    /* These never change. */
     char name[LFS_USER_NAME_MAX + 1];
     struct file_id home;
     struct file_id account;
     bool is_first; /* the operator's, which cannot be removed */
-    /* These are guarded by the store's `users_disable`. */
-    struct list link;
-    enum binding binding;
+    enum lfs_binding binding;
     uint32_t bound_to;
+};
+
+/* A user in core. All but the binding of `user` is fixed; the rest needs the users' disable. */
+struct member {
+    struct user user;
+    struct list link;
+    uint32_t sessions;
+    uint32_t handles;
+    bool leaving; /* being removed: no new sessions */
 };
 
 struct lfs {
     struct bfs *bfs;
     uint64_t core;
     struct afd afd;
-    struct disable users_disable;
-    struct list users; /* in order of name */
+
+    struct disable users_disable; /* also guards each session's table of handles against readers */
+    struct event users_changed;
+    struct list members; /* in order of name */
+    size_t member_count;
+    struct list sessions;
+    uint64_t last_session;
+    bool managing; /* somebody is adding, altering or removing a user */
 };
 
 /* An open file. */
 struct handle {
     struct bfs_handle *open;
     enum access mode;
+    enum access link;
+    atomic_bool is_held; /* no longer only waited for */
     bool changed;
     /* Of a draft: */
     bool is_draft;
@@ -68,9 +86,16 @@ struct lfs_session {
     struct lfs *lfs;
     struct task *task;
     struct bfs_task *bfs;
-    struct user *user;
+    struct member *member; /* NULL in a session of the store's own */
+    const struct user *user;
+    const struct user *tree;  /* whose tree pathnames are in: the user's, except to make a link */
     struct lfs_caller caller; /* without its groups */
-    struct handle **handles;  /* by number, less one */
+    bool came_by_binding;
+    atomic_bool dismissed;
+    struct list link;
+    uint64_t number;
+    struct timespec since;
+    struct handle **handles; /* by number, less one */
     uint32_t handle_capacity;
     uint32_t first_free; /* no slot before this is free */
 };
@@ -180,11 +205,15 @@ enum status name_release(struct lfs_session *session, struct bfs_file *directory
 enum status handle_find(struct lfs_session *session, uint32_t number, struct handle **out);
 
 /* Adds a handle on nothing yet. */
-enum status handle_new(struct lfs_session *session, const char *path, uint32_t *number,
-                       struct handle **out);
+enum status handle_new(struct lfs_session *session, const char *path, enum access mode,
+                       uint32_t *number, struct handle **out);
 
 /* Closes what the handle holds and frees its number. */
 void handle_drop(struct lfs_session *session, uint32_t number);
+
+/* Visits or claims a handle's file, if the right to `mode` has not been taken back. */
+enum status handle_use(struct lfs_session *session, const struct handle *handle, enum access mode,
+                       struct bfs_file **out);
 
 /* Visits or claims the file that `where` means, once its rights and interlock allow `mode`. */
 enum status where_admit(struct lfs_session *session, const struct lfs_where *where,
@@ -200,14 +229,56 @@ enum status require_regular(struct lfs_session *session, enum file_type type);
 
 enum status draft_publish(struct lfs_session *session, const struct handle *draft);
 
-/* ---- users.c ---- */
+/* ---- shares.c ---- */
 
-/* A session of nobody's, for the store's own work. */
-enum status session_new(struct lfs *lfs, struct task *task, struct lfs_session **out);
+/* Keep the marks right for a claimed file that has a name in `directory`, or has names anywhere. */
+enum status shares_note_name(struct lfs_session *session, const struct bfs_file *file,
+                             struct file_id directory);
+enum status shares_note_unknown_names(struct lfs_session *session, const struct bfs_file *file);
+
+/* Lists the grants on a visited file of the user's own, while `*more` is set. */
+enum status shares_list_grants(struct lfs_session *session, struct bfs_file *file, const char *path,
+                               struct lfs_share_lister *lister, bool *more);
+
+/* ---- users.c ---- */
 
 enum status users_load(struct lfs_session *session);
 enum status users_add_first(struct lfs_session *session, const char *name, uint32_t uid);
 void users_free(struct lfs *lfs);
+
+bool user_name_is_valid(const char *name);
+enum status no_such_user(struct lfs_session *session, const char *name);
+
+/* Makes a user's account and directory, and enters them in the root. */
+enum status user_make(struct lfs_session *session, struct bfs_file *root, struct user *user,
+                      uint64_t quota);
+enum status user_store(struct lfs_session *session, struct bfs_file *root, const struct user *user,
+                       enum keyed_op op);
+enum status account_reach(struct lfs_session *session, const struct user *user, bool claim,
+                          struct bfs_file **out);
+
+/* These two are called within the users' disable. NULL if there is none. */
+struct member *member_named(struct lfs *lfs, const char *name);
+void member_add(struct lfs *lfs, struct member *member);
+
+/* These copy a user out. The last two return false if there is none. A key of 0 matches any. */
+enum status user_named(struct lfs_session *session, const char *name, struct user *user);
+bool user_after(struct lfs *lfs, const char *name, struct user *user);
+bool user_of_account(struct lfs *lfs, struct file_id account, struct user *user);
+
+/* ---- sessions.c ---- */
+
+/* A session of nobody's, for the store's own work. */
+enum status session_new(struct lfs *lfs, struct task *task, struct lfs_session **out);
+
+/* STATUS_DENIED once the session has been dismissed. */
+enum status session_check(struct lfs_session *session);
+
+/* `does` ends the sentence "only the operator ...". */
+enum status require_operator(struct lfs_session *session, const char *does);
+
+/* Within the users' disable: all of a user's sessions, or those that came by the binding. */
+void sessions_dismiss(struct lfs *lfs, const struct member *member, bool all);
 
 /* ---- store.c ---- */
 

@@ -133,6 +133,7 @@ static enum status add_name(struct lfs_session *session, struct place *place, st
     TRY(place_claim(session, place, &directory));
     if (place->entry.type != FILE_FREE && !replace)
         return STATUS_EXISTS;
+    TRY(shares_note_name(session, file, place->directory));
     return name_give(session, directory, place, file);
 }
 
@@ -153,7 +154,7 @@ enum status lfs_hardlink(struct lfs_session *session, const char *from, const ch
     RETURN_ATTEMPT(session, BFS_TO_CHANGE, 0, hardlink(session, from, to, replace));
 }
 
-static enum status delete_name(struct lfs_session *session, const char *path)
+static enum status delete_name(struct lfs_session *session, const char *path, bool only_link)
 {
     struct bfs_file *directory;
     struct place place;
@@ -164,11 +165,19 @@ static enum status delete_name(struct lfs_session *session, const char *path)
         return TASK_FAIL(session->task, STATUS_BAD_REQUEST, "'/', '.' and '..' cannot be deleted");
     if (place.entry.type == FILE_FREE)
         return STATUS_NOT_FOUND;
+    if (only_link && place.entry.link == ACCESS_NONE)
+        return TASK_FAIL(session->task, STATUS_WRONG_TYPE,
+                         "not a link; a file is deleted, not unlinked");
     TRY(name_release(session, directory, place.entry));
     return directory_remove(session, directory, place.name);
 }
 
 enum status lfs_delete(struct lfs_session *session, const char *path)
 {
-    RETURN_ATTEMPT(session, BFS_TO_CHANGE, 0, delete_name(session, path));
+    RETURN_ATTEMPT(session, BFS_TO_CHANGE, 0, delete_name(session, path, false));
+}
+
+enum status lfs_unlink(struct lfs_session *session, const char *path)
+{
+    RETURN_ATTEMPT(session, BFS_TO_CHANGE, 0, delete_name(session, path, true));
 }

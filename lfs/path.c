@@ -3,6 +3,9 @@
  *
  * Every walk starts at the user's own directory, returns there for a symbolic link that begins with
  * a slash, and stays there on "..". That is all that keeps one user out of another's tree.
+ *
+ * To make a link a session walks the owner's tree. There it follows neither of those, since a path
+ * through a private name to a shared file would tell that the private name exists.
  */
 #include "internal.h"
 
@@ -18,7 +21,7 @@ enum status entry_reach(struct lfs_session *session, struct entry entry, bool cl
 {
     TRY((claim ? bfs_claim : bfs_visit)(session->bfs, entry.id, out));
     if (bfs_type(*out) != entry.type ||
-        (entry.link == ACCESS_NONE && bfs_owner(*out) != session->user->account.index))
+        (entry.link == ACCESS_NONE && bfs_owner(*out) != session->tree->account.index))
         return TASK_FAIL(session->task, STATUS_DAMAGED,
                          "damaged: the directory entry and the descriptor disagree");
     return STATUS_OK;
@@ -62,6 +65,8 @@ static enum status follow(struct walk *walk, struct place *place)
     char target[LFS_PATH_MAX + 1];
     struct bfs_file *file;
 
+    if (walk->session->tree != walk->session->user)
+        return STATUS_DENIED;
     if (++walk->symlinks > LFS_SYMLINKS_MAX)
         return STATUS_LOOP;
 
@@ -80,7 +85,7 @@ static enum status follow(struct walk *walk, struct place *place)
     memcpy(walk->expanded, target, size);
     walk->rest = walk->expanded;
     if (target[0] == '/')
-        place->directory = walk->session->user->home;
+        place->directory = walk->session->tree->home;
     return STATUS_OK;
 }
 
@@ -89,7 +94,9 @@ static enum status take_dots(struct lfs_session *session, struct place *place)
 {
     struct bfs_file *directory;
 
-    if (strcmp(place->name, "..") == 0 && !file_id_equal(place->directory, session->user->home)) {
+    if (strcmp(place->name, "..") == 0 && session->tree != session->user)
+        return STATUS_DENIED;
+    if (strcmp(place->name, "..") == 0 && !file_id_equal(place->directory, session->tree->home)) {
         TRY(directory_visit(session, place->directory, &directory));
         place->directory = bfs_place(directory).parent;
     }
@@ -103,12 +110,13 @@ enum status path_resolve(struct lfs_session *session, const char *path, enum res
 {
     struct walk walk;
 
+    TRY(session_check(session));
     if (strlen(path) > LFS_PATH_MAX)
         return path_too_long(session);
     walk.session = session;
     walk.rest = path;
     walk.symlinks = 0;
-    place->directory = session->user->home;
+    place->directory = session->tree->home;
     for (;;) {
         TRY(take_name(&walk, place));
 

@@ -1,9 +1,6 @@
 /* Renaming, replacing and exchanging names. A file keeps its identifier, and so its links. */
 #include "internal.h"
 
-/* Only a forged volume has a longer chain of parents: a circular one. */
-#define DEPTH_MAX 1000000
-
 /* One of the two names. */
 struct side {
     const char *path;
@@ -62,6 +59,7 @@ static enum status move_entry(struct lfs_session *session, const struct side *fr
         TRY(bfs_set_attributes(session->bfs, file, &(struct file_attributes){0}));
         if (entry.type == FILE_DIRECTORY && from->directory != to->directory)
             TRY(move_directory(session, file, from, to));
+        TRY(shares_note_name(session, file, to->place.directory));
     }
     return directory_store(session, to->directory, to->place.name, entry);
 }

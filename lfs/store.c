@@ -24,7 +24,9 @@ enum status store_open(struct task *task, const struct store_options *options, s
         return STATUS_NO_MEMORY;
     lfs->core = core;
     disable_init(&lfs->users_disable, RANK_USERS);
-    list_init(&lfs->users);
+    event_init(&lfs->users_changed);
+    list_init(&lfs->members);
+    list_init(&lfs->sessions);
 
     enum status status = afd_init(&lfs->afd, core / AFD_SHARE);
     if (status == STATUS_OK)
@@ -77,6 +79,7 @@ void lfs_stop(struct lfs *lfs)
     bfs_stop(lfs->bfs);
     afd_destroy(&lfs->afd);
     users_free(lfs);
+    event_destroy(&lfs->users_changed);
     disable_destroy(&lfs->users_disable);
     free(lfs);
 }

@@ -1,7 +1,5 @@
-/* Users and their sessions. All users are kept in core, as the root directory has them. */
+/* Users: their entries in the root directory, and the copy of them all that is kept in core. */
 #include "internal.h"
-
-#include <inttypes.h>
 
 /* A user's entry in the root directory goes on with these fields. */
 enum user_offset {
@@ -15,7 +13,7 @@ enum user_offset {
 
 #define FALLBACK_NAME "operator"
 
-static bool user_name_is_valid(const char *name)
+bool user_name_is_valid(const char *name)
 {
     const size_t size = strlen(name);
 
@@ -38,16 +36,16 @@ static bool user_decode(struct span name, struct span value, struct user *user)
         .home = entry.id,
         .account = {get_le64(bytes + AT_ACCOUNT_KEY), get_le32(bytes + AT_ACCOUNT_INDEX), 0},
         .is_first = bytes[AT_IS_FIRST],
-        .binding = (enum binding)bytes[AT_BINDING],
+        .binding = (enum lfs_binding)bytes[AT_BINDING],
         .bound_to = get_le32(bytes + AT_BOUND_TO),
     };
     span_copy((uint8_t *)user->name, name);
-    return user_name_is_valid(user->name) && user->binding <= BINDING_GID &&
+    return user_name_is_valid(user->name) && user->binding <= LFS_BY_GID &&
            entry.type == FILE_DIRECTORY && user->account.index != 0;
 }
 
-static enum status user_store(struct lfs_session *session, struct bfs_file *root,
-                              const struct user *user, enum keyed_op op)
+enum status user_store(struct lfs_session *session, struct bfs_file *root, const struct user *user,
+                       enum keyed_op op)
 {
     uint8_t bytes[USER_SIZE];
     struct keyed_request request = {op, span_of_text(user->name), .value = {bytes, sizeof bytes}};
@@ -70,16 +68,18 @@ struct loader {
 static bool load_user(struct keyed_visitor *visitor, struct span key, struct span value)
 {
     struct loader *loader = CONTAINER_OF(visitor, struct loader, visitor);
-    struct user *user = malloc(sizeof *user);
+    struct lfs *lfs = loader->session->lfs;
+    struct member *member = calloc(1, sizeof *member);
 
-    if (user && user_decode(key, value, user)) {
-        list_append(&loader->session->lfs->users, &user->link);
+    if (member && user_decode(key, value, &member->user) && lfs->member_count < LFS_USERS_MAX) {
+        list_append(&lfs->members, &member->link);
+        lfs->member_count++;
         return true;
     }
-    loader->status = user ? TASK_FAIL(loader->session->task, STATUS_DAMAGED,
-                                      "damaged: a user's entry is malformed")
-                          : STATUS_NO_MEMORY;
-    free(user);
+    loader->status = member ? TASK_FAIL(loader->session->task, STATUS_DAMAGED,
+                                        "damaged: a user's entry is malformed")
+                            : STATUS_NO_MEMORY;
+    free(member);
     return false;
 }
 
@@ -104,20 +104,20 @@ enum status users_load(struct lfs_session *session)
 
 void users_free(struct lfs *lfs)
 {
-    LIST_EACH (link, &lfs->users)
-        free(CONTAINER_OF(link, struct user, link));
-    list_init(&lfs->users);
+    LIST_EACH (link, &lfs->members)
+        free(CONTAINER_OF(link, struct member, link));
 }
 
-/* Makes a user's account and directory, and enters them in the root. */
-static enum status user_make(struct lfs_session *session, struct bfs_file *root, struct user *user)
+enum status user_make(struct lfs_session *session, struct bfs_file *root, struct user *user,
+                      uint64_t quota)
 {
-    const bool has_uid = user->binding == BINDING_UID;
+    const bool has_uid = user->binding == LFS_BY_UID;
     struct bfs_template template = {.type = FILE_ACCOUNT};
     struct bfs_file *file;
 
     TRY(bfs_create(session->bfs, &template, &file));
     TRY(bfs_add_links(session->bfs, file, 1));
+    TRY(bfs_set_quota(session->bfs, file, quota));
     user->account = bfs_id(file);
     template = (struct bfs_template){
         .type = FILE_DIRECTORY,
@@ -142,104 +142,146 @@ static enum status make_root(struct lfs_session *session, struct user *first)
     if (!file_id_equal(bfs_id(root), BFS_ROOT))
         return TASK_FAIL(session->task, STATUS_DAMAGED, "damaged: the store is not blank");
     TRY(bfs_add_links(session->bfs, root, 1));
-    return user_make(session, root, first);
+    return user_make(session, root, first, 0);
 }
 
 enum status users_add_first(struct lfs_session *session, const char *name, uint32_t uid)
 {
-    struct user first = {.is_first = true, .binding = BINDING_UID, .bound_to = uid};
+    struct user first = {.is_first = true, .binding = LFS_BY_UID, .bound_to = uid};
 
     snprintf(first.name, sizeof first.name, "%s", user_name_is_valid(name) ? name : FALLBACK_NAME);
     RETURN_ATTEMPT(session, BFS_TO_CHANGE, 0, make_root(session, &first));
 }
 
-/* ---- Sessions ---- */
+/* ---- Finding ---- */
 
-/* How well a user suits a caller: a uid beats the caller's own group, and that any other. */
-static uint32_t suitability(const struct user *user, const struct lfs_caller *caller)
+/* Within the disable: the first member whose name is not before `name`, or else the list's head. */
+static struct list *position_of(struct lfs *lfs, const char *name)
 {
-    if (user->binding == BINDING_UID && user->bound_to == caller->uid)
-        return 4;
-    if (caller->is_operator)
-        return user->is_first ? 3 : 0;
-    if (user->binding != BINDING_GID)
-        return 0;
-    if (user->bound_to == caller->gid)
-        return 2;
-    for (size_t i = 0; i < caller->group_count; i++) {
-        if (user->bound_to == caller->groups[i])
-            return 1;
+    LIST_EACH (link, &lfs->members) {
+        if (strcmp(CONTAINER_OF(link, struct member, link)->user.name, name) >= 0)
+            return link;
     }
-    return 0;
+    return &lfs->members;
 }
 
-static struct user *choose_user(struct lfs *lfs, const struct lfs_caller *caller, const char *as)
+static struct member *member_at(struct lfs *lfs, struct list *link)
 {
-    struct user *best = NULL;
-    uint32_t best_suitability = 0;
-
-    LIST_EACH (link, &lfs->users) {
-        struct user *user = CONTAINER_OF(link, struct user, link);
-        const uint32_t suits = as ? strcmp(user->name, as) == 0 : suitability(user, caller);
-        if (suits > best_suitability) {
-            best = user;
-            best_suitability = suits;
-        }
-    }
-    return best;
+    return link == &lfs->members ? NULL : CONTAINER_OF(link, struct member, link);
 }
 
-enum status session_new(struct lfs *lfs, struct task *task, struct lfs_session **out)
+struct member *member_named(struct lfs *lfs, const char *name)
 {
-    struct lfs_session *session = calloc(1, sizeof *session);
+    struct member *member = member_at(lfs, position_of(lfs, name));
 
-    if (!session)
-        return STATUS_NO_MEMORY;
-    session->lfs = lfs;
-    session->task = task;
-
-    const enum status status = bfs_task_new(lfs->bfs, task, &session->bfs);
-    if (status == STATUS_OK)
-        *out = session;
-    else
-        free(session);
-    return status;
+    return member && strcmp(member->user.name, name) == 0 ? member : NULL;
 }
 
-enum status lfs_login(struct lfs *lfs, struct task *task, const struct lfs_caller *caller,
-                      const char *as, struct lfs_session **out)
+void member_add(struct lfs *lfs, struct member *member)
 {
-    if (as && !caller->is_operator)
-        return TASK_FAIL(task, STATUS_DENIED, "only the operator may act as another user");
+    list_append(position_of(lfs, member->user.name), &member->link);
+    lfs->member_count++;
+}
 
-    disable_enter(&lfs->users_disable);
-    struct user *user = choose_user(lfs, caller, as);
+enum status no_such_user(struct lfs_session *session, const char *name)
+{
+    return TASK_FAIL(session->task, STATUS_NOT_FOUND, "%s: no such user", name);
+}
+
+/* Leaves the disable. */
+static bool copy_out(struct lfs *lfs, const struct member *member, struct user *user)
+{
+    if (member)
+        *user = member->user;
     disable_leave(&lfs->users_disable);
-    if (!user && as)
-        return TASK_FAIL(task, STATUS_NOT_FOUND, "%s: no such user", as);
-    if (!user)
-        return TASK_FAIL(task, STATUS_DENIED,
-                         "uid %" PRIu32 " is not a user of this store; its operator can add you",
-                         caller->uid);
-    TRY(session_new(lfs, task, out));
-    (*out)->user = user;
-    (*out)->caller =
-        (struct lfs_caller){caller->uid, caller->gid, caller->pid, NULL, 0, caller->is_operator};
+    return member != NULL;
+}
+
+enum status user_named(struct lfs_session *session, const char *name, struct user *user)
+{
+    disable_enter(&session->lfs->users_disable);
+    return copy_out(session->lfs, member_named(session->lfs, name), user)
+               ? STATUS_OK
+               : no_such_user(session, name);
+}
+
+bool user_after(struct lfs *lfs, const char *name, struct user *user)
+{
+    disable_enter(&lfs->users_disable);
+    struct member *member = member_at(lfs, position_of(lfs, name));
+    if (member && strcmp(member->user.name, name) == 0)
+        member = member_at(lfs, member->link.next);
+    return copy_out(lfs, member, user);
+}
+
+bool user_of_account(struct lfs *lfs, struct file_id account, struct user *user)
+{
+    disable_enter(&lfs->users_disable);
+    LIST_EACH (link, &lfs->members) {
+        const struct member *member = CONTAINER_OF(link, struct member, link);
+        if (account.key != 0 ? account.key == member->user.account.key
+                             : account.index == member->user.account.index)
+            return copy_out(lfs, member, user);
+    }
+    return copy_out(lfs, NULL, user);
+}
+
+enum status account_reach(struct lfs_session *session, const struct user *user, bool claim,
+                          struct bfs_file **out)
+{
+    TRY((claim ? bfs_claim : bfs_visit)(session->bfs, user->account, out));
+    if (bfs_type(*out) != FILE_ACCOUNT)
+        return TASK_FAIL(session->task, STATUS_DAMAGED, "damaged: the user has no account");
     return STATUS_OK;
 }
 
-void lfs_logout(struct lfs_session *session)
+static enum status describe_once(struct lfs_session *session, const struct user *user,
+                                 struct lfs_user_info *info)
 {
-    if (!session)
-        return;
-    for (uint32_t number = 1; number <= session->handle_capacity; number++)
-        handle_drop(session, number);
-    free(session->handles);
-    bfs_task_free(session->bfs);
-    free(session);
+    struct bfs_file *account;
+
+    TRY(account_reach(session, user, false, &account));
+
+    const struct bfs_balance balance = bfs_balance(session->bfs, account);
+    *info = (struct lfs_user_info){
+        .binding = user->binding,
+        .bound_to = user->bound_to,
+        .is_first = user->is_first,
+        .quota = balance.quota,
+        .used = balance.used,
+    };
+    memcpy(info->name, user->name, sizeof info->name);
+    disable_enter(&session->lfs->users_disable);
+    const struct member *member = member_named(session->lfs, user->name);
+    info->sessions = member ? member->sessions : 0;
+    disable_leave(&session->lfs->users_disable);
+    return STATUS_OK;
 }
 
-const char *lfs_user_name(const struct lfs_session *session)
+static enum status describe_user(struct lfs_session *session, const struct user *user,
+                                 struct lfs_user_info *info)
 {
-    return session->user->name;
+    RETURN_ATTEMPT(session, BFS_TO_READ, 0, describe_once(session, user, info));
+}
+
+enum status lfs_next_user(struct lfs_session *session, const char *after,
+                          struct lfs_user_info *info)
+{
+    enum status status = STATUS_STALE_LINK; /* what a user who has just been removed gives */
+    struct user user;
+
+    TRY(require_operator(session, "lists users"));
+    snprintf(user.name, sizeof user.name, "%s", after);
+    while (status == STATUS_STALE_LINK)
+        status = user_after(session->lfs, user.name, &user) ? describe_user(session, &user, info)
+                                                            : STATUS_NOT_FOUND;
+    return status;
+}
+
+enum status lfs_own_user(struct lfs_session *session, struct lfs_user_info *info)
+{
+    struct user user;
+
+    TRY(user_named(session, session->user->name, &user));
+    return describe_user(session, &user, info);
 }

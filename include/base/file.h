@@ -67,6 +67,8 @@ enum attribute {
     ATTRIBUTE_MTIME = 1 << 4,
 };
 
+#define ATTRIBUTE_TIMES ((uint32_t)(ATTRIBUTE_ATIME | ATTRIBUTE_MTIME))
+
 /* What a user may set. These are stored for POSIX's sake and grant nothing between users. */
 struct file_attributes {
     uint32_t given; /* the set of `enum attribute` that count; the others stay as they are */

@@ -18,6 +18,8 @@
 struct task {
     /* Asked now and then during a long wait; true ends the wait. May be NULL. */
     bool (*is_abandoned)(struct task *task);
+    /* Called by another thread, within a disable, to have the task's session ended. May be NULL. */
+    void (*dismiss)(struct task *task);
     enum status explained; /* the status that `cause` explains */
     char cause[TASK_CAUSE_SIZE];
 };

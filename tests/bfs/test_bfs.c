@@ -112,7 +112,10 @@ static enum status step_once(struct bfs_task *who, struct file_id id, struct ste
     else if (step->op == QUOTA)
         TRY(bfs_set_quota(who, file, step->number));
     else if (step->op == GRANT)
-        TRY(bfs_grant(who, file, step->asker.account, step->access));
+        TRY(bfs_protect(who, file,
+                        &(struct bfs_protection){{true, ACCESS_NONE, ACCESS_BOTH},
+                                                 .grantee = step->asker.account,
+                                                 .grant = step->access}));
     else if (step->op == OPEN)
         TRY(bfs_open(who, file, step->asker, step->access, &step->handle));
     else if (step->op == READ)

@@ -13,6 +13,20 @@ struct lfs_session *login(struct task *task, const char *user)
     return session;
 }
 
+struct lfs_session *new_user(const char *name)
+{
+    OK(lfs_add_user(me, name, &(struct lfs_user_settings){0}));
+    return login(&test_task, name);
+}
+
+enum status grant(struct lfs_session *owner, const char *path, const char *user, enum access access)
+{
+    return lfs_protect(
+        owner, path,
+        &(struct lfs_protection){
+            .sets_anyone = !user, .rights.anyone = access, .user = user, .grant = access});
+}
+
 void open_store(void)
 {
     const struct store_options options = scratch_options();

@@ -26,6 +26,13 @@ void reopen(void);
 /* A session of the operator's, as `user` if that is not NULL. */
 struct lfs_session *login(struct task *task, const char *user);
 
+/* Adds a user who is bound to nothing, and starts a session of theirs on the main thread's task. */
+struct lfs_session *new_user(const char *name);
+
+/* To `user`, or to anyone if that is NULL. */
+enum status grant(struct lfs_session *owner, const char *path, const char *user,
+                  enum access access);
+
 /* These two need the store stopped. */
 void check(struct findings *findings);
 void assert_sound(void);
