@@ -111,23 +111,18 @@ static void note_damaged_labels(struct asm_volume *volume, const struct label_su
 }
 
 /*
- * The label that was found may have reached only the host's cache, or only one of its two places,
- * before a crash. It must be safe before the records that it freed are used again.
+ * The label that was found must be safe before the records that it freed are used again. It may
+ * have reached only one of its two places, or only the host's cache; and after a failed flush the
+ * host takes that for written, so it has to be written anew.
  */
-static enum status secure_label(struct asm_volume *volume, struct task *task,
-                                const struct label_survey *survey)
+static enum status secure_label(struct asm_volume *volume, struct task *task)
 {
-    const size_t twin = (survey->newest + LABEL_SLOTS) % LABEL_RECORDS;
-
-    TRY(dsm_flush(volume->drive, task));
-    if (survey->sound[survey->newest] && survey->sound[twin] &&
-        survey->copies[twin].generation == volume->label.generation)
-        return STATUS_OK;
-    volume->slot = (volume->slot + 1) % LABEL_SLOTS;
-    TRY(label_write(volume->drive, task, &volume->label, volume->slot));
-    TRY(dsm_flush(volume->drive, task));
-    TRY(label_write(volume->drive, task, &volume->label, (volume->slot + 1) % LABEL_SLOTS));
-    return dsm_flush(volume->drive, task);
+    for (size_t i = 0; i < LABEL_SLOTS; i++) {
+        volume->slot = (volume->slot + 1) % LABEL_SLOTS;
+        TRY(label_write(volume->drive, task, &volume->label, volume->slot));
+        TRY(dsm_flush(volume->drive, task));
+    }
+    return STATUS_OK;
 }
 
 static enum status open_volume(struct asm_store *store, struct task *task, const char *location,
@@ -145,7 +140,7 @@ static enum status open_volume(struct asm_store *store, struct task *task, const
     aabm_measure(volume);
     note_damaged_labels(volume, &survey);
     store->generation = volume->label.generation + 1;
-    return options->read_only ? STATUS_OK : secure_label(volume, task, &survey);
+    return options->read_only ? STATUS_OK : secure_label(volume, task);
 }
 
 enum status asm_open(struct task *task, const struct store_options *options, uint64_t core,

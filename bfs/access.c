@@ -77,6 +77,15 @@ static enum status narrow_handles(struct bfs_task *task, struct bfs_file *file)
     return STATUS_OK;
 }
 
+void access_note_deletion(struct bfs_file *file)
+{
+    LIST_EACH (link, &file->handles) {
+        struct bfs_handle *handle = CONTAINER_OF(link, struct bfs_handle, link);
+        if (handle->asker.account.index != file->descriptor.owner)
+            handle->pending &= ACCESS_READ;
+    }
+}
+
 static enum status store_grant(struct bfs_task *task, struct bfs_file *file, struct file_id account,
                                enum access access)
 {

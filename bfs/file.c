@@ -215,6 +215,8 @@ enum status bfs_add_links(struct bfs_task *task, struct bfs_file *file, int32_t 
         return TASK_FAIL(task->task, STATUS_LIMIT, "too many hard links");
     TRY(file_stamp(task, file, false));
     file->descriptor.links = (uint32_t)MAX_OF(links, 0);
+    if (links <= 0)
+        access_note_deletion(file);
     return STATUS_OK;
 }
 

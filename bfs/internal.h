@@ -221,8 +221,12 @@ enum status companion_drop(struct bfs_task *task, struct bfs_file *file, enum co
 /* Touches a file and sets its ctime, and its mtime too if its contents change. */
 enum status file_stamp(struct bfs_task *task, struct bfs_file *file, bool contents);
 
-/* ---- access.c. These are called within the disable. ---- */
+/* ---- access.c ---- */
 
+/* Other users may read on, but no longer write: the owner has no name left to revoke them by. */
+void access_note_deletion(struct bfs_file *file);
+
+/* These are called within the disable. */
 bool interlock_forbids(const struct bfs_file *file, const struct bfs_task *task, enum access mode);
 void handle_free(struct bfs *bfs, struct bfs_handle *handle);
 

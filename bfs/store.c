@@ -9,28 +9,42 @@ enum status bfs_format(struct task *task, const struct format_options *options)
     return fosm_format(task, options);
 }
 
+static enum status free_next_orphan(struct bfs_task *task, struct volume *volume, uint64_t *index)
+{
+    struct bfs_file *file;
+
+    TRY(vdf_seek(task, volume, STANDING_ORPHAN, index));
+    if (*index == UINT64_MAX)
+        return STATUS_OK;
+    TRY(avdf_pin(task, volume->number, (uint32_t)*index, &file));
+
+    const struct file_id id = bfs_id(file);
+    avdf_unpin(task->bfs, file);
+    settle_orphan(task, id);
+    return STATUS_OK;
+}
+
+/* Damage that hides an orphan costs its space, but not that of the others. */
 static enum status free_orphans(struct bfs_task *task, struct volume *volume)
 {
-    const uint64_t orphans = volume->orphans;
-    uint64_t index = 0;
+    bool warned = false;
 
-    for (uint64_t done = 0; done < orphans; done++) {
-        struct bfs_file *file;
-
+    for (uint64_t index = 0, left = volume->orphans; left > 0 && index != UINT64_MAX;) {
         index++;
-        TRY(vdf_seek(task, volume, STANDING_ORPHAN, &index));
-        if (index == UINT64_MAX)
-            break;
-        TRY(avdf_pin(task, volume->number, (uint32_t)index, &file));
 
-        const struct file_id id = bfs_id(file);
-        avdf_unpin(task->bfs, file);
-        settle_orphan(task, id);
+        const enum status status = free_next_orphan(task, volume, &index);
+        if (status != STATUS_DAMAGED) {
+            TRY(status);
+            left--;
+        } else if (!warned) {
+            notify(task->bfs->notifier, "a deleted file may keep its space: %s",
+                   task_cause(task->task, status));
+            warned = true;
+        }
     }
     return STATUS_OK;
 }
 
-/* Damage that hides an orphan costs its space, but is no reason to keep the store shut. */
 static enum status recover(struct bfs *bfs, struct task *base)
 {
     enum status status = STATUS_OK;
@@ -40,10 +54,6 @@ static enum status recover(struct bfs *bfs, struct task *base)
     for (size_t i = 0; i < STORE_VOLUMES_MAX && status == STATUS_OK; i++) {
         if (bfs->volumes[i].vdf)
             status = free_orphans(task, &bfs->volumes[i]);
-        if (status == STATUS_DAMAGED) {
-            notify(bfs->notifier, "deleted files keep their space: %s", task_cause(base, status));
-            status = STATUS_OK;
-        }
     }
     bfs_task_free(task);
     return status;

@@ -51,9 +51,7 @@ static enum status reach_directory(struct lfs_session *session, struct file_id i
     const enum status status =
         entry_reach(session, (struct entry){.id = id, .type = FILE_DIRECTORY}, claim, out);
 
-    if (status == STATUS_STALE_LINK || (status == STATUS_OK && bfs_links(*out) == 0))
-        return STATUS_NOT_FOUND;
-    return status;
+    return status == STATUS_STALE_LINK ? STATUS_NOT_FOUND : status;
 }
 
 enum status directory_visit(struct lfs_session *session, struct file_id id, struct bfs_file **out)

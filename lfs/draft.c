@@ -76,6 +76,18 @@ enum status lfs_put(struct lfs_session *session, const struct lfs_where *where,
                    put_once(session, where, replacement, contents));
 }
 
+/* With the file's mode and ids, in case the file is gone by the time the draft takes its name. */
+static enum status make_like(struct lfs_session *session, const struct bfs_file *file,
+                             struct bfs_file **out)
+{
+    struct file_info info;
+
+    bfs_describe(file, &info);
+    info.attributes.given = ATTRIBUTE_MODE | ATTRIBUTE_UID | ATTRIBUTE_GID;
+    TRY(bfs_create_beside(session->bfs, file, out));
+    return bfs_set_attributes(session->bfs, *out, &info.attributes);
+}
+
 static enum status open_draft(struct lfs_session *session, const char *path, struct handle *handle)
 {
     struct destination to;
@@ -86,7 +98,7 @@ static enum status open_draft(struct lfs_session *session, const char *path, str
     if (to.file) {
         TRY(bfs_open(session->bfs, to.file, asker_for(session, to.place.entry), ACCESS_WRITE,
                      &handle->target));
-        TRY(bfs_create_beside(session->bfs, to.file, &draft));
+        TRY(make_like(session, to.file, &draft));
     } else {
         TRY(make_regular(session, &draft));
     }

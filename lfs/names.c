@@ -122,7 +122,7 @@ static enum status claim_for_hardlink(struct lfs_session *session, const char *p
         return STATUS_IS_DIRECTORY;
     if (place.entry.link != ACCESS_NONE)
         return TASK_FAIL(session->task, STATUS_DENIED, "a link can have no hard link");
-    return bfs_links(*file) > 0 ? STATUS_OK : STATUS_NOT_FOUND;
+    return STATUS_OK;
 }
 
 static enum status add_name(struct lfs_session *session, struct place *place, struct bfs_file *file,

@@ -20,6 +20,9 @@ enum status entry_reach(struct lfs_session *session, struct entry entry, bool cl
                         struct bfs_file **out)
 {
     TRY((claim ? bfs_claim : bfs_visit)(session->bfs, entry.id, out));
+    /* It has lost the name since the look-up, and may be half freed. */
+    if (entry.link == ACCESS_NONE && bfs_links(*out) == 0)
+        return STATUS_STALE_LINK;
     if (bfs_type(*out) != entry.type ||
         (entry.link == ACCESS_NONE && bfs_owner(*out) != session->tree->account.index))
         return TASK_FAIL(session->task, STATUS_DAMAGED,

@@ -411,3 +411,27 @@ TEST(concurrent_tasks_never_share_a_record)
     assert_sound(NULL, 0);
     asm_close(store);
 }
+
+static uint64_t label_bytes_written;
+
+static void count_label_bytes(int fd, uint64_t offset, struct span bytes)
+{
+    (void)fd;
+    label_bytes_written += offset < LABEL_COUNT * (uint64_t)record_size ? bytes.size : 0;
+}
+
+static void pretend_flush(int fd)
+{
+    (void)fd;
+}
+
+TEST(a_label_that_only_the_hosts_cache_has_is_written_again)
+{
+    start(1000);
+    label_bytes_written = 0;
+    faults_observe(&(struct device_observer){count_label_bytes, pretend_flush});
+    reopen();
+    faults_observe(NULL);
+    assert_int_equal(label_bytes_written, LABEL_COUNT * (uint64_t)record_size);
+    asm_close(store);
+}

@@ -71,6 +71,8 @@ TEST(small_writes_go_out_and_come_back_in_runs)
     const size_t size = 40 * (size_t)record_size;
 
     start(4000);
+    const uint64_t opening = report()->volumes[0].transfers;
+
     random_fill(&test_random, data, size);
     for (size_t at = 0; at < size; at += 160) {
         OK(fosm_write(task, files[0], at, (struct span){data + at, 160}));
@@ -78,8 +80,8 @@ TEST(small_writes_go_out_and_come_back_in_runs)
     }
 
     write_out();
-    /* The labels and the bit map were read; one run of data and one of sections were written. */
-    assert_int_equal(report()->volumes[0].transfers, 4);
+    /* The bit map was read; one run of data and one of sections were written. */
+    assert_int_equal(report()->volumes[0].transfers - opening, 3);
     reopen();
     for (size_t at = 0; at < size; at += 160)
         assert_holds(task, files[0], at, data + at, 160);

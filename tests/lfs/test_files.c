@@ -1,6 +1,8 @@
 /* Handles, drafts, full volumes and damage. */
 #include "fixture.h"
 
+#include <stdatomic.h>
+
 static uint8_t data[MIB];
 
 static uint32_t open_draft(struct lfs_session *session, const char *path)
@@ -167,5 +169,61 @@ TEST(concurrent_sessions_write_and_verify_their_own_files)
 {
     start(100000);
     run_workers(64, write_own_file);
+    finish();
+}
+
+TEST(a_draft_whose_target_goes_still_has_a_mode)
+{
+    uint32_t draft;
+
+    start(1000);
+    OK(put(me, "/f", "old"));
+    OK(lfs_open_draft(me, AT("/f"), &(struct lfs_replacement){0}, &draft));
+    OK(lfs_delete(me, "/f"));
+    OK(close_file(me, draft));
+    assert_int_equal(info_of(me, "/f").attributes.mode, 0644);
+    assert_int_equal(info_of(me, "/f").attributes.uid, OPERATOR_UID);
+    finish();
+}
+
+#define BULKY_RECORDS 4400
+
+static atomic_bool replacing;
+
+static void replace_or_read(struct worker *worker)
+{
+    struct lfs_session *session = login(&worker->task, NULL);
+    const uint64_t last = (uint64_t)BULKY_RECORDS * record_size - 1;
+    uint8_t byte;
+    size_t done;
+
+    if (worker->number == 0) {
+        OK(lfs_rename(session, "/new", "/f", LFS_RENAME_REPLACE));
+        replacing = false;
+    }
+    while (replacing) {
+        OK(lfs_read(session, AT("/f"), last, &byte, 1, &done));
+        REQUIRE(done == 0 || byte == 0xff);
+    }
+    lfs_logout(session);
+}
+
+TEST(concurrent_readers_never_see_a_file_half_freed)
+{
+    static uint8_t ones[100 * 4096];
+
+    memset(ones, 0xff, sizeof ones);
+    start(3 * (uint64_t)BULKY_RECORDS);
+    for (int round = 0; round < 10; round++) {
+        for (uint64_t at = 0; at < BULKY_RECORDS; at += 100) {
+            if (at == 0)
+                OK(put(me, "/f", ""));
+            OK(lfs_write(me, AT("/f"), at * record_size,
+                         (struct span){ones, 100 * (size_t)record_size}));
+        }
+        OK(put(me, "/new", ""));
+        replacing = true;
+        run_workers(5, replace_or_read);
+    }
     finish();
 }

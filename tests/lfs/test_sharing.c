@@ -30,7 +30,7 @@ TEST(a_link_follows_its_file_and_never_finds_another)
     start(1000);
     struct lfs_session *two = new_user("two");
     OK(put(me, "/Y", "first"));
-    OK(grant(me, "/Y", "two", ACCESS_READ));
+    OK(grant(me, "/Y", "two", ACCESS_BOTH));
     OK(lfs_link(two, "op", "/Y", "/Y2", ACCESS_NONE));
     OK(lfs_rename(me, "/Y", "/Z", LFS_RENAME_REPLACE));
     OK(put(me, "/Z", "second"));
@@ -38,10 +38,11 @@ TEST(a_link_follows_its_file_and_never_finds_another)
 
     const struct file_id old = info_of(me, "/Z").id;
     uint32_t held;
-    OK(lfs_open(two, AT("/Y2"), ACCESS_READ, &held));
+    OK(lfs_open(two, AT("/Y2"), ACCESS_BOTH, &held));
     OK(lfs_delete(me, "/Z"));
     assert_string_equal(text_of(two, AT("/Y2")), "<stale_link>");
     assert_string_equal(text_of(two, ON(held)), "second");
+    EXPECT(STATUS_DENIED, lfs_write(two, ON(held), 0, span_of_text("more")));
     OK(close_file(two, held));
     sync_store();
     OK(put(me, "/Z", "secret"));
