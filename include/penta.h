@@ -12,9 +12,9 @@
  * Memory.     The library keeps no pointer to a call's input after the call has returned. What it
  *             allocates is released by the function named beside it, which accepts NULL.
  * Threads.    A session serves one thread at a time, in one process. Sessions are independent. The
- *             library has no global state, raises no signal, and resumes a call that one
- * interrupts. Growth.     Later versions may add statuses, flags and types, and members at the end
- * of structs. Treat an unknown status as a failure. Do not allocate, or step through arrays of, the
+ *             library has no global state, raises no signal, and resumes an interrupted call.
+ * Growth.     Later versions may add statuses, flags and types, and members at the end of structs.
+ *             Treat an unknown status as a failure. Do not allocate, or step through arrays of, the
  *             structs that the library hands out by pointer.
  */
 #ifndef PENTA_H
@@ -31,6 +31,7 @@ extern "C" {
 #define PENTA_NAME_MAX        255
 #define PENTA_PATH_MAX        4095 /* also of a symbolic link's target */
 #define PENTA_VOLUME_NAME_MAX 31
+#define PENTA_USER_NAME_MAX   32
 #define PENTA_TRANSFER_MAX    2097152 /* bytes in one read, write or put */
 #define PENTA_EXTENTS_MAX     512     /* from one call of penta_extents() */
 #define PENTA_PIPELINE_MAX    1024    /* calls that have not been collected */
@@ -155,6 +156,17 @@ enum penta_type {
 /* The type as the protocol spells it, such as "directory". Static. */
 const char *penta_type_name(enum penta_type type);
 
+/* What a file is opened for, and what a user may do with it. A set of two bits. */
+enum penta_mode {
+    PENTA_NO_ACCESS = 0,
+    PENTA_READ = 1,
+    PENTA_WRITE = 2,
+    PENTA_READ_WRITE = 3
+};
+
+/* The mode as the protocol spells it: "none", "r", "w" or "rw". Static. */
+const char *penta_mode_name(enum penta_mode mode);
+
 /* Since 1970, UTC. */
 struct penta_time {
     int64_t seconds;
@@ -205,6 +217,9 @@ struct penta_info {
     struct penta_time ctime;
     struct penta_time btime; /* of its creation */
     char volume[PENTA_VOLUME_NAME_MAX + 1];
+    enum penta_mode link; /* what the link was made for; PENTA_NO_ACCESS if the name is no link */
+    enum penta_mode allowed; /* what the session may do through this name now */
+    char owner[PENTA_USER_NAME_MAX + 1];
 };
 
 /* Which file a call is about. Make one with the functions below; it will not grow. */
@@ -285,7 +300,9 @@ struct penta_entry {
     const char *target; /* of a symbolic link; else NULL */
     const struct penta_info *info;
     const char *json; /* the entry as the daemon sent it: one object */
-    /* If this is not PENTA_OK, `info` has only the identity and the type, and `message` says why.
+    /*
+     * If this is not PENTA_OK, `info` has only `identity`, `type` and `link`, and `message` says
+     * why. A link gives PENTA_STALE_LINK once its file is deleted, and PENTA_DENIED while revoked.
      */
     enum penta_status status;
     const char *message;
@@ -307,12 +324,6 @@ bool penta_page_has_more(const struct penta_page *page);
 void penta_page_free(struct penta_page *page);
 
 /* ---- Contents ---- */
-
-enum penta_mode {
-    PENTA_READ = 1,
-    PENTA_WRITE = 2,
-    PENTA_READ_WRITE = 3
-};
 
 /* Opens a regular file. The handle is a number from 1. Flags: PENTA_NO_FOLLOW. */
 enum penta_status penta_open(struct penta *session, const char *path, enum penta_mode mode,
@@ -357,6 +368,163 @@ struct penta_extent {
  */
 enum penta_status penta_extents(struct penta *session, struct penta_where where, uint64_t offset,
                                 struct penta_extent *extents, size_t capacity, size_t *count);
+
+/* ---- Sharing. Only regular files are shared, and only their owners protect them. ---- */
+
+enum penta_protect {
+    PENTA_PROTECT_LINKABLE = 1 << 0,
+    PENTA_PROTECT_ANYONE = 1 << 1,
+    PENTA_PROTECT_OWNER = 1 << 2,
+    PENTA_PROTECT_DROP_GRANTS = 1 << 3, /* those to single users, before `user` is dealt with */
+    PENTA_PROTECT_USER = 1 << 4         /* `user` and `access` */
+};
+
+/* A change to a file's rights. The library reads only the members that `given` names. */
+struct penta_protection {
+    uint32_t given;         /* a set of enum penta_protect */
+    bool is_linkable;       /* whether links to the file may be made and used */
+    enum penta_mode anyone; /* what any user's link may do */
+    enum penta_mode owner;  /* what the owner may do; not PENTA_NO_ACCESS */
+    const char *user;
+    enum penta_mode access; /* what that user's links may do besides; PENTA_NO_ACCESS revokes */
+};
+
+/* The change reaches handles that are open, at their next call. */
+enum penta_status penta_protect(struct penta *session, const char *path,
+                                const struct penta_protection *protection);
+
+/*
+ * Makes `path` a link to the file at `target` in the tree of `owner` (NULL: the session's user),
+ * for `access` (PENTA_NO_ACCESS: all that is granted now). Whatever is wrong in another user's
+ * tree, the answer is the same PENTA_DENIED.
+ */
+enum penta_status penta_link(struct penta *session, const char *owner, const char *target,
+                             const char *path, enum penta_mode access);
+
+/* As penta_delete(), but fails with PENTA_WRONG_TYPE if `path` is no link. */
+enum penta_status penta_unlink(struct penta *session, const char *path);
+
+/* ---- Users. Only the operator manages them. ---- */
+
+/* Which callers are this user. */
+enum penta_binding {
+    PENTA_UNBOUND = 0, /* none: only the operator can act as this user */
+    PENTA_BY_UID = 1,
+    PENTA_BY_GID = 2 /* the members of a group, unless their uid is bound */
+};
+
+enum penta_user_setting {
+    PENTA_USER_BINDING = 1 << 0, /* `binding` and `bound_to` */
+    PENTA_USER_QUOTA = 1 << 1
+};
+
+/* The library reads only the members that `given` names. A NULL pointer gives none. */
+struct penta_user_settings {
+    uint32_t given; /* a set of enum penta_user_setting */
+    enum penta_binding binding;
+    uint32_t bound_to;
+    uint64_t quota; /* bytes; 0: none */
+};
+
+/* By default the user is unbound and has no quota. */
+enum penta_status penta_user_add(struct penta *session, const char *name,
+                                 const struct penta_user_settings *settings);
+
+/* A new binding ends the sessions that came in by the old one. */
+enum penta_status penta_user_set(struct penta *session, const char *name,
+                                 const struct penta_user_settings *settings);
+
+/* Removes a user whose tree is empty, ending their sessions. */
+enum penta_status penta_user_remove(struct penta *session, const char *name);
+
+/* ---- Listing shares, users and sessions ---- */
+
+/*
+ * Some consecutive rows. It owns them, and does not depend on the session. Each call below takes a
+ * `cursor`: NULL for the first rows, and then penta_listing_cursor() of the rows before. If things
+ * change between two calls, a row may be missed or come twice. See penta_listing_free().
+ */
+struct penta_listing;
+
+struct penta_rights {
+    bool is_linkable;
+    enum penta_mode anyone;
+    enum penta_mode owner;
+};
+
+/* A file that can be linked to, by one user or by any. */
+struct penta_share {
+    const char *owner;
+    const char *path; /* in the owner's tree */
+    const char *user; /* NULL: any */
+    enum penta_mode access;
+};
+
+/* What is known of a user. */
+struct penta_account {
+    const char *name;
+    enum penta_binding binding;
+    uint32_t bound_to;
+    bool is_first; /* the store's first user, who cannot be removed */
+    uint64_t sessions;
+    uint64_t quota; /* bytes; 0: none */
+    uint64_t used;
+};
+
+/* A session. */
+struct penta_login {
+    uint64_t session; /* its number */
+    const char *user;
+    bool is_this;     /* the session that asked */
+    bool has_process; /* `uid` and `pid` are told only to the same user and to the operator */
+    uint32_t uid;
+    uint32_t pid;
+    struct penta_time since;
+    uint64_t files; /* open */
+};
+
+/* A file that a session has open. */
+struct penta_hold {
+    uint64_t session;
+    const char *path; /* as it was opened; NULL in another user's session, but to the operator */
+    enum penta_mode mode;
+};
+
+/* The rights of one's own file, and a share for each grant to a single user. */
+enum penta_status penta_list_rights(struct penta *session, const char *path, const char *cursor,
+                                    struct penta_listing **listing);
+
+/* A share for everything that the session's user has granted or may link to. */
+enum penta_status penta_list_shared(struct penta *session, const char *cursor,
+                                    struct penta_listing **listing);
+
+/* For the operator: an account for each user, by name. */
+enum penta_status penta_list_users(struct penta *session, const char *cursor,
+                                   struct penta_listing **listing);
+
+/* A login for each session, oldest first, each followed by its holds. */
+enum penta_status penta_list_sessions(struct penta *session, const char *cursor,
+                                      struct penta_listing **listing);
+
+size_t penta_listing_count(const struct penta_listing *listing);
+
+/* The row at `index`, from 0; NULL past the last, or if it is of another kind. */
+const struct penta_share *penta_listing_share(const struct penta_listing *listing, size_t index);
+const struct penta_account *penta_listing_account(const struct penta_listing *listing,
+                                                  size_t index);
+const struct penta_login *penta_listing_login(const struct penta_listing *listing, size_t index);
+const struct penta_hold *penta_listing_hold(const struct penta_listing *listing, size_t index);
+
+/* The row as the daemon sent it, one JSON object; NULL past the last. */
+const char *penta_listing_json(const struct penta_listing *listing, size_t index);
+
+/* NULL unless the listing is from penta_list_rights(). */
+const struct penta_rights *penta_listing_rights(const struct penta_listing *listing);
+
+/* NULL if no rows follow. */
+const char *penta_listing_cursor(const struct penta_listing *listing);
+
+void penta_listing_free(struct penta_listing *listing);
 
 /* ---- The store ---- */
 
@@ -403,13 +571,16 @@ struct penta_drive {
     uint64_t flushes;
 };
 
-/* A report of volumes. See penta_report_free(). */
+/* A report of volumes and of the session's own account. See penta_report_free(). */
 enum penta_status penta_df(struct penta *session, struct penta_report **report);
 
-/* A report of totals, tables and drives. See penta_report_free(). */
+/* For the operator: a report of totals, tables and drives. See penta_report_free(). */
 enum penta_status penta_stats(struct penta *session, struct penta_report **report);
 
 const struct penta_totals *penta_report_totals(const struct penta_report *report);
+
+/* NULL if the report has none. */
+const struct penta_account *penta_report_account(const struct penta_report *report);
 
 /* The part at `index`, from 0; NULL past the last. */
 const struct penta_volume *penta_report_volume(const struct penta_report *report, size_t index);

@@ -37,6 +37,7 @@ struct call {
         struct penta_info *info;
         struct penta_extent *extents;
         struct penta_page **page;
+        struct penta_listing **listing;
         struct penta_report **report;
     } out;
     size_t capacity; /* of `out` */

@@ -1,5 +1,6 @@
 /* The calls about what is known of files: of one, or of a directory's, a page at a time. */
-#include "client/call.h"
+#include "base/list.h"
+#include "client/rows.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -15,14 +16,6 @@ _Static_assert((int)PENTA_TYPE_FILE == FILE_REGULAR &&
 const char *penta_type_name(enum penta_type type)
 {
     return type >= PENTA_TYPE_FILE && type <= PENTA_TYPE_BLOCK ? wire_file_types[type] : "unknown";
-}
-
-static struct penta_time read_time(const json_t *object, const char *member)
-{
-    struct timespec time = {0};
-
-    wire_read_time(json_object_get(object, member), &time);
-    return (struct penta_time){time.tv_sec, (uint32_t)time.tv_nsec};
 }
 
 static void read_info(json_t *object, struct penta_info *info)
@@ -42,22 +35,17 @@ static void read_info(json_t *object, struct penta_info *info)
         .allocated = wire_number(object, "allocated"),
         .entries = wire_number(object, "entries"),
         .device = wire_number(object, "device"),
-        .atime = read_time(object, "atime"),
-        .mtime = read_time(object, "mtime"),
-        .ctime = read_time(object, "ctime"),
-        .btime = read_time(object, "btime"),
+        .atime = client_read_time(object, "atime"),
+        .mtime = client_read_time(object, "mtime"),
+        .ctime = client_read_time(object, "ctime"),
+        .btime = client_read_time(object, "btime"),
+        .link = client_read_access(object, "link"),
+        .allowed = client_read_access(object, "allowed"),
     };
+    if (wire_decode_name(object, "owner") == STATUS_OK)
+        snprintf(info->owner, sizeof info->owner, "%s", wire_text(object, "owner"));
     if (wire_decode_name(object, "volume") == STATUS_OK)
         snprintf(info->volume, sizeof info->volume, "%s", wire_text(object, "volume"));
-}
-
-/* A member that is a name of at most `most` bytes; else NULL. */
-static const char *read_name(json_t *object, const char *member, size_t most)
-{
-    const char *name =
-        wire_decode_name(object, member) == STATUS_OK ? wire_text(object, member) : NULL;
-
-    return name && strlen(name) <= most ? name : NULL;
 }
 
 /* ---- One file ---- */
@@ -84,7 +72,7 @@ enum penta_status penta_stat(struct penta *session, struct penta_where where,
 
 static enum penta_status decode_target(const struct call *call, struct reply *reply)
 {
-    const char *target = read_name(reply->members, "target", PENTA_PATH_MAX);
+    const char *target = client_read_name(reply->members, "target", PENTA_PATH_MAX);
 
     if (!target)
         return PENTA_WRONG_TYPE;
@@ -119,8 +107,8 @@ struct slot {
 };
 
 struct penta_page {
-    char *lines;   /* the payload, each newline made a NUL */
-    json_t *texts; /* an array that keeps alive the strings which entries point to */
+    struct row_taker taker;
+    struct rows rows;
     struct slot *slots;
     size_t count;
     bool has_more;
@@ -130,9 +118,8 @@ void penta_page_free(struct penta_page *page)
 {
     if (!page)
         return;
-    json_decref(page->texts);
+    client_rows_free(&page->rows);
     free(page->slots);
-    free(page->lines);
     free(page);
 }
 
@@ -155,21 +142,15 @@ static bool may_come_next(const struct penta_page *page, const char *name)
            strcmp(name, "..") != 0;
 }
 
-static bool keep(struct penta_page *page, const json_t *object, const char *member)
+static enum penta_status add_entry(struct row_taker *taker, const char *line, json_t *object)
 {
-    json_t *value = json_object_get(object, member);
-
-    return !value || json_array_append(page->texts, value) == 0;
-}
-
-static enum penta_status add_entry(struct penta_page *page, const char *line, json_t *object)
-{
+    struct penta_page *page = CONTAINER_OF(taker, struct penta_page, taker);
     struct slot *slot = &page->slots[page->count];
     struct penta_entry *entry = &slot->entry;
 
     read_info(object, &slot->info);
-    entry->name = read_name(object, "name", PENTA_NAME_MAX);
-    entry->target = read_name(object, "target", PENTA_PATH_MAX);
+    entry->name = client_read_name(object, "name", PENTA_NAME_MAX);
+    entry->target = client_read_name(object, "target", PENTA_PATH_MAX);
     entry->info = &slot->info;
     entry->json = line;
     entry->status = client_read_error(object, &entry->message);
@@ -178,51 +159,39 @@ static enum penta_status add_entry(struct penta_page *page, const char *line, js
     if (!may_come_next(page, entry->name) ||
         (entry->status == PENTA_OK && slot->info.type == PENTA_TYPE_SYMLINK && !entry->target))
         return PENTA_DISCONNECTED;
-    if (!keep(page, object, "name") || !keep(page, object, "target") ||
-        !keep(page, object, "error"))
+    if (!client_rows_keep(&page->rows, object, "name") ||
+        !client_rows_keep(&page->rows, object, "target") ||
+        !client_rows_keep(&page->rows, object, "error"))
         return PENTA_NO_MEMORY;
     page->count++;
     return PENTA_OK;
 }
 
-static enum penta_status read_lines(struct penta_page *page, size_t size)
+static enum penta_status fill_page(struct penta_page *page, struct reply *reply)
 {
-    const char *end = page->lines + size;
-    enum penta_status status = PENTA_OK;
-    size_t count = 0;
+    const enum penta_status status = client_rows_receive(&page->rows, reply);
 
-    for (char *at = page->lines; (at = memchr(at, '\n', (size_t)(end - at))); count++)
-        *at++ = '\0';
-    page->slots = calloc(count + 1, sizeof *page->slots);
-    page->texts = json_array();
-    if (!page->slots || !page->texts)
+    if (status != PENTA_OK)
+        return status;
+    page->taker.take = add_entry;
+    page->has_more = json_is_true(json_object_get(reply->members, "more"));
+    page->slots = calloc(page->rows.count + 1, sizeof *page->slots);
+    if (!page->slots)
         return PENTA_NO_MEMORY;
-    for (const char *line = page->lines; status == PENTA_OK && page->count < count;
-         line += strlen(line) + 1) {
-        json_error_t error;
-        json_t *object = line[0] == '{' ? wire_parse(span_of_text(line), &error) : NULL;
-
-        status = object ? add_entry(page, line, object) : PENTA_DISCONNECTED;
-        json_decref(object);
-    }
-    return page->has_more && count == 0 ? PENTA_DISCONNECTED : status;
+    if (page->has_more && page->rows.count == 0)
+        return PENTA_DISCONNECTED;
+    return client_rows_parse(&page->rows, &page->taker);
 }
 
 static enum penta_status decode_page(const struct call *call, struct reply *reply)
 {
-    const size_t size = reply->payload_size;
     struct penta_page *page = calloc(1, sizeof *page);
 
     if (!page)
         return PENTA_NO_MEMORY;
-    page->has_more = json_is_true(json_object_get(reply->members, "more"));
-    page->lines = malloc(size + 1);
 
-    enum penta_status status =
-        page->lines ? client_receive_payload(reply, (uint8_t *)page->lines) : PENTA_NO_MEMORY;
+    const enum penta_status status = fill_page(page, reply);
 
-    if (status == PENTA_OK)
-        status = read_lines(page, size);
     if (status == PENTA_OK)
         *call->out.page = page;
     else

@@ -1,11 +1,12 @@
 /* The calls about the store as a whole: sync, and the reports. */
-#include "client/call.h"
+#include "client/rows.h"
 
 #include <stdlib.h>
 
 struct penta_report {
     json_t *members; /* holds the strings that the parts point to */
     struct penta_totals totals;
+    struct penta_account account;
     struct penta_volume *volumes;
     struct penta_table *tables;
     struct penta_drive *drives;
@@ -76,6 +77,7 @@ static bool read_parts(struct penta_report *report)
     report->drives = calloc(count_parts(report, "drives") + 1, sizeof *report->drives);
     if (!report->volumes || !report->tables || !report->drives)
         return false;
+    report->account = client_read_account(json_object_get(report->members, "user"));
     report->totals.core = wire_number(report->members, "core");
     report->totals.commits = wire_number(report->members, "commits");
     json_array_foreach (json_object_get(report->members, "volumes"), i, part)
@@ -119,6 +121,11 @@ enum penta_status penta_stats(struct penta *session, struct penta_report **repor
 const struct penta_totals *penta_report_totals(const struct penta_report *report)
 {
     return &report->totals;
+}
+
+const struct penta_account *penta_report_account(const struct penta_report *report)
+{
+    return report->account.name ? &report->account : NULL;
 }
 
 const struct penta_volume *penta_report_volume(const struct penta_report *report, size_t index)

@@ -62,6 +62,8 @@ extern const struct op ops_store[];
 extern const struct op ops_names[];
 extern const struct op ops_info[];
 extern const struct op ops_contents[];
+extern const struct op ops_sharing[];
+extern const struct op ops_users[];
 
 /* Lists of members that several ops share. */
 extern const struct member members_path[];  /* "path" */
@@ -96,5 +98,8 @@ struct lfs_where request_where(const struct request *request);
 
 /* Gives the reply a payload, which must last until the reply has been sent. */
 void request_reply_with(struct request *request, struct span payload);
+
+/* Adds what is known of a user to an open object. */
+void reply_put_user(struct wire_writer *writer, const struct lfs_user_info *user);
 
 #endif

@@ -1,19 +1,19 @@
 /* Ops about what is known of files: stat, setattr, list. */
-#include "server/op.h"
+#include "server/listing.h"
 
 #define EVERY_ATTRIBUTE                                                                            \
     (ATTRIBUTE_MODE | ATTRIBUTE_UID | ATTRIBUTE_GID | ATTRIBUTE_ATIME | ATTRIBUTE_MTIME)
 
-/* JSON takes at most six bytes for one of a name. */
-_Static_assert((LFS_NAME_MAX + LFS_PATH_MAX) * UINT64_C(6) + KIB <= SESSION_SCRATCH_SIZE,
-               "any entry fits on a page");
-
-static void put_identity(struct wire_writer *writer, const struct file_info *file)
+static void put_identity(struct wire_writer *writer, const struct lfs_info *info)
 {
+    const struct file_info *file = &info->file;
+
     wire_put_text(writer, "type", wire_file_types[file->type]);
     wire_put_number(writer, "volume_number", file->id.volume);
     wire_put_number(writer, "index", file->id.index);
     wire_put_number(writer, "key", file->id.key);
+    if (info->link != ACCESS_NONE)
+        wire_put_text(writer, "link", wire_access_rights[info->link]);
 }
 
 static void put_info(struct wire_writer *writer, const struct lfs_info *info, const char *target)
@@ -22,7 +22,9 @@ static void put_info(struct wire_writer *writer, const struct lfs_info *info, co
     struct file_attributes attributes = file->attributes;
 
     attributes.given = EVERY_ATTRIBUTE;
-    put_identity(writer, file);
+    put_identity(writer, info);
+    wire_put_name(writer, "owner", info->owner);
+    wire_put_text(writer, "allowed", wire_access_rights[info->allowed]);
     wire_put_name(writer, "volume", info->volume);
     wire_put_text(writer, "organization", wire_organizations[file->organization]);
     wire_put_number(writer, "size", file->size);
@@ -63,34 +65,33 @@ static enum status op_setattr(struct request *request)
     return lfs_set_attributes(request->session->user, &where, &attributes);
 }
 
-/* One reply's worth of a listing: a line of JSON for each entry. */
 struct page {
     struct lfs_lister lister;
-    struct wire_writer lines;
+    struct listing listing;
     uint64_t room; /* for entries, by the client's limit */
-    bool has_more;
 };
+
+static const char *explain_entry(const struct lfs_entry *entry)
+{
+    return entry->status == STATUS_DENIED && entry->info.link != ACCESS_NONE
+               ? "the owner no longer allows this link"
+               : status_message(entry->status);
+}
 
 static bool take_entry(struct lfs_lister *lister, const struct lfs_entry *entry)
 {
     struct page *page = CONTAINER_OF(lister, struct page, lister);
-    struct wire_writer lines = page->lines;
+    struct wire_writer row = listing_begin_row(&page->listing);
 
-    wire_begin_object(&lines, NULL);
-    wire_put_name(&lines, "name", entry->name);
+    wire_put_name(&row, "name", entry->name);
     if (entry->status == STATUS_OK) {
-        put_info(&lines, &entry->info, entry->target);
+        put_info(&row, &entry->info, entry->target);
     } else {
-        put_identity(&lines, &entry->info.file);
-        wire_put_error(&lines, status_code(entry->status), status_message(entry->status));
+        put_identity(&row, &entry->info);
+        wire_put_error(&row, status_code(entry->status), explain_entry(entry));
     }
-    wire_end_line(&lines);
-    page->has_more = lines.overflowed || page->room == 0;
-    if (!page->has_more) {
-        page->lines = lines;
-        page->room--;
-    }
-    return !page->has_more;
+    page->listing.is_full |= page->room-- == 0;
+    return listing_add_row(&page->listing, row);
 }
 
 static enum status op_list(struct request *request)
@@ -100,13 +101,13 @@ static enum status op_list(struct request *request)
     const char *after = request_name(request, "after");
     struct page page = {
         .lister.take = take_entry,
-        .lines = wire_writer_on(session->scratch, sizeof session->scratch),
+        .listing = listing_begin(request),
         .room = request_number(request, "limit", UINT32_MAX),
     };
 
     TRY(lfs_list(session->user, &where, after ? after : "", &page.lister));
-    wire_put_flag(&request->reply, "more", page.has_more);
-    request_reply_with(request, wire_written(&page.lines));
+    wire_put_flag(&request->reply, "more", page.listing.is_full);
+    request_reply_with(request, wire_written(&page.listing.lines));
     return STATUS_OK;
 }
 

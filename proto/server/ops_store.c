@@ -73,17 +73,26 @@ static void put_table(struct wire_writer *reply, const struct table_report *tabl
 static enum status op_df(struct request *request)
 {
     struct store_report report = {0};
+    struct lfs_user_info user;
 
+    TRY(lfs_own_user(request->session->user, &user));
     lfs_report(request->session->service->lfs, &report);
     put_volumes(&request->reply, "volumes", &report, put_space);
+    wire_begin_object(&request->reply, "user");
+    reply_put_user(&request->reply, &user);
+    wire_end_object(&request->reply);
     return STATUS_OK;
 }
 
+/* The counters would tell one user of what others do, and whether a name exists in their trees. */
 static enum status op_stats(struct request *request)
 {
     struct wire_writer *reply = &request->reply;
     struct store_report report = {0};
 
+    if (!lfs_is_operator(request->session->user))
+        return TASK_FAIL(&request->session->task, STATUS_DENIED,
+                         "only the operator sees the daemon's statistics");
     lfs_report(request->session->service->lfs, &report);
     wire_put_number(reply, "core", report.core);
     wire_put_number(reply, "commits", report.commits);

@@ -1,6 +1,7 @@
 /*
  * The memory for large payloads. Sessions borrow from it for one request at a time, first come,
- * first served, so that it bounds what all of them hold together.
+ * first served, so that it bounds what all of them hold together. The sessions of one user first
+ * take turns at that user's credit, which is half of the pool, so they cannot crowd out the rest.
  *
  * A client that stops in the middle of a payload keeps its loan for as long as nobody else needs
  * it. If others are waiting and it has been stalled for POOL_PATIENCE_MS, it is disconnected.
@@ -16,31 +17,42 @@
 #include <stdatomic.h>
 
 #define POOL_SIZE        (16 * MIB)
+#define POOL_CREDIT      (8 * MIB)
 #define POOL_PATIENCE_MS 3000
 
+struct credit;
+
 struct loan {
-    int socket;     /* the borrower's; set once */
-    uint8_t *bytes; /* NULL while nothing is borrowed */
+    int socket;            /* the borrower's; set once */
+    struct credit *credit; /* of the borrower's user */
+    uint8_t *bytes;        /* NULL while nothing is borrowed */
     size_t size;
-    struct list link;                  /* in the pool's `loans` or `queue` */
+    struct list link;                  /* in the pool's `loans`, or in a queue */
     _Atomic uint64_t stalled_since_ns; /* 0 while the daemon itself is at work on the bytes */
 };
 
 struct pool {
-    struct disable disable; /* guards the lists, and each loan's place and size */
+    struct disable disable; /* guards the lists, the credits, and each loan's place and size */
     struct event changed;
     uint8_t *memory;
-    struct list loans; /* by address */
-    struct list queue; /* those who wait, oldest first */
+    struct list loans;   /* by address */
+    struct list queue;   /* those who wait, oldest first */
+    struct list credits; /* of the users who have sessions */
 };
 
 enum status pool_init(struct pool *pool);
 void pool_destroy(struct pool *pool);
 
+/* Makes later loans count against the user called `user`, until pool_leave(). */
+enum status pool_join(struct pool *pool, struct loan *loan, const char *user);
+
+/* Nothing may be borrowed. Does nothing unless the loan has joined. */
+void pool_leave(struct pool *pool, struct loan *loan);
+
 /* Borrows `size` bytes, if that needs no waiting. */
 bool pool_try_borrow(struct pool *pool, struct loan *loan, size_t size);
 
-/* Borrows `size` bytes, at most POOL_SIZE, waiting as long as it takes. */
+/* Borrows `size` bytes, at most POOL_CREDIT, waiting as long as it takes. */
 void pool_borrow(struct pool *pool, struct loan *loan, size_t size);
 
 /* Gives back what was borrowed, if anything was. */

@@ -179,6 +179,7 @@ enum status server_run(struct task *task, struct lfs *lfs, const char *name,
 
     list_init(&server.workers);
     TRY(pool_init(&server.service.pool));
+    lobby_init(&server.service.lobby);
 
     const int error = uv_loop_init(&server.loop);
     const enum status status =
@@ -186,6 +187,7 @@ enum status server_run(struct task *task, struct lfs *lfs, const char *name,
 
     if (error == 0)
         close_loop(&server);
+    lobby_destroy(&server.service.lobby);
     pool_destroy(&server.service.pool);
     return status;
 }

@@ -9,8 +9,8 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#define STRANGER_WAIT_S 2
-#define REFUSAL_MAX     (8 * TASK_CAUSE_SIZE)
+#define STRANGER_WAIT_MS 2000
+#define REFUSAL_MAX      (8 * TASK_CAUSE_SIZE)
 
 #if WIRE_PAYLOAD_MAX > LFS_TRANSFER_MAX
 #error "a payload must fit in one transfer"
@@ -37,6 +37,17 @@ static int read_peer_groups(int socket, uint32_t **groups, size_t *count)
     return 0;
 }
 
+static void logout(struct session *session)
+{
+    struct pool *pool = &session->service->pool;
+
+    pool_repay(pool, &session->loan);
+    pool_leave(pool, &session->loan);
+    if (session->user)
+        lfs_logout(session->user);
+    session->user = NULL;
+}
+
 enum status session_login(struct session *session, const char *as)
 {
     const int socket = session->channel.socket;
@@ -44,11 +55,10 @@ enum status session_login(struct session *session, const char *as)
     socklen_t size = sizeof peer;
     uint32_t *groups;
 
-    if (session->user)
-        lfs_logout(session->user);
-    session->user = NULL;
+    logout(session);
     if (getsockopt(socket, SOL_SOCKET, SO_PEERCRED, &peer, &size) != 0)
         return task_fail_errno(&session->task, errno, "the caller", "cannot identify");
+    session->uid = peer.uid;
 
     struct lfs_caller caller = {
         .uid = peer.uid,
@@ -66,8 +76,15 @@ enum status session_login(struct session *session, const char *as)
                    : lfs_login(session->service->lfs, &session->task, &caller, as, &user);
 
     free(groups);
-    session->user = status == STATUS_OK ? user : NULL;
-    return status;
+    TRY(status);
+    session->user = user;
+    return pool_join(&session->service->pool, &session->loan, lfs_user_name(user));
+}
+
+/* The socket stays open until the session's thread has ended, and that thread does the rest. */
+static void dismiss(struct task *task)
+{
+    shutdown(CONTAINER_OF(task, struct session, task)->channel.socket, SHUT_RDWR);
 }
 
 /* A client that has only shut down its output still wants its replies, so POLLRDHUP is no end. */
@@ -239,12 +256,18 @@ static void serve_request(struct session *session)
 /* Waits a little for a stranger's first line, so that the refusal reads as the reply to it. */
 static void turn_away(struct session *session, enum status status)
 {
-    const struct timeval patience = {.tv_sec = STRANGER_WAIT_S};
+    struct lobby *lobby = &session->service->lobby;
+    struct pollfd watch = {.fd = session->channel.socket, .events = POLLIN};
     struct request request = {.session = session};
     struct span line;
     json_error_t error;
 
-    setsockopt(session->channel.socket, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
+    if (lobby_enter(lobby, session->uid)) {
+        poll(&watch, 1, STRANGER_WAIT_MS);
+        lobby_leave(lobby, session->uid);
+    }
+    /* What has arrived can still be read, and nothing more is waited for. */
+    shutdown(watch.fd, SHUT_RD);
     if (wire_receive_line(&session->channel, &line) == WIRE_OK)
         request.members = wire_parse(line, &error);
     send_reply(&request, status);
@@ -274,6 +297,7 @@ void session_run(struct service *service, int socket)
     memset(session, 0, offsetof(struct session, reply));
     session->service = service;
     session->task.is_abandoned = is_abandoned;
+    session->task.dismiss = dismiss;
     session->loan.socket = socket;
     wire_init(&session->channel, socket);
 
@@ -283,9 +307,9 @@ void session_run(struct service *service, int socket)
         turn_away(session, status);
     while (!session->is_ending && !atomic_load(&service->is_stopping))
         serve_request(session);
-    if (session->user)
-        lfs_logout(session->user);
-    committer_notice(&service->committer);
+    /* First, so that a client which never reads its last replies still counts against its user. */
     wire_flush(&session->channel);
+    logout(session);
+    committer_notice(&service->committer);
     free(session);
 }

@@ -4,6 +4,7 @@
 
 #include "lfs.h"
 #include "server/committer.h"
+#include "server/lobby.h"
 #include "server/pool.h"
 #include "wire/channel.h"
 
@@ -15,6 +16,7 @@ struct service {
     struct lfs *lfs;
     struct committer committer;
     struct pool pool;
+    struct lobby lobby;
     atomic_bool is_stopping;
 };
 
@@ -29,6 +31,7 @@ struct session {
     struct service *service;
     struct task task;
     struct lfs_session *user; /* NULL if the caller is no user */
+    uint32_t uid;             /* of the caller */
     struct loan loan;
     uint64_t requests;                    /* answered so far */
     bool is_ending;                       /* after the reply in hand */

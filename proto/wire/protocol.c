@@ -21,6 +21,10 @@ const char *const wire_access_modes[] = {
     [ACCESS_NONE] = "", [ACCESS_READ] = "r", [ACCESS_WRITE] = "w", [ACCESS_BOTH] = "rw", NULL,
 };
 
+const char *const wire_access_rights[] = {
+    [ACCESS_NONE] = "none", [ACCESS_READ] = "r", [ACCESS_WRITE] = "w", [ACCESS_BOTH] = "rw", NULL,
+};
+
 int wire_find_word(const char *const *words, const char *word)
 {
     if (!word || word[0] == '\0')

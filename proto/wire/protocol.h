@@ -14,6 +14,7 @@
 extern const char *const wire_file_types[];
 extern const char *const wire_organizations[];
 extern const char *const wire_access_modes[];
+extern const char *const wire_access_rights[]; /* the same, and "none" */
 
 /* The index of `word` in such a list, or -1. `word` may be NULL. */
 int wire_find_word(const char *const *words, const char *word);

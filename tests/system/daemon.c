@@ -5,7 +5,8 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#define SESSIONS_MAX 2048
+#define SESSIONS_MAX      2048
+#define USER_SESSIONS_MAX 1024
 
 static uint64_t count_commits(struct penta *session)
 {
@@ -195,9 +196,17 @@ SYSTEM_TEST(the_session_after_the_last_is_told_of_the_limit)
     RUN("pentad format " RIG_VOLUME " --size 4M");
     rig->flavour = ".";
     daemon_start_with(rig, "ulimit -S -n 256", RIG_VOLUME, RIG_SOCKET);
-    for (int i = 0; i < SESSIONS_MAX; i++) {
+
+    const int first = talk_open();
+
+    ASK(first, "{'op':'user_add','name':'alice'}\n{'op':'user_add','name':'bob'}", "{}");
+    HEAR(first, "{}");
+    for (int i = 0; i < USER_SESSIONS_MAX; i++)
+        ASK(talk_open(), "{'op':'hello','as':'alice'}", "'version':1");
+    FAILS(1, "a user has at most 1024 sessions", "penta --as alice ls");
+    for (int count = 1 + USER_SESSIONS_MAX; count < SESSIONS_MAX; count++) {
         talk = talk_open();
-        ASK(talk, "{'op':'hello'}", "'version':1");
+        ASK(talk, "{'op':'hello','as':'bob'}", "'version':1");
     }
     FAILS(1, "all the sessions that it allows", "penta ls");
     talk_close(talk);

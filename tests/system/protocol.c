@@ -98,6 +98,14 @@ SYSTEM_TEST(a_bad_request_is_refused_by_name_and_the_session_goes_on)
         {"{'op':'setattr','path':'/','attributes':{'op':1}}", "unknown member"},
         {"{'op':'create','path':'/l','type':'symlink'}", "target"},
         {"{'op':'create','path':'/l','device':1}", "device"},
+        {"{'op':'protect','path':'/f','user':'bob'}", "access"},
+        {"{'op':'protect','path':'/f','owner_access':'none'}", "owner_access"},
+        {"{'op':'link','path':'/l'}", "target"},
+        {"{'op':'user_add','name':'bob','uid':1,'gid':1}", "only one"},
+        {"{'op':'user_add','name':'bob','uid':4294967295}", "uid"},
+        {"{'op':'user_add','name':'../bob'}", "name"},
+        {"{'op':'who','cursor':'1.-1'}", "cursor"},
+        {"{'op':'shared','cursor':''}", "cursor"},
     };
 
     daemon_start(rig, "");
@@ -230,13 +238,13 @@ SYSTEM_TEST(concurrent_sessions_outlive_clients_that_never_read)
     daemon_start(rig, "");
     seeded_file("file", sizeof large, 1);
     RUN("penta put file /f");
-    /* Together they stall on more memory than the daemon lends. */
-    for (int i = 0; i < 9; i++) {
+    /* Together they stall on more memory than the daemon lends to one user. */
+    for (int i = 0; i < 5; i++) {
         const int talk = talk_open();
 
         for (int j = 0; j < 8; j++)
             talk_send(talk, "{'op':'read','path':'/f','offset':0,'count':%zu}\n", sizeof large);
-        if (i < 8)
+        if (i < 4)
             HEAR(talk, "'bytes':2097152");
     }
     RUN("echo small | penta put - /small; penta ls -l; penta cat /f | cmp - file");
