@@ -91,7 +91,8 @@ void handle_drop(struct lfs_session *session, uint32_t number)
     const struct task before = *session->task;
     bfs_close(session->bfs, handle->open);
     bfs_close(session->bfs, handle->target);
-    *session->task = before;
+    /* Only the cause is put back: other threads read the task's `dismiss`. */
+    task_explain(session->task, before.explained, "%s", task_cause(&before, before.explained));
     free(handle);
 }
 
