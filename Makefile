@@ -32,7 +32,7 @@ LAYER_LIBS := -lxxhash -pthread
 LIBRARY_SOURCES := $(wildcard proto/client/*.c proto/wire/*.c)
 LIBRARY_LIBS := -ljansson
 PENTA_SOURCES := $(wildcard proto/cli/*.c proto/term/*.c) $(LIBRARY_SOURCES)
-PENTA_LIBS := $(LIBRARY_LIBS)
+PENTA_LIBS := -ledit $(LIBRARY_LIBS)
 PENTAD_SOURCES := $(wildcard proto/server/*.c proto/wire/*.c proto/term/*.c) $(lfs_SOURCES)
 PENTAD_LIBS := -luv -ljansson $(LAYER_LIBS)
 

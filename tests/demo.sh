@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # Shows Pentad at work: stores a real tree in a scratch volume, kills the daemon, and gets it back.
+# Then one user shares a file with another, and takes the grant back.
 set -euo pipefail
 
 bin=$(cd "${1:?usage: demo.sh BIN-DIRECTORY}" && pwd)
@@ -23,6 +24,13 @@ clean_up() {
 show() {
     printf '\n$ %s\n' "$*"
     "$@"
+}
+
+show_refusal() {
+    if show "$@" 2>&1; then
+        echo "demo: that should have been refused" >&2
+        exit 1
+    fi
 }
 
 start_daemon() {
@@ -54,6 +62,21 @@ show penta get -r /inc copy
 show diff -r --no-dereference "$tree" copy
 echo "(no differences)"
 show penta stats
+
+printf '\n# Two users. The operator may act as either.\n'
+echo "Ship on Friday." >plan.txt
+show penta user add alice --unbound --quota 1G
+show penta user add bob --unbound
+show penta --as alice put plan.txt /plan.txt
+show_refusal penta --as bob link alice:/plan.txt /from-alice
+show penta --as alice grant /plan.txt bob r
+show penta --as bob shared
+show penta --as bob link alice:/plan.txt /from-alice
+show penta --as bob cat /from-alice
+show penta --as alice revoke /plan.txt bob
+show_refusal penta --as bob cat /from-alice
+show penta --as bob ls -l
+
 stop_daemon TERM
 show pentad check store.img
 

@@ -80,6 +80,14 @@ static void remove_entry(struct walk *walk, const struct penta_entry *entry)
     job_advance(job, !is_directory, 0);
 }
 
+void remove_everything(struct job *job)
+{
+    struct walk walk = {.job = job, .visit = remove_entry};
+
+    path_set(job, &walk.path, "/");
+    walk_directory(&walk);
+}
+
 static void remove_operand(struct job *job, const char *operand)
 {
     struct walk walk = {.job = job, .visit = remove_entry};
@@ -96,8 +104,8 @@ static void remove_operand(struct job *job, const char *operand)
     const enum penta_status status =
         penta_stat(job->session, penta_at_name(path), &info, sizeof info);
 
-    /* What is too damaged to be described can still be deleted. */
-    if (status == PENTA_DAMAGED)
+    /* What cannot be described can still be deleted: a damaged file, a stale or revoked link. */
+    if (status == PENTA_DAMAGED || status == PENTA_STALE_LINK || status == PENTA_DENIED)
         info = (struct penta_info){0};
     else if (!job_check(job, status))
         return;
@@ -119,6 +127,7 @@ const struct cli_command command_rm = {
     .syntax.least = 1,
     .syntax.most = TERM_ANY_NUMBER,
     .syntax.summary = "remove files, empty directories or whole trees",
+    .syntax.details = "Of a link, only the link is removed.\n",
     .syntax.example = "rm -r /notes/old",
     .syntax.options =
         (const struct term_option[]){

@@ -9,11 +9,20 @@
 #include "penta.h"
 #include "term/command.h"
 
+struct shell;
+
 /* What outlasts a command. */
 struct cli {
     struct penta *session; /* NULL until a command has needed it */
     bool is_borrowed;      /* the session acts as another user */
+    bool is_disconnected;
     const char *directory; /* where relative pathnames start */
+    struct shell *shell;   /* NULL outside it */
+    bool input_is_script;
+    /* From the line that began the session. In the shell a line may override the last two. */
+    const char *socket;
+    bool json;
+    uint32_t wait_ms;
 };
 
 /* One run of one command. */
@@ -23,9 +32,11 @@ struct job {
     struct penta *session;
     struct penta *pipeline; /* pass what it returns to job_queue() */
     bool json;
-    bool has_printed;  /* something other than the tally, which --json then leaves out */
-    bool is_stopped;   /* by a failure that the rest of the work would only repeat */
-    uint64_t failures; /* any makes the exit code 1 */
+    bool has_printed;    /* something other than the tally, which --json then leaves out */
+    bool is_stopped;     /* by a failure that the rest of the work would only repeat */
+    bool changes_store;  /* as its command says, unless `run` knows better */
+    uint64_t failures;   /* any makes the exit code 1 */
+    enum term_exit code; /* if there are none */
     uint64_t files;
     uint64_t directories;
     uint64_t bytes;
@@ -38,6 +49,7 @@ struct cli_command {
     enum term_exit (*check)(const struct term_line *line);
     void (*run)(struct job *job);
     bool changes_store; /* so it is followed by a sync */
+    bool takes_text;    /* so an operand may be empty */
 };
 
 /* Each is listed in commands.c. */
@@ -45,9 +57,22 @@ extern const struct cli_command command_put, command_get, command_cat;
 extern const struct cli_command command_ls, command_stat;
 extern const struct cli_command command_mkdir, command_rm, command_mv, command_truncate;
 extern const struct cli_command command_sync, command_df, command_stats;
+extern const struct cli_command command_grant, command_revoke, command_rights, command_shared;
+extern const struct cli_command command_link, command_unlink, command_who, command_shell;
+extern const struct cli_command command_user_add, command_user_list, command_user_set;
+extern const struct cli_command command_user_remove;
+
+extern const struct term_program cli_shell_program;
 
 /* Parses the words of a command line, rearranging them, and runs the command. */
 enum term_exit cli_run(struct cli *cli, char **words, size_t count);
+
+/* A new session as the user `as` (may be NULL). Says why if there is none. */
+struct penta *cli_connect(const struct cli *cli, const char *as);
+
+/* Reads "r", "w" or "rw". Anything else is PENTA_NO_ACCESS, of which the second complains. */
+enum penta_mode cli_parse_mode(const char *word);
+enum term_exit cli_check_mode(const struct term_line *line, const char *word);
 
 /* ---- Failures. Each is reported at once, and the job goes on where it can. ---- */
 
@@ -64,6 +89,12 @@ void job_queue(struct job *job, enum penta_status status);
 
 /* Collects every pending call. Returns whether all of them succeeded. */
 bool job_settle(struct job *job);
+
+/* Makes the next SIGINT stop the job in hand. The one after that ends the process, as usual. */
+void job_catch_interrupt(void);
+
+/* Whether that SIGINT has come. If so the job has failed and is stopped. */
+bool job_is_interrupted(struct job *job);
 
 /* Counts work that has been done, and shows progress. */
 void job_advance(struct job *job, uint64_t files, uint64_t bytes);
@@ -92,6 +123,9 @@ const char *path_last_name(const char *text);
 /* Whether an operand can only mean a directory: it ends with a slash, "." or "..". */
 bool path_means_directory(const char *operand);
 
+/* The last name in byte order before `name`: a listing after it starts at `name`. */
+void name_just_before(const char *name, char before[PENTA_NAME_MAX + 1]);
+
 /* ---- Walking the store ---- */
 
 /* Embed it in the state that `visit` needs. */
@@ -107,5 +141,8 @@ bool walk_directory(struct walk *walk);
 
 /* Whether the daemon could describe the entry being visited. Reports it if not. */
 bool walk_check(struct walk *walk, const struct penta_entry *entry);
+
+/* Deletes all that is in the tree of the job's session. Calls may be left pending. */
+void remove_everything(struct job *job);
 
 #endif

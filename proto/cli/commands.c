@@ -1,32 +1,41 @@
 /* The table of commands, and what is done before and after each. */
-#include "cli/cli.h"
-
 #include "base/list.h"
+#include "cli/shell.h"
 
 #include <inttypes.h>
+#include <stdlib.h>
+#include <time.h>
 
 #define INTERLOCK_WAIT_MS 5000
 
-static const struct term_command *const commands[] = {
-    &command_put.syntax,
-    &command_get.syntax,
-    &command_cat.syntax,
-    &command_ls.syntax,
-    &command_stat.syntax,
-    &command_mkdir.syntax,
-    &command_rm.syntax,
-    &command_mv.syntax,
-    &command_truncate.syntax,
-    &command_sync.syntax,
-    &command_df.syntax,
-    &command_stats.syntax,
-    NULL,
+/* Those that are the same in the shell and outside it. */
+#define COMMON_COMMANDS                                                                            \
+    &command_put.syntax, &command_get.syntax, &command_cat.syntax, &command_ls.syntax,             \
+        &command_stat.syntax, &command_mkdir.syntax, &command_rm.syntax, &command_mv.syntax,       \
+        &command_truncate.syntax, &command_sync.syntax, &command_df.syntax, &command_stats.syntax, \
+        &command_grant.syntax, &command_revoke.syntax, &command_rights.syntax,                     \
+        &command_shared.syntax, &command_link.syntax, &command_unlink.syntax, &command_who.syntax, \
+        &command_user_add.syntax, &command_user_list.syntax, &command_user_set.syntax,             \
+        &command_user_remove.syntax
+
+static const struct term_command *const commands[] = {COMMON_COMMANDS, &command_shell.syntax, NULL};
+
+static const struct term_command *const shell_commands[] = {
+    COMMON_COMMANDS,       &command_cd.syntax,
+    &command_pwd.syntax,   &command_open.syntax,
+    &command_read.syntax,  &command_write.syntax,
+    &command_close.syntax, &command_exit.syntax,
+    &command_quit.syntax,  NULL,
 };
+
+/* The first two settle the session, so a line of the shell has only the rest. */
+#define SESSION_OPTIONS 2
 
 static const struct term_option common_options[] = {
     {"socket", 0, "PATH", "the daemon's socket (default: $PENTA_SOCKET, or pentad's own)"},
     {"as", 0, "USER", "act as another user; for the operator only"},
     {"json", 0, NULL, "print JSON: one value, or one object per line of a listing"},
+    {"wait", 0, "SECONDS", "how long to wait for a file that another session holds (default: 5)"},
     {0},
 };
 
@@ -40,23 +49,79 @@ static const struct term_program program = {
     .commands = commands,
 };
 
-static enum term_exit connect_once(struct cli *cli, const struct term_line *line)
-{
-    if (cli->session)
-        return TERM_DONE;
-    cli->is_borrowed = term_flag(line, "as");
+const struct term_program cli_shell_program = {
+    .name = "penta",
+    .summary = "In the shell the word 'penta' may be left out. Quote with '...', \"...\" or \\.",
+    .example = "  cd /notes\n"
+               "  open plan.txt rw\n"
+               "  read 1\n"
+               "  close 1\n",
+    .options = common_options + SESSION_OPTIONS,
+    .commands = shell_commands,
+};
 
+enum penta_mode cli_parse_mode(const char *word)
+{
+    for (enum penta_mode mode = PENTA_READ; mode <= PENTA_READ_WRITE; mode++) {
+        if (strcmp(word, penta_mode_name(mode)) == 0)
+            return mode;
+    }
+    return PENTA_NO_ACCESS;
+}
+
+enum term_exit cli_check_mode(const struct term_line *line, const char *word)
+{
+    if (cli_parse_mode(word) == PENTA_NO_ACCESS)
+        return term_misuse(line, "'%s' is not one of r, w and rw", word);
+    return TERM_DONE;
+}
+
+/* Leaves `*wait_ms` as it is if the option was not given. */
+static enum term_exit read_wait(const struct term_line *line, uint32_t *wait_ms)
+{
+    const char *text = term_value(line, "wait");
+    char *end;
+
+    if (!text)
+        return TERM_DONE;
+
+    const double milliseconds = 1000 * strtod(text, &end);
+
+    if (end == text || (*end != '\0' && strcmp(end, "s") != 0) ||
+        !(milliseconds >= 0 && milliseconds <= PENTA_WAIT_MS_MAX))
+        return term_misuse(line, "--wait: '%s' is not a number of seconds from 0 to %d", text,
+                           PENTA_WAIT_MS_MAX / 1000);
+    *wait_ms = (uint32_t)milliseconds;
+    return TERM_DONE;
+}
+
+struct penta *cli_connect(const struct cli *cli, const char *as)
+{
     struct penta *session = penta_new();
 
-    if (!session)
-        return TERM_FAIL("out of memory");
-    if (penta_connect(session, term_value(line, "socket"), term_value(line, "as")) != PENTA_OK) {
-        term_say("%s", penta_message(session));
-        penta_free(session);
-        return TERM_FAILED;
+    if (session && penta_connect(session, cli->socket, as) == PENTA_OK)
+        return session;
+    term_say("%s", session ? penta_message(session) : "out of memory");
+    penta_free(session);
+    return NULL;
+}
+
+static enum term_exit prepare_session(struct cli *cli, const struct term_line *line)
+{
+    uint32_t wait_ms = cli->session ? cli->wait_ms : INTERLOCK_WAIT_MS;
+
+    if (read_wait(line, &wait_ms) != TERM_DONE)
+        return TERM_MISUSED;
+    if (!cli->session) {
+        cli->is_borrowed = term_flag(line, "as");
+        cli->socket = term_value(line, "socket");
+        cli->json = term_flag(line, "json");
+        cli->wait_ms = wait_ms;
+        cli->session = cli_connect(cli, term_value(line, "as"));
     }
-    penta_set_wait(session, INTERLOCK_WAIT_MS);
-    cli->session = session;
+    if (!cli->session)
+        return TERM_FAILED;
+    penta_set_wait(cli->session, wait_ms);
     return TERM_DONE;
 }
 
@@ -65,6 +130,7 @@ static void make_durable(struct job *job)
 {
     const enum penta_status status = penta_sync(job->session);
 
+    job->cli->is_disconnected |= status == PENTA_DISCONNECTED;
     if (status != PENTA_OK && !(status == PENTA_DISCONNECTED && job->is_stopped))
         job_fail(job, "the change may not be durable: %s", penta_message(job->session));
 }
@@ -77,20 +143,22 @@ static enum term_exit run_job(struct cli *cli, const struct cli_command *command
         .line = line,
         .session = cli->session,
         .pipeline = penta_pipeline(cli->session),
-        .json = term_flag(line, "json"),
+        .json = cli->json || term_flag(line, "json"),
+        .changes_store = command->changes_store,
     };
 
+    tzset();
     term_progress_begin(&job.progress);
     command->run(&job);
     job_settle(&job);
-    if (command->changes_store)
+    if (job.changes_store)
         make_durable(&job);
     term_progress_clear(&job.progress);
     if (job.json && !job.has_printed)
         printf("{\"files\":%" PRIu64 ",\"directories\":%" PRIu64 ",\"bytes\":%" PRIu64
                ",\"failures\":%" PRIu64 "}\n",
                job.files, job.directories, job.bytes, job.failures);
-    return job.failures == 0 ? TERM_DONE : TERM_FAILED;
+    return job.failures == 0 ? job.code : TERM_FAILED;
 }
 
 enum term_exit cli_run(struct cli *cli, char **words, size_t count)
@@ -98,19 +166,19 @@ enum term_exit cli_run(struct cli *cli, char **words, size_t count)
     struct term_line line;
     enum term_exit code;
 
-    if (!term_parse(&program, words, count, &line, &code))
+    if (!term_parse(cli->shell ? &cli_shell_program : &program, words, count, &line, &code))
         return code;
 
     const struct cli_command *command =
         CONTAINER_OF(line.command, const struct cli_command, syntax);
 
     /* An unset shell variable must not come to mean the whole tree. */
-    for (size_t i = 0; i < line.operand_count; i++) {
+    for (size_t i = 0; i < line.operand_count && !command->takes_text; i++) {
         if (line.operands[i][0] == '\0')
             return term_misuse(&line, "%s: an operand is empty", line.command->name);
     }
     code = command->check ? command->check(&line) : TERM_DONE;
     if (code == TERM_DONE)
-        code = connect_once(cli, &line);
+        code = prepare_session(cli, &line);
     return code == TERM_DONE ? run_job(cli, command, &line) : code;
 }

@@ -100,7 +100,8 @@ static void fetch(struct stream *stream, struct penta_extent extent)
 
         chunk->offset = extent.offset + done;
         chunk->wanted = MIN_OF(TRANSFER_CHUNK, extent.size - done);
-        stream->has_failed = !job_check(job, penta_read(job->pipeline, stream->from, chunk->offset,
+        stream->has_failed = job_is_interrupted(job) ||
+                             !job_check(job, penta_read(job->pipeline, stream->from, chunk->offset,
                                                         chunk->bytes, chunk->wanted, &chunk->size));
         stream->asked += !stream->has_failed;
         done += chunk->wanted;

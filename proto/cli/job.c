@@ -3,9 +3,12 @@
 
 #include <errno.h>
 #include <inttypes.h>
+#include <signal.h>
 
 /* Enough to keep the daemon busy, and few enough that a failure is soon seen. */
 #define CALLS_IN_FLIGHT 128
+
+static volatile sig_atomic_t interrupt_has_come;
 
 void job_fail(struct job *job, const char *format, ...)
 {
@@ -40,6 +43,12 @@ static const char *next_step(enum penta_status status)
     switch (status) {
     case PENTA_NO_SPACE:
         return "; see 'penta df', and remove something";
+    case PENTA_QUOTA:
+        return "; 'penta df' shows yours";
+    case PENTA_BUSY:
+        return "; see 'penta who', or wait longer with --wait";
+    case PENTA_STALE_LINK:
+        return "; 'penta unlink' removes the stale link";
     case PENTA_DAMAGED:
         return "; 'pentad check' lists all that is damaged";
     default:
@@ -56,6 +65,7 @@ bool job_check(struct job *job, enum penta_status status)
         job->failures++;
     else
         job_fail(job, "%s%s", penta_message(job->session), next_step(status));
+    job->cli->is_disconnected |= status == PENTA_DISCONNECTED && job->session == job->cli->session;
     job->is_stopped |= stops_everything(status);
     return false;
 }
@@ -76,10 +86,35 @@ bool job_settle(struct job *job)
     return all_done;
 }
 
+static void note_interrupt(int number)
+{
+    (void)number;
+    interrupt_has_come = 1;
+}
+
+void job_catch_interrupt(void)
+{
+    const struct sigaction action = {.sa_handler = note_interrupt, .sa_flags = (int)SA_RESETHAND};
+
+    interrupt_has_come = 0;
+    sigaction(SIGINT, &action, NULL);
+}
+
+bool job_is_interrupted(struct job *job)
+{
+    if (!interrupt_has_come)
+        return false;
+    if (!job->is_stopped)
+        job_fail(job, "interrupted");
+    job->is_stopped = true;
+    return true;
+}
+
 void job_advance(struct job *job, uint64_t files, uint64_t bytes)
 {
     job->files += files;
     job->bytes += bytes;
+    job_is_interrupted(job);
     if (term_progress_is_due(&job->progress))
         term_progress_show(&job->progress, "%s: %" PRIu64 " files, %s", job->line->command->name,
                            job->files, term_format_size(job->bytes).text);

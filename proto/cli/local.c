@@ -25,14 +25,15 @@ static struct times times_of(const struct penta_info *info)
 
 /*
  * A set-id bit lends the rights of the file's owner, so it is kept only if the copy has the owner
- * that was stored. Users may store any owner, so from another user's tree it is never kept.
+ * that was stored. Users may store any owner, so of another user's file it is never kept.
  */
 static mode_t safe_mode(const struct job *job, int descriptor, const struct penta_info *info)
 {
     mode_t mode = info->mode & ~(mode_t)SET_ID_BITS;
     struct stat copy;
 
-    if (mode == info->mode || job->cli->is_borrowed || fstat(descriptor, &copy) != 0)
+    if (mode == info->mode || job->cli->is_borrowed ||
+        strcmp(info->owner, penta_user(job->session)) != 0 || fstat(descriptor, &copy) != 0)
         return mode;
     if (copy.st_uid == info->uid)
         mode |= info->mode & (copy.st_gid == info->gid ? SET_ID_BITS : S_ISUID);
@@ -71,62 +72,58 @@ static bool move_into_place(struct job *job, struct place place, const char *int
 
 /* ---- Regular files ---- */
 
-/* A replacement has no name until it is whole, where possible, so that a killed get leaves none. */
-static int open_replacement(struct newcomer *newcomer)
-{
-    const int directory = newcomer->place.directory;
-
-    newcomer->is_replacing = true;
-    if (access(OWN_DESCRIPTORS, X_OK) == 0) {
-        const int nameless = openat(directory, ".", O_TMPFILE | O_WRONLY | O_CLOEXEC, 0600);
-
-        if (nameless >= 0)
-            return nameless;
-    }
-    make_interim_name(newcomer->interim);
-    return openat(directory, newcomer->interim, CREATE_FLAGS, 0600);
-}
-
+/* It has no name until it is whole, where the host allows, so that a killed get leaves nothing. */
 bool local_begin_file(struct job *job, struct place place, struct newcomer *newcomer)
 {
-    int descriptor = openat(place.directory, place.name, CREATE_FLAGS, 0600);
+    int descriptor = -1;
 
     *newcomer = (struct newcomer){.place = place};
-    if (descriptor < 0 && errno == EEXIST)
-        descriptor = open_replacement(newcomer);
+    if (access(OWN_DESCRIPTORS, X_OK) == 0)
+        descriptor = openat(place.directory, ".", O_TMPFILE | O_WRONLY | O_CLOEXEC, 0600);
+    if (descriptor < 0) {
+        make_interim_name(newcomer->interim);
+        descriptor = openat(place.directory, newcomer->interim, CREATE_FLAGS, 0600);
+    }
     newcomer->file = (struct local_file){descriptor, place.shown};
     return descriptor >= 0 || job_fail_local(job, place.shown, "cannot create");
 }
 
-static bool name_replacement(struct job *job, struct newcomer *newcomer)
+/* Gives a nameless file its own name or, if that is taken, an interim one. */
+static bool give_name(struct job *job, struct newcomer *newcomer)
 {
+    const struct place place = newcomer->place;
     char self[sizeof OWN_DESCRIPTORS + 16];
 
     snprintf(self, sizeof self, OWN_DESCRIPTORS "/%d", newcomer->file.descriptor);
+    if (linkat(AT_FDCWD, self, place.directory, place.name, AT_SYMLINK_FOLLOW) == 0)
+        return true;
+    if (errno != EEXIST)
+        return job_fail_local(job, place.shown, "cannot create");
     make_interim_name(newcomer->interim);
-    if (linkat(AT_FDCWD, self, newcomer->place.directory, newcomer->interim, AT_SYMLINK_FOLLOW) ==
-        0)
+    if (linkat(AT_FDCWD, self, place.directory, newcomer->interim, AT_SYMLINK_FOLLOW) == 0)
         return true;
     newcomer->interim[0] = '\0';
-    return job_fail_local(job, newcomer->place.shown, "cannot replace");
+    return job_fail_local(job, place.shown, "cannot replace");
 }
 
 bool local_end_file(struct job *job, struct newcomer *newcomer, const struct penta_info *info)
 {
     const struct place place = newcomer->place;
-    bool is_whole = info != NULL;
 
     /* A host that keeps no modes or times still gets the contents. */
-    if (is_whole)
+    if (info)
         local_restore(job, newcomer->file, info);
-    if (is_whole && newcomer->is_replacing && newcomer->interim[0] == '\0')
-        is_whole = name_replacement(job, newcomer);
+
+    const bool is_named = newcomer->interim[0] != '\0' || (info && give_name(job, newcomer));
+    const bool is_interim = newcomer->interim[0] != '\0';
+    bool is_whole = info && is_named;
+
     if (close(newcomer->file.descriptor) != 0 && is_whole)
         is_whole = job_fail_local(job, place.shown, "cannot write");
     if (is_whole)
-        return !newcomer->is_replacing || move_into_place(job, place, newcomer->interim);
-    if (!newcomer->is_replacing || newcomer->interim[0] != '\0')
-        unlinkat(place.directory, newcomer->is_replacing ? newcomer->interim : place.name, 0);
+        return !is_interim || move_into_place(job, place, newcomer->interim);
+    if (is_named)
+        unlinkat(place.directory, is_interim ? newcomer->interim : place.name, 0);
     return false;
 }
 

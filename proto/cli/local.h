@@ -1,6 +1,6 @@
 /*
  * Making local files. Each is one name in a directory that is already open, and no symbolic link is
- * followed. What is in the way is replaced in one step, and only by a file that is whole. Failures
+ * followed. A file takes its name in one step, and only when it is whole. Failures
  * are reported.
  */
 #ifndef CLI_LOCAL_H
@@ -20,8 +20,7 @@ struct place {
 struct newcomer {
     struct place place;
     struct local_file file;
-    bool is_replacing;
-    char interim[LOCAL_INTERIM_SIZE]; /* its name meanwhile, if it is replacing and has one */
+    char interim[LOCAL_INTERIM_SIZE]; /* its name meanwhile, if it has one */
 };
 
 bool local_begin_file(struct job *job, struct place place, struct newcomer *newcomer);

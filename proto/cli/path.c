@@ -58,6 +58,18 @@ bool cli_resolve(struct job *job, const char *operand, struct path *path)
            path_set(job, path, joined.text);
 }
 
+void name_just_before(const char *name, char before[PENTA_NAME_MAX + 1])
+{
+    const size_t length = strnlen(name, PENTA_NAME_MAX);
+
+    memset(before, 0xff, PENTA_NAME_MAX);
+    memcpy(before, name, length);
+    /* A last byte of 1 becomes the NUL that ends it. */
+    if (length > 0)
+        before[length - 1] = (char)((uint8_t)name[length - 1] - 1);
+    before[length > 0 ? PENTA_NAME_MAX : 0] = '\0';
+}
+
 /* Visits the entries of a page, and leaves the name of the last in `after`. */
 static void visit_page(struct walk *walk, const struct penta_page *page,
                        char after[PENTA_NAME_MAX + 1])
@@ -83,7 +95,7 @@ bool walk_directory(struct walk *walk)
     struct job *job = walk->job;
     char after[PENTA_NAME_MAX + 1] = "";
 
-    for (bool has_more = true; has_more && !job->is_stopped;) {
+    for (bool has_more = true; has_more && !job_is_interrupted(job) && !job->is_stopped;) {
         struct penta_page *page;
 
         if (!job_check(job, penta_list(job->session, penta_at(walk->path.text), after, &page)))

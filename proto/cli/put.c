@@ -309,6 +309,12 @@ static void run_put(struct job *job)
 {
     const char *local = job->line->operands[0];
     const bool is_input = strcmp(local, "-") == 0;
+
+    if (is_input && job->cli->input_is_script) {
+        job_fail(job, "put: standard input is the script; name a file, or use open and write");
+        return;
+    }
+
     struct put *put = calloc(1, sizeof *put);
 
     if (!put) {

@@ -1,15 +1,10 @@
 /* penta ls and penta stat: show what is known of files. */
 #include "base/list.h"
-#include "cli/cli.h"
+#include "cli/listing.h"
 
 #include <inttypes.h>
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
-#include <time.h>
-
-struct label {
-    char text[64];
-};
 
 /* As ls(1) shows it: "drwxr-xr-x". */
 static struct label format_mode(const struct penta_info *info)
@@ -32,28 +27,6 @@ static struct label format_mode(const struct penta_info *info)
     return label;
 }
 
-/* Local time, to the minute or exactly. A time beyond the calendar is shown in seconds. */
-static struct label format_time(struct penta_time time, bool is_exact)
-{
-    const time_t seconds = time.seconds;
-    struct label label;
-    struct tm parts;
-
-    if (!localtime_r(&seconds, &parts)) {
-        snprintf(label.text, sizeof label.text, "@%" PRId64, time.seconds);
-        return label;
-    }
-
-    size_t length = strftime(label.text, sizeof label.text, "%Y-%m-%d %H:%M", &parts);
-
-    if (is_exact) {
-        length += (size_t)snprintf(label.text + length, sizeof label.text - length,
-                                   ":%02d.%09" PRIu32, parts.tm_sec, time.nanoseconds);
-        strftime(label.text + length, sizeof label.text - length, " %z", &parts);
-    }
-    return label;
-}
-
 /* Prints one of the daemon's objects, with the file's path as a further member. */
 static void print_json(const char *path, const char *object)
 {
@@ -63,12 +36,25 @@ static void print_json(const char *path, const char *object)
         printf("{\"path\":%s,%s\n", name, object + 1);
 }
 
-static void print_name_and_target(const char *name, const char *target)
+static bool is_broken_link(const struct penta_entry *entry)
+{
+    return entry->info->link != PENTA_NO_ACCESS &&
+           (entry->status == PENTA_STALE_LINK || entry->status == PENTA_DENIED);
+}
+
+/* Ends a line with a file's name, and where it leads if it is any kind of link. */
+static void print_name_in_full(const char *name, const struct penta_entry *entry)
 {
     term_print_name(name);
-    if (target) {
+    if (entry->target) {
         fputs(" -> ", stdout);
-        term_print_name(target);
+        term_print_name(entry->target);
+    } else if (is_broken_link(entry)) {
+        printf(" => (%s link)", entry->status == PENTA_STALE_LINK ? "stale" : "revoked");
+    } else if (entry->info->link != PENTA_NO_ACCESS && entry->status == PENTA_OK) {
+        fputs(" => (link to a file of ", stdout);
+        term_print_name(entry->info->owner);
+        printf(", %s)", penta_mode_name(entry->info->allowed));
     }
     putchar('\n');
 }
@@ -78,13 +64,43 @@ struct description {
     struct penta_entry entry; /* its `json` lasts until the next call */
     struct penta_info info;
     char target[PENTA_PATH_MAX + 1];
+    struct penta_page *page; /* NULL, or what `entry` points into; the caller frees it */
 };
+
+/* A link that leads to nothing cannot be asked about, but its directory tells of it. */
+static bool describe_broken_link(struct job *job, const char *path, struct description *out)
+{
+    const char *name = path_last_name(path);
+    char before[PENTA_NAME_MAX + 1];
+    struct path parent;
+
+    path_set(job, &parent, path);
+    path_cut(&parent, (size_t)(name - path));
+    name_just_before(name, before);
+    if (penta_list(job->session, penta_at(parent.text), before, &out->page) != PENTA_OK)
+        return false;
+
+    const struct penta_entry *entry = penta_page_entry(out->page, 0);
+
+    if (!entry || strcmp(entry->name, name) != 0 || !is_broken_link(entry))
+        return false;
+    out->entry = *entry;
+    return true;
+}
 
 static bool describe(struct job *job, struct penta_where where, struct description *out)
 {
+    const enum penta_status status = penta_stat(job->session, where, &out->info, sizeof out->info);
+
     out->entry = (struct penta_entry){.name = path_last_name(where.path), .info = &out->info};
-    if (!job_check(job, penta_stat(job->session, where, &out->info, sizeof out->info)))
+    out->page = NULL;
+    if ((status == PENTA_STALE_LINK || status == PENTA_DENIED) &&
+        describe_broken_link(job, where.path, out))
+        return true;
+    if (!job_check(job, status)) {
+        penta_page_free(out->page);
         return false;
+    }
     if (out->info.type == PENTA_TYPE_SYMLINK) {
         if (!job_check(job, penta_readlink(job->session, where.path, out->target)))
             return false;
@@ -102,70 +118,74 @@ static struct penta_where where_of(const char *operand, const struct path *path)
 
 /* ---- ls ---- */
 
-struct listing {
+struct ls {
     struct walk walk;
     bool is_long;
     bool is_recursive;
     bool shows_paths;
 };
 
-static void print_entry(const struct listing *listing, const struct penta_entry *entry,
-                        const char *name)
+static void print_entry(const struct ls *ls, const struct penta_entry *entry, const char *name)
 {
     const struct penta_info *info = entry->info;
 
-    if (listing->walk.job->json) {
-        print_json(listing->walk.path.text, entry->json);
+    if (ls->walk.job->json) {
+        print_json(ls->walk.path.text, entry->json);
         return;
     }
-    if (listing->is_long && entry->status != PENTA_OK)
+    if (ls->is_long && entry->status != PENTA_OK)
         printf("%c????????? %3s %12s %16s ", format_mode(info).text[0], "?", "?", "?");
-    else if (listing->is_long)
+    else if (ls->is_long)
         printf("%s %3" PRIu64 " %12" PRIu64 " %s ", format_mode(info).text, info->links, info->size,
                format_time(info->mtime, false).text);
-    print_name_and_target(name, listing->is_long ? entry->target : NULL);
+    if (ls->is_long) {
+        print_name_in_full(name, entry);
+    } else {
+        term_print_name(name);
+        putchar('\n');
+    }
 }
 
 static void list_entry(struct walk *walk, const struct penta_entry *entry)
 {
-    const struct listing *listing = CONTAINER_OF(walk, struct listing, walk);
+    const struct ls *ls = CONTAINER_OF(walk, struct ls, walk);
 
-    print_entry(listing, entry, listing->shows_paths ? walk->path.text : entry->name);
-    if (walk_check(walk, entry) && listing->is_recursive &&
+    print_entry(ls, entry, ls->shows_paths ? walk->path.text : entry->name);
+    if (!is_broken_link(entry) && walk_check(walk, entry) && ls->is_recursive &&
         entry->info->type == PENTA_TYPE_DIRECTORY)
         walk_directory(walk);
 }
 
-static void list_operand(struct listing *listing, const char *operand)
+static void list_operand(struct ls *ls, const char *operand)
 {
-    struct walk *walk = &listing->walk;
+    struct walk *walk = &ls->walk;
     struct description file;
 
     if (!cli_resolve(walk->job, operand, &walk->path) ||
         !describe(walk->job, where_of(operand, &walk->path), &file))
         return;
-    if (file.info.type == PENTA_TYPE_DIRECTORY)
+    if (file.entry.info->type == PENTA_TYPE_DIRECTORY)
         walk_directory(walk);
     else
-        print_entry(listing, &file.entry, walk->path.text);
+        print_entry(ls, &file.entry, walk->path.text);
+    penta_page_free(file.page);
 }
 
 static void run_ls(struct job *job)
 {
     const struct term_line *line = job->line;
-    struct listing listing = {
+    struct ls ls = {
         .walk = {.job = job, .visit = list_entry},
         .is_long = term_flag(line, "long"),
         .is_recursive = term_flag(line, "recursive"),
     };
 
-    listing.shows_paths = listing.is_recursive || line->operand_count > 1;
+    ls.shows_paths = ls.is_recursive || line->operand_count > 1;
     job->has_printed = true;
-    tzset();
     if (line->operand_count == 0)
-        list_operand(&listing, job->cli->directory);
+        list_operand(&ls, job->cli->directory);
     for (size_t i = 0; i < line->operand_count && !job->is_stopped; i++)
-        list_operand(&listing, line->operands[i]);
+        list_operand(&ls, line->operands[i]);
 }
 
 const struct cli_command command_ls = {
@@ -196,7 +216,10 @@ static void print_info(const struct penta_info *info)
     if (info->type == PENTA_TYPE_CHARACTER || info->type == PENTA_TYPE_BLOCK)
         printf("   device: %u, %u\n", major(info->device), minor(info->device));
     printf("     mode: %04" PRIo32 " (%s)\n", info->mode, format_mode(info).text);
-    printf("    owner: uid %" PRIu32 ", gid %" PRIu32 "\n", info->uid, info->gid);
+    fputs("    owner: ", stdout);
+    term_print_name(info->owner);
+    printf(" (uid %" PRIu32 ", gid %" PRIu32 ")\n", info->uid, info->gid);
+    printf("  allowed: %s\n", penta_mode_name(info->allowed));
     printf("    links: %" PRIu64 "\n", info->links);
     fputs(" identity: volume ", stdout);
     term_print_name(info->volume);
@@ -205,6 +228,21 @@ static void print_info(const struct penta_info *info)
     printf(" modified: %s\n", format_time(info->mtime, true).text);
     printf("  changed: %s\n", format_time(info->ctime, true).text);
     printf("  created: %s\n", format_time(info->btime, true).text);
+}
+
+static void print_description(const char *path, const struct penta_entry *entry)
+{
+    const struct penta_info *info = entry->info;
+
+    fputs("     path: ", stdout);
+    print_name_in_full(path, entry);
+    if (info->link != PENTA_NO_ACCESS)
+        printf("     link: made for %s\n", penta_mode_name(info->link));
+    if (entry->status == PENTA_OK)
+        print_info(info);
+    else
+        printf(" identity: index %" PRIu32 ", key %" PRIu64 "\n", info->identity.index,
+               info->identity.key);
 }
 
 static void run_stat(struct job *job)
@@ -216,14 +254,13 @@ static void run_stat(struct job *job)
     job->has_printed = true;
     if (!cli_resolve(job, operand, &path) || !describe(job, where_of(operand, &path), &file))
         return;
-    if (job->json) {
+    if (job->json)
         print_json(path.text, file.entry.json);
-        return;
-    }
-    tzset();
-    fputs("     path: ", stdout);
-    print_name_and_target(path.text, file.entry.target);
-    print_info(&file.info);
+    else
+        print_description(path.text, &file.entry);
+    if (file.entry.status != PENTA_OK)
+        job_fail(job, "%s: %s", path.text, file.entry.message);
+    penta_page_free(file.page);
 }
 
 const struct cli_command command_stat = {

@@ -1,9 +1,7 @@
 /* penta sync, df and stats: the store as a whole. */
-#include "cli/cli.h"
+#include "cli/listing.h"
 
 #include <inttypes.h>
-
-#define NAME_WIDTH 12
 
 static void run_sync(struct job *job)
 {
@@ -36,26 +34,38 @@ static void show_report(struct job *job,
     penta_report_free(report);
 }
 
-static void print_first_column(const char *name)
+static void print_account(const struct penta_account *account)
 {
-    term_print_name(name);
-    printf("%*s", NAME_WIDTH - (int)strnlen(name, NAME_WIDTH), "");
+    const uint64_t quota = account->quota;
+
+    printf("\n%-*s %11s %11s %11s %5s\n", COLUMN_WIDTH, "USER", "QUOTA", "USED", "AVAILABLE",
+           "USE");
+    print_column(account->name);
+    if (quota == 0)
+        printf(" %11s %11s %11s %5s\n", "none", term_format_size(account->used).text, "-", "-");
+    else
+        printf(" %11s %11s %11s %4.0f%%\n", term_format_size(quota).text,
+               term_format_size(account->used).text,
+               term_format_size(quota - MIN_OF(quota, account->used)).text,
+               100 * (double)account->used / (double)quota);
 }
 
 static void print_volumes(const struct penta_report *report)
 {
     const struct penta_volume *volume;
 
-    print_first_column("VOLUME");
+    print_column("VOLUME");
     printf(" %11s %11s %11s %5s %11s\n", "SIZE", "USED", "AVAILABLE", "USE", "FILES");
     for (size_t i = 0; (volume = penta_report_volume(report, i)); i++) {
         const double usable = (double)volume->used + (double)volume->available;
 
-        print_first_column(volume->name);
+        print_column(volume->name);
         printf(" %11s %11s %11s %4.0f%% %11" PRIu64 "\n", term_format_size(volume->total).text,
                term_format_size(volume->used).text, term_format_size(volume->available).text,
                usable > 0 ? 100 * (double)volume->used / usable : 0, volume->files);
     }
+    if (penta_report_account(report))
+        print_account(penta_report_account(report));
 }
 
 static void run_df(struct job *job)
@@ -66,7 +76,7 @@ static void run_df(struct job *job)
 const struct cli_command command_df = {
     .syntax.name = "df",
     .syntax.operands = "",
-    .syntax.summary = "show the space on each volume",
+    .syntax.summary = "show the space on each volume, and your quota",
     .syntax.example = "df --json",
     .run = run_df,
 };
@@ -82,16 +92,16 @@ static void print_tables(const struct penta_report *report)
 {
     const struct penta_table *table;
 
-    print_first_column("LAYER TABLE");
+    print_column("LAYER TABLE");
     printf(" %11s %11s %11s %11s %11s %11s\n", "SIZE", "ENTRIES", "HITS", "MISSES", "READS",
            "WRITES");
     for (size_t i = 0; (table = penta_report_table(report, i)); i++) {
         const uint64_t counts[] = {table->entries, table->hits, table->misses, table->reads,
                                    table->writes};
-        char name[4 * NAME_WIDTH];
+        char name[4 * COLUMN_WIDTH];
 
         snprintf(name, sizeof name, "%-5s %s", table->layer, table->name);
-        print_first_column(name);
+        print_column(name);
         printf(" %11s", term_format_size(table->size).text);
         print_counts(counts, COUNT_OF(counts));
     }
@@ -101,14 +111,14 @@ static void print_drives(const struct penta_report *report)
 {
     const struct penta_drive *drive;
 
-    print_first_column("DSM   DRIVE");
+    print_column("DSM   DRIVE");
     printf(" %11s %11s %11s %11s %11s\n", "RECORDS IN", "RECORDS OUT", "TRANSFERS", "FLUSHES",
            "GENERATION");
     for (size_t i = 0; (drive = penta_report_drive(report, i)); i++) {
         const uint64_t counts[] = {drive->records_read, drive->records_written, drive->transfers,
                                    drive->flushes, drive->generation};
 
-        print_first_column(drive->name);
+        print_column(drive->name);
         print_counts(counts, COUNT_OF(counts));
     }
 }
@@ -134,6 +144,7 @@ const struct cli_command command_stats = {
     .syntax.operands = "",
     .syntax.summary = "show each layer's table and each drive, since the daemon started",
     .syntax.details =
+        "For the operator only.\n"
         "A table's reads and writes are entries moved from and to the layer beneath.\n"
         "A drive's transfers are runs of adjacent records.\n",
     .syntax.example = "stats",

@@ -27,6 +27,9 @@ static bool read_chunk(struct job *job, struct local_file from, uint8_t *buffer,
                        size_t enough, size_t *size)
 {
     for (*size = 0; *size < wanted;) {
+        if (job_is_interrupted(job))
+            return false;
+
         const ssize_t got = read(from.descriptor, buffer + *size, wanted - *size);
 
         if (got < 0 && errno == EINTR)

@@ -6,7 +6,11 @@
 
 static void print_row(FILE *stream, int written, const char *help)
 {
-    fprintf(stream, "%*s%s\n", MAX_OF(HELP_COLUMN - written, 2), "", help);
+    if (written + 2 > HELP_COLUMN) {
+        fputc('\n', stream);
+        written = 0;
+    }
+    fprintf(stream, "%*s%s\n", HELP_COLUMN - written, "", help);
 }
 
 static void print_options(FILE *stream, const struct term_option *options)

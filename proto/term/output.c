@@ -36,13 +36,20 @@ enum term_exit term_finish(enum term_exit code)
     return code;
 }
 
+size_t term_printable_length(const char *text)
+{
+    uint32_t character;
+    const size_t length = utf8_decode(text, &character);
+
+    return utf8_is_control(character) ? 0 : length;
+}
+
 void term_write_escaped(FILE *stream, const char *text)
 {
     while (*text != '\0') {
-        uint32_t character;
-        const size_t length = utf8_decode(text, &character);
+        const size_t length = term_printable_length(text);
 
-        if (length == 0 || utf8_is_control(character)) {
+        if (length == 0) {
             fprintf(stream, "\\x%02x", (uint8_t)*text++);
         } else {
             fwrite(text, 1, length, stream);

@@ -20,6 +20,13 @@ static size_t read_digits(const char *text, uint64_t *number)
     return count;
 }
 
+bool term_parse_number(const char *text, uint64_t *number)
+{
+    const size_t digits = read_digits(text, number);
+
+    return digits > 0 && text[digits] == '\0';
+}
+
 /* The bytes in the unit that `text` names; 0 if it names none. */
 static uint64_t read_unit(const char *text)
 {

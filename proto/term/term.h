@@ -25,6 +25,9 @@ __attribute__((format(printf, 1, 2))) void term_say(const char *format, ...);
 /* Says it and yields TERM_FAILED. */
 #define TERM_FAIL(...) (term_say(__VA_ARGS__), TERM_FAILED)
 
+/* The bytes in the first character of `text`; 0 if it is a control character or not UTF-8. */
+size_t term_printable_length(const char *text);
+
 /* Writes text with its control characters, and its bytes that are not UTF-8, spelled \xNN. */
 void term_write_escaped(FILE *stream, const char *text);
 
@@ -34,6 +37,9 @@ void term_print_name(const char *name);
 /* ---- Sizes ---- */
 
 #define TERM_SIZE_HINT "write a number of bytes, or one with K, M, G or T, such as 512M"
+
+/* Reads digits and nothing else. */
+bool term_parse_number(const char *text, uint64_t *number);
 
 /* Reads "4096", "16M", "1.5GiB" and the like. False if it is no size, or above INT64_MAX. */
 bool term_parse_size(const char *text, uint64_t *size);

@@ -1,15 +1,18 @@
 /* The command lines of both programs, and penta's commands on single files. */
 #include "system/support/rig.h"
 
+#include <signal.h>
+
 SYSTEM_TEST(every_command_has_help_with_an_example)
 {
-    PRINTS("15\n",
+    RUN("names() { sed -nE '/^Commands:/,/^$/s/^  ((user )?[a-z]+).*/\\1/p'; }\n"
+        "penta --help | names > penta; pentad --help | names > pentad");
+    PRINTS("27\n",
            "for program in penta pentad; do\n"
            "  $program --version | grep -q \"^$program [0-9]\"\n"
-           "  for command in $($program --help | sed -n '/^Commands:/,/^$/s/^  //p' |\n"
-           "                   cut -d' ' -f1); do\n"
+           "  while read -r command; do\n"
            "    $program $command --help | grep -A1 ^Example: | grep \"$program $command\"\n"
-           "  done\n"
+           "  done < $program\n"
            "done | wc -l");
 }
 
@@ -28,6 +31,22 @@ SYSTEM_TEST(wrong_usage_exits_2_before_anything_is_done)
         {"penta rm -r ''", "an operand is empty"},
         {"penta truncate /f 12X", "is not a size"},
         {"penta truncate /f 8388608T", "is not a size"},
+        {"penta ls --wait soon", "not a number of seconds"},
+        {"penta ls --wait nan", "not a number of seconds"},
+        {"penta ls --wait 3601", "not a number of seconds"},
+        {"penta user", "needs a subcommand"},
+        {"penta user set bob", "needs --uid"},
+        {"penta user add bob --uid 1 --gid 1", "only one"},
+        {"penta user add bob --uid 4294967296", "neither a number"},
+        {"penta user add bob --gid no-such-group", "nor a host group"},
+        {"penta user add bob --quota lots", "is not a size"},
+        {"penta grant /f bob", "grant needs"},
+        {"penta grant /f bob x", "not one of r, w and rw"},
+        {"penta grant /f bob r --all", "not both"},
+        {"penta revoke /f", "revoke needs"},
+        {"penta rights /f --links maybe", "neither yes nor no"},
+        {"penta link :/f /l", "not OWNER:PATH"},
+        {"penta open /f", "unknown command"},
         {"pentad format v --size 99999999999999999999", "is not a size"},
         {"pentad format v --size 1", "must be from"},
         {"pentad serve --core 4K", "must be from"},
@@ -129,4 +148,15 @@ SYSTEM_TEST(control_characters_never_reach_a_terminal)
     RUN("penta mkdir $'/a\\e[2J\\xc2\\x9b\\xff\\xc3\\xa9'");
     PRINTS("a\\x1b[2J\\xc2\\x9b\\xff\xc3\xa9\r\n", "script -qec 'penta ls' /dev/null");
     FAILS(1, "/b\\x1b\\x0a: no such file\n", "penta cat $'/b\\e\\n'");
+}
+
+SYSTEM_TEST(a_get_that_is_killed_leaves_no_part_of_a_new_file)
+{
+    daemon_start(rig, "");
+    seeded_file("large", 4 * MIB, 1);
+    RUN("penta put large /f; mkdir out");
+    /* The host kills it with SIGXFSZ, halfway. */
+    FAILS(128 + SIGXFSZ, NULL, "ulimit -c 0 -f 2048; penta get /f out/f");
+    FAILS(128 + SIGXFSZ, NULL, "ulimit -c 0 -f 2048; penta get -r / out");
+    RUN("test ! -e out/f");
 }

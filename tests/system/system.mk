@@ -1,7 +1,8 @@
 # The system tests run the real programs and talk to them through the real socket. Every file here is
 # part of one harness. TESTS=PATTERN picks tests by name.
 
-SYSTEM_SOURCES := $(wildcard tests/system/*.c tests/system/support/*.c) $(LIBRARY_SOURCES)
+SYSTEM_SOURCES := $(wildcard tests/system/*.c tests/system/support/*.c) $(LIBRARY_SOURCES) \
+                  proto/cli/split.c proto/term/output.c
 
 $(BUILD)/asan/bin/test-system: $(call objects,$(BUILD)/asan,$(SYSTEM_SOURCES))
 $(BUILD)/asan/bin/test-system: LIBS := -lcmocka $(LIBRARY_LIBS) -pthread

@@ -160,13 +160,27 @@ void daemon_crash_and_restart(struct rig *rig)
     daemon_start(rig, "");
 }
 
+void rig_add_users(struct rig *rig, const char *names)
+{
+    RUN("for name in %s; do\n"
+        "  echo user add $name --unbound\n"
+        "  echo \"exec penta --as $name\" '\"$@\"' > $name; chmod +x $name\n"
+        "done | penta shell",
+        names);
+}
+
 struct penta *rig_session(struct rig *rig)
+{
+    return rig_session_as(rig, NULL);
+}
+
+struct penta *rig_session_as(struct rig *rig, const char *user)
 {
     struct penta *session = penta_new();
 
     assert_true(session && rig->session_count < RIG_SESSIONS_MAX);
     rig->sessions[rig->session_count++] = session;
-    assert_done(session, penta_connect(session, RIG_SOCKET, NULL));
+    assert_done(session, penta_connect(session, RIG_SOCKET, user));
     return session;
 }
 

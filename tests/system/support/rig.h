@@ -31,7 +31,7 @@
 #define RIG_VOLUME       "store.img"
 #define RIG_SOCKET       "socket"
 #define RIG_LOG          "daemon.log"
-#define RIG_SESSIONS_MAX 128
+#define RIG_SESSIONS_MAX 600
 #define RIG_PATIENCE_S   120 /* for a whole test; only a hang comes near it */
 
 struct rig {
@@ -113,6 +113,12 @@ void daemon_crash_and_restart(struct rig *rig);
 
 /* A session of libpenta, which the rig frees. */
 struct penta *rig_session(struct rig *rig);
+
+/* The same, acting as a user. */
+struct penta *rig_session_as(struct rig *rig, const char *user);
+
+/* Adds unbound users, named in one string. Each gets a command: "./alice ls" acts as alice. */
+void rig_add_users(struct rig *rig, const char *names);
 
 #define assert_done(session, call) rig_assert_done(session, call, __FILE__, __LINE__)
 void rig_assert_done(struct penta *session, enum penta_status status, const char *file, int line);

@@ -102,6 +102,12 @@ void talk_hear(int talk, const char *part, const char *file, int line)
     rig_assert_contains(talk_line(talk), expected, file, line);
 }
 
+void talk_ask(int talk, const char *request, const char *part, const char *file, int line)
+{
+    talk_send(talk, "%s\n", request);
+    talk_hear(talk, part, file, line);
+}
+
 pid_t talk_impersonate(const char *path, const char *script)
 {
     const struct sockaddr_un address = address_of(path);

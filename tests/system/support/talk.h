@@ -31,7 +31,8 @@ void talk_receive_bytes(int talk, uint8_t *bytes, size_t size);
 void talk_hear(int talk, const char *part, const char *file, int line);
 
 /* Sends a request and a newline, and asserts that the reply contains `part`. */
-#define ASK(talk, request, part) (talk_send(talk, "%s\n", request), HEAR(talk, part))
+#define ASK(talk, request, part) talk_ask(talk, request, part, __FILE__, __LINE__)
+void talk_ask(int talk, const char *request, const char *part, const char *file, int line);
 
 #define assert_hung_up(talk) assert_string_equal(talk_line(talk), "")
 

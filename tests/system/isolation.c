@@ -1,0 +1,172 @@
+/* What keeps users apart, tried with real and distinct uids against a daemon that is not root. */
+#include "system/support/talk.h"
+
+#include <poll.h>
+#include <unistd.h>
+
+#define DAEMON   61000
+#define ALICE    61001
+#define BOB      61002
+#define STRANGER 61003
+#define TEAM     61100
+
+/* Makes "./NAME" run penta with those ids. */
+static void make_caller(struct rig *rig, const char *name, int uid, int gid, int other_group)
+{
+    RUN("echo 'exec setpriv --reuid %d --regid %d --groups %d bin/penta \"$@\"' > %s; chmod +x %s",
+        uid, gid, other_group, name, name);
+}
+
+/* The programs are copied, since the build directory may be closed to other users. */
+static void start_for_real_users(struct rig *rig, const char *size)
+{
+    char setup[KIB];
+
+    if (geteuid() != 0) {
+        print_message("only root can call as other users\n");
+        skip();
+    }
+    RUN("chmod 1777 .; mkdir bin; cp '%s/asan/bin/penta' '%s/%s/bin/pentad' bin; chmod 755 bin/*\n"
+        "pentad format " RIG_VOLUME " --size %s; chown %d " RIG_VOLUME,
+        rig->build, rig->build, rig->flavour, size, DAEMON);
+    snprintf(setup, sizeof setup,
+             "exec setpriv --reuid %d --regid %d --clear-groups --pdeathsig KILL "
+             "bin/pentad serve " RIG_VOLUME,
+             DAEMON, DAEMON);
+    daemon_start_with(rig, setup, "", RIG_SOCKET);
+    make_caller(rig, "operator", DAEMON, DAEMON, DAEMON);
+    make_caller(rig, "alice", ALICE, ALICE, ALICE);
+    make_caller(rig, "bob", BOB, BOB, BOB);
+    RUN("./operator user add alice --uid %d; ./operator user add bob --uid %d", ALICE, BOB);
+}
+
+static int talk_as(uid_t uid)
+{
+    assert_int_equal(seteuid(uid), 0);
+
+    const int talk = talk_try_connect(RIG_SOCKET);
+
+    assert_int_equal(seteuid(0), 0);
+    assert_true(talk >= 0);
+    return talk;
+}
+
+SYSTEM_TEST(no_pathname_leads_one_real_user_to_another)
+{
+    static const char *const paths[] = {
+        "../alice/secret", "/../alice/secret", "d/../../alice/secret",
+        "/alice/secret",   "up/alice/secret",  "root/alice/secret",
+        "direct",
+    };
+
+    start_for_real_users(rig, "64M");
+    RUN("echo secret | ./alice put - /secret; ./alice mkdir private; ./bob mkdir d; mkdir t\n"
+        "ln -s ../.. t/up; ln -s / t/root; ln -s ../alice/secret t/direct; ./bob put -r t /");
+    for (size_t i = 0; i < COUNT_OF(paths); i++) {
+        EXPECT(1, "", "no such", "./bob cat %s", paths[i]);
+        FAILS(1, "no such", "./bob link %s /l", paths[i]);
+        FAILS(1, "no such", "./bob grant %s --all r", paths[i]);
+    }
+    PRINTS("d\ndirect\nroot\nup\n", "./bob ls /../..; ./bob shared");
+    PRINTS("penta: alice:X: no such file is shared with you; see 'penta shared'\n",
+           "echo open | ./alice put - /open; ./alice grant /open bob r\n"
+           "for path in secret missing private secret/x private/../open missing/../open; do\n"
+           "  { ./bob link alice:$path /l 2>&1 || true; } | sed \"s|:$path:|:X:|\"\n"
+           "done | uniq");
+    FAILS(1, "Permission denied", "setpriv --reuid %d --regid %d --clear-groups cat " RIG_VOLUME,
+          BOB, BOB);
+}
+
+SYSTEM_TEST(no_handle_and_no_op_leads_one_real_user_to_another)
+{
+    static const char *const refused[] = {
+        "{'op':'user_add','name':'mine','uid':61003}",
+        "{'op':'user_set','name':'alice','gid':61002}",
+        "{'op':'user_set','name':'bob','quota':0}",
+        "{'op':'user_remove','name':'alice'}",
+        "{'op':'user_list'}",
+        "{'op':'stats'}",
+    };
+
+    start_for_real_users(rig, "64M");
+
+    const int alice = talk_as(ALICE);
+    const int bob = talk_as(BOB);
+
+    ASK(alice, "{'op':'put','path':'/secret','bytes':6}\nsecret", "{}");
+    ASK(alice, "{'op':'open','path':'/secret','mode':'rw'}", "'file':1");
+    for (int file = 0; file < 4; file++) {
+        talk_send(bob, "{'op':'read','file':%d,'offset':0,'count':6}\n", file);
+        talk_send(bob, "{'op':'truncate','file':%d,'size':0}\n", file);
+        talk_send(bob, "{'op':'stat','file':%d}\n{'op':'close','file':%d}\n", file, file);
+        for (int i = 0; i < 4; i++)
+            HEAR(bob, "not open in this session");
+    }
+    for (size_t i = 0; i < COUNT_OF(refused); i++)
+        ASK(bob, refused[i], "'code':'denied'");
+    EXPECT(1, "", "only the operator", "./bob --as alice ls");
+    EXPECT(1, "", "only the operator", "./bob --as nobody-at-all ls");
+    RUN("./bob who | grep alice; ./operator who | grep /secret");
+    PRINTS("0\n", "./bob who --json | grep -cE 'secret|:%d,' || true", ALICE);
+    ASK(alice, "{'op':'close','file':1}", "{}");
+    PRINTS("secret", "./operator --as alice cat /secret");
+    close(alice);
+    close(bob);
+}
+
+/* Alice fills the volume, so whatever records bob gets have held her bytes. */
+SYSTEM_TEST(a_new_or_extended_file_never_shows_the_bytes_of_a_deleted_one)
+{
+    start_for_real_users(rig, "4M");
+    RUN("head -c 65536 /dev/zero | tr '\\0' S > secret");
+    FAILS(1, "no space", "for i in $(seq 100); do echo put secret $i; done | ./alice shell -e");
+    RUN("./alice ls | sed 's/^/rm /' | ./alice shell");
+    RUN("for i in $(seq 100); do\n"
+        "  echo \"open -c $i w\"; echo 'write 1 x'; echo \"write 1 x -o $((i * 211))\"\n"
+        "  echo 'close 1'; echo \"truncate $i 32K\"\n"
+        "done | ./bob shell -e");
+    PRINTS("3276800\n0\n",
+           "./bob cat $(seq 100) > all; wc -c < all; tr -d 'x\\n\\0' < all | wc -c");
+    RUN("head -c 6000 secret | ./alice put - f; ./alice truncate f 10; ./alice grant f bob rw");
+    PRINTS("SSSSSSSSSS", "./bob link alice:f l; ./bob truncate l 9K; ./bob cat l | tr -d '\\0'");
+}
+
+SYSTEM_TEST(a_group_is_a_class_of_users_and_a_uid_comes_first)
+{
+    start_for_real_users(rig, "64M");
+    make_caller(rig, "stranger", STRANGER, STRANGER, STRANGER);
+    make_caller(rig, "member", STRANGER, TEAM, TEAM);
+    make_caller(rig, "guest", STRANGER + 1, STRANGER, TEAM);
+    make_caller(rig, "alice-in-team", ALICE, TEAM, TEAM);
+    PRINTS("ours\n",
+           "./operator user add team --gid %d; echo ours | ./member put - f; ./guest cat f", TEAM);
+    FAILS(1, "no such file", "./alice-in-team cat f");
+    FAILS(1, "not a user of this store", "./stranger ls");
+    EXPECT(0, "", "uid 0", "./operator user add root");
+
+    const int bob = talk_as(BOB);
+
+    ASK(bob, "{'op':'hello'}", "'user':'bob'");
+    RUN("./operator user set bob --uid %d; ./stranger df | grep ^bob", STRANGER);
+    assert_hung_up(bob);
+    FAILS(1, "not a user of this store", "./bob ls");
+    close(bob);
+}
+
+/* Nothing is sent, so a caller with a place is answered only when its wait is over. */
+SYSTEM_TEST(a_stranger_has_few_connections_waiting_at_a_time)
+{
+    struct pollfd talks[64];
+    int answered;
+
+    start_for_real_users(rig, "64M");
+    for (size_t i = 0; i < COUNT_OF(talks); i++)
+        talks[i] = (struct pollfd){talk_as(STRANGER), POLLIN, 0};
+    while ((answered = poll(talks, COUNT_OF(talks), -1)) < (int)COUNT_OF(talks) - 8)
+        rig_pause();
+    assert_int_equal(answered, COUNT_OF(talks) - 8);
+    for (size_t i = 0; i < COUNT_OF(talks); i++) {
+        HEAR(talks[i].fd, "'code':'denied'");
+        close(talks[i].fd);
+    }
+}
