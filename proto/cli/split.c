@@ -47,7 +47,7 @@ static enum split_result take_escape(struct splitter *splitter)
 
 static bool is_blank(char byte)
 {
-    return byte == ' ' || byte == '\t' || byte == '\r';
+    return byte == ' ' || byte == '\t';
 }
 
 static enum split_result take_word(struct splitter *splitter)
@@ -75,18 +75,39 @@ static enum split_result take_word(struct splitter *splitter)
     return result;
 }
 
-enum split_result split_line(struct span line, struct split *split)
+/* What editors on Windows add to a script. */
+static struct span without_marks(struct span line)
 {
+    const struct span mark = span_of_text("\xef\xbb\xbf");
+
+    if (line.size >= mark.size && memcmp(line.data, mark.data, mark.size) == 0)
+        line = (struct span){line.data + mark.size, line.size - mark.size};
+    if (line.size > 0 && line.data[line.size - 1] == '\r')
+        line.size--;
+    return line;
+}
+
+static bool contains(struct span line, char byte)
+{
+    return line.size > 0 && memchr(line.data, byte, line.size);
+}
+
+enum split_result split_line(struct span whole, struct split *split)
+{
+    const struct span line = without_marks(whole);
     struct splitter splitter = {.line = line, .split = split, .end = split->text};
     enum split_result result = SPLIT_OK;
 
     split->count = 0;
     split->ends_in_word = false;
     split->open_quote = 0;
-    if (line.size > SPLIT_LINE_MAX)
+    if (whole.size > SPLIT_LINE_MAX)
         return SPLIT_TOO_LONG;
-    if (line.size > 0 && memchr(line.data, '\0', line.size))
+    if (contains(line, '\0'))
         return SPLIT_NUL;
+    /* Where CR alone ends the lines, every later command would become operands of the first. */
+    if (contains(line, '\r'))
+        return SPLIT_INNER_RETURN;
     while (result == SPLIT_OK && splitter.next < line.size && line.data[splitter.next] != '#') {
         if (is_blank((char)line.data[splitter.next]))
             splitter.next++;
@@ -102,7 +123,8 @@ const char *split_explain(enum split_result result)
         [SPLIT_OK] = "nothing is wrong",
         [SPLIT_OPEN_QUOTE] = "a quote is not closed",
         [SPLIT_BAD_ESCAPE] = "a backslash needs a character after it, and \\x two hex digits",
-        [SPLIT_NUL] = "a word cannot hold a NUL",
+        [SPLIT_NUL] = "a word cannot hold a NUL; if the script is in UTF-16, save it as UTF-8",
+        [SPLIT_INNER_RETURN] = "a carriage return within a line; end lines with LF or CR LF",
         [SPLIT_TOO_LONG] = "a line may have 65536 bytes",
         [SPLIT_TOO_MANY] = "a line may have 4096 words",
     };

@@ -18,6 +18,7 @@ enum split_result {
     SPLIT_OPEN_QUOTE, /* the words are there all the same */
     SPLIT_BAD_ESCAPE,
     SPLIT_NUL,
+    SPLIT_INNER_RETURN,
     SPLIT_TOO_LONG,
     SPLIT_TOO_MANY,
 };
@@ -30,8 +31,8 @@ struct split {
     char text[SPLIT_LINE_MAX + 1];
 };
 
-/* `line` is any bytes, without its newline. */
-enum split_result split_line(struct span line, struct split *split);
+/* A line is any bytes, without its newline. A byte-order mark and a final CR are passed over. */
+enum split_result split_line(struct span whole, struct split *split);
 
 /* What is wrong, for a message. */
 const char *split_explain(enum split_result result);

@@ -130,20 +130,26 @@ static enum term_exit take_letters(struct parser *parser, const char *letters)
 
 /* ---- Commands and operands ---- */
 
+static bool is_in_group(const struct term_command *command, const char *group)
+{
+    const size_t length = strlen(group);
+
+    return strncmp(command->name, group, length) == 0 && command->name[length] == ' ';
+}
+
 static enum term_exit take_command_word(struct parser *parser, const char *word)
 {
     struct term_line *line = parser->line;
-    size_t length = strlen(parser->name);
+    const size_t length = strlen(parser->name);
     bool is_group = false;
 
     if (length == 0 && strcmp(word, "help") == 0)
         return take_long_option(parser, word);
     snprintf(parser->name + length, sizeof parser->name - length, "%s%s", length ? " " : "", word);
-    length = strlen(parser->name);
     for (const struct term_command *const *at = line->program->commands; *at; at++) {
         if (strcmp((*at)->name, parser->name) == 0)
             line->command = *at;
-        else if (strncmp((*at)->name, parser->name, length) == 0 && (*at)->name[length] == ' ')
+        else if (is_in_group(*at, parser->name))
             is_group = true;
     }
     if (line->command || is_group)
@@ -181,13 +187,28 @@ static enum term_exit take_words(struct parser *parser)
     return code;
 }
 
+static enum term_exit ask_for_subcommand(const struct parser *parser)
+{
+    const size_t length = strlen(parser->name);
+    char choices[4 * COMMAND_NAME_MAX] = "";
+
+    for (const struct term_command *const *at = parser->line->program->commands; *at; at++) {
+        const size_t used = strlen(choices);
+
+        if (is_in_group(*at, parser->name))
+            snprintf(choices + used, sizeof choices - used, "%s%s", used > 0 ? ", " : "",
+                     (*at)->name + length + 1);
+    }
+    return term_misuse(parser->line, "'%s' needs a subcommand: %s", parser->name, choices);
+}
+
 static enum term_exit check_complete(const struct parser *parser)
 {
     const struct term_line *line = parser->line;
     const struct term_command *command = line->command;
 
     if (!command && parser->name[0] != '\0')
-        return term_misuse(line, "'%s' needs a subcommand", parser->name);
+        return ask_for_subcommand(parser);
     if (!command) {
         term_print_help(stderr, line->program, NULL);
         return TERM_MISUSED;

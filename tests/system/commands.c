@@ -34,7 +34,7 @@ SYSTEM_TEST(wrong_usage_exits_2_before_anything_is_done)
         {"penta ls --wait soon", "not a number of seconds"},
         {"penta ls --wait nan", "not a number of seconds"},
         {"penta ls --wait 3601", "not a number of seconds"},
-        {"penta user", "needs a subcommand"},
+        {"penta user", "needs a subcommand: add, list, set, remove"},
         {"penta user set bob", "needs --uid"},
         {"penta user add bob --uid 1 --gid 1", "only one"},
         {"penta user add bob --uid 4294967296", "neither a number"},

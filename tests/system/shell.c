@@ -24,6 +24,7 @@ SYSTEM_TEST(a_line_splits_into_words)
         {" \t# only a comment", ""},
         {"  ls\t-l  /a#b # c\r", "ls|-l|/a#b|"},
         {"'a \\n\"b' \"c 'd\\\"\" e\\ f", "a \\n\"b|c 'd\"|e f|"},
+        {"\xef\xbb\xbfpwd\r", "pwd|"},
         {"'' a''b\"\"c \\#", "|abc|#|"},
         {"\\x41\\xfF\\n\\t\\\\ $HOME *", "A\xff\n\t\\|$HOME|*|"},
     };
@@ -36,6 +37,8 @@ SYSTEM_TEST(a_line_splits_into_words)
     words_of("a\\", SPLIT_BAD_ESCAPE);
     words_of("\\x4", SPLIT_BAD_ESCAPE);
     words_of("\\x00", SPLIT_NUL);
+    words_of("rm a\rcat b\r", SPLIT_INNER_RETURN);
+    words_of("# a comment\rpwd\r", SPLIT_INNER_RETURN);
     assert_int_equal(split_line((struct span){line, 1}, &split), SPLIT_NUL);
     memset(line, 'a', sizeof line);
     assert_int_equal(split_line((struct span){line, SPLIT_LINE_MAX}, &split), SPLIT_OK);
