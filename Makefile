@@ -27,7 +27,7 @@ asm_SOURCES := $(wildcard asm/*.c) $(dsm_SOURCES)
 fosm_SOURCES := $(wildcard fosm/*.c) $(asm_SOURCES)
 bfs_SOURCES := $(wildcard bfs/*.c) $(fosm_SOURCES)
 lfs_SOURCES := $(wildcard lfs/*.c) $(bfs_SOURCES)
-LAYER_LIBS := -lxxhash -pthread
+LAYER_LIBS := -lnbd -lxxhash -pthread
 
 LIBRARY_SOURCES := $(wildcard proto/client/*.c proto/wire/*.c)
 LIBRARY_LIBS := -ljansson

@@ -168,7 +168,7 @@ static void quarantine(struct map_node *node)
     aabm_mark_dirty(node);
     aabm_add_used(node, (int64_t)lost);
     volume->label.abandoned += lost;
-    notify(volume->store->notifier,
+    notify(volume->store->options.notifier,
            "volume %s: part of the bit map is damaged; %" PRIu64 " free records are set aside",
            volume->label.name, lost);
 }
@@ -194,7 +194,7 @@ static enum status load(struct map_node *node, struct task *task)
     if (status == STATUS_OK && !is_consistent(node))
         status = TASK_FAIL(task, STATUS_DAMAGED,
                            "damaged: the bit map of volume %s is inconsistent", volume->label.name);
-    if (status != STATUS_DAMAGED || !node->parent || store->read_only)
+    if (status != STATUS_DAMAGED || !node->parent || store->options.read_only)
         return status;
     quarantine(node);
     return STATUS_OK;
@@ -336,4 +336,48 @@ void aabm_drop(struct asm_volume *volume)
 {
     drop_tree(volume->root);
     volume->root = NULL;
+}
+
+/* Puts a new root above the dirty one. */
+static void heighten(struct asm_volume *volume, struct map_node *root)
+{
+    struct map_node *old = volume->root;
+
+    assert(root->children);
+    root->children[0] = old; /* which takes over the pin that a new node has */
+    root->used = old->used;
+    put_le64(root->bytes + ASM_POINTER_SIZE, old->used);
+    old->parent = root;
+    volume->root = root;
+    aabm_mark_dirty(root);
+}
+
+/* Makes the volume longer. The new records are free, which needs no node but new roots. */
+enum status aabm_grow(struct asm_volume *volume, struct task *task, uint64_t records)
+{
+    struct map_node *roots[MAP_LEVELS_MAX];
+    struct map_node *last;
+    uint32_t count = 0;
+
+    /* A node without a record may stand for "all used", which must not spread to the new part. */
+    TRY(aabm_segment(volume, task, volume->label.records - 1, &last));
+    aabm_mark_dirty(last);
+    aabm_unpin(last);
+
+    for (uint64_t span = volume->spans[volume->root_level]; span < records;
+         span *= volume->fanout) {
+        roots[count] = node_new(volume, volume->root_level + count + 1);
+        if (!roots[count]) {
+            while (count > 0)
+                node_free(roots[--count]);
+            return STATUS_NO_MEMORY;
+        }
+        count++;
+    }
+    for (uint32_t i = 0; i < count; i++)
+        heighten(volume, roots[i]);
+    volume->label.records = records;
+    volume->scavenging = false;
+    aabm_measure(volume);
+    return STATUS_OK;
 }

@@ -117,14 +117,18 @@ static enum status begin_volume(struct asm_volume *volume, struct task *task, st
             audit_fault(audit, "damaged: the copy in record %" PRIu64 " of volume %s", address,
                         volume->label.name);
     }
+    audit->subject = "the roll of volumes";
+    TRY(ledger_audit(volume, task, LEDGER_VOLUMES, audit));
     return walk_map(volume, task, audit, NULL);
 }
 
 enum status asm_audit_begin(struct asm_store *store, struct task *task, struct audit *audit)
 {
-    for (size_t i = 0; i < STORE_VOLUMES_MAX; i++) {
+    for (size_t i = 0; i < store->member_count; i++) {
         if (store->volumes[i])
             TRY(begin_volume(store->volumes[i], task, audit));
+        else
+            audit->volumes_missing++;
     }
     return STATUS_OK;
 }

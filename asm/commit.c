@@ -1,125 +1,17 @@
 /*
  * The commit: write the bit map, flush, write the label, flush.
  *
- * The bit map is copied on write like everything else, and records its own place. So its dirty
- * nodes are first given addresses, until that dirties no more of them, and only then written.
+ * The system volume's label is what commits the whole store, for it leads to the roll, which names
+ * the label of every other volume. Those labels count for nothing until then, so each goes out with
+ * its volume's data, under one flush, and all the drives work at once.
  */
-#include "checksum.h"
 #include "internal.h"
 
-#define NODE_BATCH 64
-
-/* Gives up a dirty node's committed record, and takes a new one unless the node is empty. */
-static enum status move_node(struct map_node *node, struct task *task, bool *moved)
-{
-    struct asm_volume *volume = node->volume;
-    const struct asm_pointer old = node->pointer;
-
-    if (old.address != 0 && old.generation != volume->store->generation) {
-        const struct asm_extent extent = {old.address, 1, old.generation};
-        TRY(space_prepare_release(volume, task, extent));
-        space_release(volume, extent);
-        node->pointer = (struct asm_pointer){0};
-        *moved = true;
-    }
-    if (node->pointer.address == 0 && node->used > 0) {
-        struct asm_extent run;
-        TRY(space_allocate(volume, task, 1, &run));
-        node->pointer = (struct asm_pointer){run.address, 0, run.generation};
-        *moved = true;
-    }
-    return STATUS_OK;
-}
-
-static enum status move_nodes(struct asm_volume *volume, struct task *task)
-{
-    for (bool moved = true; moved;) {
-        moved = false;
-        LIST_EACH (link, &volume->waiting) {
-            struct map_node *node = CONTAINER_OF(link, struct map_node, link);
-            if (node->dirty)
-                TRY(move_node(node, task, &moved));
-        }
-    }
-    return STATUS_OK;
-}
-
-/* Sets the checksum of each dirty node, and enters it in its parent's. */
-static void sum_nodes(struct map_node *node)
-{
-    for (size_t slot = 0; node->level > 0 && slot < node->volume->fanout; slot++) {
-        struct map_node *child = node->children[slot];
-        if (!child || !child->dirty)
-            continue;
-        sum_nodes(child);
-        asm_pointer_encode(node->bytes + slot * MAP_ENTRY_SIZE, child->pointer);
-    }
-    if (node->pointer.address != 0)
-        node->pointer.checksum = checksum_of(node->bytes, node->volume->record_size);
-}
-
-static enum status write_batch(struct asm_volume *volume, struct task *task,
-                               struct map_node *const *nodes, size_t count, bool *defects)
-{
-    struct dsm_record records[NODE_BATCH];
-
-    for (size_t i = 0; i < count; i++)
-        records[i] = (struct dsm_record){nodes[i]->pointer.address, .from = nodes[i]->bytes};
-    disable_leave(&volume->store->disable);
-    const enum status status = dsm_write(volume->drive, task, records, count);
-    disable_enter(&volume->store->disable);
-    TRY(status);
-    volume->store->table.writes += count;
-    for (size_t i = 0; i < count; i++) {
-        if (!records[i].defective)
-            continue;
-        space_retire(volume, records[i].address);
-        nodes[i]->pointer = (struct asm_pointer){0};
-        *defects = true;
-    }
-    return STATUS_OK;
-}
-
-static enum status write_nodes(struct asm_volume *volume, struct task *task, bool *defects)
-{
-    struct map_node *batch[NODE_BATCH];
-    size_t count = 0;
-
-    *defects = false;
-    LIST_EACH (link, &volume->waiting) {
-        struct map_node *node = CONTAINER_OF(link, struct map_node, link);
-        if (node->dirty && node->pointer.address != 0)
-            batch[count++] = node;
-        if (count == NODE_BATCH) {
-            TRY(write_batch(volume, task, batch, count, defects));
-            count = 0;
-        }
-    }
-    return write_batch(volume, task, batch, count, defects);
-}
-
-/* Writes the dirty part of the bit map and enters it in the label. */
-static enum status write_map(struct asm_volume *volume, struct task *task)
-{
-    if (!volume->root || !volume->root->dirty)
-        return STATUS_OK;
-    for (bool defects = true; defects;) {
-        TRY(move_nodes(volume, task));
-        sum_nodes(volume->root);
-        TRY(write_nodes(volume, task, &defects));
-    }
-    volume->label.map = volume->root->pointer;
-    LIST_EACH (link, &volume->waiting) {
-        struct map_node *node = CONTAINER_OF(link, struct map_node, link);
-        node->dirty = false;
-        aabm_settle(node);
-    }
-    return STATUS_OK;
-}
+#include <inttypes.h>
 
 enum status asm_check_writable(struct asm_store *store, struct task *task)
 {
-    if (store->read_only)
+    if (store->options.read_only)
         return STATUS_READ_ONLY;
     if (store->failed)
         return TASK_FAIL(task, STATUS_IO,
@@ -139,50 +31,145 @@ static enum status stop_if_failed(struct asm_store *store, struct task *task, en
     return status;
 }
 
+/* ---- Sealing ---- */
+
 static enum status seal_volume(struct asm_volume *volume, struct task *task)
 {
-    if (!volume || !volume->changed)
+    struct asm_store *store = volume->store;
+    struct member *member = &store->members[volume->label.number];
+
+    if (!volume->changed)
         return STATUS_OK;
-    TRY(write_map(volume, task));
-    volume->label.generation = volume->store->generation;
+    TRY(map_write(volume, task));
+    volume->label.generation = store->generation;
     volume->changed = false;
     volume->sealed = volume->label;
     volume->is_sealed = true;
+    member->generation = store->generation;
+    if (volume->label.number != 0) {
+        member->checksum = label_checksum(&volume->sealed);
+        store->roll_changed = true;
+    }
+    TRACE(task, "ASM", "seal generation %" PRIu64 " of volume %s", store->generation,
+          volume->label.name);
     return STATUS_OK;
+}
+
+/* Within the disable. */
+static enum status seal_volumes(struct asm_store *store, struct task *task)
+{
+    enum status status = STATUS_OK;
+
+    for (size_t i = 1; i < store->member_count; i++) {
+        if (store->volumes[i])
+            TRY(seal_volume(store->volumes[i], task));
+    }
+    if (store->roll_changed) {
+        store->roll_changed = false;
+        disable_leave(&store->disable);
+        status = roll_write(store, task);
+        disable_enter(&store->disable);
+    }
+    return status == STATUS_OK ? seal_volume(store->volumes[0], task) : status;
 }
 
 enum status asm_seal(struct asm_store *store, struct task *task)
 {
     TRY(asm_check_writable(store, task));
     disable_enter(&store->disable);
-    const enum status status = seal_volume(store->volumes[0], task);
+    const enum status status = seal_volumes(store, task);
     store->generation++;
     disable_leave(&store->disable);
     return stop_if_failed(store, task, status);
 }
 
-static enum status commit_volume(struct asm_volume *volume, struct task *task)
-{
-    const size_t slot = (volume->slot + 1) % LABEL_SLOTS;
+/* ---- Making the seal durable ---- */
 
-    TRY(dsm_flush(volume->drive, task));
-    TRY(label_write(volume->drive, task, &volume->sealed, slot));
-    TRY(dsm_flush(volume->drive, task));
-    volume->slot = slot;
+static size_t other_slot(const struct asm_volume *volume)
+{
+    return (volume->slot + 1) % LABEL_SLOTS;
+}
+
+static enum status start_volume(struct asm_volume *volume, struct task *task)
+{
+    struct label_transfer *transfer = &volume->transfer;
+
+    label_prepare(transfer, &volume->sealed, other_slot(volume));
+    TRY(dsm_start(volume->drive, task, DSM_WRITE, transfer->list, COUNT_OF(transfer->list),
+                  &volume->writing));
+    return dsm_start(volume->drive, task, DSM_FLUSH, NULL, 0, &volume->flushing);
+}
+
+/* Waits for a block, if it was started. The first failure is the one that counts. */
+static enum status finish_block(struct dsm_block **block, struct task *task, enum status status)
+{
+    struct task unheard = {0};
+    const enum status outcome =
+        *block ? dsm_finish(*block, status == STATUS_OK ? task : &unheard) : STATUS_OK;
+
+    *block = NULL;
+    return status == STATUS_OK ? outcome : status;
+}
+
+/* Flushes all that was written, and the labels of the volumes after the first. */
+static enum status flush_volumes(struct asm_volume *const *sealed, size_t count, struct task *task)
+{
+    enum status status = STATUS_OK;
+
+    for (size_t i = 1; i < count && status == STATUS_OK; i++)
+        status = start_volume(sealed[i], task);
+    if (status == STATUS_OK)
+        status = dsm_flush(sealed[0]->drive, task);
+    for (size_t i = 1; i < count; i++) {
+        status = finish_block(&sealed[i]->writing, task, status);
+        status = finish_block(&sealed[i]->flushing, task, status);
+        if (status == STATUS_OK)
+            status = label_confirm(&sealed[i]->transfer, sealed[i]->drive, task);
+    }
+    return status;
+}
+
+static enum status commit_volumes(struct asm_volume *const *sealed, size_t count, struct task *task)
+{
+    struct asm_volume *system = sealed[0];
+
+    TRY(flush_volumes(sealed, count, task));
+    TRACE(task, "ASM", "write the label of generation %" PRIu64, system->sealed.generation);
+    TRY(label_write(system->drive, task, &system->sealed, other_slot(system)));
+    TRY(dsm_flush(system->drive, task));
+
+    /* An old copy of the system volume must not find the labels that it names. */
+    for (size_t i = 1; i < count; i++) {
+        const enum status status =
+            label_write(sealed[i]->drive, task, &sealed[i]->sealed, sealed[i]->slot);
+
+        if (status != STATUS_OK)
+            notify(system->store->options.notifier, "%s", task_cause(task, status));
+    }
     return STATUS_OK;
 }
 
 enum status asm_commit(struct asm_store *store, struct task *task)
 {
-    struct asm_volume *system = store->volumes[0];
+    struct asm_volume *sealed[STORE_VOLUMES_MAX];
+    size_t count = 0;
 
     TRY(asm_check_writable(store, task));
-    if (!system->is_sealed)
+    for (size_t i = 0; i < store->member_count; i++) {
+        if (store->volumes[i] && store->volumes[i]->is_sealed)
+            sealed[count++] = store->volumes[i];
+    }
+    if (count == 0)
         return STATUS_OK;
-    TRY(stop_if_failed(store, task, commit_volume(system, task)));
-    system->is_sealed = false;
+    assert(sealed[0] == store->volumes[0]);
+    TRY(stop_if_failed(store, task, commit_volumes(sealed, count, task)));
+
     disable_enter(&store->disable);
-    space_reopen(system, system->sealed.generation);
+    for (size_t i = 0; i < count; i++) {
+        sealed[i]->slot = other_slot(sealed[i]);
+        sealed[i]->is_sealed = false;
+        space_reopen(sealed[i], sealed[i]->sealed.generation);
+    }
     store->commits++;
     disable_leave(&store->disable);
     return STATUS_OK;

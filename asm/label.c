@@ -1,5 +1,4 @@
-/* Encoding, decoding and choosing labels. A label fits in one 512-byte sector, which never tears.
- */
+/* Encoding, decoding and choosing labels. One fits in a 512-byte sector, which never tears. */
 #include "label.h"
 
 #include "checksum.h"
@@ -23,7 +22,8 @@ enum label_offset {
     AT_MAP = 88,
     AT_NUMBER = 112,
     AT_NAME = 120,
-    AT_ANCHOR = 248,
+    AT_LEDGERS = 152,
+    AT_ANCHOR = 344,
     AT_CHECKSUM = 504,
     LABEL_SIZE = 512,
 };
@@ -54,6 +54,8 @@ static void encode(const struct label *label, uint8_t *bytes)
     asm_pointer_encode(bytes + AT_MAP, label->map);
     put_le16(bytes + AT_NUMBER, label->number);
     span_copy(bytes + AT_NAME, span_of_text(label->name));
+    for (size_t id = 0; id < LEDGER_COUNT; id++)
+        ledger_link_encode(bytes + AT_LEDGERS + id * LEDGER_LINK_SIZE, label->ledgers[id]);
     memcpy(bytes + AT_ANCHOR, label->anchor, ASM_ANCHOR_SIZE);
     put_le64(bytes + AT_CHECKSUM, checksum_of(bytes, AT_CHECKSUM));
 }
@@ -83,6 +85,8 @@ static bool decode(const uint8_t *bytes, struct label *label)
     };
     memcpy(label->store, bytes + AT_STORE, STORE_ID_SIZE);
     memcpy(label->name, bytes + AT_NAME, VOLUME_NAME_MAX);
+    for (size_t id = 0; id < LEDGER_COUNT; id++)
+        label->ledgers[id] = ledger_link_decode(bytes + AT_LEDGERS + id * LEDGER_LINK_SIZE);
     memcpy(label->anchor, bytes + AT_ANCHOR, ASM_ANCHOR_SIZE);
     return get_le32(bytes + AT_VERSION) == STORE_FORMAT_VERSION &&
            label_name_is_valid(label->name) && label->number < STORE_VOLUMES_MAX &&
@@ -122,7 +126,7 @@ static enum status explain_absence(const char *location, struct task *task,
                      location);
 }
 
-static enum status check_fit(struct dsm_drive *drive, struct task *task, const struct label *label)
+enum status label_check_fit(struct dsm_drive *drive, struct task *task, const struct label *label)
 {
     const struct dsm_geometry geometry = dsm_geometry(drive);
 
@@ -157,6 +161,8 @@ enum status label_survey(struct dsm_drive *drive, struct task *task, bool writin
         TRY(refuse_if_newer(dsm_location(drive), task, records[i], writing));
         if (!decode(records[i], &survey->copies[i]))
             continue;
+        survey->readable[i] = true;
+        survey->checksums[i] = get_le64(records[i] + AT_CHECKSUM);
         survey->sound[i] = bytes_are_zero(records[i] + LABEL_SIZE, DSM_RECORD_MAX - LABEL_SIZE);
         if (!found || survey->copies[i].generation > survey->copies[survey->newest].generation)
             survey->newest = i;
@@ -164,22 +170,40 @@ enum status label_survey(struct dsm_drive *drive, struct task *task, bool writin
     }
     if (!found)
         return explain_absence(dsm_location(drive), task, list, count);
-    return check_fit(drive, task, &survey->copies[survey->newest]);
+    return label_check_fit(drive, task, &survey->copies[survey->newest]);
+}
+
+uint64_t label_checksum(const struct label *label)
+{
+    uint8_t bytes[LABEL_SIZE] = {0};
+
+    encode(label, bytes);
+    return get_le64(bytes + AT_CHECKSUM);
+}
+
+void label_prepare(struct label_transfer *transfer, const struct label *label, size_t slot)
+{
+    memset(transfer->record, 0, sizeof transfer->record);
+    encode(label, transfer->record);
+    for (size_t i = 0; i < COUNT_OF(transfer->list); i++)
+        transfer->list[i] = (struct dsm_record){slot + i * LABEL_SLOTS, .from = transfer->record};
+}
+
+enum status label_confirm(const struct label_transfer *transfer, struct dsm_drive *drive,
+                          struct task *task)
+{
+    if (transfer->list[0].defective && transfer->list[1].defective)
+        return TASK_FAIL(task, STATUS_IO, "%s: both places for the label are defective",
+                         dsm_location(drive));
+    return STATUS_OK;
 }
 
 enum status label_write(struct dsm_drive *drive, struct task *task, const struct label *label,
                         size_t slot)
 {
-    uint8_t record[DSM_RECORD_MAX] = {0};
-    struct dsm_record list[] = {
-        {.address = slot, .from = record},
-        {.address = slot + LABEL_SLOTS, .from = record},
-    };
+    struct label_transfer transfer;
 
-    encode(label, record);
-    TRY(dsm_write(drive, task, list, COUNT_OF(list)));
-    if (list[0].defective && list[1].defective)
-        return TASK_FAIL(task, STATUS_IO, "%s: both places for the label are defective",
-                         dsm_location(drive));
-    return STATUS_OK;
+    label_prepare(&transfer, label, slot);
+    TRY(dsm_write(drive, task, transfer.list, COUNT_OF(transfer.list)));
+    return label_confirm(&transfer, drive, task);
 }

@@ -14,6 +14,19 @@
 #define LABEL_RECORDS 4 /* slot s is in records s and s + 2 */
 #define STORE_ID_SIZE 16
 
+#define LEDGER_COPIES 2
+
+/* The ASM's own tables on a volume. */
+enum ledger_id {
+    LEDGER_VOLUMES, /* on the system volume: the others */
+    LEDGER_COUNT,
+};
+
+/* The copies of one record of a ledger. */
+struct ledger_link {
+    struct asm_pointer copies[LEDGER_COPIES];
+};
+
 struct label {
     uint8_t store[STORE_ID_SIZE];
     char name[VOLUME_NAME_MAX + 1];
@@ -25,13 +38,16 @@ struct label {
     uint64_t retired;   /* of those: defective records */
     uint64_t abandoned; /* of those: cut off by damage */
     struct asm_pointer map;
+    struct ledger_link ledgers[LEDGER_COUNT];
     uint8_t anchor[ASM_ANCHOR_SIZE];
 };
 
 /* What the four records hold. */
 struct label_survey {
     struct label copies[LABEL_RECORDS];
-    bool sound[LABEL_RECORDS];
+    uint64_t checksums[LABEL_RECORDS];
+    bool readable[LABEL_RECORDS];
+    bool sound[LABEL_RECORDS]; /* readable, and with zeros after it */
     size_t newest;
 };
 
@@ -41,8 +57,38 @@ bool label_name_is_valid(const char *name);
 enum status label_survey(struct dsm_drive *drive, struct task *task, bool writing,
                          struct label_survey *survey);
 
-/* Writes both copies of a slot. Does not flush. */
+/* Whether the drive is large enough for the volume, and has its size of record. */
+enum status label_check_fit(struct dsm_drive *drive, struct task *task, const struct label *label);
+
+/* What tells this label from any other. */
+uint64_t label_checksum(const struct label *label);
+
+/* Both copies of a slot, on their way to the device. */
+struct label_transfer {
+    uint8_t record[DSM_RECORD_MAX];
+    struct dsm_record list[LABEL_RECORDS / LABEL_SLOTS];
+};
+
+void label_prepare(struct label_transfer *transfer, const struct label *label, size_t slot);
+enum status label_confirm(const struct label_transfer *transfer, struct dsm_drive *drive,
+                          struct task *task);
+
+/* Those two, with the writing between them. Does not flush. */
 enum status label_write(struct dsm_drive *drive, struct task *task, const struct label *label,
                         size_t slot);
+
+#define LEDGER_LINK_SIZE ((size_t)LEDGER_COPIES * ASM_POINTER_SIZE)
+
+static inline struct ledger_link ledger_link_decode(const uint8_t *at)
+{
+    return (struct ledger_link){
+        {asm_pointer_decode(at), asm_pointer_decode(at + ASM_POINTER_SIZE)}};
+}
+
+static inline void ledger_link_encode(uint8_t *at, struct ledger_link link)
+{
+    asm_pointer_encode(at, link.copies[0]);
+    asm_pointer_encode(at + ASM_POINTER_SIZE, link.copies[1]);
+}
 
 #endif

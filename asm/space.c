@@ -21,15 +21,27 @@ static uint64_t less(uint64_t from, uint64_t taken)
     return from > taken ? from - taken : 0;
 }
 
-/* Records that are neither in use nor promised, nor needed for the bit map. */
+/* Records that are neither in use nor promised, nor needed to rewrite the bit map and ledgers. */
 static uint64_t unclaimed(const struct asm_volume *volume)
 {
-    return less(volume->label.records, volume->label.used + volume->promised + volume->margin);
+    uint64_t claimed = volume->label.used + volume->promised + volume->margin;
+
+    for (size_t id = 0; id < LEDGER_COUNT; id++)
+        claimed += volume->ledgers[id].count * LEDGER_COPIES;
+    return less(volume->label.records, claimed);
 }
 
 uint64_t space_available(const struct asm_volume *volume)
 {
     return less(unclaimed(volume), volume->reserve);
+}
+
+uint64_t asm_room(struct asm_volume *volume)
+{
+    disable_enter(&volume->store->disable);
+    const uint64_t room = space_available(volume);
+    disable_leave(&volume->store->disable);
+    return room;
 }
 
 static enum status volume_is_full(const struct asm_volume *volume, struct task *task)
@@ -176,8 +188,9 @@ enum status space_allocate(struct asm_volume *volume, struct task *task, uint64_
 void space_retire(struct asm_volume *volume, uint64_t address)
 {
     volume->label.retired++;
-    notify(volume->store->notifier, "volume %s: record %" PRIu64 " is defective and is retired",
-           volume->label.name, address);
+    notify(volume->store->options.notifier,
+           "volume %s: record %" PRIu64 " is defective and is retired", volume->label.name,
+           address);
 }
 
 /* ---- Releasing ---- */
@@ -246,6 +259,17 @@ void space_release(struct asm_volume *volume, struct asm_extent extent)
     volume->lowest_freed =
         volume->freed == 0 ? extent.address : MIN_OF(volume->lowest_freed, extent.address);
     volume->freed += extent.count;
+}
+
+/* Both steps, for one of the ASM's own records. */
+enum status space_release_own(struct asm_volume *volume, struct task *task,
+                              struct asm_pointer pointer)
+{
+    const struct asm_extent extent = {pointer.address, 1, pointer.generation};
+
+    TRY(space_prepare_release(volume, task, extent));
+    space_release(volume, extent);
+    return STATUS_OK;
 }
 
 void asm_release(struct asm_volume *volume, struct asm_extent extent)

@@ -1,15 +1,13 @@
-/* Making, opening and closing a store's volumes. */
+/* A store: opening and closing it, and attaching and detaching its volumes. */
 #include "internal.h"
 
 #include <stdlib.h>
-#include <sys/random.h>
-
-#define DEFAULT_NAME "system"
 
 /* However small the share of core, this much may wait for a commit: a few paths from the root. */
 #define WAITING_MIN (96 * KIB)
 
-static enum status store_new(uint64_t core, struct asm_store **out)
+static enum status store_new(const struct store_options *options, uint64_t core,
+                             struct asm_store **out)
 {
     struct asm_store *store = calloc(1, sizeof *store);
 
@@ -18,6 +16,9 @@ static enum status store_new(uint64_t core, struct asm_store **out)
     disable_init(&store->disable, RANK_AABM);
     event_init(&store->unblocked);
     list_init(&store->idle);
+    store->options = *options;
+    store->options.locations = NULL;
+    store->generation = FIRST_GENERATION;
     store->core = core;
     store->table = (struct table_report){.layer = "ASM", .name = "AABM"};
     *out = store;
@@ -28,53 +29,43 @@ void asm_close(struct asm_store *store)
 {
     if (!store)
         return;
-    for (size_t i = 0; i < STORE_VOLUMES_MAX; i++) {
-        struct asm_volume *volume = store->volumes[i];
-        if (!volume)
-            continue;
-        aabm_drop(volume);
-        dsm_close(volume->drive);
-        free(volume->reached);
-        free(volume);
-    }
+    for (size_t i = 0; i < STORE_VOLUMES_MAX; i++)
+        volume_free(store->volumes[i]);
+    volume_free(store->arriving);
     event_destroy(&store->unblocked);
     disable_destroy(&store->disable);
     free(store);
 }
 
-static enum status volume_new(struct asm_store *store, struct asm_volume **out)
+uint16_t asm_attach(struct asm_store *store)
 {
-    struct asm_volume *volume = calloc(1, sizeof *volume);
-
-    if (!volume)
-        return STATUS_NO_MEMORY;
-    volume->store = store;
-    list_init(&volume->waiting);
-    store->volumes[0] = volume;
-    *out = volume;
-    return STATUS_OK;
-}
-
-static enum status format_volume(struct asm_store *store, struct task *task,
-                                 const struct format_options *options, const char *name)
-{
-    struct asm_volume *volume;
-    struct asm_extent labels;
-
-    TRY(volume_new(store, &volume));
-    if (getrandom(volume->label.store, STORE_ID_SIZE, 0) != STORE_ID_SIZE)
-        return task_fail_errno(task, errno, options->location, "cannot draw an identifier");
-    TRY(dsm_create(task, options, &volume->drive));
-    snprintf(volume->label.name, sizeof volume->label.name, "%s", name);
-    volume->record_size = volume->label.record_size = dsm_geometry(volume->drive).record_size;
-    volume->label.records = dsm_geometry(volume->drive).records;
-    aabm_measure(volume);
-    store->generation = 1;
+    struct asm_volume *volume = store->arriving;
+    const uint16_t number = volume->label.number;
+    struct member *member = &store->members[number];
 
     disable_enter(&store->disable);
-    const enum status status = space_allocate(volume, task, LABEL_RECORDS, &labels);
+    if (number == store->member_count) {
+        memcpy(member->identity.name, volume->label.name, sizeof member->identity.name);
+        member->generation = volume->label.generation;
+        store->member_count++;
+    }
+    if (store->arriving_owner != 0) {
+        member->identity.owner_key = store->arriving_owner;
+        store->roll_changed = true;
+    }
+    store->volumes[number] = volume;
+    store->arriving = NULL;
     disable_leave(&store->disable);
-    TRY(status);
+    return number;
+}
+
+static enum status format_store(struct asm_store *store, struct task *task,
+                                const struct format_options *options)
+{
+    TRY(volume_format(store, task, options, &store->arriving));
+
+    const struct asm_volume *volume = store->volumes[asm_attach(store)];
+
     TRY(asm_seal(store, task));
     /* Fill both slots, so that no label of an earlier volume survives. */
     TRY(label_write(volume->drive, task, &volume->sealed, volume->slot));
@@ -83,64 +74,64 @@ static enum status format_volume(struct asm_store *store, struct task *task,
 
 enum status asm_format(struct task *task, const struct format_options *options)
 {
-    const char *name = options->name ? options->name : DEFAULT_NAME;
+    struct format_options named = *options;
     struct asm_store *store;
 
-    if (!label_name_is_valid(name))
+    if (!named.name)
+        named.name = VOLUME_NAME_DEFAULT;
+    if (!label_name_is_valid(named.name))
         return TASK_FAIL(task, STATUS_BAD_REQUEST,
                          "%s: a volume's name is 1 to %d letters, digits, '_', '.' or '-', and "
                          "starts with neither of the last two",
                          options->location, VOLUME_NAME_MAX);
-    TRY(store_new(WAITING_MIN, &store));
-    const enum status status = format_volume(store, task, options, name);
+    TRY(store_new(&(struct store_options){0}, WAITING_MIN, &store));
+
+    const enum status status = format_store(store, task, &named);
+
     asm_close(store);
     return status;
 }
 
-static void note_damaged_labels(struct asm_volume *volume, const struct label_survey *survey)
-{
-    const size_t other = (volume->slot + 1) % LABEL_SLOTS;
-
-    for (size_t i = 0; i < LABEL_RECORDS; i++)
-        volume->label_damaged[i] = !survey->sound[i];
-    if (!survey->sound[other] && !survey->sound[other + LABEL_SLOTS])
-        notify(volume->store->notifier,
-               "%s: both copies of one label are damaged; if it was the newer, the last commit "
-               "is lost",
-               dsm_location(volume->drive));
-}
-
-/*
- * The label that was found must be safe before the records that it freed are used again. It may
- * have reached only one of its two places, or only the host's cache; and after a failed flush the
- * host takes that for written, so it has to be written anew.
- */
-static enum status secure_label(struct asm_volume *volume, struct task *task)
-{
-    for (size_t i = 0; i < LABEL_SLOTS; i++) {
-        volume->slot = (volume->slot + 1) % LABEL_SLOTS;
-        TRY(label_write(volume->drive, task, &volume->label, volume->slot));
-        TRY(dsm_flush(volume->drive, task));
-    }
-    return STATUS_OK;
-}
-
-static enum status open_volume(struct asm_store *store, struct task *task, const char *location,
-                               const struct store_options *options)
+static enum status open_system(struct asm_store *store, struct task *task, const char *location)
 {
     struct label_survey survey;
-    struct asm_volume *volume;
 
-    TRY(volume_new(store, &volume));
-    TRY(dsm_open(task, location, options, &volume->drive));
-    TRY(label_survey(volume->drive, task, !options->read_only, &survey));
-    volume->label = survey.copies[survey.newest];
-    volume->record_size = volume->label.record_size;
-    volume->slot = survey.newest % LABEL_SLOTS;
-    aabm_measure(volume);
-    note_damaged_labels(volume, &survey);
-    store->generation = volume->label.generation + 1;
-    return options->read_only ? STATUS_OK : secure_label(volume, task);
+    TRY(volume_open(store, task, location, &survey, &store->arriving));
+
+    const struct label *label = &survey.copies[survey.newest];
+
+    if (label->number != 0)
+        return TASK_FAIL(task, STATUS_BAD_VOLUME,
+                         "%s: volume %s is not the system volume of its store; name that one first",
+                         location, label->name);
+    TRY(volume_choose(store->arriving, task, &survey, survey.newest));
+    store->generation = label->generation + 1;
+    asm_attach(store);
+
+    const enum status status = roll_read(store, task);
+
+    return status == STATUS_OK
+               ? status
+               : TASK_FAIL(task, status, "%s: %s", location, task_cause(task, status));
+}
+
+/* Nothing is written until every volume has been accepted, and then the system volume first. */
+static enum status open_volumes(struct asm_store *store, struct task *task,
+                                const struct store_options *options)
+{
+    TRY(open_system(store, task, options->locations[0]));
+    for (size_t i = 1; i < options->location_count; i++) {
+        TRY(roll_admit(store, task, options->locations[i], &store->arriving));
+        asm_attach(store);
+    }
+    for (size_t i = 0; i < store->member_count; i++) {
+        if (store->volumes[i])
+            TRY(volume_secure(store->volumes[i], task));
+        else
+            notify(options->notifier, "volume %s is not attached; its files are out of reach",
+                   store->members[i].identity.name);
+    }
+    return STATUS_OK;
 }
 
 enum status asm_open(struct task *task, const struct store_options *options, uint64_t core,
@@ -148,13 +139,11 @@ enum status asm_open(struct task *task, const struct store_options *options, uin
 {
     struct asm_store *store;
 
-    if (options->location_count != 1)
-        return TASK_FAIL(task, STATUS_UNSUPPORTED, "a store has one volume");
-    TRY(store_new(core, &store));
-    store->read_only = options->read_only;
-    store->notifier = options->notifier;
+    assert(options->location_count > 0);
+    TRY(store_new(options, core, &store));
 
-    const enum status status = open_volume(store, task, options->locations[0], options);
+    const enum status status = open_volumes(store, task, options);
+
     if (status == STATUS_OK)
         *out = store;
     else
@@ -162,19 +151,50 @@ enum status asm_open(struct task *task, const struct store_options *options, uin
     return status;
 }
 
+enum status asm_prepare_attach(struct asm_store *store, struct task *task,
+                               const struct attachment *attachment)
+{
+    /* Securing a label gives up the other, which is safe only while the roll is known durable. */
+    if (!store->options.read_only || attachment->owner_key != 0)
+        TRY(asm_check_writable(store, task));
+
+    enum status status = roll_admit(store, task, attachment->location, &store->arriving);
+
+    if (status == STATUS_OK)
+        status = volume_secure(store->arriving, task);
+    if (status != STATUS_OK) {
+        volume_free(store->arriving);
+        store->arriving = NULL;
+    }
+    store->arriving_owner = attachment->owner_key;
+    return status;
+}
+
+void asm_detach(struct asm_volume *volume, struct task *task)
+{
+    struct asm_store *store = volume->store;
+    const enum status status =
+        store->options.read_only ? STATUS_OK : dsm_flush(volume->drive, task);
+
+    assert(volume->label.number != 0);
+    if (status != STATUS_OK) /* only the spare label was waiting */
+        notify(store->options.notifier, "%s", task_cause(task, status));
+    disable_enter(&store->disable);
+    store->volumes[volume->label.number] = NULL;
+    disable_leave(&store->disable);
+    volume_free(volume);
+}
+
 struct asm_volume *asm_volume(struct asm_store *store, uint16_t number)
 {
     return number < STORE_VOLUMES_MAX ? store->volumes[number] : NULL;
 }
 
-uint32_t asm_record_size(const struct asm_volume *volume)
+bool asm_identify(struct asm_store *store, uint16_t number, struct volume_identity *identity)
 {
-    return volume->record_size;
-}
-
-const char *asm_volume_name(const struct asm_volume *volume)
-{
-    return volume->label.name;
+    if (number < store->member_count)
+        *identity = store->members[number].identity;
+    return number < store->member_count;
 }
 
 bool asm_is_pressed(struct asm_store *store)
@@ -182,28 +202,35 @@ bool asm_is_pressed(struct asm_store *store)
     return store->waiting_bytes > MAX_OF(store->core, WAITING_MIN);
 }
 
+static void report_volume(const struct asm_volume *volume, struct volume_report *line)
+{
+    line->is_attached = true;
+    line->record_size = volume->record_size;
+    line->total = volume->label.records;
+    line->used = volume->label.used + volume->promised;
+    line->available = space_available(volume);
+    line->retired = volume->label.retired;
+    dsm_report(volume->drive, line);
+}
+
 void asm_report(struct asm_store *store, struct store_report *report)
 {
     disable_enter(&store->disable);
     report->commits = store->commits;
     report->tables[TABLE_AABM] = store->table;
-    report->volume_count = 0;
-    for (size_t i = 0; i < STORE_VOLUMES_MAX; i++) {
-        const struct asm_volume *volume = store->volumes[i];
-        if (!volume)
-            continue;
+    report->volume_count = store->member_count;
+    for (uint16_t number = 0; number < store->member_count; number++) {
+        const struct member *member = &store->members[number];
+        struct volume_report *line = &report->volumes[number];
 
-        struct volume_report *line = &report->volumes[report->volume_count++];
         *line = (struct volume_report){
-            .number = volume->label.number,
-            .record_size = volume->record_size,
-            .generation = volume->label.generation,
-            .total = volume->label.records,
-            .used = volume->label.used + volume->promised,
-            .available = space_available(volume),
+            .number = number,
+            .generation = member->generation,
+            .owner_key = member->identity.owner_key,
         };
-        memcpy(line->name, volume->label.name, sizeof line->name);
-        dsm_report(volume->drive, line);
+        memcpy(line->name, member->identity.name, sizeof line->name);
+        if (store->volumes[number])
+            report_volume(store->volumes[number], line);
     }
     disable_leave(&store->disable);
 }

@@ -29,6 +29,7 @@ enum status asm_read(struct asm_volume *volume, struct task *task, struct asm_re
         records[i] = (struct dsm_record){address < end ? address : 0, .into = list[i].into};
     }
 
+    TRACE(task, "ASM", "read and verify on volume %s: records %zu", volume->label.name, count);
     const enum status moved = dsm_read(volume->drive, task, records, count);
     /* Backwards, so that the first failure is the one explained. */
     for (size_t i = count; i-- > 0;) {
@@ -131,9 +132,24 @@ enum status asm_write(struct asm_volume *volume, struct task *task, struct asm_r
         list[i].pointer.address = 0;
         list[i].status = STATUS_AGAIN;
     }
+    TRACE(task, "ASM", "allocate and write on volume %s: records %zu", volume->label.name, count);
     for (size_t left = count; left > 0 && status == STATUS_OK;)
         status = write_pending(volume, task, list, count, &left);
     if (status != STATUS_OK)
         unplace(volume, list, count);
+    return status;
+}
+
+enum status transfer_write_own(struct asm_volume *volume, struct task *task,
+                               struct asm_record *list, size_t count)
+{
+    disable_enter(&volume->store->disable);
+    volume->promised += count;
+    disable_leave(&volume->store->disable);
+
+    const enum status status = asm_write(volume, task, list, count);
+
+    if (status != STATUS_OK)
+        asm_unreserve(volume, count);
     return status;
 }

@@ -84,6 +84,7 @@ enum status bfs_audit_file(struct bfs_task *task, struct bfs_file *file, uint32_
 /* The walks of a VDF that end a check, in order. */
 enum pass {
     PASS_ORPHANS, /* no name leads to them, so they have not been seen */
+    PASS_HIDDEN,  /* nor have those whose names are behind damage, or on a missing volume */
     PASS_COUNTS,
 };
 
@@ -134,7 +135,7 @@ static enum status check_index(struct bfs_task *task, struct volume *volume, uin
     bool first;
 
     TRY(avdf_pin(task, volume->number, index, &file));
-    if (pass == PASS_ORPHANS && file->stored == STANDING_ORPHAN)
+    if (pass != PASS_COUNTS && file->stored != STANDING_FREE)
         status = bfs_audit_file(task, file, 0, audit, &first);
     if (pass == PASS_COUNTS) {
         check_counts(task, file, audit);
@@ -154,12 +155,16 @@ static enum status walk_volume(struct bfs_task *task, struct volume *volume, enu
 
     audit->subject = subject;
     for (uint64_t index = 1; status == STATUS_OK; index++) {
-        if (pass == PASS_ORPHANS)
-            status = vdf_seek(task, volume, STANDING_ORPHAN, &index);
+        if (pass != PASS_COUNTS)
+            status = vdf_seek(task, volume,
+                              pass == PASS_ORPHANS ? STANDING_ORPHAN : STANDING_LINKED, &index);
         snprintf(subject, sizeof subject, "file %" PRIu64 " of volume %s", index, name);
         if (status != STATUS_OK || index >= volume->audit_end)
             break;
-        status = check_index(task, volume, (uint32_t)index, pass, &tally, audit);
+        if (pass == PASS_COUNTS || !(volume->links_found[index] & SEEN))
+            status = check_index(task, volume, (uint32_t)index, pass, &tally, audit);
+        if (pass == PASS_HIDDEN && status == STATUS_DAMAGED)
+            status = STATUS_OK; /* found already, with the rest of the VDF */
     }
     if (status == STATUS_DAMAGED)
         audit_fault(audit, "%s", task_cause(task->task, status));
@@ -175,9 +180,11 @@ static enum status walk_volume(struct bfs_task *task, struct volume *volume, enu
 enum status bfs_audit_end(struct bfs_task *task, struct audit *audit)
 {
     for (enum pass pass = PASS_ORPHANS; pass <= PASS_COUNTS; pass++) {
-        /* Damage hides names, so after any fault the counts are bound to be off. */
-        if (pass == PASS_COUNTS && audit->faults > 0)
-            break;
+        /* Where names are out of reach, the counts are bound to be off. */
+        const bool names_hidden = audit->faults > 0 || audit->volumes_missing > 0;
+
+        if (pass == (names_hidden ? PASS_COUNTS : PASS_HIDDEN))
+            continue;
         for (size_t i = 0; i < STORE_VOLUMES_MAX; i++) {
             if (task->bfs->volumes[i].vdf)
                 TRY(walk_volume(task, &task->bfs->volumes[i], pass, audit));

@@ -5,10 +5,15 @@
  */
 #include "internal.h"
 
+#include <inttypes.h>
+
 #define ENTRY_CORE (sizeof(struct bfs_file) + FOSM_FILE_CORE)
 
 /* Dirty entries may take this many quarters of the table before they must be written. */
 #define DIRTY_QUARTERS 3
+
+/* How often a task that waits for the last readers of a volume looks again. */
+#define VACATE_PAUSE_NS (2 * NS_PER_MS)
 
 enum status avdf_init(struct bfs *bfs, uint64_t core)
 {
@@ -98,6 +103,8 @@ static enum status load(struct bfs_task *task, struct bfs_file *file)
 {
     uint8_t bytes[DESCRIPTOR_SIZE];
 
+    TRACE(task->task, "BFS", "not in the AVDF: read descriptor %" PRIu32 " from the VDF",
+          file->index);
     TRY(vdf_read(task, file->volume, file->index, bytes));
     TRY(fosm_file_open(task->bfs->fosm, task->task, file->volume->number, FOSM_ORDINARY,
                        bytes + DESCRIPTOR_STATE_AT, &file->contents));
@@ -130,23 +137,17 @@ static enum status bring_in(struct bfs_task *task, struct volume *volume, uint32
     return status;
 }
 
-static enum status check_volume(struct bfs_task *task, uint16_t volume, uint32_t index)
-{
-    if (volume < STORE_VOLUMES_MAX && task->bfs->volumes[volume].vdf && index != 0 &&
-        index != UINT32_MAX)
-        return STATUS_OK;
-    return TASK_FAIL(task->task, STATUS_DAMAGED, "damaged: the identifier is of no file");
-}
-
 enum status avdf_pin_within(struct bfs_task *task, uint16_t volume, uint32_t index,
                             struct bfs_file **out)
 {
     struct bfs *bfs = task->bfs;
     const uint64_t hash = hash_of(volume, index);
 
-    TRY(check_volume(task, volume, index));
+    if (index == 0 || index == UINT32_MAX)
+        return TASK_FAIL(task->task, STATUS_DAMAGED, "damaged: the identifier is of no file");
     while ((*out = find(bfs, hash)) && (*out)->blocked)
         disable_wait(&bfs->disable, &bfs->unblocked);
+    TRY(volume_check(bfs, task->task, volume));
     if (!*out)
         return bring_in(task, &bfs->volumes[volume], index, out);
     bfs->report.hits++;
@@ -216,4 +217,33 @@ void avdf_make_clean(struct bfs *bfs, struct bfs_file *file)
 bool avdf_is_pressed(const struct bfs *bfs)
 {
     return bfs->dirty_count > bfs->capacity / 4 * DIRTY_QUARTERS;
+}
+
+/* Drops what it can of a volume's entries. Returns one that is left, an open one if there is any.
+ */
+static const struct bfs_file *drop_unpinned(struct bfs *bfs, const struct volume *volume)
+{
+    const struct bfs_file *left = NULL;
+
+    for (size_t bucket = 0; bucket <= bfs->table.mask; bucket++) {
+        for (struct hash_link *link = hash_chain(&bfs->table, bucket), *next; link; link = next) {
+            struct bfs_file *file = CONTAINER_OF(link, struct bfs_file, hashed);
+
+            next = link->next;
+            if (file->volume == volume && file->pins == 0)
+                entry_free(bfs, file);
+            else if (file->volume == volume && (!left || !list_is_empty(&file->handles)))
+                left = file;
+        }
+    }
+    return left;
+}
+
+bool avdf_vacate(struct bfs *bfs, const struct volume *volume)
+{
+    const struct bfs_file *left;
+
+    while ((left = drop_unpinned(bfs, volume)) && list_is_empty(&left->handles))
+        disable_wait_until(&bfs->disable, &bfs->unblocked, monotonic_ns() + VACATE_PAUSE_NS);
+    return !left;
 }

@@ -7,21 +7,32 @@
  */
 #include "internal.h"
 
-/* Within the gate's disable, which it leaves while it writes. */
-static enum status write_out(struct bfs *bfs, struct task *task, bool seal)
+/* Within the gate's disable. */
+static void shut(struct bfs *bfs)
 {
     bfs->shut = true;
     while (bfs->changing > 0)
         disable_wait(&bfs->gate, &bfs->gate_moved);
+}
+
+/* While the gate is shut, outside its disable. */
+static enum status store_changes(struct bfs *bfs, struct task *task, bool seal)
+{
+    TRACE(task, "BFS", "%s: changed descriptors %zu", seal ? "commit" : "write out",
+          (size_t)bfs->dirty_count);
+    TRY(fosm_check_writable(bfs->fosm, task));
+    TRY(fosm_write_out(bfs->fosm, task, FOSM_ORDINARY));
+    TRY(vdf_write_out(bfs, task));
+    return seal ? fosm_seal(bfs->fosm, task) : STATUS_OK;
+}
+
+/* Within the gate's disable, which it leaves while it writes. */
+static enum status write_out(struct bfs *bfs, struct task *task, bool seal)
+{
+    shut(bfs);
     disable_leave(&bfs->gate);
 
-    enum status status = fosm_check_writable(bfs->fosm, task);
-    if (status == STATUS_OK)
-        status = fosm_write_out(bfs->fosm, task, FOSM_ORDINARY);
-    if (status == STATUS_OK)
-        status = vdf_write_out(bfs, task);
-    if (status == STATUS_OK && seal)
-        status = fosm_seal(bfs->fosm, task);
+    const enum status status = store_changes(bfs, task, seal);
 
     disable_enter(&bfs->gate);
     bfs->shut = false;
@@ -90,4 +101,56 @@ void gate_leave(struct bfs *bfs, bool changed)
     if (--bfs->changing == 0 && bfs->shut)
         event_announce(&bfs->gate_moved);
     disable_leave(&bfs->gate);
+}
+
+/* ---- Altering the store itself ---- */
+
+void gate_hold(struct bfs *bfs)
+{
+    disable_enter(&bfs->gate);
+    while (bfs->committing || bfs->shut)
+        disable_wait(&bfs->gate, &bfs->gate_moved);
+    bfs->committing = true;
+    shut(bfs);
+    disable_leave(&bfs->gate);
+}
+
+enum status gate_commit_held(struct bfs *bfs, struct task *task)
+{
+    if (bfs->read_only)
+        return STATUS_OK;
+
+    /* Should this fail, what the holder did is a change that the next commit must store. */
+    const uint64_t sealed = ++bfs->changes;
+
+    TRY(store_changes(bfs, task, true));
+    TRY(fosm_commit(bfs->fosm, task));
+    bfs->durable = sealed;
+    return STATUS_OK;
+}
+
+void gate_release(struct bfs *bfs)
+{
+    disable_enter(&bfs->gate);
+    bfs->committing = bfs->shut = false;
+    event_announce(&bfs->gate_moved);
+    disable_leave(&bfs->gate);
+}
+
+void gate_begin_managing(struct bfs *bfs)
+{
+    disable_enter(&bfs->gate);
+    while (bfs->managing)
+        disable_wait(&bfs->gate, &bfs->gate_moved);
+    bfs->managing = true;
+    disable_leave(&bfs->gate);
+}
+
+enum status gate_end_managing(struct bfs *bfs, enum status status)
+{
+    disable_enter(&bfs->gate);
+    bfs->managing = false;
+    event_announce(&bfs->gate_moved);
+    disable_leave(&bfs->gate);
+    return status;
 }

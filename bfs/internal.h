@@ -24,11 +24,15 @@ enum standing {
     STANDING_ORPHAN, /* in use without links: to be freed at the next start */
 };
 
+/* The first five fields change only while the gate is held, too. The name is set once. */
 struct volume {
     uint16_t number;
+    struct volume_identity identity;
+    bool is_online; /* its files can be pinned */
     uint32_t record_size;
     struct fosm_file *vdf; /* NULL: not attached */
-    struct latch latch;    /* of the VDF; whoever holds it waits for no other */
+
+    struct latch latch; /* of the VDF; whoever holds it waits for no other */
     uint64_t last_key;
     uint64_t files; /* as of the last write-out, like the map */
     uint64_t orphans;
@@ -76,7 +80,9 @@ struct bfs_handle {
 struct bfs {
     struct fosm *fosm;
     struct notifier *notifier;
+    bool read_only;
     struct volume volumes[STORE_VOLUMES_MAX];
+    uint16_t volume_count;
     atomic_uint_fast64_t tickets;
     uint64_t *costs_found; /* during a check: by the index of an account */
 
@@ -95,6 +101,7 @@ struct bfs {
     uint32_t changing;
     bool shut;
     bool committing;
+    bool managing;                /* somebody is attaching, detaching or growing a volume */
     atomic_uint_fast64_t changes; /* finished so far */
     atomic_uint_fast64_t durable; /* how many of them are */
 };
@@ -134,7 +141,7 @@ static inline enum standing standing_of(const struct descriptor *descriptor)
 
 /* ---- vdf.c: the Volume Descriptor File ---- */
 
-enum status vdf_open(struct bfs *bfs, struct task *task, uint16_t number);
+enum status vdf_open(struct bfs *bfs, struct task *task, struct volume *volume);
 void vdf_close(struct volume *volume);
 enum status vdf_read(struct bfs_task *task, struct volume *volume, uint32_t index,
                      uint8_t bytes[DESCRIPTOR_SIZE]);
@@ -172,6 +179,9 @@ void avdf_pin_again(struct bfs_file *file);
 void avdf_unpin_within(struct bfs *bfs, struct bfs_file *file);
 void avdf_make_clean(struct bfs *bfs, struct bfs_file *file);
 
+/* Drops the entries of a committed volume that is not online. False if one of them is open. */
+bool avdf_vacate(struct bfs *bfs, const struct volume *volume);
+
 /* ---- latch.c: who may use a file now ---- */
 
 /* For a VDF. Called outside the disable. */
@@ -199,6 +209,23 @@ void obstacle_set(struct bfs_task *task, struct bfs_file *file, enum access want
 enum status gate_enter(struct bfs *bfs, struct task *task);
 void gate_leave(struct bfs *bfs, bool changed);
 
+/* Keeps changing attempts and commits out, so that the holder may alter the store itself. */
+void gate_hold(struct bfs *bfs);
+enum status gate_commit_held(struct bfs *bfs, struct task *task);
+void gate_release(struct bfs *bfs);
+
+/* One task at a time manages the store's volumes. */
+void gate_begin_managing(struct bfs *bfs);
+enum status gate_end_managing(struct bfs *bfs, enum status status);
+
+/* ---- volumes.c ---- */
+
+/* Takes up the volumes that the FOSM has opened. */
+enum status volumes_start(struct bfs *bfs, struct task *task);
+
+/* Within the disable: whether the volume's files can be reached. */
+enum status volume_check(struct bfs *bfs, struct task *task, uint16_t number);
+
 /* ---- settle.c: the end of a changing attempt ---- */
 
 /* Frees what the attempt has left without links, and charges the owners. Nothing fails after it. */
@@ -206,6 +233,9 @@ enum status settle(struct bfs_task *task);
 
 /* Frees a file, in as many attempts as that takes, if it has no links and is not open. */
 void settle_orphan(struct bfs_task *task, struct file_id id);
+
+/* Frees the files that were open but nameless at the volume's last commit. */
+enum status settle_volume(struct bfs *bfs, struct task *task, struct volume *volume);
 
 /* ---- file.c ---- */
 

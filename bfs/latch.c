@@ -3,11 +3,13 @@
  *
  * No set of tasks can wait for one another in a circle:
  * 1. A task visits one file at a time, and ends the visit before it waits for another file. So it
- * is always safe to wait for visitors.
+ *    is always safe to wait for visitors.
  * 2. A task that has claims waits only for younger claimers. Before an older one it gives way: its
  *    attempt is undone. It keeps its age, so in the end it is the oldest and gets through.
  */
 #include "internal.h"
+
+#include <inttypes.h>
 
 void latch_enter(struct bfs_task *task, struct latch *latch, bool to_write)
 {
@@ -63,6 +65,9 @@ static void end_visit(struct bfs_task *task)
 static enum status take(struct bfs_task *task, struct bfs_file *file, bool to_write)
 {
     struct latch *latch = &file->latch;
+
+    TRACE(task->task, "BFS", "%s file %" PRIu32 " of volume %s", to_write ? "claim" : "visit",
+          file->index, file->volume->identity.name);
 
     while (latch->writer && latch->writer != task &&
            (list_is_empty(&task->claims) || task->ticket < latch->writer->ticket))

@@ -127,3 +127,59 @@ void settle_orphan(struct bfs_task *task, struct file_id id)
         notify(task->bfs->notifier, "a deleted file keeps its space until the next start: %s",
                task_cause(task->task, status));
 }
+
+static enum status free_next_orphan(struct bfs_task *task, struct volume *volume, uint64_t *index)
+{
+    struct bfs_file *file;
+
+    TRY(vdf_seek(task, volume, STANDING_ORPHAN, index));
+    if (*index == UINT64_MAX)
+        return STATUS_OK;
+    TRY(avdf_pin(task, volume->number, (uint32_t)*index, &file));
+
+    disable_enter(&task->bfs->disable);
+    const struct file_id id = bfs_id(file);
+    avdf_unpin_within(task->bfs, file);
+    disable_leave(&task->bfs->disable);
+    settle_orphan(task, id);
+    return STATUS_OK;
+}
+
+/* Damage that hides an orphan costs its space, but not that of the others. */
+static enum status free_orphans(struct bfs_task *task, struct volume *volume)
+{
+    bool warned = false;
+
+    disable_enter(&task->bfs->disable);
+    uint64_t left = volume->orphans;
+    disable_leave(&task->bfs->disable);
+
+    for (uint64_t index = 0; left > 0 && index != UINT64_MAX;) {
+        index++;
+
+        const enum status status = free_next_orphan(task, volume, &index);
+        if (status != STATUS_DAMAGED) {
+            TRY(status);
+            left--;
+        } else if (!warned) {
+            notify(task->bfs->notifier, "a deleted file may keep its space: %s",
+                   task_cause(task->task, status));
+            warned = true;
+        }
+    }
+    return STATUS_OK;
+}
+
+enum status settle_volume(struct bfs *bfs, struct task *task, struct volume *volume)
+{
+    struct bfs_task *own;
+
+    if (bfs->read_only)
+        return STATUS_OK;
+    TRY(bfs_task_new(bfs, task, &own));
+
+    const enum status status = free_orphans(own, volume);
+
+    bfs_task_free(own);
+    return status;
+}

@@ -13,14 +13,18 @@
 #define STANDINGS_PER_BYTE 4
 #define MAP_CHUNK          256 /* bytes of map read at a time */
 
-/* The anchor is a descriptor whose first part holds the volume's counters. */
+/* Leaves room for the volume's number beside a key in 64 bits, and centuries of new files. */
+#define KEY_MAX (UINT64_C(1) << 57)
+
+/* The anchor is descriptor 0, with the volume's counters in place of the BFS's fields. */
 enum anchor_offset {
     AT_LAST_KEY = 0,
-    AT_FILES = 88,
-    AT_ORPHANS = 96,
+    AT_FILES = 8,
+    AT_ORPHANS = 16,
+    AT_STATE = 24,
 };
 
-static_assert(DESCRIPTOR_SIZE == FOSM_ANCHOR_SIZE, "the anchor is descriptor 0");
+static_assert(AT_STATE + FOSM_STATE_SIZE == FOSM_ANCHOR_SIZE, "the state ends the anchor");
 
 /* ---- Layout ---- */
 
@@ -58,27 +62,20 @@ static uint64_t descriptor_offset(const struct volume *volume, uint64_t index)
 
 /* ---- Opening ---- */
 
-enum status vdf_open(struct bfs *bfs, struct task *task, uint16_t number)
+enum status vdf_open(struct bfs *bfs, struct task *task, struct volume *volume)
 {
-    struct volume *volume = &bfs->volumes[number];
-    struct fosm_volume_info info;
     uint8_t anchor[FOSM_ANCHOR_SIZE];
 
-    if (!fosm_volume_info(bfs->fosm, number, &info))
-        return STATUS_OK;
-    fosm_get_anchor(bfs->fosm, number, anchor);
-    *volume = (struct volume){
-        .number = number,
-        .record_size = info.record_size,
-        .last_key = get_le64(anchor + AT_LAST_KEY),
-        .files = get_le64(anchor + AT_FILES),
-        .orphans = get_le64(anchor + AT_ORPHANS),
-        .next_index = 1,
-        .restart = UINT64_MAX,
-    };
-    if (volume->last_key > INT64_MAX)
-        return TASK_FAIL(task, STATUS_DAMAGED, "damaged: volume %s has run out of keys", info.name);
-    TRY(fosm_file_open(bfs->fosm, task, number, FOSM_TABLE, anchor + DESCRIPTOR_STATE_AT,
+    fosm_get_anchor(bfs->fosm, volume->number, anchor);
+    volume->last_key = get_le64(anchor + AT_LAST_KEY);
+    volume->files = get_le64(anchor + AT_FILES);
+    volume->orphans = get_le64(anchor + AT_ORPHANS);
+    volume->next_index = 1;
+    volume->restart = UINT64_MAX;
+    if (volume->last_key > KEY_MAX)
+        return TASK_FAIL(task, STATUS_DAMAGED, "damaged: volume %s has run out of keys",
+                         volume->identity.name);
+    TRY(fosm_file_open(bfs->fosm, task, volume->number, FOSM_TABLE, anchor + AT_STATE,
                        &volume->vdf));
     event_init(&volume->latch.released);
     return STATUS_OK;
@@ -91,7 +88,9 @@ void vdf_close(struct volume *volume)
     fosm_file_close(volume->vdf);
     event_destroy(&volume->latch.released);
     free(volume->links_found);
-    *volume = (struct volume){0};
+    volume->links_found = NULL;
+    volume->vdf = NULL;
+    volume->files = 0;
 }
 
 /* ---- Reading ---- */
@@ -236,7 +235,7 @@ static void set_anchor(struct bfs *bfs, struct volume *volume)
     put_le64(anchor + AT_LAST_KEY, volume->last_key);
     put_le64(anchor + AT_FILES, volume->files);
     put_le64(anchor + AT_ORPHANS, volume->orphans);
-    fosm_file_state(volume->vdf, anchor + DESCRIPTOR_STATE_AT);
+    fosm_file_state(volume->vdf, anchor + AT_STATE);
     fosm_set_anchor(bfs->fosm, volume->number, anchor);
     volume->next_index = MIN_OF(volume->next_index, volume->restart);
     volume->restart = UINT64_MAX;

@@ -1,10 +1,22 @@
-/* Drives: choosing the driver, and turning a physical record list into sorted runs. */
+/* Drives: choosing the driver for a location, opening and closing. */
+#include "arm.h"
 #include "driver.h"
-
-#include "base/disable.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
+
+#define DEFAULT_RECORD_SIZE 4096
+
+/* Partition tables and file systems keep their signatures this near to the ends of a device. */
+#define DEVICE_END_SIZE (4 * MIB)
+#define SCAN_RECORDS    16
+
+static const struct driver *driver_at(const char *location)
+{
+    return remote_is_at(location)      ? &remote_driver
+           : cartridge_is_at(location) ? &cartridge_driver
+                                       : &image_driver;
+}
 
 static void drive_free(struct dsm_drive *drive)
 {
@@ -30,31 +42,43 @@ static enum status drive_new(struct task *task, const struct driver *driver, con
         return STATUS_NO_MEMORY;
     }
     drive->driver = driver;
-    drive->geometry.record_size = record_size;
+    drive->record_size = record_size != 0 ? record_size : DEFAULT_RECORD_SIZE;
+    queue_init(&drive->queue);
     *out = drive;
     return STATUS_OK;
 }
 
 static enum status deliver(struct dsm_drive *drive, enum status status, struct dsm_drive **out)
 {
-    if (status == STATUS_OK)
+    if (status == STATUS_OK) {
         *out = drive;
-    else
-        drive_free(drive);
+        return STATUS_OK;
+    }
+    queue_destroy(&drive->queue);
+    drive_free(drive);
     return status;
 }
 
 enum status dsm_create(struct task *task, const struct format_options *options,
                        struct dsm_drive **out)
 {
+    const struct driver *driver = driver_at(options->location);
     struct dsm_drive *drive;
 
-    if (options->size != 0 && (options->size < VOLUME_SIZE_MIN || options->size > VOLUME_SIZE_MAX))
+    if (options->device == DEVICE_IBM1130 && driver == &remote_driver)
+        return TASK_FAIL(task, STATUS_BAD_REQUEST, "%s: a cartridge is kept in a local file",
+                         options->location);
+    if (options->device == DEVICE_IBM1130)
+        driver = &cartridge_driver;
+    else if (options->device == DEVICE_FILE && driver == &cartridge_driver)
+        driver = &image_driver;
+    if (driver != &cartridge_driver && options->size != 0 &&
+        (options->size < VOLUME_SIZE_MIN || options->size > VOLUME_SIZE_MAX))
         return TASK_FAIL(task, STATUS_BAD_REQUEST,
                          "%s: a volume has %" PRIu64 " MiB to %" PRIu64 " TiB", options->location,
                          VOLUME_SIZE_MIN / MIB, VOLUME_SIZE_MAX / TIB);
-    TRY(drive_new(task, &image_driver, options->location, options->record_size, &drive));
-    return deliver(drive, drive->driver->create(drive, task, options), out);
+    TRY(drive_new(task, driver, options->location, options->record_size, &drive));
+    return deliver(drive, driver->create(drive, task, options), out);
 }
 
 enum status dsm_open(struct task *task, const char *location, const struct store_options *options,
@@ -62,8 +86,9 @@ enum status dsm_open(struct task *task, const char *location, const struct store
 {
     struct dsm_drive *drive;
 
-    TRY(drive_new(task, &image_driver, location, options->record_size, &drive));
+    TRY(drive_new(task, driver_at(location), location, options->record_size, &drive));
     drive->read_only = options->read_only;
+    drive->schedule = options->schedule;
     return deliver(drive, drive->driver->open(drive, task, options), out);
 }
 
@@ -71,13 +96,69 @@ void dsm_close(struct dsm_drive *drive)
 {
     if (!drive)
         return;
+    queue_destroy(&drive->queue);
     drive->driver->close(drive);
     drive_free(drive);
 }
 
+void drive_measure(struct dsm_drive *drive, uint64_t size)
+{
+    drive->records = MIN_OF(size, VOLUME_SIZE_MAX) / drive->record_size;
+}
+
+static enum status require_zeros(struct dsm_drive *drive, struct task *task, uint64_t from,
+                                 uint64_t to)
+{
+    uint8_t bytes[SCAN_RECORDS * DSM_RECORD_MAX];
+    struct dsm_record list[SCAN_RECORDS];
+
+    while (from < to) {
+        size_t count = 0;
+
+        for (; count < SCAN_RECORDS && from < to; count++)
+            list[count] = (struct dsm_record){from++, .into = bytes + count * drive->record_size};
+        TRY(dsm_read(drive, task, list, count));
+        if (!bytes_are_zero(bytes, count * drive->record_size))
+            return drive_not_blank(drive, task);
+    }
+    return STATUS_OK;
+}
+
+enum status drive_take_over(struct dsm_drive *drive, struct task *task, uint64_t size,
+                            const struct format_options *options)
+{
+    drive_measure(drive, size);
+
+    const uint64_t records = drive->records;
+    const uint64_t end = MIN_OF(DEVICE_END_SIZE / drive->record_size, records);
+    if (size < MAX_OF(options->size, VOLUME_SIZE_MIN))
+        return TASK_FAIL(task, STATUS_NO_SPACE, "%s: the device has only %" PRIu64 " bytes",
+                         drive->location, size);
+    if (!options->force) {
+        TRY(require_zeros(drive, task, 0, end));
+        TRY(require_zeros(drive, task, records - end, records));
+    }
+    if (options->size != 0)
+        drive_measure(drive, options->size);
+    return STATUS_OK;
+}
+
+enum status dsm_grow(struct dsm_drive *drive, struct task *task, uint64_t size)
+{
+    if (size > VOLUME_SIZE_MAX)
+        return TASK_FAIL(task, STATUS_TOO_LARGE, "a volume has at most %" PRIu64 " TiB",
+                         VOLUME_SIZE_MAX / TIB);
+    if (drive->driver->grow)
+        TRY(drive->driver->grow(drive, task, size));
+    if (size / drive->record_size > drive->records)
+        return TASK_FAIL(task, STATUS_NO_SPACE, "%s: the device has only %" PRIu64 " bytes",
+                         drive->location, (uint64_t)drive->records * drive->record_size);
+    return STATUS_OK;
+}
+
 struct dsm_geometry dsm_geometry(const struct dsm_drive *drive)
 {
-    return drive->geometry;
+    return (struct dsm_geometry){drive->record_size, drive->records};
 }
 
 const char *dsm_location(const struct dsm_drive *drive)
@@ -85,99 +166,17 @@ const char *dsm_location(const struct dsm_drive *drive)
     return drive->location;
 }
 
-static int compare_addresses(const void *left, const void *right)
-{
-    const uint64_t a = (*(const struct dsm_record *const *)left)->address;
-    const uint64_t b = (*(const struct dsm_record *const *)right)->address;
-
-    return (a > b) - (a < b);
-}
-
-static void sort_list(struct dsm_record *list, size_t count, struct dsm_record **sorted)
-{
-    bool ascending = true;
-
-    for (size_t i = 0; i < count; i++) {
-        list[i].defective = false;
-        sorted[i] = &list[i];
-        ascending = ascending && (i == 0 || list[i - 1].address <= list[i].address);
-    }
-    if (!ascending)
-        qsort(sorted, count, sizeof(struct dsm_record *), compare_addresses);
-}
-
-static size_t merge_runs(struct dsm_record **sorted, size_t count, struct run *runs)
-{
-    size_t run_count = 0;
-
-    for (size_t i = 0; i < count; i++) {
-        if (i > 0 && sorted[i]->address == sorted[i - 1]->address + 1)
-            runs[run_count - 1].count++;
-        else
-            runs[run_count++] = (struct run){&sorted[i], 1};
-    }
-    return run_count;
-}
-
-static enum status transfer(struct dsm_drive *drive, struct task *task, enum direction direction,
-                            struct dsm_record *list, size_t count)
-{
-    struct dsm_record *sorted[DSM_LIST_MAX];
-    struct run runs[DSM_LIST_MAX];
-
-    assert(count <= DSM_LIST_MAX);
-    disable_assert_none();
-    if (count == 0)
-        return STATUS_OK;
-    sort_list(list, count, sorted);
-    if (sorted[count - 1]->address >= drive->geometry.records)
-        return TASK_FAIL(task, STATUS_IO, "%s: record %" PRIu64 " is past the end of the device",
-                         drive->location, sorted[count - 1]->address);
-
-    const size_t run_count = merge_runs(sorted, count, runs);
-    drive->records[direction] += count;
-    drive->transfers += run_count;
-    return drive->driver->transfer(drive, task, direction, runs, run_count);
-}
-
-static enum status check_writable(const struct dsm_drive *drive, struct task *task)
-{
-    if (drive->read_only)
-        return TASK_FAIL(task, STATUS_READ_ONLY, "%s: opened read-only", drive->location);
-    if (drive->flush_failed)
-        return TASK_FAIL(task, STATUS_IO, "%s: an earlier flush failed", drive->location);
-    return STATUS_OK;
-}
-
-enum status dsm_read(struct dsm_drive *drive, struct task *task, struct dsm_record *list,
-                     size_t count)
-{
-    return transfer(drive, task, DIRECTION_READ, list, count);
-}
-
-enum status dsm_write(struct dsm_drive *drive, struct task *task, struct dsm_record *list,
-                      size_t count)
-{
-    TRY(check_writable(drive, task));
-    return transfer(drive, task, DIRECTION_WRITE, list, count);
-}
-
-enum status dsm_flush(struct dsm_drive *drive, struct task *task)
-{
-    disable_assert_none();
-    TRY(check_writable(drive, task));
-    drive->flushes++;
-
-    const enum status status = drive->driver->flush(drive, task);
-    if (status != STATUS_OK)
-        drive->flush_failed = true;
-    return status;
-}
-
 void dsm_report(struct dsm_drive *drive, struct volume_report *report)
 {
-    report->records_read = drive->records[DIRECTION_READ];
-    report->records_written = drive->records[DIRECTION_WRITE];
+    const struct arm *arm = drive->arm;
+
+    snprintf(report->location, sizeof report->location, "%s", drive->location);
+    report->device = drive->driver->kind;
+    report->records_read = drive->moved[DSM_READ];
+    report->records_written = drive->moved[DSM_WRITE];
     report->transfers = drive->transfers;
     report->flushes = drive->flushes;
+    report->seeks = arm ? arm->seeks : 0;
+    report->cylinders = arm ? arm->cylinders : 0;
+    report->simulated_ms = arm ? arm->busy_ms : 0;
 }

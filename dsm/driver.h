@@ -3,47 +3,61 @@
 #define DSM_DRIVER_H
 
 #include "dsm.h"
+#include "queue.h"
 
 #include <stdatomic.h>
 
-enum direction {
-    DIRECTION_READ,
-    DIRECTION_WRITE,
-};
-
-/* Records at adjacent addresses, ascending. */
-struct run {
-    struct dsm_record **records;
-    size_t count;
-};
-
 struct driver {
+    enum device_kind kind;
     size_t drive_size; /* of the driver's own structure, which arrives zeroed */
-    /* These two set the geometry. A record size that is already set was asked for. */
+    /* These two set the number of records, and the record size if the device has its own. */
     enum status (*create)(struct dsm_drive *drive, struct task *task,
                           const struct format_options *options);
     enum status (*open)(struct dsm_drive *drive, struct task *task,
                         const struct store_options *options);
     /* Called only after `create` or `open` has succeeded. */
     void (*close)(struct dsm_drive *drive);
-    /* Serves runs that come in ascending order, in whatever order suits the device. */
-    enum status (*transfer)(struct dsm_drive *drive, struct task *task, enum direction direction,
+    /* Reads or writes runs, in whatever order suits the device. */
+    enum status (*transfer)(struct dsm_drive *drive, struct task *task, enum dsm_command command,
                             const struct run *runs, size_t count);
     enum status (*flush)(struct dsm_drive *drive, struct task *task);
+    /* As dsm_grow(). NULL: the device has one size for as long as it is open. */
+    enum status (*grow)(struct dsm_drive *drive, struct task *task, uint64_t size);
 };
 
 struct dsm_drive {
     const struct driver *driver;
     char *location;
-    struct dsm_geometry geometry;
+    uint32_t record_size;
+    atomic_uint_fast64_t records;
     bool read_only;
+    enum schedule schedule;
+    struct arm *arm; /* set by a driver that simulates one */
+    struct queue queue;
     atomic_bool flush_failed;
-    atomic_uint_fast64_t records[2]; /* by direction */
+    atomic_uint_fast64_t moved[2]; /* records, by command */
     atomic_uint_fast64_t transfers;
     atomic_uint_fast64_t flushes;
 };
 
-/* An image file or a block device: record n lies at byte n × record size. */
 extern const struct driver image_driver;
+extern const struct driver cartridge_driver;
+extern const struct driver remote_driver;
+
+bool cartridge_is_at(const char *location);
+bool remote_is_at(const char *location);
+
+/* Sets the geometry of a device of `size` bytes on which record n lies at byte n × record size. */
+void drive_measure(struct dsm_drive *drive, uint64_t size);
+
+/* For a new volume on such a device, which cannot be made longer or be cheaply read whole. */
+enum status drive_take_over(struct dsm_drive *drive, struct task *task, uint64_t size,
+                            const struct format_options *options);
+
+static inline enum status drive_not_blank(const struct dsm_drive *drive, struct task *task)
+{
+    return TASK_FAIL(task, STATUS_EXISTS, "%s: already holds data; --force overwrites it",
+                     drive->location);
+}
 
 #endif

@@ -14,9 +14,7 @@
 #define HOLD_TRIES    50
 #define HOLD_PAUSE_US 20000
 
-/* Partition tables and file systems keep their signatures this near to the ends of a device. */
-#define DEVICE_END_SIZE (4 * MIB)
-#define SCAN_SIZE       (16 * KIB)
+#define SCAN_SIZE (16 * KIB)
 
 static enum status fail(const struct host_file *file, struct task *task, const char *doing)
 {
@@ -55,6 +53,16 @@ static enum status open_and_hold(struct host_file *file, struct task *task, enum
     return status;
 }
 
+static enum status measure(struct host_file *file, struct task *task)
+{
+    const off_t size = lseek(file->fd, 0, SEEK_END);
+
+    if (size < 0)
+        return fail(file, task, "cannot find the size");
+    file->size = (uint64_t)size;
+    return STATUS_OK;
+}
+
 enum status host_open(struct host_file *file, struct task *task, const char *path,
                       enum host_mode mode)
 {
@@ -66,15 +74,10 @@ enum status host_open(struct host_file *file, struct task *task, const char *pat
         status = open_and_hold(file, task, mode);
     }
     TRY(status);
-
-    const off_t size = lseek(file->fd, 0, SEEK_END);
-    if (size < 0) {
-        status = fail(file, task, "cannot find the size");
+    status = measure(file, task);
+    if (status != STATUS_OK)
         host_abandon(file);
-        return status;
-    }
-    file->size = (uint64_t)size;
-    return STATUS_OK;
+    return status;
 }
 
 void host_close(struct host_file *file)
@@ -89,34 +92,23 @@ void host_abandon(struct host_file *file)
     host_close(file);
 }
 
-static enum status require_zeros(const struct host_file *file, struct task *task, uint64_t from,
-                                 uint64_t to)
+enum status host_is_blank(const struct host_file *file, struct task *task, bool *blank)
 {
     uint8_t bytes[SCAN_SIZE];
 
-    while (from < to) {
-        const off_t data = file->is_device ? (off_t)from : lseek(file->fd, (off_t)from, SEEK_DATA);
+    *blank = true;
+    for (uint64_t from = 0; from < file->size && *blank;) {
+        const off_t data = lseek(file->fd, (off_t)from, SEEK_DATA);
         if (data < 0 && errno == ENXIO)
             break;
-        from = data < 0 ? from : MIN_OF((uint64_t)data, to);
+        from = data < 0 ? from : MIN_OF((uint64_t)data, file->size);
 
-        const size_t size = (size_t)MIN_OF(to - from, sizeof bytes);
-        TRY(host_transfer(file, task, DIRECTION_READ, from, &(struct iovec){bytes, size},
-                          size > 0));
-        if (!bytes_are_zero(bytes, size))
-            return TASK_FAIL(task, STATUS_EXISTS, "%s: already holds data; --force overwrites it",
-                             file->path);
+        const size_t size = (size_t)MIN_OF(file->size - from, sizeof bytes);
+        TRY(host_transfer(file, task, DSM_READ, from, &(struct iovec){bytes, size}, size > 0));
+        *blank = bytes_are_zero(bytes, size);
         from += size;
     }
     return STATUS_OK;
-}
-
-enum status host_require_blank(const struct host_file *file, struct task *task, uint64_t size)
-{
-    if (!file->is_device || size <= 2 * DEVICE_END_SIZE)
-        return require_zeros(file, task, 0, size);
-    TRY(require_zeros(file, task, 0, DEVICE_END_SIZE));
-    return require_zeros(file, task, size - DEVICE_END_SIZE, size);
 }
 
 /* A new file's name is not durable until its directory has been flushed. */
@@ -147,10 +139,22 @@ enum status host_reset(struct host_file *file, struct task *task, uint64_t size)
     return file->is_new ? flush_directory(file, task) : STATUS_OK;
 }
 
-enum status host_transfer(const struct host_file *file, struct task *task, enum direction direction,
+enum status host_grow(struct host_file *file, struct task *task, uint64_t size)
+{
+    TRY(measure(file, task));
+    if (file->is_device || size <= file->size)
+        return STATUS_OK;
+    /* The new size is durable with the next flush, which comes before any label that needs it. */
+    if (ftruncate(file->fd, (off_t)size) != 0)
+        return fail(file, task, "cannot set the size");
+    file->size = size;
+    return STATUS_OK;
+}
+
+enum status host_transfer(const struct host_file *file, struct task *task, enum dsm_command command,
                           uint64_t offset, struct iovec *parts, size_t count)
 {
-    const bool reading = direction == DIRECTION_READ;
+    const bool reading = command == DSM_READ;
 
     while (count > 0) {
         const int batch = (int)MIN_OF(count, IOV_MAX);

@@ -28,14 +28,17 @@ void host_close(struct host_file *file);
 /* Closes the file after a failed format, and removes it if it was made for that. */
 void host_abandon(struct host_file *file);
 
-/* STATUS_EXISTS unless the first `size` bytes are all zero. Of a device only the ends are read. */
-enum status host_require_blank(const struct host_file *file, struct task *task, uint64_t size);
+/* Whether an image file holds only zeros. */
+enum status host_is_blank(const struct host_file *file, struct task *task, bool *blank);
+
+/* Lengthens an image file that is shorter than `size`, and measures either kind again. */
+enum status host_grow(struct host_file *file, struct task *task, uint64_t size);
 
 /* Makes an image file `size` bytes of zeros, durably, its name included. */
 enum status host_reset(struct host_file *file, struct task *task, uint64_t size);
 
 /* Transfers all of `parts`, which it uses up. */
-enum status host_transfer(const struct host_file *file, struct task *task, enum direction direction,
+enum status host_transfer(const struct host_file *file, struct task *task, enum dsm_command command,
                           uint64_t offset, struct iovec *parts, size_t count);
 
 enum status host_flush(const struct host_file *file, struct task *task);

@@ -4,9 +4,6 @@
 #include "base/list.h"
 
 #include <fcntl.h>
-#include <inttypes.h>
-
-#define IMAGE_RECORD_SIZE 4096
 
 /* A run this long is sent on to the disk at once, so that the next flush finds little to do. */
 #define EAGER_RUN_SIZE (256 * KIB)
@@ -21,30 +18,23 @@ static struct image *image_of(struct dsm_drive *drive)
     return CONTAINER_OF(drive, struct image, drive);
 }
 
-static void set_geometry(struct dsm_geometry *geometry, uint64_t size)
-{
-    if (geometry->record_size == 0)
-        geometry->record_size = IMAGE_RECORD_SIZE;
-    geometry->records = size / geometry->record_size;
-}
-
 static enum status prepare(struct image *image, struct task *task,
                            const struct format_options *options)
 {
     struct host_file *file = &image->file;
     uint64_t size = options->size;
+    bool blank = true;
 
+    if (file->is_device)
+        return drive_take_over(&image->drive, task, file->size, options);
     if (!options->force)
-        TRY(host_require_blank(file, task, file->size));
+        TRY(host_is_blank(file, task, &blank));
+    if (!blank)
+        return drive_not_blank(&image->drive, task);
     if (size == 0)
-        size = file->is_device || file->size >= VOLUME_SIZE_MIN ? file->size : VOLUME_SIZE_DEFAULT;
-    if (!file->is_device)
-        TRY(host_reset(file, task, size));
-    if (size > file->size || size < VOLUME_SIZE_MIN)
-        return TASK_FAIL(task, STATUS_NO_SPACE, "%s: the device has only %" PRIu64 " bytes",
-                         file->path, file->size);
-    set_geometry(&image->drive.geometry, size);
-    return STATUS_OK;
+        size = file->size >= VOLUME_SIZE_MIN ? file->size : VOLUME_SIZE_DEFAULT;
+    drive_measure(&image->drive, size);
+    return host_reset(file, task, size);
 }
 
 static enum status image_create(struct dsm_drive *drive, struct task *task,
@@ -66,7 +56,7 @@ static enum status image_open(struct dsm_drive *drive, struct task *task,
     struct host_file *file = &image_of(drive)->file;
 
     TRY(host_open(file, task, drive->location, options->read_only ? HOST_READ : HOST_WRITE));
-    set_geometry(&drive->geometry, file->size);
+    drive_measure(drive, file->size);
     return STATUS_OK;
 }
 
@@ -75,10 +65,10 @@ static void image_close(struct dsm_drive *drive)
     host_close(&image_of(drive)->file);
 }
 
-static enum status transfer_run(struct image *image, struct task *task, enum direction direction,
+static enum status transfer_run(struct image *image, struct task *task, enum dsm_command command,
                                 const struct run *run)
 {
-    const size_t record_size = image->drive.geometry.record_size;
+    const size_t record_size = image->drive.record_size;
     const uint64_t offset = run->records[0]->address * record_size;
     const size_t size = run->count * record_size;
     struct iovec parts[DSM_LIST_MAX];
@@ -90,18 +80,18 @@ static enum status transfer_run(struct image *image, struct task *task, enum dir
         else
             parts[count++] = (struct iovec){run->records[i]->into, record_size};
     }
-    TRY(host_transfer(&image->file, task, direction, offset, parts, count));
+    TRY(host_transfer(&image->file, task, command, offset, parts, count));
     /* Only a hint. It does not wait, so it leaves any error for the flush to report. */
-    if (direction == DIRECTION_WRITE && size >= EAGER_RUN_SIZE)
+    if (command == DSM_WRITE && size >= EAGER_RUN_SIZE)
         sync_file_range(image->file.fd, (off_t)offset, (off_t)size, SYNC_FILE_RANGE_WRITE);
     return STATUS_OK;
 }
 
 static enum status image_transfer(struct dsm_drive *drive, struct task *task,
-                                  enum direction direction, const struct run *runs, size_t count)
+                                  enum dsm_command command, const struct run *runs, size_t count)
 {
     for (size_t i = 0; i < count; i++)
-        TRY(transfer_run(image_of(drive), task, direction, &runs[i]));
+        TRY(transfer_run(image_of(drive), task, command, &runs[i]));
     return STATUS_OK;
 }
 
@@ -110,11 +100,22 @@ static enum status image_flush(struct dsm_drive *drive, struct task *task)
     return host_flush(&image_of(drive)->file, task);
 }
 
+static enum status image_grow(struct dsm_drive *drive, struct task *task, uint64_t size)
+{
+    struct host_file *file = &image_of(drive)->file;
+
+    TRY(host_grow(file, task, size));
+    drive_measure(drive, file->size);
+    return STATUS_OK;
+}
+
 const struct driver image_driver = {
+    .kind = DEVICE_FILE,
     .drive_size = sizeof(struct image),
     .create = image_create,
     .open = image_open,
     .close = image_close,
     .transfer = image_transfer,
     .flush = image_flush,
+    .grow = image_grow,
 };

@@ -9,6 +9,8 @@
  */
 #include "internal.h"
 
+#include <inttypes.h>
+
 #define BULK_SIZE (128 * KIB)
 
 /* The part of a request that falls in one logical record. */
@@ -72,6 +74,7 @@ enum status fosm_read(struct fosm_task *task, struct fosm_file *file, uint64_t o
 
     assert(file->state.organization == ORGANIZATION_DIRECT);
     *done = offset < length ? (size_t)MIN_OF(size, length - offset) : 0;
+    TRACE(task->task, "FOSM", "direct file: read %zu bytes at %" PRIu64, *done, offset);
     if (*done == 0)
         return STATUS_OK;
     if (!file_is_inline(&file->state))
@@ -188,6 +191,7 @@ enum status fosm_write(struct fosm_task *task, struct fosm_file *file, uint64_t 
     TRY(check_length(task, offset, bytes.size));
     if (bytes.size == 0)
         return STATUS_OK;
+    TRACE(task->task, "FOSM", "direct file: write %zu bytes at %" PRIu64, bytes.size, offset);
     TRY(change_relieve(task));
     TRY(extend(task, file, offset + bytes.size));
     if (!file_is_inline(&file->state))

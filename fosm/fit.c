@@ -10,6 +10,9 @@
 #define AHEAD_MAX   128 /* ... doubling up to this while it is read in order */
 #define AHEAD_SHARE 8   /* ... but never more than this part of core */
 
+/* Sections lie together, away from their records, so a reader in order gets this many at once. */
+#define SECTIONS_AHEAD 32
+
 /* A slot and those that follow it in its section. */
 struct position {
     struct buffer *section; /* NULL: the root */
@@ -79,6 +82,8 @@ static enum status load(struct fosm_task *task, struct fosm_file *file, struct p
         return STATUS_NO_MEMORY;
     bct->reports[at.level > 0].reads += count;
     disable_leave(&bct->disable);
+    TRACE(task->task, "FOSM", "not in the %s: buffers to fill %zu", at.level > 0 ? "AFIT" : "BCT",
+          count);
     read_buffers(task, file->volume, buffers, list, count);
     disable_enter(&bct->disable);
     *out = buffers[0];
@@ -164,10 +169,13 @@ static uint64_t read_ahead(struct fosm_file *file, uint64_t index, uint64_t want
 static enum status find(struct fosm_task *task, struct fosm_file *file, uint64_t index,
                         uint64_t wanted, enum fetch fetch, struct found *out)
 {
+    const bool in_order = index > 0 && index == file->expected;
     struct position at;
 
     *out = (struct found){0};
-    TRY(descend(task, file, index, wanted, &at));
+    TRY(descend(task, file, index,
+                in_order ? MAX_OF(wanted, (uint64_t)SECTIONS_AHEAD * file->volume->fanout) : wanted,
+                &at));
     if (at.remaining == 0 || at.level > 0)
         return STATUS_OK;
     out->pointer = asm_pointer_decode(at.slot);
@@ -175,8 +183,7 @@ static enum status find(struct fosm_task *task, struct fosm_file *file, uint64_t
         return STATUS_OK;
     if (fetch == FETCH_AHEAD && !bct_find(&task->fosm->bct, name_in(file, out->pointer, 0)))
         wanted = read_ahead(file, index, wanted);
-    if (fetch == FETCH_AHEAD)
-        file->expected = index + 1;
+    file->expected = index + 1;
     TRY(buffer_at(task, file, at, fetch == FETCH_IF_IN_CORE ? 0 : wanted, &out->buffer));
     if (out->buffer)
         bct_pin(out->buffer);

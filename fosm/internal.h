@@ -15,7 +15,7 @@
 #define ROOT_SIZE      ((size_t)ROOT_SLOTS * ASM_POINTER_SIZE)
 #define FIT_LEVELS_MAX 13
 
-/* An entry of the symbolic volume map. Only `dirty` changes, within the BCT's disable. */
+/* An entry of the symbolic volume map. In use, only `dirty` changes, within the BCT's disable. */
 struct volume {
     struct fosm *fosm;
     struct asm_volume *space; /* NULL: not attached */

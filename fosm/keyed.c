@@ -344,6 +344,10 @@ enum status fosm_keyed(struct fosm_task *task, struct fosm_file *file,
     const struct tree tree = {task, file};
 
     assert(file->state.organization != ORGANIZATION_DIRECT);
+    TRACE(task->task, "FOSM", "keyed file: %s",
+          keyed_op_changes(request->op) ? "change a record"
+          : request->op == KEYED_GET    ? "find a record"
+                                        : "scan");
     if (keyed_op_changes(request->op))
         return change_record(tree, request);
     return request->op == KEYED_GET ? tree_get(tree, request) : tree_scan(tree, request);

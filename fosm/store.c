@@ -64,12 +64,41 @@ void fosm_close(struct fosm *fosm)
 
 bool fosm_volume_info(struct fosm *fosm, uint16_t volume, struct fosm_volume_info *info)
 {
-    const struct asm_volume *space =
-        volume < STORE_VOLUMES_MAX ? fosm->volumes[volume].space : NULL;
+    if (!asm_identify(fosm->store, volume, &info->identity))
+        return false;
+    info->record_size = fosm->volumes[volume].space ? fosm->volumes[volume].record_size : 0;
+    return true;
+}
 
-    if (space)
-        *info = (struct fosm_volume_info){asm_volume_name(space), asm_record_size(space)};
-    return space != NULL;
+uint64_t fosm_room(struct fosm *fosm, uint16_t volume)
+{
+    return asm_room(fosm->volumes[volume].space) * fosm->volumes[volume].record_size;
+}
+
+enum status fosm_prepare_attach(struct fosm *fosm, struct task *task,
+                                const struct attachment *attachment)
+{
+    return asm_prepare_attach(fosm->store, task, attachment);
+}
+
+uint16_t fosm_attach(struct fosm *fosm)
+{
+    const uint16_t number = asm_attach(fosm->store);
+
+    map_volume(&fosm->volumes[number]);
+    return number;
+}
+
+void fosm_detach(struct fosm *fosm, struct task *task, uint16_t volume)
+{
+    /* Its clean buffers may stay: they are known by their contents. */
+    asm_detach(fosm->volumes[volume].space, task);
+    fosm->volumes[volume].space = NULL;
+}
+
+enum status fosm_grow(struct fosm *fosm, struct task *task, uint16_t volume, uint64_t size)
+{
+    return asm_grow(fosm->volumes[volume].space, task, size);
 }
 
 void fosm_get_anchor(struct fosm *fosm, uint16_t volume, uint8_t anchor[FOSM_ANCHOR_SIZE])

@@ -8,6 +8,8 @@
  */
 #include "internal.h"
 
+#include "base/thread.h"
+
 /* A change keeps this many buffers in core however short core is. */
 #define CHANGE_BUFFERS_MIN 64
 
@@ -30,6 +32,7 @@ static enum status batch_write(struct batch *batch)
     if (count == 0)
         return STATUS_OK;
     batch->count = 0;
+    TRACE(batch->task, "FOSM", "write behind at level %u: buffers %zu", batch->level, count);
     if (batch->change)
         TRY(change_write(batch->change, batch->volume, batch->records, count));
     else
@@ -129,14 +132,47 @@ static enum status write_volume(struct volume *volume, struct task *task, struct
     return STATUS_OK;
 }
 
+/* The writing of one volume, which has a thread of its own so that the drives work at once. */
+struct errand {
+    struct volume *volume;
+    struct list *files;
+    struct task task;
+    enum status status;
+    bool has_thread;
+    pthread_t thread;
+};
+
+static void *run_errand(void *argument)
+{
+    struct errand *errand = argument;
+
+    errand->status = write_volume(errand->volume, &errand->task, errand->files);
+    return NULL;
+}
+
 enum status fosm_write_out(struct fosm *fosm, struct task *task, enum fosm_class class)
 {
-    for (size_t i = 0; i < STORE_VOLUMES_MAX; i++) {
-        struct volume *volume = &fosm->volumes[i];
+    struct errand errands[STORE_VOLUMES_MAX];
+    enum status status = STATUS_OK;
+    size_t count = 0;
+
+    for (struct volume *volume = fosm->volumes; volume < fosm->volumes + STORE_VOLUMES_MAX;
+         volume++) {
         if (!list_is_empty(&volume->dirty[class]))
-            TRY(write_volume(volume, task, &volume->dirty[class]));
+            errands[count++] =
+                (struct errand){volume, &volume->dirty[class], .task = task_deputy(task)};
     }
-    return STATUS_OK;
+    for (size_t i = 1; i < count; i++)
+        errands[i].has_thread = thread_start(&errands[i].thread, run_errand, &errands[i]) == 0;
+    for (size_t i = 0; i < count; i++) {
+        if (errands[i].has_thread)
+            pthread_join(errands[i].thread, NULL);
+        else
+            run_errand(&errands[i]);
+        if (status == STATUS_OK)
+            status = task_adopt(task, &errands[i].task, errands[i].status);
+    }
+    return status;
 }
 
 enum status change_relieve(struct fosm_task *task)

@@ -8,7 +8,8 @@
  * 2. A write spends a reservation, so a full volume is reported when space is promised, not later.
  * 3. All that is written between two commits belongs to one generation. A record released in a
  *    later generation than wrote it is held back until that later one is durable.
- * 4. A commit stores one anchor per volume, from which the layers above reach all else.
+ * 4. A commit stores one anchor per volume, from which the layers above reach all else. The
+ *    volumes of a store commit as one.
  *
  * Any number of tasks may call at once, but nobody may write or release during asm_seal(), and the
  * steps of two commits never overlap.
@@ -23,7 +24,7 @@
 #define ASM_RECORD_MAX   4096
 #define ASM_LIST_MAX     512
 #define ASM_POINTER_SIZE 24
-#define ASM_ANCHOR_SIZE  256
+#define ASM_ANCHOR_SIZE  160
 
 struct asm_store;
 struct asm_volume;
@@ -119,7 +120,9 @@ void asm_close(struct asm_store *store);
 /* NULL if no such volume is attached. Number 0 is the system volume. */
 struct asm_volume *asm_volume(struct asm_store *store, uint16_t number);
 uint32_t asm_record_size(const struct asm_volume *volume);
-const char *asm_volume_name(const struct asm_volume *volume);
+
+/* Records that new data can take. */
+uint64_t asm_room(struct asm_volume *volume);
 
 void asm_get_anchor(const struct asm_volume *volume, uint8_t anchor[ASM_ANCHOR_SIZE]);
 
@@ -139,6 +142,22 @@ enum status asm_check_writable(struct asm_store *store, struct task *task);
 bool asm_is_pressed(struct asm_store *store);
 
 void asm_report(struct asm_store *store, struct store_report *report);
+
+/* ---- Volumes. One task at a time manages them, and never during a commit. ---- */
+
+/* Volumes are numbered from 0 without gaps. False past the last, attached or not. */
+bool asm_identify(struct asm_store *store, uint16_t number, struct volume_identity *identity);
+
+/* The slow part of attaching a volume, which may overlap a commit. asm_attach() must follow. */
+enum status asm_prepare_attach(struct asm_store *store, struct task *task,
+                               const struct attachment *attachment);
+uint16_t asm_attach(struct asm_store *store);
+
+/* Not for the system volume. All that was done to the volume must have been committed. */
+void asm_detach(struct asm_volume *volume, struct task *task);
+
+/* Makes the volume `size` bytes long; with 0, as long as its device. */
+enum status asm_grow(struct asm_volume *volume, struct task *task, uint64_t size);
 
 /* ---- Checking a store that nobody changes. Faults go to the audit; errors are returned. ---- */
 

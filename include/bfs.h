@@ -55,10 +55,21 @@ bool bfs_is_blank(struct bfs *bfs);
 enum status bfs_sync(struct bfs *bfs, struct task *task);
 bool bfs_is_dirty(struct bfs *bfs);
 
-/* NULL if the store has no such volume. */
-const char *bfs_volume_name(struct bfs *bfs, uint16_t volume);
-
 void bfs_report(struct bfs *bfs, struct store_report *report);
+
+/* ---- Volumes. These three are durable when they return. Not to be called within an attempt. ----
+ */
+
+enum status bfs_attach(struct bfs *bfs, struct task *task, const struct attachment *attachment);
+
+/* STATUS_BUSY while a file on it is open. Afterwards its files give STATUS_OFFLINE. */
+enum status bfs_detach(struct bfs *bfs, struct task *task, const char *name);
+
+/* To `size` bytes; with 0, to the size of its device. */
+enum status bfs_grow(struct bfs *bfs, struct task *task, const char *name, uint64_t size);
+
+/* Of the volume in a file's identifier, attached or not. Empty if the store has no such volume. */
+const char *bfs_volume_name(struct bfs *bfs, uint16_t volume);
 
 /* ---- Tasks and attempts ---- */
 
@@ -103,6 +114,18 @@ struct bfs_template {
     struct file_attributes attributes;
     uint64_t device;
 };
+
+/* Where a new file is to go. */
+struct bfs_placement {
+    struct file_id account;
+    const char *name; /* of a system volume or the account's own; NULL: choose */
+    uint16_t near;    /* the volume of its directory */
+    bool stays_near;  /* else it leaves a system volume for the one with most room */
+};
+
+/* Within a changing attempt. */
+enum status bfs_choose_volume(struct bfs_task *task, const struct bfs_placement *placement,
+                              uint16_t *volume);
 
 /* Makes and claims a file without links. */
 enum status bfs_create(struct bfs_task *task, const struct bfs_template *template,

@@ -5,6 +5,10 @@
  * a list of records in any order, sorts it, merges neighbours into runs and hands the runs to the
  * device's driver. It knows nothing of what the records hold.
  *
+ * A request is synchronous, or it is started and later finished, so that one task can keep several
+ * drives at work. Requests wait in the drive's queue of Device Control Blocks (DCB). On a drive
+ * with an arm all that are waiting are served in one sweep, though never across a flush.
+ *
  * Any number of tasks may use one drive at once. Causes of failure name the drive's location.
  */
 #ifndef DSM_H
@@ -19,6 +23,9 @@
 
 /* A device with a volume on it. */
 struct dsm_drive;
+
+/* A Device Control Block: one request, until it is finished. */
+struct dsm_block;
 
 struct dsm_geometry {
     uint32_t record_size; /* bytes; not always a power of two */
@@ -64,7 +71,24 @@ enum status dsm_write(struct dsm_drive *drive, struct task *task, struct dsm_rec
  */
 enum status dsm_flush(struct dsm_drive *drive, struct task *task);
 
-/* Fills in the drive's counters. */
+enum dsm_command {
+    DSM_READ,
+    DSM_WRITE,
+    DSM_FLUSH, /* takes no list; also covers the writes that were started before it */
+};
+
+/* The asynchronous mode. The list is the drive's until dsm_finish(), which frees the block. */
+enum status dsm_start(struct dsm_drive *drive, struct task *task, enum dsm_command command,
+                      struct dsm_record *list, size_t count, struct dsm_block **out);
+enum status dsm_finish(struct dsm_block *block, struct task *task);
+
+/*
+ * Makes the device at least `size` bytes long, if it is of a kind that can be, and measures
+ * it again. With 0 it only measures.
+ */
+enum status dsm_grow(struct dsm_drive *drive, struct task *task, uint64_t size);
+
+/* Fills in the drive's location, kind and counters. */
 void dsm_report(struct dsm_drive *drive, struct volume_report *report);
 
 #endif

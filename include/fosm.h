@@ -20,7 +20,7 @@
 #include "base/task.h"
 
 #define FOSM_STATE_SIZE  136 /* the FOSM's part of a descriptor; all zeros is an empty file */
-#define FOSM_ANCHOR_SIZE 256
+#define FOSM_ANCHOR_SIZE 160
 #define FOSM_FILE_CORE   384 /* the most bytes that a struct fosm_file takes */
 
 struct fosm;
@@ -40,12 +40,22 @@ void fosm_close(struct fosm *fosm);
 
 /* An entry of the symbolic volume map. */
 struct fosm_volume_info {
-    const char *name;
-    uint32_t record_size;
+    struct volume_identity identity;
+    uint32_t record_size; /* 0: not attached */
 };
 
-/* False if no such volume is attached. */
+/* False past the store's last volume. */
 bool fosm_volume_info(struct fosm *fosm, uint16_t volume, struct fosm_volume_info *info);
+
+/* Bytes that new data can take on an attached volume. */
+uint64_t fosm_room(struct fosm *fosm, uint16_t volume);
+
+/* One task at a time manages volumes. Only the first of these may overlap a change or a commit. */
+enum status fosm_prepare_attach(struct fosm *fosm, struct task *task,
+                                const struct attachment *attachment);
+uint16_t fosm_attach(struct fosm *fosm);
+void fosm_detach(struct fosm *fosm, struct task *task, uint16_t volume);
+enum status fosm_grow(struct fosm *fosm, struct task *task, uint16_t volume, uint64_t size);
 
 void fosm_get_anchor(struct fosm *fosm, uint16_t volume, uint8_t anchor[FOSM_ANCHOR_SIZE]);
 void fosm_set_anchor(struct fosm *fosm, uint16_t volume, const uint8_t anchor[FOSM_ANCHOR_SIZE]);

@@ -20,7 +20,7 @@
 #define LFS_NAME_MAX          255
 #define LFS_PATH_MAX          4095 /* also of a symbolic link's target */
 #define LFS_SYMLINKS_MAX      40   /* followed in one pathname */
-#define LFS_USER_NAME_MAX     32
+#define LFS_USER_NAME_MAX     USER_NAME_MAX
 #define LFS_USERS_MAX         4096
 #define LFS_USER_SESSIONS_MAX 1024
 #define LFS_USER_HANDLES_MAX  16384 /* open in all the sessions of one user */
@@ -152,6 +152,20 @@ enum status lfs_next_user(struct lfs_session *session, const char *after,
 /* The session's own user, for anyone. */
 enum status lfs_own_user(struct lfs_session *session, struct lfs_user_info *info);
 
+/* ---- Volumes. Only the operator manages them. Each call is durable when it returns. ---- */
+
+/*
+ * Attaches one of the store's volumes, or a blank one, which becomes one. With an `owner` it is
+ * from then on that user's personal volume, on which nobody else makes files.
+ */
+enum status lfs_attach(struct lfs_session *session, const char *location, const char *owner);
+
+/* STATUS_BUSY while a file on it is open. Afterwards its files give STATUS_OFFLINE. */
+enum status lfs_detach(struct lfs_session *session, const char *volume);
+
+/* To `size` bytes; with 0, to the size of its device. */
+enum status lfs_grow(struct lfs_session *session, const char *volume, uint64_t size);
+
 /* ---- Names ---- */
 
 /* Which file a call is about: the one at `path` or, if that is NULL, the open `file`. */
@@ -170,12 +184,17 @@ struct lfs_info {
     char owner[LFS_USER_NAME_MAX + 1];
 };
 
-/* What a new file starts with. By default: mode 0644 (directories 0755), the caller's ids, now. */
+/*
+ * What a new file starts with. By default: mode 0644 (directories 0755), the caller's ids, now.
+ * Unless a volume is named it goes on its directory's, except that a regular file leaves a system
+ * volume for the one with most room.
+ */
 struct lfs_template {
     enum file_type type;
     struct file_attributes attributes;
     const char *target; /* of a symbolic link */
     uint64_t device;    /* of a character or block special file */
+    const char *volume;
 };
 
 /* Makes a file. With `replace` it takes the place of anything but a directory. */
@@ -212,7 +231,7 @@ enum status lfs_read_symlink(struct lfs_session *session, const char *path,
 struct lfs_entry {
     const char *name;
     const char *target; /* of a symbolic link; else NULL */
-    enum status status; /* if not STATUS_OK, `info` holds only the identifier, type and link */
+    enum status status; /* if not STATUS_OK, `info` has only identifier, type, link, volume */
     struct lfs_info info;
 };
 
@@ -284,6 +303,7 @@ struct lfs_replacement {
     struct file_attributes attributes;
     /* Leave a file that has other hard links as it is, and give this name a new file. */
     bool unshare;
+    const char *volume; /* as in a template; a file that is there already must be on it */
 };
 
 /*

@@ -41,10 +41,17 @@ static void evict(struct afd *afd, struct active_entry *active)
     free(active);
 }
 
-void afd_destroy(struct afd *afd)
+void afd_clear(struct afd *afd)
 {
+    disable_enter(&afd->disable);
     LIST_EACH (link, &afd->aged)
         evict(afd, CONTAINER_OF(link, struct active_entry, link));
+    disable_leave(&afd->disable);
+}
+
+void afd_destroy(struct afd *afd)
+{
+    afd_clear(afd);
     hash_destroy(&afd->table);
     disable_destroy(&afd->disable);
 }

@@ -35,6 +35,7 @@ void afd_destroy(struct afd *afd);
 bool afd_find(struct afd *afd, struct file_id directory, const char *name, struct entry *entry);
 void afd_add(struct afd *afd, struct file_id directory, const char *name, struct entry entry);
 void afd_drop(struct afd *afd, struct file_id directory, const char *name);
+void afd_clear(struct afd *afd);
 
 struct table_report afd_report(struct afd *afd);
 

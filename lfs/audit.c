@@ -6,10 +6,8 @@ static enum status note_damage(struct lfs_session *session, struct audit *audit,
 {
     if (status == STATUS_STALE_LINK || status == STATUS_NOT_FOUND)
         audit_fault(audit, "the name leads to no file");
-    else if (status == STATUS_DAMAGED)
-        audit_fault(audit, "%s", task_cause(session->task, status));
-    else
-        return status;
+    else if (status != STATUS_OFFLINE) /* which the audit has counted */
+        return audit_damage(audit, session->task, status);
     return STATUS_OK;
 }
 

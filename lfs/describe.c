@@ -36,15 +36,21 @@ static enum status reach(struct lfs_session *session, const struct lfs_where *wh
     return STATUS_OK;
 }
 
+static void name_volume(struct lfs_session *session, struct file_id id, struct lfs_info *info)
+{
+    const char *volume = bfs_volume_name(session->lfs->bfs, id.volume);
+
+    memcpy(info->volume, volume, strlen(volume) + 1);
+}
+
 static void describe(struct lfs_session *session, const struct reached *reached,
                      struct lfs_info *info)
 {
-    const char *volume = bfs_volume_name(session->lfs->bfs, bfs_id(reached->file).volume);
     const struct file_id account = {.index = bfs_owner(reached->file)};
     struct user owner = {0};
 
     bfs_describe(reached->file, &info->file);
-    memcpy(info->volume, volume, strlen(volume) + 1);
+    name_volume(session, info->file.id, info);
     info->link = reached->link;
     info->allowed = reached->allowed;
     if (account.index == session->user->account.index) {
@@ -147,6 +153,7 @@ static enum status list_entry(struct lfs_session *session, struct file_id direct
     for (;;) {
         listed.info =
             (struct lfs_info){.file = {.id = entry.id, .type = entry.type}, .link = entry.link};
+        name_volume(session, entry.id, &listed.info);
         listed.status = STATUS_AGAIN;
         while (bfs_attempt(session->bfs, BFS_TO_READ, 0, &listed.status))
             listed.status = describe_entry(session, entry, &listed.info, target);

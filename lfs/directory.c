@@ -1,6 +1,8 @@
 /* Directories: keyed files in which a name is the record key and an entry the value. */
 #include "internal.h"
 
+#include <inttypes.h>
+
 enum entry_offset {
     AT_KEY = 0,
     AT_INDEX = 8,
@@ -81,15 +83,29 @@ enum status directory_find(struct lfs_session *session, struct bfs_file *directo
     return STATUS_OK;
 }
 
+static void trace_entry(struct lfs_session *session, const char *name, struct entry entry,
+                        const char *where)
+{
+    if (entry.type == FILE_FREE)
+        TRACE(session->task, "LFS", "%s: not in %s", name, where);
+    else
+        TRACE(session->task, "LFS", "%s: in %s, file %" PRIu32 " of volume %s, key %" PRIu64, name,
+              where, entry.id.index, bfs_volume_name(session->lfs->bfs, entry.id.volume),
+              entry.id.key);
+}
+
 enum status directory_lookup(struct lfs_session *session, struct file_id directory,
                              const char *name, struct entry *entry)
 {
     struct bfs_file *file;
 
-    if (afd_find(&session->lfs->afd, directory, name, entry))
+    if (afd_find(&session->lfs->afd, directory, name, entry)) {
+        trace_entry(session, name, *entry, "the AFD");
         return STATUS_OK;
+    }
     TRY(directory_visit(session, directory, &file));
     TRY(directory_find(session, file, name, entry));
+    trace_entry(session, name, *entry, "its directory");
     if (entry->type != FILE_FREE)
         afd_add(&session->lfs->afd, directory, name, *entry);
     return STATUS_OK;
@@ -103,6 +119,7 @@ enum status directory_store(struct lfs_session *session, struct bfs_file *direct
                                     .value = {bytes, sizeof bytes}};
 
     entry_encode(entry, bytes);
+    TRACE(session->task, "LFS", "%s: enter in its directory", name);
     afd_drop(&session->lfs->afd, bfs_id(directory), name);
     return bfs_keyed(session->bfs, directory, &request);
 }
@@ -111,6 +128,8 @@ enum status directory_remove(struct lfs_session *session, struct bfs_file *direc
                              const char *name)
 {
     struct keyed_request request = {.op = KEYED_REMOVE, .key = span_of_text(name)};
+
+    TRACE(session->task, "LFS", "%s: remove from its directory", name);
 
     afd_drop(&session->lfs->afd, bfs_id(directory), name);
     return bfs_keyed(session->bfs, directory, &request);

@@ -46,9 +46,23 @@ static enum status set_attributes(struct lfs_session *session, struct bfs_file *
     return bfs_set_attributes(session->bfs, file, &attributes);
 }
 
-static enum status make_regular(struct lfs_session *session, struct bfs_file **out)
+static enum status make_regular(struct lfs_session *session, const struct destination *to,
+                                const char *volume, struct bfs_file **out)
 {
-    return file_make(session, &(struct lfs_template){.type = FILE_REGULAR}, out);
+    return file_make(session, &(struct lfs_template){FILE_REGULAR, .volume = volume},
+                     to->place.directory, out);
+}
+
+/* A file's volume is part of its identity. */
+static enum status check_volume(struct lfs_session *session, const struct destination *to,
+                                const char *volume)
+{
+    const char *its = to->file ? bfs_volume_name(session->lfs->bfs, bfs_id(to->file).volume) : NULL;
+
+    if (volume && its && strcmp(volume, its) != 0)
+        return TASK_FAIL(session->task, STATUS_EXISTS,
+                         "exists on volume %s; delete it first to store it on another", its);
+    return STATUS_OK;
 }
 
 static enum status put_once(struct lfs_session *session, const struct lfs_where *where,
@@ -59,10 +73,11 @@ static enum status put_once(struct lfs_session *session, const struct lfs_where 
     if (contents.size > LFS_TRANSFER_MAX)
         return STATUS_TOO_LARGE;
     TRY(claim_destination(session, where->path, where->follow, replacement, &to));
+    TRY(check_volume(session, &to, replacement->volume));
     if (to.file) {
         TRY(bfs_clear(session->bfs, to.file));
     } else {
-        TRY(make_regular(session, &to.file));
+        TRY(make_regular(session, &to, replacement->volume, &to.file));
         TRY(name_give(session, to.directory, &to.place, to.file));
     }
     TRY(bfs_write(session->bfs, to.file, 0, contents));
@@ -95,12 +110,13 @@ static enum status open_draft(struct lfs_session *session, const char *path, str
 
     handle->target = NULL;
     TRY(claim_destination(session, path, handle->follow, &handle->replacement, &to));
+    TRY(check_volume(session, &to, handle->replacement.volume));
     if (to.file) {
         TRY(bfs_open(session->bfs, to.file, asker_for(session, to.place.entry), ACCESS_WRITE,
                      &handle->target));
         TRY(make_like(session, to.file, &draft));
     } else {
-        TRY(make_regular(session, &draft));
+        TRY(make_regular(session, &to, handle->replacement.volume, &draft));
     }
 
     /* A draft of another user's file is theirs; the target's handle says if it may be written. */
@@ -120,6 +136,7 @@ enum status lfs_open_draft(struct lfs_session *session, const struct lfs_where *
     handle->replacement = *replacement;
     while (bfs_attempt(session->bfs, BFS_TO_CHANGE, where->wait_ms, &status))
         status = open_draft(session, where->path, handle);
+    handle->replacement.volume = NULL; /* the caller's, and not needed again */
     if (status != STATUS_OK) {
         handle->open = handle->target = NULL; /* undone with the attempt */
         handle_drop(session, *file);

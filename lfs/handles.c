@@ -152,6 +152,7 @@ enum status lfs_close(struct lfs_session *session, uint32_t file, bool discard, 
 enum status handle_use(struct lfs_session *session, const struct handle *handle, enum access mode,
                        struct bfs_file **out)
 {
+    TRACE(session->task, "LFS", "use the open file %s", handle->path);
     if (handle->target)
         TRY(bfs_use(session->bfs, handle->target, ACCESS_WRITE, out));
     return bfs_use(session->bfs, handle->open, mode, out);

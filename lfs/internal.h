@@ -190,7 +190,7 @@ static inline struct bfs_asker asker_for(const struct lfs_session *session, stru
 
 /* Makes and claims a file of the session's user, which has no name yet. */
 enum status file_make(struct lfs_session *session, const struct lfs_template *template,
-                      struct bfs_file **out);
+                      struct file_id directory, struct bfs_file **out);
 
 /* Gives a claimed file the place's name, which anything but a directory gives up. */
 enum status name_give(struct lfs_session *session, struct bfs_file *directory,

@@ -11,9 +11,11 @@
 #define DEFAULT_SYMLINK_MODE   0777
 
 enum status file_make(struct lfs_session *session, const struct lfs_template *template,
-                      struct bfs_file **out)
+                      struct file_id directory, struct bfs_file **out)
 {
     const enum file_type type = template->type;
+    const struct bfs_placement placement = {session->user->account, template->volume,
+                                            directory.volume, .stays_near = type != FILE_REGULAR};
     struct bfs_template made = {
         .type = type,
         .organization = type == FILE_DIRECTORY ? ORGANIZATION_KEYED : ORGANIZATION_DIRECT,
@@ -32,6 +34,7 @@ enum status file_make(struct lfs_session *session, const struct lfs_template *te
     if (!(attributes->given & ATTRIBUTE_GID))
         attributes->gid = session->caller.gid;
     attributes->given |= ATTRIBUTE_MODE | ATTRIBUTE_UID | ATTRIBUTE_GID;
+    TRY(bfs_choose_volume(session->bfs, &placement, &made.volume));
     TRY(bfs_create(session->bfs, &made, out));
     if (type != FILE_SYMLINK)
         return STATUS_OK;
@@ -102,7 +105,7 @@ static enum status create(struct lfs_session *session, const char *path,
     if (place.entry.type != FILE_FREE &&
         (!replace || (place.entry.type == FILE_DIRECTORY && template->type == FILE_DIRECTORY)))
         return STATUS_EXISTS;
-    TRY(file_make(session, template, &file));
+    TRY(file_make(session, template, place.directory, &file));
     return name_give(session, directory, &place, file);
 }
 

@@ -116,6 +116,7 @@ enum status path_resolve(struct lfs_session *session, const char *path, enum res
     TRY(session_check(session));
     if (strlen(path) > LFS_PATH_MAX)
         return path_too_long(session);
+    TRACE(session->task, "LFS", "resolve %s", path);
     walk.session = session;
     walk.rest = path;
     walk.symlinks = 0;

@@ -1,4 +1,4 @@
-/* Starting and stopping a store. */
+/* Starting and stopping a store, and managing its volumes. */
 #include "internal.h"
 
 #include <inttypes.h>
@@ -99,4 +99,37 @@ void lfs_report(struct lfs *lfs, struct store_report *report)
     bfs_report(lfs->bfs, report);
     report->core = lfs->core;
     report->tables[TABLE_AFD] = afd_report(&lfs->afd);
+    for (size_t i = 0; i < report->volume_count; i++) {
+        struct volume_report *volume = &report->volumes[i];
+        struct user owner;
+
+        if (volume->owner_key != 0 &&
+            user_of_account(lfs, (struct file_id){.key = volume->owner_key}, &owner))
+            memcpy(volume->owner, owner.name, sizeof volume->owner);
+    }
+}
+
+enum status lfs_attach(struct lfs_session *session, const char *location, const char *owner)
+{
+    struct user user = {0};
+
+    TRY(require_operator(session, "attaches volumes"));
+    if (owner)
+        TRY(user_named(session, owner, &user));
+    return bfs_attach(session->lfs->bfs, session->task,
+                      &(struct attachment){location, user.account.key});
+}
+
+enum status lfs_detach(struct lfs_session *session, const char *volume)
+{
+    TRY(require_operator(session, "detaches volumes"));
+    TRY(bfs_detach(session->lfs->bfs, session->task, volume));
+    afd_clear(&session->lfs->afd); /* or pathnames would still lead through its directories */
+    return STATUS_OK;
+}
+
+enum status lfs_grow(struct lfs_session *session, const char *volume, uint64_t size)
+{
+    TRY(require_operator(session, "grows volumes"));
+    return bfs_grow(session->lfs->bfs, session->task, volume, size);
 }

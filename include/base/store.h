@@ -3,22 +3,39 @@
 #define BASE_STORE_H
 
 #include "base/bytes.h"
+#include "base/task.h"
 
 #include <stdarg.h>
 #include <stdio.h>
 
-#define STORE_FORMAT_VERSION 1
-#define STORE_VOLUMES_MAX    64
-#define VOLUME_NAME_MAX      31
-#define VOLUME_SIZE_MIN      MIB
-#define VOLUME_SIZE_MAX      (1024 * TIB)
-#define VOLUME_SIZE_DEFAULT  (64 * GIB)
-#define CORE_MIN             (256 * KIB)
-#define CORE_MAX             TIB
-#define CORE_DEFAULT         (256 * MIB)
+#define STORE_FORMAT_VERSION  1
+#define STORE_VOLUMES_MAX     64
+#define VOLUME_NAME_MAX       31
+#define VOLUME_LOCATION_SHOWN 511 /* bytes of a location that a report keeps */
+#define USER_NAME_MAX         32
+#define VOLUME_SIZE_MIN       MIB
+#define VOLUME_SIZE_MAX       (1024 * TIB)
+#define VOLUME_SIZE_DEFAULT   (64 * GIB)
+#define CORE_MIN              (256 * KIB)
+#define CORE_MAX              TIB
+#define CORE_DEFAULT          (256 * MIB)
+
+enum device_kind {
+    DEVICE_RECOGNISED, /* whatever is at the location; where nothing is, an image file */
+    DEVICE_FILE,       /* an image file or a block device */
+    DEVICE_IBM1130,
+    DEVICE_NBD,
+};
+
+/* The order in which a drive serves the records that are waiting. */
+enum schedule {
+    SCHEDULE_ELEVATOR,
+    SCHEDULE_FIFO,
+};
 
 struct format_options {
-    const char *location;
+    const char *location; /* a path or an NBD URI */
+    enum device_kind device;
     const char *name;     /* NULL: "system" */
     uint64_t size;        /* bytes; 0: all of a device, VOLUME_SIZE_DEFAULT for an image file */
     uint32_t record_size; /* 0: the device's own */
@@ -50,24 +67,47 @@ struct store_options {
     uint64_t core;        /* bytes that the layers' tables may take together */
     uint32_t record_size; /* 0: each device's own */
     bool read_only;
+    bool realtime; /* a simulated drive takes as long as the real one */
+    enum schedule schedule;
     struct notifier *notifier; /* may be NULL */
+};
+
+/* What a store knows of one of its volumes, attached or not. */
+struct volume_identity {
+    char name[VOLUME_NAME_MAX + 1];
+    uint64_t owner_key; /* of the account whose personal volume it is; 0: a system volume */
+};
+
+/* A volume to be attached: one of the store's, or a blank one, which becomes one. */
+struct attachment {
+    const char *location;
+    uint64_t owner_key; /* makes it that account's personal volume; 0: it stays what it is */
 };
 
 /* A volume, as `df` and `stats` show it. Space is counted in records. */
 struct volume_report {
     char name[VOLUME_NAME_MAX + 1];
     uint16_t number;
-    uint32_t record_size;
     uint64_t generation; /* of its last commit */
+    uint64_t owner_key;  /* of the account whose personal volume it is; 0: a system volume */
+    char owner[USER_NAME_MAX + 1]; /* empty if there is none, or the user has been removed */
+    bool is_attached;              /* if not, the rest is zero */
+    char location[VOLUME_LOCATION_SHOWN + 1];
+    enum device_kind device;
+    uint32_t record_size;
     uint64_t total;
     uint64_t used;      /* including what is promised to data still in core */
     uint64_t available; /* to new data: total - used, less the reserve */
+    uint64_t retired;   /* of those used: defective */
     uint64_t files;
-    /* Its drive, since the store was opened: */
+    /* Its drive, since the volume was attached: */
     uint64_t records_read;
     uint64_t records_written;
     uint64_t transfers; /* runs of adjacent records, each one operation of the device */
     uint64_t flushes;
+    uint64_t seeks; /* these three, of a simulated drive */
+    uint64_t cylinders;
+    uint64_t simulated_ms;
 };
 
 enum table_id {
@@ -109,6 +149,7 @@ struct audit {
     void (*advanced)(struct audit *audit);
     const char *subject; /* what is being checked; set by the layers */
     uint64_t faults;
+    uint32_t volumes_missing; /* not attached, and so not checked */
     uint64_t files;
     uint64_t directories;
     uint64_t records; /* read and verified so far */
@@ -128,6 +169,15 @@ __attribute__((format(printf, 2, 3))) static inline void audit_fault(struct audi
     va_end(arguments);
     audit->faults++;
     audit->found(audit, audit->subject, fault);
+}
+
+/* Turns damage into a fault of the audit, and lets every other outcome through. */
+static inline enum status audit_damage(struct audit *audit, struct task *task, enum status status)
+{
+    if (status != STATUS_DAMAGED)
+        return status;
+    audit_fault(audit, "%s", task_cause(task, status));
+    return STATUS_OK;
 }
 
 #endif

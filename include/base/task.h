@@ -6,6 +6,7 @@
 #define BASE_TASK_H
 
 #include "base/status.h"
+#include "base/trace.h"
 
 #include <stdarg.h>
 #include <stdbool.h>
@@ -20,6 +21,7 @@ struct task {
     bool (*is_abandoned)(struct task *task);
     /* Called by another thread, within a disable, to have the task's session ended. May be NULL. */
     void (*dismiss)(struct task *task);
+    struct tracer *tracer; /* may be NULL */
     enum status explained; /* the status that `cause` explains */
     char cause[TASK_CAUSE_SIZE];
 };
@@ -53,6 +55,19 @@ task_explain(struct task *task, enum status status, const char *format, ...)
 /* Records the cause and yields `status`. A macro, so that analysers see the value come through. */
 #define TASK_FAIL(task, result, ...)                                                               \
     (task_explain(task, result, __VA_ARGS__), (enum status)(result))
+
+/* A task for another thread, which is to do part of this one's work. */
+static inline struct task task_deputy(const struct task *task)
+{
+    return (struct task){.tracer = task->tracer};
+}
+
+/* Takes over the outcome of a deputy's work. */
+static inline enum status task_adopt(struct task *task, const struct task *deputy,
+                                     enum status status)
+{
+    return status == STATUS_OK ? status : TASK_FAIL(task, status, "%s", task_cause(deputy, status));
+}
 
 /* Records an error of the host as "subject: doing: reason" and returns the nearest status. */
 static inline enum status task_fail_errno(struct task *task, int error, const char *subject,

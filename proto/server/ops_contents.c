@@ -4,7 +4,7 @@
 static struct lfs_replacement read_replacement(const struct request *request)
 {
     return (struct lfs_replacement){request_attributes(request),
-                                    request_flag(request, "unshare", false)};
+                                    request_flag(request, "unshare", false), NULL};
 }
 
 static enum status op_open(struct request *request)

@@ -1,5 +1,5 @@
 /* The DSM on image files. */
-#include "dsm.h"
+#include "model.h"
 #include "support/faults.h"
 #include "support/harness.h"
 
@@ -47,45 +47,10 @@ TEST(a_list_is_sorted_and_merged_into_runs)
     dsm_close(drive);
 }
 
-/* Reads and writes random lists within [first, first + count), against a copy in memory. */
-static void run_model(struct task *task, struct random *random, uint64_t first, size_t count,
-                      size_t rounds)
-{
-    uint8_t *model = calloc(count, record_size);
-    uint8_t *core = malloc(count * record_size);
-    struct dsm_record list[DSM_LIST_MAX];
-
-    REQUIRE(model && core);
-    for (size_t round = 0; round < rounds; round++) {
-        const bool writing = random_below(random, 2);
-        const uint64_t odds = 1 + random_below(random, 8);
-        const size_t start = random_below(random, count);
-        size_t listed = 0;
-
-        for (size_t i = 0; i < count && listed < DSM_LIST_MAX; i++) {
-            const size_t at = (start + i) % count;
-            if (random_below(random, odds) != 0)
-                continue;
-            list[listed++] = (struct dsm_record){first + at, .into = core + at * record_size};
-            if (writing)
-                random_fill(random, core + at * record_size, record_size);
-        }
-        OK((writing ? dsm_write : dsm_read)(drive, task, list, listed));
-        for (size_t i = 0; i < listed; i++) {
-            uint8_t *expected = model + (list[i].address - first) * record_size;
-            if (writing)
-                memcpy(expected, list[i].from, record_size);
-            REQUIRE(memcmp(expected, list[i].from, record_size) == 0);
-        }
-    }
-    free(model);
-    free(core);
-}
-
 TEST(random_lists_match_a_model)
 {
     create_drive();
-    run_model(&test_task, &test_random, 0, RECORDS, 100);
+    run_model(drive, &test_task, &test_random, 0, RECORDS, 100);
     dsm_close(drive);
 }
 
@@ -93,13 +58,13 @@ TEST(short_and_interrupted_calls_are_completed)
 {
     create_drive();
     faults_stutter(true);
-    run_model(&test_task, &test_random, 0, 40, 30);
+    run_model(drive, &test_task, &test_random, 0, 40, 30);
     dsm_close(drive);
 }
 
 static void use_own_stripe(struct worker *worker)
 {
-    run_model(&worker->task, &worker->random, worker->number * 64, 64, 40);
+    run_model(drive, &worker->task, &worker->random, worker->number * 64, 64, 40);
     OK(dsm_flush(drive, &worker->task));
 }
 

@@ -1,8 +1,11 @@
 /* The LFS harness's store. */
 #include "fixture.h"
 
+#include <limits.h>
+
 struct lfs *lfs;
 struct lfs_session *me;
+struct store_options serving;
 
 struct lfs_session *login(struct task *task, const char *user)
 {
@@ -27,12 +30,43 @@ enum status grant(struct lfs_session *owner, const char *path, const char *user,
             .sets_anyone = !user, .rights.anyone = access, .user = user, .grant = access});
 }
 
+enum status try_open(void)
+{
+    TRY(lfs_start(&test_task, &serving, "op", OPERATOR_UID, &lfs));
+    me = login(&test_task, NULL);
+    return STATUS_OK;
+}
+
 void open_store(void)
 {
-    const struct store_options options = scratch_options();
+    OK(try_open());
+}
 
-    OK(lfs_start(&test_task, &options, "op", OPERATOR_UID, &lfs));
-    me = login(&test_task, NULL);
+void use_volumes(const char *letters)
+{
+    static char paths[8][PATH_MAX];
+    static const char *locations[COUNT_OF(paths)];
+
+    serving = scratch_options();
+    serving.locations = locations;
+    serving.location_count = strlen(letters);
+    for (size_t i = 0; letters[i]; i++) {
+        snprintf(paths[i], sizeof paths[i], "%s", scratch_path((char[]){letters[i], 0}));
+        locations[i] = paths[i];
+    }
+}
+
+void format_volume(const char *file, uint64_t records)
+{
+    struct format_options options = scratch_format(records);
+
+    options.location = scratch_path(file);
+    options.force = true;
+    if (records == CARTRIDGE) {
+        options.device = DEVICE_IBM1130;
+        options.size = 0;
+    }
+    OK(lfs_format(&test_task, &options));
 }
 
 void start(uint64_t records)
@@ -40,6 +74,7 @@ void start(uint64_t records)
     const struct format_options options = scratch_format(records);
 
     OK(lfs_format(&test_task, &options));
+    serving = scratch_options();
     open_store();
 }
 
@@ -63,10 +98,8 @@ void reopen(void)
 
 void check(struct findings *findings)
 {
-    const struct store_options options = scratch_options();
-
     findings_init(findings);
-    OK(lfs_check(&test_task, &options, &findings->audit));
+    OK(lfs_check(&test_task, &serving, &findings->audit));
 }
 
 void assert_sound(void)

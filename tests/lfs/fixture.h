@@ -10,12 +10,19 @@
 
 extern struct lfs *lfs;
 extern struct lfs_session *me;
+extern struct store_options serving; /* what the store is opened and checked with */
 
 #define AT(text)   (&(struct lfs_where){.path = (text), .follow = true})
 #define ON(handle) (&(struct lfs_where){.file = (handle)})
 
 void start(uint64_t records);
 void open_store(void);
+enum status try_open(void);
+
+/* For stores of several volumes, each in a scratch file whose name is one letter. */
+#define CARTRIDGE 0 /* in place of a number of records */
+void format_volume(const char *file, uint64_t records);
+void use_volumes(const char *letters);
 
 /* Without a commit: a crash. */
 void stop(void);

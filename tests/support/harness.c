@@ -153,6 +153,19 @@ void file_flip_bit(const char *path, uint64_t offset)
     file_write(path, offset, &byte, 1);
 }
 
+void file_copy(const char *from, const char *to)
+{
+    const int in = open(from, O_RDONLY);
+    const int out = open(to, O_WRONLY | O_CREAT | O_TRUNC, 0600);
+    ssize_t copied;
+
+    while ((copied = copy_file_range(in, NULL, out, NULL, GIB, 0)) > 0)
+        continue;
+    REQUIRE(copied == 0);
+    close(in);
+    close(out);
+}
+
 uint64_t file_find(const char *path, struct span wanted)
 {
     const int fd = open(path, O_RDONLY);

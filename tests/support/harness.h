@@ -44,6 +44,7 @@ struct store_options scratch_options(void);
 void file_read(const char *path, uint64_t offset, uint8_t *bytes, size_t size);
 void file_write(const char *path, uint64_t offset, const uint8_t *bytes, size_t size);
 void file_flip_bit(const char *path, uint64_t offset);
+void file_copy(const char *from, const char *to);
 
 /* Where `wanted` first stands in a file. It must. */
 uint64_t file_find(const char *path, struct span wanted);

@@ -1,0 +1,142 @@
+/*
+ * Ledgers: the ASM's own small tables, read whole and rewritten whole.
+ *
+ * A ledger is a chain of records from the label. The store cannot do without it, so each record is
+ * written twice, and each link leads to both copies.
+ */
+#include "internal.h"
+
+#include <stdlib.h>
+
+enum ledger_offset {
+    AT_SIZE = LEDGER_LINK_SIZE, /* after the link to the next record */
+    AT_BYTES = AT_SIZE + 8,
+};
+
+static size_t capacity_of(const struct asm_volume *volume)
+{
+    return volume->record_size - AT_BYTES;
+}
+
+static enum status read_either(struct asm_volume *volume, struct task *task,
+                               struct ledger_link link, uint8_t record[ASM_RECORD_MAX])
+{
+    enum status status = STATUS_DAMAGED;
+
+    for (size_t i = 0; i < LEDGER_COPIES && status == STATUS_DAMAGED; i++)
+        status = asm_read(volume, task, &(struct asm_record){link.copies[i], .into = record}, 1);
+    return status;
+}
+
+/* Appends the bytes of one record, and moves `*link` on to the next. */
+static enum status read_record(struct asm_volume *volume, struct task *task, struct ledger *ledger,
+                               struct ledger_link *link, uint8_t **bytes, size_t *size)
+{
+    uint8_t record[ASM_RECORD_MAX] = {0};
+
+    TRY(read_either(volume, task, *link, record));
+
+    const size_t part = MIN_OF(get_le32(record + AT_SIZE), capacity_of(volume));
+    struct ledger_link *links = realloc(ledger->links, (ledger->count + 1) * sizeof *links);
+
+    if (!links)
+        return STATUS_NO_MEMORY;
+    ledger->links = links;
+    ledger->links[ledger->count++] = *link;
+
+    uint8_t *grown = realloc(*bytes, *size + part + 1);
+
+    if (!grown)
+        return STATUS_NO_MEMORY;
+    *bytes = grown;
+    memcpy(grown + *size, record + AT_BYTES, part);
+    *size += part;
+    *link = ledger_link_decode(record);
+    return STATUS_OK;
+}
+
+enum status ledger_read(struct asm_volume *volume, struct task *task, enum ledger_id id,
+                        size_t size_max, uint8_t **bytes, size_t *size)
+{
+    struct ledger *ledger = &volume->ledgers[id];
+
+    *bytes = NULL;
+    *size = 0;
+    for (struct ledger_link link = volume->label.ledgers[id]; link.copies[0].address != 0;) {
+        TRY(read_record(volume, task, ledger, &link, bytes, size));
+        if (*size > size_max || ledger->count > divide_up(size_max, capacity_of(volume)))
+            return TASK_FAIL(task, STATUS_DAMAGED, "damaged: a ledger of volume %s is too long",
+                             volume->label.name);
+    }
+    return STATUS_OK;
+}
+
+/* Writes the chain from its end, since a link holds the checksum of what it leads to. */
+static enum status write_chain(struct asm_volume *volume, struct task *task, struct span bytes,
+                               const struct ledger *ledger, struct ledger_link *head)
+{
+    *head = (struct ledger_link){0};
+    for (size_t i = ledger->count; i-- > 0;) {
+        const size_t from = i * capacity_of(volume);
+        const size_t part = MIN_OF(bytes.size - from, capacity_of(volume));
+        uint8_t record[ASM_RECORD_MAX] = {0};
+        struct asm_record list[LEDGER_COPIES] = {{.from = record}, {.from = record}};
+
+        ledger_link_encode(record, *head);
+        put_le32(record + AT_SIZE, (uint32_t)part);
+        memcpy(record + AT_BYTES, bytes.data + from, part);
+        TRY(transfer_write_own(volume, task, list, LEDGER_COPIES));
+        ledger->links[i] = *head = (struct ledger_link){{list[0].pointer, list[1].pointer}};
+    }
+    return STATUS_OK;
+}
+
+/* Within the disable. */
+static enum status release_chain(struct asm_volume *volume, struct task *task,
+                                 const struct ledger *ledger)
+{
+    for (size_t i = 0; i < ledger->count * LEDGER_COPIES; i++)
+        TRY(space_release_own(volume, task,
+                              ledger->links[i / LEDGER_COPIES].copies[i % LEDGER_COPIES]));
+    return STATUS_OK;
+}
+
+enum status ledger_write(struct asm_volume *volume, struct task *task, enum ledger_id id,
+                         struct span bytes)
+{
+    const size_t count = (size_t)divide_up(bytes.size, capacity_of(volume));
+    struct ledger ledger = {calloc(count + 1, sizeof *ledger.links), count};
+    struct ledger_link head;
+    enum status status =
+        ledger.links ? write_chain(volume, task, bytes, &ledger, &head) : STATUS_NO_MEMORY;
+
+    disable_enter(&volume->store->disable);
+    if (status == STATUS_OK)
+        status = release_chain(volume, task, &volume->ledgers[id]);
+    if (status == STATUS_OK) {
+        free(volume->ledgers[id].links);
+        volume->ledgers[id] = ledger;
+        volume->label.ledgers[id] = head;
+        volume->changed = true;
+    } else {
+        free(ledger.links);
+    }
+    disable_leave(&volume->store->disable);
+    return status;
+}
+
+enum status ledger_audit(struct asm_volume *volume, struct task *task, enum ledger_id id,
+                         struct audit *audit)
+{
+    const struct ledger *ledger = &volume->ledgers[id];
+    uint8_t bytes[ASM_RECORD_MAX];
+
+    for (size_t i = 0; i < ledger->count * LEDGER_COPIES; i++) {
+        struct asm_record record = {ledger->links[i / LEDGER_COPIES].copies[i % LEDGER_COPIES],
+                                    .into = bytes};
+
+        if (asm_audit_claim(volume, audit, record.pointer))
+            TRY(audit_damage(audit, task, asm_read(volume, task, &record, 1)));
+    }
+    return STATUS_OK;
+}

@@ -1,0 +1,130 @@
+/* One volume: making it, opening it at one of its labels, and making it larger. */
+#include "internal.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+#include <sys/random.h>
+
+static enum status volume_new(struct asm_store *store, struct asm_volume **out)
+{
+    *out = calloc(1, sizeof **out);
+    if (!*out)
+        return STATUS_NO_MEMORY;
+    (*out)->store = store;
+    list_init(&(*out)->waiting);
+    return STATUS_OK;
+}
+
+void volume_free(struct asm_volume *volume)
+{
+    if (!volume)
+        return;
+    disable_enter(&volume->store->disable);
+    aabm_drop(volume);
+    disable_leave(&volume->store->disable);
+    dsm_close(volume->drive);
+    for (size_t id = 0; id < LEDGER_COUNT; id++)
+        free(volume->ledgers[id].links);
+    free(volume->reached);
+    free(volume);
+}
+
+/* The caller frees the volume, whatever this returns. */
+enum status volume_format(struct asm_store *store, struct task *task,
+                          const struct format_options *options, struct asm_volume **out)
+{
+    struct asm_extent labels;
+
+    TRY(volume_new(store, out));
+
+    struct asm_volume *volume = *out;
+
+    if (getrandom(volume->label.store, STORE_ID_SIZE, 0) != STORE_ID_SIZE)
+        return task_fail_errno(task, errno, options->location, "cannot draw an identifier");
+    TRY(dsm_create(task, options, &volume->drive));
+    snprintf(volume->label.name, sizeof volume->label.name, "%s", options->name);
+    volume->record_size = volume->label.record_size = dsm_geometry(volume->drive).record_size;
+    volume->label.records = dsm_geometry(volume->drive).records;
+    aabm_measure(volume);
+
+    disable_enter(&store->disable);
+    const enum status status = space_allocate(volume, task, LABEL_RECORDS, &labels);
+    disable_leave(&store->disable);
+    return status;
+}
+
+/* The caller frees the volume, whatever this returns. */
+enum status volume_open(struct asm_store *store, struct task *task, const char *location,
+                        struct label_survey *survey, struct asm_volume **out)
+{
+    TRY(volume_new(store, out));
+    TRY(dsm_open(task, location, &store->options, &(*out)->drive));
+    return label_survey((*out)->drive, task, !store->options.read_only, survey);
+}
+
+enum status volume_choose(struct asm_volume *volume, struct task *task,
+                          const struct label_survey *survey, size_t copy)
+{
+    const size_t other = (copy + 1) % LABEL_SLOTS;
+
+    TRY(label_check_fit(volume->drive, task, &survey->copies[copy]));
+    volume->label = survey->copies[copy];
+    volume->record_size = volume->label.record_size;
+    volume->slot = copy % LABEL_SLOTS;
+    aabm_measure(volume);
+    for (size_t i = 0; i < LABEL_RECORDS; i++)
+        volume->label_damaged[i] = !survey->sound[i];
+    if (volume->label.number == 0 && !survey->sound[other] && !survey->sound[other + LABEL_SLOTS])
+        notify(volume->store->options.notifier,
+               "%s: both copies of one label are damaged; if it was the newer, the last commit "
+               "is lost",
+               dsm_location(volume->drive));
+    return STATUS_OK;
+}
+
+/*
+ * The label that was found must be safe before the records that it freed are used again. It may
+ * have reached only one of its two places, or only the host's cache; and after a failed flush the
+ * host takes that for written, so it has to be written anew.
+ */
+enum status volume_secure(struct asm_volume *volume, struct task *task)
+{
+    /* A blank volume that is joining the store keeps its own label until the commit. */
+    if (volume->store->options.read_only || volume->changed)
+        return STATUS_OK;
+    for (size_t i = 0; i < LABEL_SLOTS; i++) {
+        volume->slot = (volume->slot + 1) % LABEL_SLOTS;
+        TRY(label_write(volume->drive, task, &volume->label, volume->slot));
+        TRY(dsm_flush(volume->drive, task));
+    }
+    return STATUS_OK;
+}
+
+enum status asm_grow(struct asm_volume *volume, struct task *task, uint64_t size)
+{
+    const uint64_t records = volume->label.records;
+
+    TRY(asm_check_writable(volume->store, task));
+    if (size != 0 && size / volume->record_size < records)
+        return TASK_FAIL(task, STATUS_BAD_REQUEST,
+                         "volume %s has %" PRIu64 " bytes already, and cannot shrink",
+                         volume->label.name, records * volume->record_size);
+    TRY(dsm_grow(volume->drive, task, size));
+
+    const uint64_t wanted =
+        size != 0 ? size / volume->record_size : dsm_geometry(volume->drive).records;
+
+    if (wanted <= records && size == 0)
+        return TASK_FAIL(task, STATUS_NO_SPACE,
+                         "volume %s fills its device; give a size, or enlarge the device first",
+                         volume->label.name);
+    disable_enter(&volume->store->disable);
+    const enum status status = aabm_grow(volume, task, wanted);
+    disable_leave(&volume->store->disable);
+    return status;
+}
+
+uint32_t asm_record_size(const struct asm_volume *volume)
+{
+    return volume->record_size;
+}

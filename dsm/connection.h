@@ -1,0 +1,44 @@
+/*
+ * A connection to an NBD server, on which any number of tasks have commands in flight at once.
+ *
+ * A connection that is lost stays lost. To make a new one would hide that the server may have
+ * dropped writes which it had answered but not yet flushed.
+ */
+#ifndef DSM_CONNECTION_H
+#define DSM_CONNECTION_H
+
+#include "base/disable.h"
+#include "base/task.h"
+
+#include <libnbd.h>
+
+struct connection {
+    const char *uri;
+    struct nbd_handle *nbd;
+    int wake; /* an eventfd that interrupts the listener */
+    pthread_t listener;
+    struct disable disable; /* guards the rest, and the flights */
+    struct event answered;
+    uint64_t in_flight;
+    bool is_closing;
+};
+
+/* Commands that a task waits for together. */
+struct flight {
+    struct connection *connection;
+    uint32_t pending;
+    int error; /* the first */
+};
+
+/* `uri` must outlive the connection. */
+enum status connection_open(struct connection *connection, struct task *task, const char *uri);
+void connection_close(struct connection *connection);
+
+/* Each command is issued as flight_issued(flight, nbd_aio_COMMAND(..., flight_add(flight), 0)). */
+nbd_completion_callback flight_add(struct flight *flight);
+void flight_issued(struct flight *flight, int64_t cookie);
+
+/* Waits for every command of the flight. */
+enum status flight_await(struct flight *flight, struct task *task, const char *doing);
+
+#endif
