@@ -24,14 +24,11 @@ static enum status find_grant(struct bfs_task *task, const struct bfs_file *file
     uint8_t key[GRANT_KEY_SIZE];
     uint8_t value = ACCESS_NONE;
     struct keyed_request request = {KEYED_GET, {key, sizeof key}, .into = &value, .capacity = 1};
-    enum status status = STATUS_OK;
-    struct bfs_file *rights;
 
-    TRY(companion_pin(task, file, COMPANION_RIGHTS, &rights));
     put_le64(key, account.key);
-    if (rights)
-        status = fosm_keyed(task->fosm, rights->contents, &request);
-    avdf_unpin(task->bfs, rights);
+
+    const enum status status = companion_read(task, file, COMPANION_RIGHTS, &request);
+
     *access = (enum access)(value & ACCESS_BOTH);
     return status == STATUS_NOT_FOUND ? STATUS_OK : status;
 }
@@ -96,21 +93,20 @@ static enum status store_grant(struct bfs_task *task, struct bfs_file *file, str
         .key = {key, sizeof key},
         .value = {&value, 1},
     };
-    struct bfs_file *rights;
+    struct fosm_file_info holds;
 
-    if (access == ACCESS_NONE && file->descriptor.companions[COMPANION_RIGHTS] == 0)
-        return STATUS_OK;
     put_le64(key, account.key);
-    TRY(companion_claim(task, file, COMPANION_RIGHTS, &rights));
 
-    const enum status status = fosm_keyed(task->fosm, rights->contents, &request);
-    if (status != STATUS_NOT_FOUND)
-        TRY(status);
+    const enum status status = companion_change(task, file, COMPANION_RIGHTS, &request, &holds);
 
-    const uint64_t grants = fosm_file_info(rights->contents).entries;
-    if (grants > BFS_GRANTS_MAX)
+    if (holds.entries > BFS_GRANTS_MAX)
         return TASK_FAIL(task->task, STATUS_LIMIT, "a file has at most %d grants", BFS_GRANTS_MAX);
-    return grants == 0 ? companion_drop(task, file, COMPANION_RIGHTS) : STATUS_OK;
+    return status == STATUS_NOT_FOUND ? STATUS_OK : status;
+}
+
+bool bfs_is_shared(const struct bfs_file *file)
+{
+    return descriptor_is_shared(&file->descriptor);
 }
 
 enum status bfs_protect(struct bfs_task *task, struct bfs_file *file,
@@ -118,6 +114,7 @@ enum status bfs_protect(struct bfs_task *task, struct bfs_file *file,
 {
     TRY(file_stamp(task, file, false));
     file->descriptor.rights = protection->rights;
+    file->drastic = true;
     if (protection->drops_grants)
         TRY(companion_drop(task, file, COMPANION_RIGHTS));
     if (protection->grantee.key != 0)
@@ -144,26 +141,38 @@ enum status bfs_list_grants(struct bfs_task *task, struct bfs_file *file,
 {
     struct grant_scan scan = {{visit_grant}, lister};
     struct keyed_request request = {KEYED_SCAN, .start = KEYED_FROM, .visitor = &scan.visitor};
-    struct bfs_file *rights;
 
-    TRY(companion_pin(task, file, COMPANION_RIGHTS, &rights));
-    const enum status status =
-        rights ? fosm_keyed(task->fosm, rights->contents, &request) : STATUS_OK;
-    avdf_unpin(task->bfs, rights);
-    return status;
+    return companion_read(task, file, COMPANION_RIGHTS, &request);
 }
 
 /* ---- Interlocks ---- */
 
-bool interlock_forbids(const struct bfs_file *file, const struct bfs_task *task, enum access mode)
+const struct bfs_handle *interlock_find(const struct bfs_file *file, const struct bfs_task *task,
+                                        enum access mode)
 {
     LIST_EACH (link, &file->handles) {
         const struct bfs_handle *handle = CONTAINER_OF(link, struct bfs_handle, link);
-        if (handle->task != task && handle->mode != ACCESS_NONE &&
+
+        if (handle->leader != task->leader && handle->mode != ACCESS_NONE &&
             ((handle->mode | mode) & ACCESS_WRITE))
-            return true;
+            return handle;
     }
-    return false;
+    return NULL;
+}
+
+enum access bfs_held(struct bfs_task *task, const struct bfs_file *file)
+{
+    enum access held = ACCESS_NONE;
+
+    disable_enter(&task->bfs->disable);
+    LIST_EACH (link, &file->handles) {
+        const struct bfs_handle *handle = CONTAINER_OF(link, struct bfs_handle, link);
+
+        if (handle->leader == task->leader)
+            held |= handle->mode;
+    }
+    disable_leave(&task->bfs->disable);
+    return held;
 }
 
 /* Checks the rights and the interlock, and enters `handle`, if given, in the same step. */
@@ -183,11 +192,11 @@ static enum status admit(struct bfs_task *task, struct bfs_file *file, struct bf
         TRY(fosm_check_writable(task->bfs->fosm, task->task));
 
     disable_enter(&task->bfs->disable);
-    const bool busy = interlock_forbids(file, task, mode);
+    const bool busy = interlock_find(file, task, mode) != NULL;
     if (busy) {
         obstacle_set(task, file, mode);
     } else if (handle) {
-        *handle = (struct bfs_handle){.file = file, task, asker, mode, mode};
+        *handle = (struct bfs_handle){.file = file, task->leader, asker, mode, mode};
         list_append(&file->handles, &handle->link);
         avdf_pin_again(file);
     }

@@ -7,13 +7,16 @@
 /* How often a task that waits for an interlock asks whether its client is still there. */
 #define PATIENCE_NS (100 * NS_PER_MS)
 
+/* How long the interlock of a task that lingers is waited for, however short the stated wait. */
+#define GRACE_NS (250 * NS_PER_MS)
+
 enum status bfs_task_new(struct bfs *bfs, struct task *task, struct bfs_task **out)
 {
     struct bfs_task *made = malloc(sizeof *made);
 
     if (!made)
         return STATUS_NO_MEMORY;
-    *made = (struct bfs_task){.bfs = bfs, .task = task};
+    *made = (struct bfs_task){.bfs = bfs, .task = task, .leader = made};
     list_init(&made->claims);
 
     const enum status status = fosm_task_new(bfs->fosm, task, &made->fosm);
@@ -31,6 +34,21 @@ void bfs_task_free(struct bfs_task *task)
     assert(!task->attempting);
     fosm_task_free(task->fosm);
     free(task);
+}
+
+void bfs_task_join(struct bfs_task *task, const struct bfs_task *leader)
+{
+    task->leader = leader;
+}
+
+void bfs_task_lingers(struct bfs_task *task)
+{
+    task->lingers = true;
+}
+
+void bfs_task_observe(struct bfs_task *task, struct bfs_observer *observer)
+{
+    task->observer = observer;
 }
 
 void bfs_will_free(struct bfs_task *task)
@@ -53,6 +71,23 @@ static enum status begin(struct bfs_task *task, enum bfs_purpose purpose)
     return STATUS_OK;
 }
 
+static void report_changes(struct bfs_task *task)
+{
+    LIST_EACH (link, &task->claims) {
+        const struct bfs_file *file = CONTAINER_OF(link, struct bfs_file, claimed);
+        const struct descriptor *before = &file->before;
+
+        if (!file->touched || before->type == FILE_FREE || before->type > FILE_BLOCK)
+            continue;
+        task->observer->changed(
+            task->observer,
+            &(struct bfs_change){{before->key, file->index, file->volume->number},
+                                 before->owner,
+                                 descriptor_is_shared(before) || bfs_is_shared(file),
+                                 file->drastic});
+    }
+}
+
 static enum status end(struct bfs_task *task, enum status status)
 {
     const bool changing = task->purpose == BFS_TO_CHANGE;
@@ -61,6 +96,8 @@ static enum status end(struct bfs_task *task, enum status status)
         status = settle(task);
     if (changing)
         (status == STATUS_OK ? fosm_keep : fosm_undo)(task->fosm);
+    if (changing && status == STATUS_OK && task->observer)
+        report_changes(task);
     /* While their files are still latched, so that no claimer is going through the handles. */
     if (status != STATUS_OK && task->opened_count > 0) {
         disable_enter(&task->bfs->disable);
@@ -80,8 +117,13 @@ static bool await_interlock(struct bfs_task *task, struct bfs_file *file)
 {
     struct task *base = task->task;
 
-    while (interlock_forbids(file, task, task->wanted)) {
+    for (const struct bfs_handle *held; (held = interlock_find(file, task, task->wanted));) {
         const uint64_t now = monotonic_ns();
+
+        if (held->leader->lingers && !task->had_grace) {
+            task->deadline_ns = MAX_OF(task->deadline_ns, now + GRACE_NS);
+            task->had_grace = true;
+        }
         if (now >= task->deadline_ns || (base->is_abandoned && base->is_abandoned(base)))
             return false;
         disable_wait_until(&task->bfs->disable, &file->latch.released,
@@ -141,6 +183,7 @@ bool bfs_attempt(struct bfs_task *task, enum bfs_purpose purpose, uint32_t wait_
         task->ticket = purpose == BFS_TO_CHANGE ? ++task->bfs->tickets : 0;
         task->deadline_ns = wait_ms > 0 ? monotonic_ns() + wait_ms * NS_PER_MS : 0;
         task->commits = 0;
+        task->had_grace = false;
     }
     *status = begin(task, purpose);
     return *status == STATUS_OK;

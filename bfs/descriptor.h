@@ -11,6 +11,7 @@
 /* Files of the store's own that belong to another file, on its volume, and die with it. */
 enum companion {
     COMPANION_RIGHTS,
+    COMPANION_XATTRS,
     COMPANION_COUNT,
 };
 
@@ -30,6 +31,12 @@ struct descriptor {
         uint64_t device;
     };
 };
+
+static inline bool descriptor_is_shared(const struct descriptor *descriptor)
+{
+    return descriptor->rights.links && (descriptor->rights.anyone != ACCESS_NONE ||
+                                        descriptor->companions[COMPANION_RIGHTS] != 0);
+}
 
 /* Writes the first DESCRIPTOR_STATE_AT bytes. */
 void descriptor_encode(const struct descriptor *descriptor, uint8_t *bytes);

@@ -13,6 +13,7 @@ enum status file_stamp(struct bfs_task *task, struct bfs_file *file, bool conten
 {
     TRY(claim_touch(task, file));
     file->descriptor.ctime = now();
+    file->drastic |= contents;
     if (contents)
         file->descriptor.attributes.mtime = file->descriptor.ctime;
     return STATUS_OK;
@@ -75,9 +76,9 @@ enum status bfs_create(struct bfs_task *task, const struct bfs_template *templat
     return STATUS_OK;
 }
 
-static enum status create_beside(struct bfs_task *task, const struct bfs_file *like,
-                                 enum file_type type, enum organization organization,
-                                 struct bfs_file **out)
+enum status file_create_beside(struct bfs_task *task, const struct bfs_file *like,
+                               enum file_type type, enum organization organization,
+                               struct bfs_file **out)
 {
     const struct bfs_template template = {
         .type = type,
@@ -92,74 +93,7 @@ static enum status create_beside(struct bfs_task *task, const struct bfs_file *l
 enum status bfs_create_beside(struct bfs_task *task, const struct bfs_file *like,
                               struct bfs_file **out)
 {
-    return create_beside(task, like, FILE_REGULAR, ORGANIZATION_DIRECT, out);
-}
-
-/* ---- Companions ---- */
-
-static enum file_type companion_type(enum companion which)
-{
-    static const enum file_type types[COMPANION_COUNT] = {[COMPANION_RIGHTS] = FILE_RIGHTS};
-
-    return types[which];
-}
-
-static enum status check_companion(struct bfs_task *task, const struct bfs_file *file,
-                                   enum companion which, const struct bfs_file *companion)
-{
-    if (companion != file && companion->descriptor.type == companion_type(which) &&
-        companion->descriptor.owner == file->descriptor.owner && companion->descriptor.links == 1)
-        return STATUS_OK;
-    return TASK_FAIL(task->task, STATUS_DAMAGED, "damaged: the descriptor names a wrong companion");
-}
-
-enum status companion_pin(struct bfs_task *task, const struct bfs_file *file, enum companion which,
-                          struct bfs_file **out)
-{
-    *out = NULL;
-    if (file->descriptor.companions[which] == 0)
-        return STATUS_OK;
-    TRY(avdf_pin(task, file->volume->number, file->descriptor.companions[which], out));
-
-    const enum status status = check_companion(task, file, which, *out);
-    if (status != STATUS_OK)
-        avdf_unpin(task->bfs, *out);
-    return status;
-}
-
-enum status companion_claim(struct bfs_task *task, struct bfs_file *file, enum companion which,
-                            struct bfs_file **out)
-{
-    uint32_t *index = &file->descriptor.companions[which];
-
-    TRY(claim_touch(task, file));
-    if (*index != 0) {
-        TRY(claim_index(task, file->volume->number, *index, out));
-        TRY(check_companion(task, file, which, *out));
-        /* Last among the claims, so that settle() comes to it after the file. */
-        list_move(&task->claims, &(*out)->claimed);
-        return claim_touch(task, *out);
-    }
-    TRY(create_beside(task, file, companion_type(which), ORGANIZATION_KEYED, out));
-    (*out)->descriptor.links = 1;
-    *index = (*out)->index;
-    return STATUS_OK;
-}
-
-enum status companion_drop(struct bfs_task *task, struct bfs_file *file, enum companion which)
-{
-    struct bfs_file *companion;
-
-    if (file->descriptor.companions[which] == 0)
-        return STATUS_OK;
-
-    const enum status status = companion_claim(task, file, which, &companion);
-    if (status == STATUS_OK)
-        companion->descriptor.links = 0;
-    else if (status != STATUS_DAMAGED || !file->touched)
-        return status;
-    file->descriptor.companions[which] = 0;
-    return STATUS_OK;
+    return file_create_beside(task, like, FILE_REGULAR, ORGANIZATION_DIRECT, out);
 }
 
 /* ---- Descriptors ---- */
@@ -215,6 +149,7 @@ enum status bfs_add_links(struct bfs_task *task, struct bfs_file *file, int32_t 
         return TASK_FAIL(task->task, STATUS_LIMIT, "too many hard links");
     TRY(file_stamp(task, file, false));
     file->descriptor.links = (uint32_t)MAX_OF(links, 0);
+    file->drastic |= links <= 0;
     if (links <= 0)
         access_note_deletion(file);
     return STATUS_OK;

@@ -64,14 +64,15 @@ struct bfs_file {
     /* These belong to the task that has claimed it. */
     struct list claimed;
     bool touched; /* then `before` and `cost_before` are set */
+    bool drastic; /* as in struct bfs_change */
     struct descriptor before;
     uint64_t cost_before;
 };
 
 struct bfs_handle {
     struct list link;
-    struct bfs_file *file; /* pinned */
-    const struct bfs_task *task;
+    struct bfs_file *file;         /* pinned */
+    const struct bfs_task *leader; /* of the task that opened it */
     struct bfs_asker asker;
     enum access mode;    /* less what has been revoked; altered only by who claims the file */
     enum access pending; /* what `mode` becomes if the claimer's attempt is kept */
@@ -109,11 +110,14 @@ struct bfs {
 #define TASK_HANDLES_MAX 2
 #define TASK_ORPHANS_MAX 4
 
-/* Only its own thread uses these fields, but for `ticket`. */
+/* Only its own thread uses these fields, but for `ticket` and `lingers`. */
 struct bfs_task {
     struct bfs *bfs;
     struct task *task;
     struct fosm_task *fosm;
+    const struct bfs_task *leader; /* itself, unless it has joined another */
+    atomic_bool lingers;
+    struct bfs_observer *observer;
     uint64_t ticket; /* the age of its request; fixed while it has claims */
     bool attempting;
     enum bfs_purpose purpose;
@@ -122,6 +126,7 @@ struct bfs_task {
     bool altered;     /* the attempt has left something for a commit to do, even if it is undone */
     uint32_t commits; /* made to find room for this request */
     uint64_t deadline_ns;
+    bool had_grace; /* the deadline has been put off for a task that lingers */
     struct bfs_file *visited;
     struct list claims;
     struct bfs_file *obstacle; /* pinned: what stopped the attempt */
@@ -237,16 +242,28 @@ void settle_orphan(struct bfs_task *task, struct file_id id);
 /* Frees the files that were open but nameless at the volume's last commit. */
 enum status settle_volume(struct bfs *bfs, struct task *task, struct volume *volume);
 
-/* ---- file.c ---- */
+/* ---- companion.c ---- */
 
 /* Pins a file's companion, which that file's latch guards. NULL if it has none. */
 enum status companion_pin(struct bfs_task *task, const struct bfs_file *file, enum companion which,
                           struct bfs_file **out);
 
-/* Claims a claimed file's companion, making it if need be. */
-enum status companion_claim(struct bfs_task *task, struct bfs_file *file, enum companion which,
-                            struct bfs_file **out);
 enum status companion_drop(struct bfs_task *task, struct bfs_file *file, enum companion which);
+
+/* A request that changes nothing. A file without that companion has an empty one. */
+enum status companion_read(struct bfs_task *task, const struct bfs_file *file, enum companion which,
+                           struct keyed_request *request);
+
+/* Makes the companion if need be, and drops it once it is empty. Sets `*holds` to what is left. */
+enum status companion_change(struct bfs_task *task, struct bfs_file *file, enum companion which,
+                             struct keyed_request *request, struct fosm_file_info *holds);
+
+/* ---- file.c ---- */
+
+/* Makes and claims a file with the volume and the owner of `like`. */
+enum status file_create_beside(struct bfs_task *task, const struct bfs_file *like,
+                               enum file_type type, enum organization organization,
+                               struct bfs_file **out);
 
 /* Touches a file and sets its ctime, and its mtime too if its contents change. */
 enum status file_stamp(struct bfs_task *task, struct bfs_file *file, bool contents);
@@ -257,7 +274,9 @@ enum status file_stamp(struct bfs_task *task, struct bfs_file *file, bool conten
 void access_note_deletion(struct bfs_file *file);
 
 /* These are called within the disable. */
-bool interlock_forbids(const struct bfs_file *file, const struct bfs_task *task, enum access mode);
+/* A handle of another's that rules `mode` out; NULL if there is none. */
+const struct bfs_handle *interlock_find(const struct bfs_file *file, const struct bfs_task *task,
+                                        enum access mode);
 void handle_free(struct bfs *bfs, struct bfs_handle *handle);
 
 #endif

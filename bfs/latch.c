@@ -132,6 +132,12 @@ enum status bfs_claim(struct bfs_task *task, struct file_id id, struct bfs_file 
     return check_key(*out, id);
 }
 
+enum status bfs_reach_index(struct bfs_task *task, struct file_id id, bool claim,
+                            struct bfs_file **out)
+{
+    return acquire(task, id.volume, id.index, claim, out);
+}
+
 enum status claim_index(struct bfs_task *task, uint16_t volume, uint32_t index,
                         struct bfs_file **out)
 {
@@ -170,7 +176,7 @@ void claims_release(struct bfs_task *task, bool keep)
 
         if (file->touched && !keep)
             put_back(file);
-        file->touched = false;
+        file->touched = file->drastic = false;
         LIST_EACH (held, &file->handles) {
             struct bfs_handle *handle = CONTAINER_OF(held, struct bfs_handle, link);
             handle->mode = handle->pending = keep ? handle->pending : handle->mode;

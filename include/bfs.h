@@ -78,6 +78,28 @@ enum status bfs_task_new(struct bfs *bfs, struct task *task, struct bfs_task **o
 /* Its handles must have been closed. Accepts NULL. */
 void bfs_task_free(struct bfs_task *task);
 
+/* Makes the task one with `leader` as far as handles and interlocks go. It must be freed first. */
+void bfs_task_join(struct bfs_task *task, const struct bfs_task *leader);
+
+/* Says that the task learns late of a close, so that others give its interlocks a moment to lift.
+ */
+void bfs_task_lingers(struct bfs_task *task);
+
+/* What a kept attempt did to a file that it did not make. */
+struct bfs_change {
+    struct file_id id;
+    uint32_t owner;
+    bool is_shared;  /* before or after */
+    bool is_drastic; /* its contents, its rights or its existence, not only its attributes */
+};
+
+/* Embed it in the state that `changed` needs. It is called while the file is still claimed. */
+struct bfs_observer {
+    void (*changed)(struct bfs_observer *observer, const struct bfs_change *change);
+};
+
+void bfs_task_observe(struct bfs_task *task, struct bfs_observer *observer);
+
 enum bfs_purpose {
     BFS_TO_READ, /* claims nothing, and so never waits for a commit */
     BFS_TO_CHANGE,
@@ -103,6 +125,10 @@ void bfs_will_free(struct bfs_task *task);
 enum status bfs_visit(struct bfs_task *task, struct file_id id, struct bfs_file **out);
 
 enum status bfs_claim(struct bfs_task *task, struct file_id id, struct bfs_file **out);
+
+/* Visits or claims whatever has the volume and the index, be it nothing: the key is not checked. */
+enum status bfs_reach_index(struct bfs_task *task, struct file_id id, bool claim,
+                            struct bfs_file **out);
 
 /* ---- Descriptors. Functions that alter a file need it claimed, and set its times. ---- */
 
@@ -187,6 +213,9 @@ enum status bfs_clear(struct bfs_task *task, struct bfs_file *file);
 /* Exchanges the contents of two files of one volume. */
 enum status bfs_swap(struct bfs_task *task, struct bfs_file *a, struct bfs_file *b);
 
+/* A request on the file's extended attributes, whose names are the record keys. */
+enum status bfs_xattr(struct bfs_task *task, struct bfs_file *file, struct keyed_request *request);
+
 /* ---- Rights and interlocks. Between tasks, a file has many readers or one writer. ---- */
 
 /* Who asks for a file, and how they came to it. */
@@ -217,6 +246,12 @@ enum status bfs_use(struct bfs_task *task, const struct bfs_handle *handle, enum
 
 /* What the handle still allows. For a task that is using it. */
 enum access bfs_handle_mode(const struct bfs_handle *handle);
+
+/* What the task's handles on a visited file allow between them. */
+enum access bfs_held(struct bfs_task *task, const struct bfs_file *file);
+
+/* Whether links of other users may lead to the file. */
+bool bfs_is_shared(const struct bfs_file *file);
 
 /* Not to be called within an attempt. Accepts NULL. */
 void bfs_close(struct bfs_task *task, struct bfs_handle *handle);

@@ -14,19 +14,21 @@
 #define LFS_H
 
 #include "base/file.h"
+#include "base/keyed.h"
 #include "base/store.h"
 #include "base/task.h"
 
-#define LFS_NAME_MAX          255
-#define LFS_PATH_MAX          4095 /* also of a symbolic link's target */
-#define LFS_SYMLINKS_MAX      40   /* followed in one pathname */
-#define LFS_USER_NAME_MAX     USER_NAME_MAX
-#define LFS_USERS_MAX         4096
-#define LFS_USER_SESSIONS_MAX 1024
-#define LFS_USER_HANDLES_MAX  16384 /* open in all the sessions of one user */
-#define LFS_HANDLES_MAX       4096  /* open in one session */
-#define LFS_TRANSFER_MAX      (2 * MIB)
-#define LFS_WAIT_MS_MAX       3600000
+#define LFS_NAME_MAX            255
+#define LFS_PATH_MAX            4095 /* also of a symbolic link's target */
+#define LFS_SYMLINKS_MAX        40   /* followed in one pathname */
+#define LFS_USER_NAME_MAX       USER_NAME_MAX
+#define LFS_USERS_MAX           4096
+#define LFS_USER_SESSIONS_MAX   1024
+#define LFS_USER_HANDLES_MAX    16384 /* open in all the sessions of one user */
+#define LFS_HANDLES_MAX         4096  /* open in one session */
+#define LFS_TRANSFER_MAX        (2 * MIB)
+#define LFS_WAIT_MS_MAX         3600000
+#define LFS_WATCHER_PATIENCE_MS 500
 
 struct lfs;
 struct lfs_session;
@@ -168,16 +170,18 @@ enum status lfs_grow(struct lfs_session *session, const char *volume, uint64_t s
 
 /* ---- Names ---- */
 
-/* Which file a call is about: the one at `path` or, if that is NULL, the open `file`. */
+/* Which file a call is about: the one at `path`; if that is NULL, the `node` or the open `file`. */
 struct lfs_where {
     const char *path;
     uint32_t file;
     bool follow;      /* a symbolic link in the last place */
     uint32_t wait_ms; /* for the interlock, where the call needs it */
+    uint64_t node;    /* see "Nodes"; 0: none */
 };
 
 struct lfs_info {
     struct file_info file;
+    uint64_t node;
     char volume[VOLUME_NAME_MAX + 1];
     enum access link;    /* what the link was made for; ACCESS_NONE if the name is no link */
     enum access allowed; /* what the session may do through this name now */
@@ -225,13 +229,13 @@ enum status lfs_stat(struct lfs_session *session, const struct lfs_where *where,
 enum status lfs_set_attributes(struct lfs_session *session, const struct lfs_where *where,
                                const struct file_attributes *attributes);
 
-enum status lfs_read_symlink(struct lfs_session *session, const char *path,
+enum status lfs_read_symlink(struct lfs_session *session, const struct lfs_where *where,
                              char target[LFS_PATH_MAX + 1]);
 
 struct lfs_entry {
     const char *name;
     const char *target; /* of a symbolic link; else NULL */
-    enum status status; /* if not STATUS_OK, `info` has only identifier, type, link, volume */
+    enum status status; /* if not STATUS_OK, `info` has only id, type, node, link, volume */
     struct lfs_info info;
 };
 
@@ -239,11 +243,19 @@ struct lfs_entry {
 struct lfs_lister {
     /* Returns false to decline this entry and end the listing. The entry lasts for the call. */
     bool (*take)(struct lfs_lister *lister, const struct lfs_entry *entry);
+    bool is_brief; /* the files are not looked at, and `info` has as little as after an error */
 };
 
 /* Lists a directory in byte order, from the first name after `after` ("" for all). */
 enum status lfs_list(struct lfs_session *session, const struct lfs_where *where, const char *after,
                      struct lfs_lister *lister);
+
+/*
+ * A request on a file's extended attributes, whose names are the record keys. Only the owner
+ * changes them. STATUS_NOT_FOUND is about the attribute, if the file is given by node or handle.
+ */
+enum status lfs_xattr(struct lfs_session *session, const struct lfs_where *where,
+                      struct keyed_request *request);
 
 /* ---- Sharing. Only regular files are shared, and only their owners protect them. ---- */
 
@@ -328,7 +340,7 @@ enum status lfs_close(struct lfs_session *session, uint32_t file, bool discard, 
 /* The pathname by which a handle was opened, for messages. NULL if it is not open. */
 const char *lfs_handle_path(const struct lfs_session *session, uint32_t file);
 
-/* The calls below take a handle, or a pathname, which they hold open for the one call. */
+/* The calls below take a handle; or a pathname or node, which they hold open for the one call. */
 
 /* Reads up to `size` bytes; fewer only at the end of the file. */
 enum status lfs_read(struct lfs_session *session, const struct lfs_where *where, uint64_t offset,
@@ -340,11 +352,84 @@ enum status lfs_write(struct lfs_session *session, const struct lfs_where *where
 /* Shortens a file, or lengthens it with a hole. */
 enum status lfs_truncate(struct lfs_session *session, const struct lfs_where *where, uint64_t size);
 
+/* Makes a stretch of the file a hole, leaving its length alone. */
+enum status lfs_punch(struct lfs_session *session, const struct lfs_where *where,
+                      struct extent hole);
+
 /*
  * Finds the first data at or after `offset`, and how far it runs before a hole or the end of the
  * file. Where there is none, the extent is empty and its offset is the file's size.
  */
 enum status lfs_find_data(struct lfs_session *session, const struct lfs_where *where,
                           uint64_t offset, struct extent *data);
+
+/*
+ * ---- Nodes: for a mount, which reaches files by number and keeps what it has seen. ----
+ *
+ * A node is a file together with the access of the link, if any, by which it was found. Nothing is
+ * kept for it, and any number may be passed: it is checked at each use, and gives STATUS_STALE_LINK
+ * if it is of no file that the user may reach. A deleted file lasts while the session has it open.
+ */
+
+#define LFS_NODE_HOME  UINT64_C(1)    /* the user's own directory */
+#define LFS_NODE_STALE UINT64_C(2)    /* every link whose file is gone */
+#define LFS_NODE_LINK  UINT64_C(0xc0) /* the bits in which the nodes of one file differ */
+
+/* A pathname that starts at a directory's node. */
+struct lfs_name {
+    uint64_t directory;
+    const char *path;
+};
+
+/* Succeeds if the name exists. `entry->status` says whether its file could be described. */
+enum status lfs_node_find(struct lfs_session *session, struct lfs_name name,
+                          struct lfs_entry *entry);
+
+/* A directory with the set-group-ID bit hands on its group, and to directories the bit. */
+enum status lfs_node_create(struct lfs_session *session, struct lfs_name name,
+                            const struct lfs_template *template, struct lfs_info *info);
+enum status lfs_node_hardlink(struct lfs_session *session, uint64_t node, struct lfs_name to);
+
+/* These two warn the store's notifier when they end a shared file, and with it its links. */
+enum status lfs_node_rename(struct lfs_session *session, struct lfs_name from, struct lfs_name to,
+                            enum lfs_rename_mode mode);
+enum status lfs_node_delete(struct lfs_session *session, struct lfs_name name, bool is_directory);
+
+/*
+ * Gives a session another thread. The branch opens and closes the session's handles, though it
+ * cannot use them, and no interlock parts the two. It must be logged out first.
+ */
+enum status lfs_branch(struct lfs_session *session, struct task *task, struct lfs_session **out);
+
+/* What another session has done. A later look at the node or the name sees the outcome. */
+struct lfs_change {
+    uint64_t node;    /* without LFS_NODE_LINK */
+    const char *name; /* made, removed or replaced in that directory; NULL: the file changed */
+    bool is_drastic;  /* its contents, its rights or its existence, not only its attributes */
+    bool is_foreign;  /* another user's shared file, which this user may know nothing of */
+};
+
+/* Embed it in the state that `changed` needs. */
+struct lfs_watcher {
+    /* Called within a disable below RANK_WATCHER. True: lfs_watcher_done() is going to count it. */
+    bool (*changed)(struct lfs_watcher *watcher, const struct lfs_change *change);
+};
+
+/*
+ * Has the watcher told of changes until it is replaced by NULL; neither while the session has
+ * branches. From then on the session may have
+ * all its user's handles, and others give its interlocks a moment to lift, as the kernel is late
+ * in telling of a close.
+ */
+void lfs_watch(struct lfs_session *session, struct lfs_watcher *watcher);
+
+/* Any thread calls this when `count` more changes have been acted on. */
+void lfs_watcher_done(struct lfs_session *session, uint64_t count);
+
+/*
+ * Waits until watchers have acted on what this session has done. One that takes longer than
+ * LFS_WATCHER_PATIENCE_MS is not waited for again until it has caught up. Cheap if there is none.
+ */
+void lfs_await_watchers(struct lfs_session *session);
 
 #endif

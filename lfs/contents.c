@@ -71,3 +71,22 @@ enum status lfs_truncate(struct lfs_session *session, const struct lfs_where *wh
         status = truncate_once(session, where, size);
     return where_changed(session, where, status);
 }
+
+static enum status punch_once(struct lfs_session *session, const struct lfs_where *where,
+                              struct extent hole)
+{
+    struct bfs_file *file;
+
+    TRY(where_admit(session, where, ACCESS_WRITE, &file));
+    return bfs_punch(session->bfs, file, hole);
+}
+
+enum status lfs_punch(struct lfs_session *session, const struct lfs_where *where,
+                      struct extent hole)
+{
+    enum status status = STATUS_AGAIN;
+
+    while (bfs_attempt(session->bfs, BFS_TO_CHANGE, where->wait_ms, &status))
+        status = punch_once(session, where, hole);
+    return where_changed(session, where, status);
+}

@@ -25,8 +25,13 @@ static enum status reach(struct lfs_session *session, const struct lfs_where *wh
     struct handle *handle;
     struct place place;
 
-    if (where->path) {
+    if (!where_is_handle(where)) {
         TRY(path_find(session, where, claim, &place, &reached->file));
+        if (is_held_link(where, place.entry, reached->file)) {
+            reached->link = place.entry.link;
+            reached->allowed = bfs_held(session->bfs, reached->file);
+            return STATUS_OK;
+        }
         return weigh_rights(session, place.entry, reached);
     }
     TRY(handle_find(session, where->file, &handle));
@@ -36,10 +41,14 @@ static enum status reach(struct lfs_session *session, const struct lfs_where *wh
     return STATUS_OK;
 }
 
-static void name_volume(struct lfs_session *session, struct file_id id, struct lfs_info *info)
+/* What can be told from the entry alone. */
+static void sketch(struct lfs_session *session, struct entry entry, struct lfs_info *info)
 {
-    const char *volume = bfs_volume_name(session->lfs->bfs, id.volume);
+    const char *volume = bfs_volume_name(session->lfs->bfs, entry.id.volume);
 
+    *info = (struct lfs_info){.file = {.id = entry.id, .type = entry.type},
+                              .node = node_of(session->user->home, entry),
+                              .link = entry.link};
     memcpy(info->volume, volume, strlen(volume) + 1);
 }
 
@@ -49,9 +58,9 @@ static void describe(struct lfs_session *session, const struct reached *reached,
     const struct file_id account = {.index = bfs_owner(reached->file)};
     struct user owner = {0};
 
+    sketch(session, (struct entry){bfs_id(reached->file), bfs_type(reached->file), reached->link},
+           info);
     bfs_describe(reached->file, &info->file);
-    name_volume(session, info->file.id, info);
-    info->link = reached->link;
     info->allowed = reached->allowed;
     if (account.index == session->user->account.index) {
         memcpy(info->owner, session->user->name, sizeof info->owner);
@@ -62,6 +71,12 @@ static void describe(struct lfs_session *session, const struct reached *reached,
     /* Who else has access is the owner's business. */
     info->file.rights = (struct rights){0};
     info->file.has_grants = false;
+}
+
+void describe_own(struct lfs_session *session, struct bfs_file *file, struct lfs_info *info)
+{
+    describe(session, &(struct reached){file, ACCESS_NONE, ACCESS_NONE}, info);
+    info->allowed = info->file.rights.owner;
 }
 
 static enum status stat_once(struct lfs_session *session, const struct lfs_where *where,
@@ -103,34 +118,55 @@ enum status lfs_set_attributes(struct lfs_session *session, const struct lfs_whe
     return where_changed(session, where, status);
 }
 
-static enum status read_symlink(struct lfs_session *session, const char *path,
-                                char target[LFS_PATH_MAX + 1])
+static enum status xattr_once(struct lfs_session *session, const struct lfs_where *where,
+                              struct keyed_request *request)
 {
-    struct bfs_file *file;
-    struct place place;
+    const bool changes = keyed_op_changes(request->op);
+    struct reached reached;
 
-    TRY(path_find(session, &(struct lfs_where){.path = path}, false, &place, &file));
-    if (place.entry.type != FILE_SYMLINK)
-        return TASK_FAIL(session->task, STATUS_WRONG_TYPE, "not a symbolic link");
-    return symlink_read(session, file, target);
+    TRY(reach(session, where, changes, &reached));
+    if (bfs_owner(reached.file) != session->user->account.index &&
+        (changes || !(reached.allowed & ACCESS_READ)))
+        return TASK_FAIL(
+            session->task, STATUS_DENIED,
+            "another user's extended attributes can only be read, and only by a reader");
+    return bfs_xattr(session->bfs, reached.file, request);
 }
 
-enum status lfs_read_symlink(struct lfs_session *session, const char *path,
+enum status lfs_xattr(struct lfs_session *session, const struct lfs_where *where,
+                      struct keyed_request *request)
+{
+    RETURN_ATTEMPT(session, keyed_op_changes(request->op) ? BFS_TO_CHANGE : BFS_TO_READ, 0,
+                   xattr_once(session, where, request));
+}
+
+static enum status read_symlink(struct lfs_session *session, const struct lfs_where *where,
+                                char target[LFS_PATH_MAX + 1])
+{
+    struct reached reached;
+
+    TRY(reach(session, where, false, &reached));
+    if (bfs_type(reached.file) != FILE_SYMLINK)
+        return TASK_FAIL(session->task, STATUS_WRONG_TYPE, "not a symbolic link");
+    return symlink_read(session, reached.file, target);
+}
+
+enum status lfs_read_symlink(struct lfs_session *session, const struct lfs_where *where,
                              char target[LFS_PATH_MAX + 1])
 {
-    RETURN_ATTEMPT(session, BFS_TO_READ, 0, read_symlink(session, path, target));
+    RETURN_ATTEMPT(session, BFS_TO_READ, 0, read_symlink(session, where, target));
 }
 
 /* ---- Listings ---- */
 
 static enum status describe_entry(struct lfs_session *session, struct entry entry,
-                                  struct lfs_info *info, char target[LFS_PATH_MAX + 1])
+                                  struct lfs_info *info, char *target)
 {
     struct reached reached;
 
     TRY(entry_reach(session, entry, false, &reached.file));
     TRY(weigh_rights(session, entry, &reached));
-    if (entry.type == FILE_SYMLINK)
+    if (entry.type == FILE_SYMLINK && target)
         TRY(symlink_read(session, reached.file, target));
     describe(session, &reached, info);
     return STATUS_OK;
@@ -142,6 +178,50 @@ static enum status look_again(struct lfs_session *session, struct file_id direct
     RETURN_ATTEMPT(session, BFS_TO_READ, 0, directory_lookup(session, directory, name, entry));
 }
 
+/* STATUS_NOT_FOUND if the name has gone. `target` is NULL, or has room for a pathname. */
+static enum status complete_entry(struct lfs_session *session, struct file_id directory,
+                                  struct entry entry, struct lfs_entry *listed, char *target)
+{
+    for (;;) {
+        sketch(session, entry, &listed->info);
+        listed->status = STATUS_AGAIN;
+        while (bfs_attempt(session->bfs, BFS_TO_READ, 0, &listed->status))
+            listed->status = describe_entry(session, entry, &listed->info, target);
+        if (listed->status != STATUS_STALE_LINK || entry.link != ACCESS_NONE)
+            break;
+
+        /* Since the entry was read, the name has been removed or given to another file. */
+        TRY(look_again(session, directory, listed->name, &entry));
+        if (entry.type == FILE_FREE)
+            return STATUS_NOT_FOUND;
+        if (file_id_equal(entry.id, listed->info.file.id)) {
+            listed->status = STATUS_DAMAGED;
+            break;
+        }
+    }
+    if (listed->status == STATUS_STALE_LINK)
+        listed->info.node = LFS_NODE_STALE;
+    listed->target = listed->status == STATUS_OK && entry.type == FILE_SYMLINK ? target : NULL;
+    return listed->status == STATUS_NO_MEMORY ? STATUS_NO_MEMORY : STATUS_OK;
+}
+
+enum status lfs_node_find(struct lfs_session *session, struct lfs_name name,
+                          struct lfs_entry *entry)
+{
+    enum status status = STATUS_AGAIN;
+    struct place place = {0};
+
+    while (bfs_attempt(session->bfs, BFS_TO_READ, 0, &status))
+        status = path_resolve(session, name, RESOLVE_NAME, &place);
+    TRY(status);
+    if (place.entry.type == FILE_FREE)
+        return STATUS_NOT_FOUND;
+    entry->name = place.name;
+    status = complete_entry(session, place.directory, place.entry, entry, NULL);
+    entry->name = name.path;
+    return status;
+}
+
 /* Sets `*more` to whether the lister wants more. */
 static enum status list_entry(struct lfs_session *session, struct file_id directory,
                               const char *name, struct entry entry, struct lfs_lister *lister,
@@ -149,30 +229,15 @@ static enum status list_entry(struct lfs_session *session, struct file_id direct
 {
     char target[LFS_PATH_MAX + 1];
     struct lfs_entry listed = {.name = name};
+    enum status status = STATUS_OK;
 
-    for (;;) {
-        listed.info =
-            (struct lfs_info){.file = {.id = entry.id, .type = entry.type}, .link = entry.link};
-        name_volume(session, entry.id, &listed.info);
-        listed.status = STATUS_AGAIN;
-        while (bfs_attempt(session->bfs, BFS_TO_READ, 0, &listed.status))
-            listed.status = describe_entry(session, entry, &listed.info, target);
-        if (listed.status != STATUS_STALE_LINK || entry.link != ACCESS_NONE)
-            break;
-        /* Since the batch was read, the name has been removed or given to another file. */
-        TRY(look_again(session, directory, name, &entry));
-        if (entry.type == FILE_FREE)
-            return STATUS_OK;
-        if (file_id_equal(entry.id, listed.info.file.id)) {
-            listed.status = STATUS_DAMAGED;
-            break;
-        }
-    }
-    if (listed.status == STATUS_NO_MEMORY)
-        return STATUS_NO_MEMORY;
-    listed.target = listed.status == STATUS_OK && entry.type == FILE_SYMLINK ? target : NULL;
-    *more = lister->take(lister, &listed);
-    return STATUS_OK;
+    if (lister->is_brief)
+        sketch(session, entry, &listed.info);
+    else
+        status = complete_entry(session, directory, entry, &listed, target);
+    if (status == STATUS_OK)
+        *more = lister->take(lister, &listed);
+    return status == STATUS_NOT_FOUND ? STATUS_OK : status;
 }
 
 enum status lfs_list(struct lfs_session *session, const struct lfs_where *where, const char *after,

@@ -111,6 +111,13 @@ enum status directory_lookup(struct lfs_session *session, struct file_id directo
     return STATUS_OK;
 }
 
+/* Before an entry is altered: drops the copies of it. */
+static void forget_name(struct lfs_session *session, struct bfs_file *directory, const char *name)
+{
+    afd_drop(&session->lfs->afd, bfs_id(directory), name);
+    watch_tell_name(session, bfs_id(directory), name);
+}
+
 enum status directory_store(struct lfs_session *session, struct bfs_file *directory,
                             const char *name, struct entry entry)
 {
@@ -120,7 +127,7 @@ enum status directory_store(struct lfs_session *session, struct bfs_file *direct
 
     entry_encode(entry, bytes);
     TRACE(session->task, "LFS", "%s: enter in its directory", name);
-    afd_drop(&session->lfs->afd, bfs_id(directory), name);
+    forget_name(session, directory, name);
     return bfs_keyed(session->bfs, directory, &request);
 }
 
@@ -131,7 +138,7 @@ enum status directory_remove(struct lfs_session *session, struct bfs_file *direc
 
     TRACE(session->task, "LFS", "%s: remove from its directory", name);
 
-    afd_drop(&session->lfs->afd, bfs_id(directory), name);
+    forget_name(session, directory, name);
     return bfs_keyed(session->bfs, directory, &request);
 }
 

@@ -22,7 +22,7 @@ static enum status claim_destination(struct lfs_session *session, const char *pa
     struct bfs_file *file;
 
     to->file = NULL;
-    TRY(path_claim(session, path, follow ? RESOLVE_FOLLOW : RESOLVE_PARENT, &to->place,
+    TRY(path_claim(session, from_home(path), follow ? RESOLVE_FOLLOW : RESOLVE_PARENT, &to->place,
                    &to->directory));
     if (entry->type == FILE_DIRECTORY)
         return STATUS_IS_DIRECTORY;

@@ -3,19 +3,25 @@
 
 #include <inttypes.h>
 
+/* A file does not know its names. */
+#define NODE_PATH "(a file in a mount)"
+
 static struct handle *handle_at(const struct lfs_session *session, uint32_t number)
 {
     return number >= 1 && number <= session->handle_capacity ? session->handles[number - 1] : NULL;
+}
+
+static enum status not_open(struct lfs_session *session, uint32_t number)
+{
+    return TASK_FAIL(session->task, STATUS_BAD_REQUEST,
+                     "file %" PRIu32 " is not open in this session", number);
 }
 
 enum status handle_find(struct lfs_session *session, uint32_t number, struct handle **out)
 {
     TRY(session_check(session));
     *out = handle_at(session, number);
-    if (!*out)
-        return TASK_FAIL(session->task, STATUS_BAD_REQUEST,
-                         "file %" PRIu32 " is not open in this session", number);
-    return STATUS_OK;
+    return *out ? STATUS_OK : not_open(session, number);
 }
 
 const char *lfs_handle_path(const struct lfs_session *session, uint32_t file)
@@ -26,34 +32,36 @@ const char *lfs_handle_path(const struct lfs_session *session, uint32_t file)
 }
 
 /* Within the users' disable. */
-static enum status find_free_slot(struct lfs_session *session)
+static enum status find_free_slot(struct lfs_session *trunk, struct task *task)
 {
-    const uint32_t capacity = session->handle_capacity;
+    const uint32_t capacity = trunk->handle_capacity;
 
-    if (session->member->handles == LFS_USER_HANDLES_MAX)
-        return TASK_FAIL(session->task, STATUS_LIMIT, "a user has at most %d open files",
+    if (trunk->member->handles == LFS_USER_HANDLES_MAX)
+        return TASK_FAIL(task, STATUS_LIMIT, "a user has at most %d open files",
                          LFS_USER_HANDLES_MAX);
-    while (session->first_free < capacity && session->handles[session->first_free])
-        session->first_free++;
-    if (session->first_free < capacity)
+    while (trunk->first_free < capacity && trunk->handles[trunk->first_free])
+        trunk->first_free++;
+    if (trunk->first_free < capacity)
         return STATUS_OK;
-    if (capacity == LFS_HANDLES_MAX)
-        return TASK_FAIL(session->task, STATUS_LIMIT, "a session has at most %d open files",
-                         LFS_HANDLES_MAX);
+    if (capacity == trunk->handles_max)
+        return TASK_FAIL(task, STATUS_LIMIT, "a session has at most %" PRIu32 " open files",
+                         trunk->handles_max);
 
-    const uint32_t grown = MIN_OF(MAX_OF(2 * capacity, 8), LFS_HANDLES_MAX);
-    struct handle **handles = realloc(session->handles, grown * sizeof(struct handle *));
+    const uint32_t grown = MIN_OF(MAX_OF(2 * capacity, 8), trunk->handles_max);
+    struct handle **handles = realloc(trunk->handles, grown * sizeof(struct handle *));
+
     if (!handles)
         return STATUS_NO_MEMORY;
     memset(handles + capacity, 0, (grown - capacity) * sizeof(struct handle *));
-    session->handles = handles;
-    session->handle_capacity = grown;
+    trunk->handles = handles;
+    trunk->handle_capacity = grown;
     return STATUS_OK;
 }
 
 enum status handle_new(struct lfs_session *session, const char *path, enum access mode,
                        uint32_t *number, struct handle **out)
 {
+    struct lfs_session *trunk = session->trunk;
     const size_t size = strnlen(path, LFS_PATH_MAX);
     struct handle *handle = calloc(1, sizeof *handle + size + 1);
 
@@ -63,11 +71,11 @@ enum status handle_new(struct lfs_session *session, const char *path, enum acces
     handle->mode = mode;
 
     disable_enter(&session->lfs->users_disable);
-    const enum status status = find_free_slot(session);
+    const enum status status = find_free_slot(trunk, session->task);
     if (status == STATUS_OK) {
-        session->handles[session->first_free] = *out = handle;
-        session->member->handles++;
-        *number = session->first_free + 1;
+        trunk->handles[trunk->first_free] = *out = handle;
+        trunk->member->handles++;
+        *number = trunk->first_free + 1;
     } else {
         free(handle);
     }
@@ -75,25 +83,41 @@ enum status handle_new(struct lfs_session *session, const char *path, enum acces
     return status;
 }
 
-void handle_drop(struct lfs_session *session, uint32_t number)
+/* Takes a handle out of the table. One that a branch is still opening is that branch's alone. */
+static struct handle *handle_take(struct lfs_session *trunk, uint32_t number, bool only_if_held)
 {
-    struct handle *handle = handle_at(session, number);
+    disable_enter(&trunk->lfs->users_disable);
+    struct handle *handle = handle_at(trunk, number);
+    if (handle && only_if_held && !handle->is_held)
+        handle = NULL;
+    if (handle) {
+        trunk->handles[number - 1] = NULL;
+        trunk->member->handles--;
+        trunk->first_free = MIN_OF(trunk->first_free, number - 1);
+    }
+    disable_leave(&trunk->lfs->users_disable);
+    return handle;
+}
 
-    if (!handle)
-        return;
-    disable_enter(&session->lfs->users_disable);
-    session->handles[number - 1] = NULL;
-    session->member->handles--;
-    disable_leave(&session->lfs->users_disable);
-    session->first_free = MIN_OF(session->first_free, number - 1);
+static void handle_end(struct lfs_session *session, struct handle *handle)
+{
+    struct task before = {0};
 
     /* Closing may free a file, in requests of its own; the caller's cause must outlast them. */
-    const struct task before = *session->task;
+    task_adopt(&before, session->task, session->task->explained);
     bfs_close(session->bfs, handle->open);
     bfs_close(session->bfs, handle->target);
-    /* Only the cause is put back: other threads read the task's `dismiss`. */
-    task_explain(session->task, before.explained, "%s", task_cause(&before, before.explained));
+    task_reset(session->task);
+    task_adopt(session->task, &before, before.explained);
     free(handle);
+}
+
+void handle_drop(struct lfs_session *session, uint32_t number)
+{
+    struct handle *handle = handle_take(session->trunk, number, false);
+
+    if (handle)
+        handle_end(session, handle);
 }
 
 enum status require_regular(struct lfs_session *session, enum file_type type)
@@ -124,8 +148,8 @@ enum status lfs_open(struct lfs_session *session, const struct lfs_where *where,
     enum status status = STATUS_AGAIN;
     struct handle *handle;
 
-    assert(where->path && mode != ACCESS_NONE);
-    TRY(handle_new(session, where->path, mode, file, &handle));
+    assert(!where_is_handle(where) && mode != ACCESS_NONE);
+    TRY(handle_new(session, where->path ? where->path : NODE_PATH, mode, file, &handle));
     while (bfs_attempt(session->bfs, BFS_TO_READ, where->wait_ms, &status))
         status = open_once(session, where, handle);
     if (status != STATUS_OK)
@@ -137,15 +161,16 @@ enum status lfs_open(struct lfs_session *session, const struct lfs_where *where,
 
 enum status lfs_close(struct lfs_session *session, uint32_t file, bool discard, bool *changed)
 {
-    enum status status = STATUS_OK;
-    struct handle *handle;
+    struct handle *handle = handle_take(session->trunk, file, true);
+    enum status status = session_check(session);
 
     *changed = false;
-    TRY(handle_find(session, file, &handle));
-    if (handle->is_draft && !discard)
+    if (!handle)
+        return status == STATUS_OK ? not_open(session, file) : status;
+    if (handle->is_draft && !discard && status == STATUS_OK)
         status = draft_publish(session, handle);
     *changed = handle->is_draft ? !discard && status == STATUS_OK : handle->changed;
-    handle_drop(session, file);
+    handle_end(session, handle);
     return status;
 }
 
@@ -164,9 +189,11 @@ enum status where_admit(struct lfs_session *session, const struct lfs_where *whe
     struct handle *handle;
     struct place place;
 
-    if (where->path) {
+    if (!where_is_handle(where)) {
         TRY(path_find(session, where, mode & ACCESS_WRITE, &place, out));
         TRY(require_regular(session, place.entry.type));
+        if (is_held_link(where, place.entry, *out))
+            return mode & ~bfs_held(session->bfs, *out) ? STATUS_STALE_LINK : STATUS_OK;
         return bfs_admit(session->bfs, *out, asker_for(session, place.entry), mode);
     }
     TRY(handle_find(session, where->file, &handle));
@@ -179,7 +206,7 @@ enum status where_admit(struct lfs_session *session, const struct lfs_where *whe
 enum status where_changed(struct lfs_session *session, const struct lfs_where *where,
                           enum status status)
 {
-    struct handle *handle = where->path ? NULL : handle_at(session, where->file);
+    struct handle *handle = where_is_handle(where) ? handle_at(session, where->file) : NULL;
 
     if (handle) {
         handle->changed |= status == STATUS_OK;

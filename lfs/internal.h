@@ -55,6 +55,7 @@ struct member {
 struct lfs {
     struct bfs *bfs;
     uint64_t core;
+    struct notifier *notifier;
     struct afd afd;
 
     struct disable users_disable; /* also guards each session's table of handles against readers */
@@ -63,6 +64,9 @@ struct lfs {
     size_t member_count;
     struct list sessions;
     uint64_t last_session;
+    struct list watches;
+    atomic_uint watch_count;
+    struct event watchers_moved;
     bool managing; /* somebody is adding, altering or removing a user */
 };
 
@@ -82,11 +86,21 @@ struct handle {
     char path[];
 };
 
+/* A session's watcher, and how far it has got. Within the users' disable. */
+struct watch {
+    struct lfs_watcher *watcher;
+    struct list link;
+    uint64_t told;
+    uint64_t done;
+    bool is_lagging;
+};
+
 struct lfs_session {
     struct lfs *lfs;
     struct task *task;
     struct bfs_task *bfs;
-    struct member *member; /* NULL in a session of the store's own */
+    struct lfs_session *trunk; /* itself, unless it is a branch; has the handles and the watch */
+    struct member *member;     /* NULL in a session of the store's own */
     const struct user *user;
     const struct user *tree;  /* whose tree pathnames are in: the user's, except to make a link */
     struct lfs_caller caller; /* without its groups */
@@ -98,6 +112,12 @@ struct lfs_session {
     struct handle **handles; /* by number, less one */
     uint32_t handle_capacity;
     uint32_t first_free; /* no slot before this is free */
+    uint32_t handles_max;
+
+    struct watch watch;
+    struct bfs_observer observer;
+    uint64_t told; /* a bit for the number, modulo 64, of each session that was told of a change */
+    bool ended_share; /* the attempt took a shared file's last name */
 };
 
 /* ---- directory.c: entries ---- */
@@ -156,15 +176,20 @@ enum resolve {
     RESOLVE_FOLLOW,
 };
 
-enum status path_resolve(struct lfs_session *session, const char *path, enum resolve how,
+static inline struct lfs_name from_home(const char *path)
+{
+    return (struct lfs_name){LFS_NODE_HOME, path};
+}
+
+enum status path_resolve(struct lfs_session *session, struct lfs_name name, enum resolve how,
                          struct place *place);
 
-/* Resolves a pathname to a file that exists, and visits or claims it. */
+/* Visits or claims the file at a pathname or a node. Of a node, only `place->entry` is set. */
 enum status path_find(struct lfs_session *session, const struct lfs_where *where, bool claim,
                       struct place *place, struct bfs_file **out);
 
 /* Resolves a pathname that is to be made or removed, claims its directory and sets the entry. */
-enum status path_claim(struct lfs_session *session, const char *path, enum resolve how,
+enum status path_claim(struct lfs_session *session, struct lfs_name name, enum resolve how,
                        struct place *place, struct bfs_file **directory);
 
 /* The second half of that, for a place that has been resolved. */
@@ -186,6 +211,36 @@ static inline struct bfs_asker asker_for(const struct lfs_session *session, stru
     return (struct bfs_asker){session->user->account, entry.link};
 }
 
+static inline bool where_is_handle(const struct lfs_where *where)
+{
+    return !where->path && where->node == 0;
+}
+
+/* Whether path_find() came by a link's node to a deleted file, which has no rights but is open. */
+static inline bool is_held_link(const struct lfs_where *where, struct entry entry,
+                                const struct bfs_file *file)
+{
+    return !where->path && entry.link != ACCESS_NONE && bfs_links(file) == 0;
+}
+
+/* ---- nodes.c ---- */
+
+uint64_t node_of(struct file_id home, struct entry entry);
+
+/* Visits or claims a node's file, and sets the entry that would lead to it. */
+enum status node_reach(struct lfs_session *session, uint64_t node, bool claim, struct entry *entry,
+                       struct bfs_file **out);
+
+/* ---- watch.c ---- */
+
+void watch_init(struct lfs_session *session);
+void watch_tell_name(struct lfs_session *session, struct file_id directory, const char *name);
+
+/* ---- describe.c ---- */
+
+/* For a visited file of the user's own. */
+void describe_own(struct lfs_session *session, struct bfs_file *file, struct lfs_info *info);
+
 /* ---- names.c ---- */
 
 /* Makes and claims a file of the session's user, which has no name yet. */
@@ -199,6 +254,10 @@ enum status name_give(struct lfs_session *session, struct bfs_file *directory,
 /* Takes from an entry's file the link that the entry was. A directory must be empty. */
 enum status name_release(struct lfs_session *session, struct bfs_file *directory,
                          struct entry entry);
+
+/* After a request by node: says in the log if it has ended a shared file. Returns `status`. */
+enum status name_warn_if_share_ended(struct lfs_session *session, const char *name,
+                                     enum status status);
 
 /* ---- handles.c ---- */
 

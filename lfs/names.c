@@ -6,6 +6,8 @@
  */
 #include "internal.h"
 
+#include <sys/stat.h>
+
 #define DEFAULT_FILE_MODE      0644
 #define DEFAULT_DIRECTORY_MODE 0755
 #define DEFAULT_SYMLINK_MODE   0777
@@ -51,6 +53,7 @@ enum status name_release(struct lfs_session *session, struct bfs_file *directory
     if (entry.type == FILE_FREE || entry.link != ACCESS_NONE)
         return STATUS_OK;
     TRY(entry_reach(session, entry, true, &file));
+    session->ended_share = bfs_links(file) == 1 && bfs_is_shared(file);
     if (entry.type != FILE_DIRECTORY)
         return bfs_add_links(session->bfs, file, -1);
     bfs_describe(file, &info);
@@ -58,6 +61,17 @@ enum status name_release(struct lfs_session *session, struct bfs_file *directory
         return STATUS_NOT_EMPTY;
     TRY(bfs_add_links(session->bfs, file, -2));
     return bfs_add_links(session->bfs, directory, -1);
+}
+
+enum status name_warn_if_share_ended(struct lfs_session *session, const char *name,
+                                     enum status status)
+{
+    if (status == STATUS_OK && session->ended_share)
+        notify(session->lfs->notifier,
+               "%s's shared file %s was replaced or deleted through a mount, which ends its grants "
+               "and links; a program that saves by renaming does this",
+               session->user->name, name);
+    return status;
 }
 
 enum status name_give(struct lfs_session *session, struct bfs_file *directory,
@@ -93,6 +107,18 @@ static enum status check_template(struct lfs_session *session, const struct lfs_
     return STATUS_OK;
 }
 
+static enum status claim_new_name(struct lfs_session *session, struct lfs_name name,
+                                  const struct lfs_template *template, bool replace,
+                                  struct place *place, struct bfs_file **directory)
+{
+    TRY(check_template(session, template));
+    TRY(path_claim(session, name, RESOLVE_PARENT, place, directory));
+    if (place->entry.type != FILE_FREE &&
+        (!replace || (place->entry.type == FILE_DIRECTORY && template->type == FILE_DIRECTORY)))
+        return STATUS_EXISTS;
+    return STATUS_OK;
+}
+
 static enum status create(struct lfs_session *session, const char *path,
                           const struct lfs_template *template, bool replace)
 {
@@ -100,11 +126,7 @@ static enum status create(struct lfs_session *session, const char *path,
     struct bfs_file *file;
     struct place place;
 
-    TRY(check_template(session, template));
-    TRY(path_claim(session, path, RESOLVE_PARENT, &place, &directory));
-    if (place.entry.type != FILE_FREE &&
-        (!replace || (place.entry.type == FILE_DIRECTORY && template->type == FILE_DIRECTORY)))
-        return STATUS_EXISTS;
+    TRY(claim_new_name(session, from_home(path), template, replace, &place, &directory));
     TRY(file_make(session, template, place.directory, &file));
     return name_give(session, directory, &place, file);
 }
@@ -115,17 +137,44 @@ enum status lfs_create(struct lfs_session *session, const char *path,
     RETURN_ATTEMPT(session, BFS_TO_CHANGE, 0, create(session, path, template, replace));
 }
 
-static enum status claim_for_hardlink(struct lfs_session *session, const char *path,
+static enum status create_node(struct lfs_session *session, struct lfs_name name,
+                               struct lfs_template template, struct lfs_info *info)
+{
+    struct bfs_file *directory;
+    struct file_info parent;
+    struct bfs_file *file;
+    struct place place;
+
+    TRY(claim_new_name(session, name, &template, false, &place, &directory));
+    bfs_describe(directory, &parent);
+    if (parent.attributes.mode & S_ISGID) {
+        template.attributes.given |= ATTRIBUTE_GID;
+        template.attributes.gid = parent.attributes.gid;
+        template.attributes.mode |= template.type == FILE_DIRECTORY ? S_ISGID : 0;
+    }
+    TRY(file_make(session, &template, place.directory, &file));
+    TRY(name_give(session, directory, &place, file));
+    describe_own(session, file, info);
+    return STATUS_OK;
+}
+
+enum status lfs_node_create(struct lfs_session *session, struct lfs_name name,
+                            const struct lfs_template *template, struct lfs_info *info)
+{
+    RETURN_ATTEMPT(session, BFS_TO_CHANGE, 0, create_node(session, name, *template, info));
+}
+
+static enum status claim_for_hardlink(struct lfs_session *session, const struct lfs_where *where,
                                       struct bfs_file **file)
 {
     struct place place;
 
-    TRY(path_find(session, &(struct lfs_where){.path = path}, true, &place, file));
+    TRY(path_find(session, where, true, &place, file));
     if (place.entry.type == FILE_DIRECTORY)
         return STATUS_IS_DIRECTORY;
     if (place.entry.link != ACCESS_NONE)
         return TASK_FAIL(session->task, STATUS_DENIED, "a link can have no hard link");
-    return STATUS_OK;
+    return bfs_links(*file) > 0 ? STATUS_OK : STATUS_NOT_FOUND;
 }
 
 static enum status add_name(struct lfs_session *session, struct place *place, struct bfs_file *file,
@@ -140,47 +189,82 @@ static enum status add_name(struct lfs_session *session, struct place *place, st
     return name_give(session, directory, place, file);
 }
 
-static enum status hardlink(struct lfs_session *session, const char *from, const char *to,
-                            bool replace)
+static enum status hardlink(struct lfs_session *session, const struct lfs_where *from,
+                            struct lfs_name to, bool replace)
 {
     struct bfs_file *file;
     struct place place;
 
-    TRY(path_blame(session, to, path_resolve(session, to, RESOLVE_PARENT, &place)));
-    TRY(path_blame(session, from, claim_for_hardlink(session, from, &file)));
-    return path_blame(session, to, add_name(session, &place, file, replace));
+    TRY(path_blame(session, to.path, path_resolve(session, to, RESOLVE_PARENT, &place)));
+    TRY(path_blame(session, from->path ? from->path : to.path,
+                   claim_for_hardlink(session, from, &file)));
+    return path_blame(session, to.path, add_name(session, &place, file, replace));
 }
 
 enum status lfs_hardlink(struct lfs_session *session, const char *from, const char *to,
                          bool replace)
 {
-    RETURN_ATTEMPT(session, BFS_TO_CHANGE, 0, hardlink(session, from, to, replace));
+    RETURN_ATTEMPT(session, BFS_TO_CHANGE, 0,
+                   hardlink(session, &(struct lfs_where){.path = from}, from_home(to), replace));
 }
 
-static enum status delete_name(struct lfs_session *session, const char *path, bool only_link)
+enum status lfs_node_hardlink(struct lfs_session *session, uint64_t node, struct lfs_name to)
+{
+    RETURN_ATTEMPT(session, BFS_TO_CHANGE, 0,
+                   hardlink(session, &(struct lfs_where){.node = node}, to, false));
+}
+
+/* What a name must be, to be removed. */
+enum removal {
+    REMOVE_ANY,
+    REMOVE_LINK,
+    REMOVE_DIRECTORY,
+    REMOVE_OTHER_THAN_DIRECTORY,
+};
+
+static enum status delete_name(struct lfs_session *session, struct lfs_name name,
+                               enum removal removal)
 {
     struct bfs_file *directory;
     struct place place;
 
+    session->ended_share = false;
     bfs_will_free(session->bfs);
-    TRY(path_claim(session, path, RESOLVE_PARENT, &place, &directory));
+    TRY(path_claim(session, name, RESOLVE_PARENT, &place, &directory));
     if (place.name[0] == 0)
         return TASK_FAIL(session->task, STATUS_BAD_REQUEST, "'/', '.' and '..' cannot be deleted");
     if (place.entry.type == FILE_FREE)
         return STATUS_NOT_FOUND;
-    if (only_link && place.entry.link == ACCESS_NONE)
+    if (removal == REMOVE_LINK && place.entry.link == ACCESS_NONE)
         return TASK_FAIL(session->task, STATUS_WRONG_TYPE,
                          "not a link; a file is deleted, not unlinked");
+    if (removal == REMOVE_DIRECTORY && place.entry.type != FILE_DIRECTORY)
+        return STATUS_NOT_DIRECTORY;
+    if (removal == REMOVE_OTHER_THAN_DIRECTORY && place.entry.type == FILE_DIRECTORY)
+        return STATUS_IS_DIRECTORY;
     TRY(name_release(session, directory, place.entry));
     return directory_remove(session, directory, place.name);
 }
 
+static enum status remove_name(struct lfs_session *session, struct lfs_name name,
+                               enum removal removal)
+{
+    RETURN_ATTEMPT(session, BFS_TO_CHANGE, 0, delete_name(session, name, removal));
+}
+
 enum status lfs_delete(struct lfs_session *session, const char *path)
 {
-    RETURN_ATTEMPT(session, BFS_TO_CHANGE, 0, delete_name(session, path, false));
+    return remove_name(session, from_home(path), REMOVE_ANY);
 }
 
 enum status lfs_unlink(struct lfs_session *session, const char *path)
 {
-    RETURN_ATTEMPT(session, BFS_TO_CHANGE, 0, delete_name(session, path, true));
+    return remove_name(session, from_home(path), REMOVE_LINK);
+}
+
+enum status lfs_node_delete(struct lfs_session *session, struct lfs_name name, bool is_directory)
+{
+    return name_warn_if_share_ended(
+        session, name.path,
+        remove_name(session, name, is_directory ? REMOVE_DIRECTORY : REMOVE_OTHER_THAN_DIRECTORY));
 }

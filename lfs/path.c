@@ -1,8 +1,8 @@
 /*
  * From a pathname to a directory entry.
  *
- * Every walk starts at the user's own directory, returns there for a symbolic link that begins with
- * a slash, and stays there on "..". That is all that keeps one user out of another's tree.
+ * Every walk starts in a directory that the user owns, returns to their top one for a symbolic link
+ * that begins with a slash, and stays there on "..". That keeps a user out of other trees.
  *
  * To make a link a session walks the owner's tree. There it follows neither of those, since a path
  * through a private name to a shared file would tell that the private name exists.
@@ -108,19 +108,31 @@ static enum status take_dots(struct lfs_session *session, struct place *place)
     return STATUS_OK;
 }
 
-enum status path_resolve(struct lfs_session *session, const char *path, enum resolve how,
+static enum status find_start(struct lfs_session *session, uint64_t node, struct file_id *start)
+{
+    struct bfs_file *directory;
+    struct entry entry;
+
+    *start = session->tree->home;
+    if (node == LFS_NODE_HOME)
+        return session_check(session);
+    TRY(node_reach(session, node, false, &entry, &directory));
+    *start = entry.id;
+    return entry.type == FILE_DIRECTORY ? STATUS_OK : STATUS_NOT_DIRECTORY;
+}
+
+enum status path_resolve(struct lfs_session *session, struct lfs_name name, enum resolve how,
                          struct place *place)
 {
     struct walk walk;
 
-    TRY(session_check(session));
-    if (strlen(path) > LFS_PATH_MAX)
+    TRACE(session->task, "LFS", "resolve %s", name.path);
+    TRY(find_start(session, name.directory, &place->directory));
+    if (strlen(name.path) > LFS_PATH_MAX)
         return path_too_long(session);
-    TRACE(session->task, "LFS", "resolve %s", path);
     walk.session = session;
-    walk.rest = path;
+    walk.rest = name.path;
     walk.symlinks = 0;
-    place->directory = session->tree->home;
     for (;;) {
         TRY(take_name(&walk, place));
 
@@ -158,10 +170,13 @@ static enum status check_slash(const struct place *place)
 enum status path_find(struct lfs_session *session, const struct lfs_where *where, bool claim,
                       struct place *place, struct bfs_file **out)
 {
+    if (!where->path)
+        return node_reach(session, where->node, claim, &place->entry, out);
+
     /* The name may be given to another file between the look-up and the visit. */
     for (struct file_id gone = {0};; gone = place->entry.id) {
-        TRY(path_resolve(session, where->path, where->follow ? RESOLVE_FOLLOW : RESOLVE_NAME,
-                         place));
+        TRY(path_resolve(session, from_home(where->path),
+                         where->follow ? RESOLVE_FOLLOW : RESOLVE_NAME, place));
         TRY(check_slash(place));
         if (place->entry.type == FILE_FREE)
             return STATUS_NOT_FOUND;
@@ -183,10 +198,10 @@ enum status place_claim(struct lfs_session *session, struct place *place,
     return check_slash(place);
 }
 
-enum status path_claim(struct lfs_session *session, const char *path, enum resolve how,
+enum status path_claim(struct lfs_session *session, struct lfs_name name, enum resolve how,
                        struct place *place, struct bfs_file **directory)
 {
-    TRY(path_resolve(session, path, how, place));
+    TRY(path_resolve(session, name, how, place));
     return place_claim(session, place, directory);
 }
 

@@ -3,7 +3,7 @@
 
 /* One of the two names. */
 struct side {
-    const char *path;
+    struct lfs_name name;
     struct place place;
     struct bfs_file *directory;
 };
@@ -94,23 +94,36 @@ static enum status replace(struct lfs_session *session, const struct side *from,
     return directory_remove(session, from->directory, from->place.name);
 }
 
-static enum status rename_once(struct lfs_session *session, const char *from_path,
-                               const char *to_path, enum lfs_rename_mode mode)
+static enum status rename_once(struct lfs_session *session, struct lfs_name from,
+                               struct lfs_name to, enum lfs_rename_mode mode)
 {
-    struct side sides[2] = {{.path = from_path}, {.path = to_path}};
+    struct side sides[2] = {{.name = from}, {.name = to}};
 
+    session->ended_share = false;
     for (struct side *side = sides; side < sides + 2; side++)
-        TRY(path_blame(session, side->path,
-                       path_resolve(session, side->path, RESOLVE_PARENT, &side->place)));
+        TRY(path_blame(session, side->name.path,
+                       path_resolve(session, side->name, RESOLVE_PARENT, &side->place)));
     for (struct side *side = sides; side < sides + 2; side++)
-        TRY(path_blame(session, side->path, claim_side(session, side)));
+        TRY(path_blame(session, side->name.path, claim_side(session, side)));
     if (sides[0].place.entry.type == FILE_FREE)
-        return path_blame(session, from_path, STATUS_NOT_FOUND);
-    return path_blame(session, to_path, replace(session, &sides[0], &sides[1], mode));
+        return path_blame(session, from.path, STATUS_NOT_FOUND);
+    return path_blame(session, to.path, replace(session, &sides[0], &sides[1], mode));
+}
+
+static enum status rename_names(struct lfs_session *session, struct lfs_name from,
+                                struct lfs_name to, enum lfs_rename_mode mode)
+{
+    RETURN_ATTEMPT(session, BFS_TO_CHANGE, 0, rename_once(session, from, to, mode));
 }
 
 enum status lfs_rename(struct lfs_session *session, const char *from, const char *to,
                        enum lfs_rename_mode mode)
 {
-    RETURN_ATTEMPT(session, BFS_TO_CHANGE, 0, rename_once(session, from, to, mode));
+    return rename_names(session, from_home(from), from_home(to), mode);
+}
+
+enum status lfs_node_rename(struct lfs_session *session, struct lfs_name from, struct lfs_name to,
+                            enum lfs_rename_mode mode)
+{
+    return name_warn_if_share_ended(session, to.path, rename_names(session, from, to, mode));
 }

@@ -54,14 +54,29 @@ enum status session_new(struct lfs *lfs, struct task *task, struct lfs_session *
         return STATUS_NO_MEMORY;
     session->lfs = lfs;
     session->task = task;
+    session->trunk = session;
+    session->handles_max = LFS_HANDLES_MAX;
     list_init(&session->link);
 
     const enum status status = bfs_task_new(lfs->bfs, task, &session->bfs);
-    if (status == STATUS_OK)
-        *out = session;
-    else
+
+    if (status != STATUS_OK) {
         free(session);
-    return status;
+        return status;
+    }
+    watch_init(session);
+    *out = session;
+    return STATUS_OK;
+}
+
+enum status lfs_branch(struct lfs_session *session, struct task *task, struct lfs_session **out)
+{
+    TRY(session_new(session->lfs, task, out));
+    (*out)->trunk = session;
+    (*out)->user = (*out)->tree = session->user;
+    (*out)->caller = session->caller;
+    bfs_task_join((*out)->bfs, session->bfs);
+    return STATUS_OK;
 }
 
 /* Within the disable. */
@@ -115,6 +130,8 @@ void lfs_logout(struct lfs_session *session)
 {
     if (!session)
         return;
+    if (session->watch.watcher)
+        lfs_watch(session, NULL);
     for (uint32_t number = 1; number <= session->handle_capacity; number++)
         handle_drop(session, number);
     if (session->member) {
@@ -141,7 +158,7 @@ bool lfs_is_operator(const struct lfs_session *session)
 
 enum status session_check(struct lfs_session *session)
 {
-    if (session->dismissed)
+    if (session->trunk->dismissed)
         return TASK_FAIL(session->task, STATUS_DENIED, "the operator has ended this session");
     return STATUS_OK;
 }

@@ -52,7 +52,7 @@ static enum status protect(struct lfs_session *session, const char *path,
     if (!protection->user || protection->grant == ACCESS_NONE)
         bfs_will_free(session->bfs);
     /* The directory is claimed so that the file cannot move away from the marks. */
-    TRY(path_claim(session, path, RESOLVE_FOLLOW, &place, &directory));
+    TRY(path_claim(session, from_home(path), RESOLVE_FOLLOW, &place, &directory));
     TRY(require_own_regular(session, place.entry, true, &file));
     TRY(apply(session, file, protection, grantee));
     if (place.entry.link != ACCESS_NONE || bfs_links(file) > 1)
@@ -150,7 +150,7 @@ static enum status store_link(struct lfs_session *session, const char *name, str
     struct bfs_file *directory;
     struct place place;
 
-    TRY(path_claim(session, name, RESOLVE_PARENT, &place, &directory));
+    TRY(path_claim(session, from_home(name), RESOLVE_PARENT, &place, &directory));
     if (place.entry.type != FILE_FREE)
         return STATUS_EXISTS;
     if (place.wants_directory)

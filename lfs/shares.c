@@ -6,14 +6,6 @@
  */
 #include "walk.h"
 
-static bool is_shared(const struct bfs_file *file)
-{
-    struct file_info info;
-
-    bfs_describe(file, &info);
-    return info.rights.links && (info.rights.anyone != ACCESS_NONE || info.has_grants);
-}
-
 /* ---- Marking ---- */
 
 /* Marks a directory and those above it. */
@@ -40,14 +32,15 @@ enum status shares_note_name(struct lfs_session *session, const struct bfs_file 
 {
     const bool leads_to_shares = bfs_type(file) == FILE_DIRECTORY
                                      ? bfs_place(file).marks & MARK_SHARES_BENEATH
-                                     : is_shared(file);
+                                     : bfs_is_shared(file);
 
     return leads_to_shares ? mark(session, directory, MARK_SHARES_BENEATH) : STATUS_OK;
 }
 
 enum status shares_note_unknown_names(struct lfs_session *session, const struct bfs_file *file)
 {
-    return is_shared(file) ? mark(session, session->user->home, MARK_SHARES_ANYWHERE) : STATUS_OK;
+    return bfs_is_shared(file) ? mark(session, session->user->home, MARK_SHARES_ANYWHERE)
+                               : STATUS_OK;
 }
 
 /* ---- Listing ---- */
@@ -117,7 +110,7 @@ static enum status look_at(struct search *search, struct entry entry)
     TRY(entry_reach(search->walk.session, entry, false, &file));
     if (entry.type == FILE_DIRECTORY)
         search->marks = bfs_place(file).marks;
-    return entry.type == FILE_REGULAR && is_shared(file) ? offer(search, file) : STATUS_OK;
+    return entry.type == FILE_REGULAR && bfs_is_shared(file) ? offer(search, file) : STATUS_OK;
 }
 
 /* What has gone, or cannot be read, cannot be linked to either, so it is simply left out. */

@@ -27,6 +27,9 @@ enum status store_open(struct task *task, const struct store_options *options, s
     event_init(&lfs->users_changed);
     list_init(&lfs->members);
     list_init(&lfs->sessions);
+    list_init(&lfs->watches);
+    event_init(&lfs->watchers_moved);
+    lfs->notifier = options->notifier;
 
     enum status status = afd_init(&lfs->afd, core / AFD_SHARE);
     if (status == STATUS_OK)
@@ -80,6 +83,7 @@ void lfs_stop(struct lfs *lfs)
     afd_destroy(&lfs->afd);
     users_free(lfs);
     event_destroy(&lfs->users_changed);
+    event_destroy(&lfs->watchers_moved);
     disable_destroy(&lfs->users_disable);
     free(lfs);
 }

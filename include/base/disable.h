@@ -19,6 +19,7 @@
 enum disable_rank {
     RANK_SERVER,
     RANK_USERS,
+    RANK_WATCHER,
     RANK_AFD,
     RANK_GATE,
     RANK_AVDF,

@@ -10,6 +10,12 @@
 #define FILE_MODE_MASK 07777U
 #define FILE_LINKS_MAX 1000000U /* hard links to one file */
 
+/* Extended attributes. The first two limits are Linux's. */
+#define XATTR_NAME_BYTES_MAX  255
+#define XATTR_VALUE_BYTES_MAX (64 * KIB)
+#define XATTR_COUNT_MAX       1024 /* of one file */
+#define XATTR_TOTAL_MAX       MIB  /* bytes in their names and values */
+
 /* A volume and an index locate a descriptor; the key confirms that it is still the same file. */
 struct file_id {
     uint64_t key;
@@ -34,6 +40,7 @@ enum file_type {
     /* The rest are the store's own and appear in no directory. */
     FILE_ACCOUNT, /* an owner of files: quota and use */
     FILE_RIGHTS,  /* an Access Rights File */
+    FILE_XATTRS,  /* a file's extended attributes */
     FILE_TYPE_COUNT,
 };
 

@@ -52,7 +52,8 @@ static enum status op_stat(struct request *request)
     const bool has_target = info.file.type == FILE_SYMLINK && where.path;
 
     if (has_target)
-        TRY(lfs_read_symlink(request->session->user, where.path, target));
+        TRY(lfs_read_symlink(request->session->user, &(struct lfs_where){.path = where.path},
+                             target));
     put_info(&request->reply, &info, has_target ? target : NULL);
     return STATUS_OK;
 }

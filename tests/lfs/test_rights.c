@@ -248,7 +248,7 @@ TEST(a_link_is_only_a_name_to_its_holder)
     OK(put(me, "/file", "contents"));
     OK(grant(me, "/file", "guest", ACCESS_BOTH));
     OK(lfs_link(guest, "op", "/file", "/a", ACCESS_NONE));
-    EXPECT(STATUS_WRONG_TYPE, lfs_read_symlink(guest, "/a", target));
+    EXPECT(STATUS_WRONG_TYPE, lfs_read_symlink(guest, &(struct lfs_where){.path = "/a"}, target));
     EXPECT(STATUS_NOT_DIRECTORY, lfs_list(guest, AT("/a"), "", NULL));
     EXPECT(STATUS_EXISTS, make(guest, "/a", FILE_REGULAR));
     OK(lfs_rename(guest, "/a", "/b", LFS_RENAME_REPLACE));

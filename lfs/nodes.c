@@ -1,0 +1,49 @@
+/*
+ * Nodes. From the top, a node has 32 bits of index, the low 24 of the key, 2 of a link's access and
+ * 6 of volume. Names are still checked against the whole key; the part in a node only has to tell
+ * a file from its successors in the short while before the holder hears that it is gone.
+ */
+#include "internal.h"
+
+#define SHIFT_LINK  6
+#define SHIFT_KEY   8
+#define SHIFT_INDEX 32
+#define KEY_MASK    ((UINT64_C(1) << (SHIFT_INDEX - SHIFT_KEY)) - 1)
+
+static_assert(STORE_VOLUMES_MAX == 1 << SHIFT_LINK, "the volume fills the lowest bits");
+static_assert(LFS_NODE_LINK == (uint64_t)ACCESS_BOTH << SHIFT_LINK, "the link's access is next");
+
+uint64_t node_of(struct file_id home, struct entry entry)
+{
+    if (file_id_equal(entry.id, home))
+        return LFS_NODE_HOME;
+    return (uint64_t)entry.id.index << SHIFT_INDEX | (entry.id.key & KEY_MASK) << SHIFT_KEY |
+           (uint64_t)entry.link << SHIFT_LINK | entry.id.volume % STORE_VOLUMES_MAX;
+}
+
+/* Whether a name in the user's tree could lead to the file in this way. */
+static bool may_reach(struct lfs_session *session, const struct bfs_file *file, struct entry entry)
+{
+    if (entry.link != ACCESS_NONE ? entry.type != FILE_REGULAR
+                                  : entry.type == FILE_FREE || entry.type > FILE_BLOCK ||
+                                        bfs_owner(file) != session->user->account.index)
+        return false;
+    return bfs_links(file) > 0 || bfs_held(session->bfs, file) != ACCESS_NONE;
+}
+
+enum status node_reach(struct lfs_session *session, uint64_t node, bool claim, struct entry *entry,
+                       struct bfs_file **out)
+{
+    const struct file_id home = session->user->home;
+    const struct file_id id = {.index = (uint32_t)(node >> SHIFT_INDEX),
+                               .volume = node % STORE_VOLUMES_MAX};
+
+    TRY(session_check(session));
+    if (node != LFS_NODE_HOME && id.index == 0)
+        return STATUS_STALE_LINK;
+    TRY(bfs_reach_index(session->bfs, node == LFS_NODE_HOME ? home : id, claim, out));
+    *entry = (struct entry){bfs_id(*out), bfs_type(*out),
+                            (enum access)((node & LFS_NODE_LINK) >> SHIFT_LINK)};
+    return node_of(home, *entry) == node && may_reach(session, *out, *entry) ? STATUS_OK
+                                                                             : STATUS_STALE_LINK;
+}

@@ -1,0 +1,138 @@
+/*
+ * Telling the sessions that keep copies, which are mounts, what other sessions change.
+ *
+ * A watcher is told while the file or directory is still claimed, so whatever it then looks up has
+ * to wait for the outcome. Of an attempt that is undone it may be told needlessly.
+ */
+#include "internal.h"
+
+static struct lfs_session *watching(struct list *link)
+{
+    return CONTAINER_OF(link, struct lfs_session, watch.link);
+}
+
+static uint64_t bit_of(const struct lfs_session *session)
+{
+    return UINT64_C(1) << session->number % 64;
+}
+
+static void tell(struct lfs_session *session, const struct bfs_change *file, const char *name)
+{
+    struct lfs *lfs = session->lfs;
+
+    if (atomic_load_explicit(&lfs->watch_count, memory_order_acquire) <=
+        (session->trunk->watch.watcher != NULL))
+        return;
+    disable_enter(&lfs->users_disable);
+    LIST_EACH (link, &lfs->watches) {
+        struct lfs_session *other = watching(link);
+        const struct lfs_change change = {
+            .node = node_of(other->user->home, (struct entry){.id = file->id}),
+            .name = name,
+            .is_drastic = file->is_drastic,
+            .is_foreign = other->user->account.index != file->owner,
+        };
+
+        if (other != session->trunk && (!change.is_foreign || file->is_shared) &&
+            other->watch.watcher->changed(other->watch.watcher, &change)) {
+            other->watch.told++;
+            session->told |= bit_of(other);
+        }
+    }
+    disable_leave(&lfs->users_disable);
+}
+
+static void tell_file(struct bfs_observer *observer, const struct bfs_change *change)
+{
+    tell(CONTAINER_OF(observer, struct lfs_session, observer), change, NULL);
+}
+
+void watch_tell_name(struct lfs_session *session, struct file_id directory, const char *name)
+{
+    tell(session, &(struct bfs_change){directory, .owner = session->user->account.index}, name);
+}
+
+void watch_init(struct lfs_session *session)
+{
+    list_init(&session->watch.link);
+    session->observer.changed = tell_file;
+    bfs_task_observe(session->bfs, &session->observer);
+}
+
+void lfs_watch(struct lfs_session *session, struct lfs_watcher *watcher)
+{
+    struct lfs *lfs = session->lfs;
+
+    disable_enter(&lfs->users_disable);
+    lfs->watch_count += (unsigned)((watcher != NULL) - (session->watch.watcher != NULL));
+    session->watch.watcher = watcher;
+    list_remove(&session->watch.link);
+    if (watcher) {
+        list_append(&lfs->watches, &session->watch.link);
+        session->handles_max = LFS_USER_HANDLES_MAX;
+        bfs_task_lingers(session->bfs);
+    }
+    event_announce(&lfs->watchers_moved);
+    disable_leave(&lfs->users_disable);
+}
+
+void lfs_watcher_done(struct lfs_session *session, uint64_t count)
+{
+    struct watch *watch = &session->watch;
+
+    disable_enter(&session->lfs->users_disable);
+    watch->done += count;
+    watch->is_lagging = watch->is_lagging && watch->done < watch->told;
+    event_announce(&session->lfs->watchers_moved);
+    disable_leave(&session->lfs->users_disable);
+}
+
+/* Within the disable. A session may end during any wait, so it is known only by its number. */
+static struct watch *watch_numbered(struct lfs *lfs, uint64_t number)
+{
+    LIST_EACH (link, &lfs->watches) {
+        if (watching(link)->number == number)
+            return &watching(link)->watch;
+    }
+    return NULL;
+}
+
+/* Within the disable: the lowest number after `after` of a watcher that was told; else 0. */
+static uint64_t next_told(const struct lfs_session *session, uint64_t after)
+{
+    uint64_t next = 0;
+
+    LIST_EACH (link, &session->lfs->watches) {
+        const struct lfs_session *other = watching(link);
+
+        if (session->told & bit_of(other) && other->number > after &&
+            (next == 0 || other->number < next))
+            next = other->number;
+    }
+    return next;
+}
+
+static void await_watcher(struct lfs *lfs, uint64_t number)
+{
+    const uint64_t deadline_ns = monotonic_ns() + LFS_WATCHER_PATIENCE_MS * NS_PER_MS;
+    struct watch *watch = watch_numbered(lfs, number);
+
+    for (const uint64_t told = watch->told; watch && !watch->is_lagging && watch->done < told;
+         watch = watch_numbered(lfs, number)) {
+        if (monotonic_ns() >= deadline_ns)
+            watch->is_lagging = true;
+        else
+            disable_wait_until(&lfs->users_disable, &lfs->watchers_moved, deadline_ns);
+    }
+}
+
+void lfs_await_watchers(struct lfs_session *session)
+{
+    if (session->told == 0)
+        return;
+    disable_enter(&session->lfs->users_disable);
+    for (uint64_t number = 0; (number = next_told(session, number)) != 0;)
+        await_watcher(session->lfs, number);
+    disable_leave(&session->lfs->users_disable);
+    session->told = 0;
+}
