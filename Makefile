@@ -42,7 +42,7 @@ SCRIPTS := $(wildcard .ci/*) $(shell find tests -name '*.sh')
 # $(call objects,DIRECTORY,SOURCES)
 objects = $(patsubst %.c,$(1)/obj/%.o,$(2))
 
-.PHONY: all clean demo lint format
+.PHONY: all clean demo picture test-ceph lint format
 .DELETE_ON_ERROR:
 .SECONDARY:
 
@@ -51,14 +51,14 @@ all: $(BUILD)/bin/pentad $(BUILD)/bin/penta $(BUILD)/lib/libpenta.a $(BUILD)/lib
 clean:
 	rm -rf $(BUILD)
 
-# Installs what a group (build, test, lint) needs and this machine lacks.
+# Installs what a group (build, test, ceph, lint) needs and this machine lacks.
 $(BUILD)/packages/%: .ci/packages
 	@.ci/packages $*
 	@mkdir -p $(@D) && touch $@
 
 # One package manager at a time.
 $(BUILD)/packages/test: | $(BUILD)/packages/build
-$(BUILD)/packages/lint: | $(BUILD)/packages/test
+$(BUILD)/packages/lint $(BUILD)/packages/ceph: | $(BUILD)/packages/test
 
 # $(call flavour,DIRECTORY,FLAGS,PACKAGES): the rules for one way of building.
 define flavour
@@ -97,6 +97,12 @@ $(BUILD)/lib/libpenta.so: $(call objects,$(BUILD),$(LIBRARY_SOURCES)) proto/clie
 
 demo: all
 	@tests/demo.sh $(BUILD)/bin
+
+picture: all
+	@tests/arm.sh $(BUILD)/bin docs/arm.svg
+
+test-ceph: all | $(BUILD)/packages/ceph
+	@tests/ceph.sh $(BUILD)/bin
 
 include tests/layers.mk
 -include tests/system/system.mk

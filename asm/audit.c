@@ -125,10 +125,13 @@ static enum status begin_volume(struct asm_volume *volume, struct task *task, st
 enum status asm_audit_begin(struct asm_store *store, struct task *task, struct audit *audit)
 {
     for (size_t i = 0; i < store->member_count; i++) {
-        if (store->volumes[i])
+        if (store->volumes[i]) {
             TRY(begin_volume(store->volumes[i], task, audit));
-        else
-            audit->volumes_missing++;
+            continue;
+        }
+        audit->volumes_missing++;
+        if (audit->missed)
+            audit->missed(audit, store->members[i].identity.name);
     }
     return STATUS_OK;
 }

@@ -178,7 +178,8 @@ enum penta_attribute {
     PENTA_SET_UID = 1 << 1,
     PENTA_SET_GID = 1 << 2,
     PENTA_SET_ATIME = 1 << 3,
-    PENTA_SET_MTIME = 1 << 4
+    PENTA_SET_MTIME = 1 << 4,
+    PENTA_SET_VOLUME = 1 << 5 /* not for penta_setattr() */
 };
 
 /*
@@ -192,6 +193,7 @@ struct penta_attributes {
     uint32_t gid;
     struct penta_time atime;
     struct penta_time mtime;
+    const char *volume; /* for a new file; one whose contents are replaced must be on it already */
 };
 
 /* Equal for two names of one file, and never given to another file of the store. */
@@ -301,8 +303,9 @@ struct penta_entry {
     const struct penta_info *info;
     const char *json; /* the entry as the daemon sent it: one object */
     /*
-     * If this is not PENTA_OK, `info` has only `identity`, `type` and `link`, and `message` says
-     * why. A link gives PENTA_STALE_LINK once its file is deleted, and PENTA_DENIED while revoked.
+     * If this is not PENTA_OK, `info` has only `identity`, `type`, `volume` and `link`, and
+     * `message` says why. A link gives PENTA_STALE_LINK once its file is deleted, and PENTA_DENIED
+     * while revoked.
      */
     enum penta_status status;
     const char *message;
@@ -534,7 +537,17 @@ enum penta_status penta_sync(struct penta *session);
 /* Figures of one moment. It owns its parts, and does not depend on the session. */
 struct penta_report;
 
-/* A volume's space, in bytes. */
+enum penta_device {
+    PENTA_DEVICE_UNKNOWN = 0, /* not attached, or newer than the library */
+    PENTA_DEVICE_FILE = 1,    /* an image file or a block device */
+    PENTA_DEVICE_IBM1130 = 2,
+    PENTA_DEVICE_NBD = 3
+};
+
+/* The device as the protocol spells it, such as "nbd". Static. */
+const char *penta_device_name(enum penta_device device);
+
+/* A volume. Its space is in bytes, and all zero while it is not attached. */
 struct penta_volume {
     const char *name;
     uint64_t record_size;
@@ -542,6 +555,11 @@ struct penta_volume {
     uint64_t used;
     uint64_t available; /* to new data: less than total - used, by the volume's reserve */
     uint64_t files;
+    bool is_attached;
+    bool is_personal;
+    const char *owner; /* of a personal volume, unless that user has been removed; else NULL */
+    enum penta_device device;
+    const char *location; /* from penta_list_volumes(), to the operator; else NULL */
 };
 
 /* The daemon as a whole. Counts, here and below, are since it started. */
@@ -562,6 +580,7 @@ struct penta_table {
     uint64_t writes; /* entries handed down to it */
 };
 
+/* The drive of an attached volume. Its counts are since it was attached. */
 struct penta_drive {
     const char *name;    /* of its volume */
     uint64_t generation; /* of the volume's last commit */
@@ -569,6 +588,11 @@ struct penta_drive {
     uint64_t records_written;
     uint64_t transfers; /* runs of adjacent records, each one operation of the device */
     uint64_t flushes;
+    enum penta_device device;
+    uint64_t retired; /* defective records, ever */
+    uint64_t seeks;   /* these three, of a simulated drive */
+    uint64_t cylinders;
+    uint64_t simulated_ms;
 };
 
 /* A report of volumes and of the session's own account. See penta_report_free(). */
@@ -588,6 +612,62 @@ const struct penta_table *penta_report_table(const struct penta_report *report, 
 const struct penta_drive *penta_report_drive(const struct penta_report *report, size_t index);
 
 void penta_report_free(struct penta_report *report);
+
+/* ---- Volumes. Only the operator changes them. Each change is durable when it is answered. ---- */
+
+/* A volume for each of the store's, attached or not. The first holds the store's root. */
+enum penta_status penta_list_volumes(struct penta *session, const char *cursor,
+                                     struct penta_listing **listing);
+
+const struct penta_volume *penta_listing_volume(const struct penta_listing *listing, size_t index);
+
+/*
+ * Attaches one of the store's volumes, or a blank one, which becomes one. `location` is an NBD URI
+ * or a path, which starts at the caller's working directory. With an `owner` (may be NULL) it
+ * becomes that user's personal volume. `name` (may be NULL) gets the volume's.
+ */
+enum penta_status penta_volume_attach(struct penta *session, const char *location,
+                                      const char *owner, char name[PENTA_VOLUME_NAME_MAX + 1]);
+
+/* Fails with PENTA_BUSY while a file on it is open. Afterwards its files give PENTA_OFFLINE. */
+enum penta_status penta_volume_detach(struct penta *session, const char *name);
+
+/* To `size` bytes; with 0, to the size of its device. */
+enum penta_status penta_volume_grow(struct penta *session, const char *name, uint64_t size);
+
+/* ---- Tracing. For the operator only, who may be acting as another user. ---- */
+
+/* What a simulated drive did for one record. Times are on the drive's own clock. */
+struct penta_move {
+    const char *drive; /* its location */
+    uint64_t sector;
+    bool writes;
+    uint32_t from; /* cylinders */
+    uint32_t to;
+    uint64_t start_ms;
+    uint32_t seek_ms;
+    uint32_t turn_ms; /* waiting for the sector to come round */
+    uint32_t transfer_ms;
+};
+
+struct penta_event {
+    uint64_t time_us;  /* since the trace began */
+    const char *layer; /* "OP" for a request's arrival; "LFS", "BFS", "FOSM", "ASM" or "DSM" */
+    const char *text;  /* for people; it may hold control characters from a pathname */
+    const struct penta_move *move; /* NULL unless the event is one */
+};
+
+/* Has the daemon record what it does for this session's later calls. Any earlier trace is lost. */
+enum penta_status penta_trace_start(struct penta *session);
+
+/* Stops the recording, and gives its events. The daemon forgets them with the last rows. */
+enum penta_status penta_list_trace(struct penta *session, const char *cursor,
+                                   struct penta_listing **listing);
+
+const struct penta_event *penta_listing_event(const struct penta_listing *listing, size_t index);
+
+/* How many events, at the end of the whole trace, the daemon had no room for. */
+uint64_t penta_listing_dropped(const struct penta_listing *listing);
 
 /* ---- JSON ---- */
 

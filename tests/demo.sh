@@ -3,23 +3,9 @@
 # Then one user shares a file with another, and takes the grant back.
 set -euo pipefail
 
-bin=$(cd "${1:?usage: demo.sh BIN-DIRECTORY}" && pwd)
 tree=/usr/include
-scratch=$(mktemp -d /tmp/pentad-demo-XXXXXX)
-daemon=
-export PATH=$bin:$PATH PENTA_SOCKET=$scratch/socket
-
-stop_daemon() { # SIGNAL
-    kill "-$1" "$daemon" 2>/dev/null || true
-    wait "$daemon" 2>/dev/null || true
-    daemon=
-}
-
-clean_up() {
-    [[ -z $daemon ]] || stop_daemon TERM
-    chmod -R u+rwX "$scratch"
-    rm -rf "$scratch"
-}
+# shellcheck source=tests/support/scratch.sh
+source "$(dirname "$0")/support/scratch.sh" "${1:?usage: demo.sh BIN-DIRECTORY}"
 
 show() {
     printf '\n$ %s\n' "$*"
@@ -33,31 +19,20 @@ show_refusal() {
     fi
 }
 
-start_daemon() {
+show_start() {
     printf '\n$ pentad serve store.img &\n'
-    pentad serve store.img &
-    daemon=$!
-    until penta df >/dev/null 2>&1; do
-        if ! kill -0 "$daemon" 2>/dev/null; then
-            echo "demo: the daemon did not start" >&2
-            exit 1
-        fi
-        sleep 0.05
-    done
+    start_daemon store.img
 }
 
-trap clean_up EXIT
-cd "$scratch"
-
 show pentad format store.img --size 16G
-start_daemon
+show_start
 show penta put -r "$tree" /inc
 show penta ls -l /inc/stdio.h /inc/stdlib.h
 show penta df
 
 printf '\n$ kill -9 %s    # the daemon gets no chance to tidy up\n' "$daemon"
 stop_daemon KILL
-start_daemon
+show_start
 show penta get -r /inc copy
 show diff -r --no-dereference "$tree" copy
 echo "(no differences)"

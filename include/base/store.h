@@ -147,6 +147,8 @@ struct audit {
     void (*found)(struct audit *audit, const char *subject, const char *fault);
     /* Called now and then, as `records` grows towards `records_used`. May be NULL. */
     void (*advanced)(struct audit *audit);
+    /* Called for each volume that is not attached, once it has been counted. May be NULL. */
+    void (*missed)(struct audit *audit, const char *volume);
     const char *subject; /* what is being checked; set by the layers */
     uint64_t faults;
     uint32_t volumes_missing; /* not attached, and so not checked */

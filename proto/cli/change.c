@@ -1,11 +1,13 @@
 /* penta mkdir, rm, mv and truncate: the small changes. */
+#include "base/list.h"
 #include "cli/cli.h"
 
 /* ---- mkdir ---- */
 
 static bool make_directory(struct job *job, const char *path, bool may_exist)
 {
-    enum penta_status status = penta_create(job->session, path, PENTA_TYPE_DIRECTORY, NULL, 0);
+    const struct penta_attributes place = cli_place(job, (struct penta_attributes){0});
+    enum penta_status status = penta_create(job->session, path, PENTA_TYPE_DIRECTORY, &place, 0);
     struct penta_info info;
 
     job->directories += status == PENTA_OK;
@@ -37,6 +39,8 @@ static void run_mkdir(struct job *job)
 {
     struct path path;
 
+    if (!cli_check_volume(job))
+        return;
     for (size_t i = 0; i < job->line->operand_count && !job->is_stopped; i++) {
         if (!cli_resolve(job, job->line->operands[i], &path))
             continue;
@@ -57,6 +61,7 @@ const struct cli_command command_mkdir = {
     .syntax.options =
         (const struct term_option[]){
             {"parents", 'p', NULL, "make missing parents too, and accept one that exists"},
+            {"volume", 0, "NAME", "make them on this volume, not on their parent's"},
             {0},
         },
     .run = run_mkdir,
@@ -65,15 +70,24 @@ const struct cli_command command_mkdir = {
 
 /* ---- rm ---- */
 
+struct removal {
+    struct walk walk;
+    uint64_t kept; /* files on volumes that are not attached, which keep their directories too */
+};
+
 static void remove_entry(struct walk *walk, const struct penta_entry *entry)
 {
+    struct removal *removal = CONTAINER_OF(walk, struct removal, walk);
     struct job *job = walk->job;
     const bool is_directory = entry->info->type == PENTA_TYPE_DIRECTORY;
+    const uint64_t kept = removal->kept;
 
+    if (entry->status == PENTA_OFFLINE && entry->info->link == PENTA_NO_ACCESS)
+        removal->kept += !walk_check(walk, entry);
     /* A directory that cannot be listed is still tried: the daemon decides whether it may go. */
-    if (is_directory)
+    else if (is_directory)
         walk_directory(walk);
-    if (job->is_stopped)
+    if (job->is_stopped || removal->kept > kept)
         return;
     job_queue(job, penta_delete(job->pipeline, walk->path.text));
     job->directories += is_directory;
@@ -82,19 +96,19 @@ static void remove_entry(struct walk *walk, const struct penta_entry *entry)
 
 void remove_everything(struct job *job)
 {
-    struct walk walk = {.job = job, .visit = remove_entry};
+    struct removal removal = {.walk = {.job = job, .visit = remove_entry}};
 
-    path_set(job, &walk.path, "/");
-    walk_directory(&walk);
+    path_set(job, &removal.walk.path, "/");
+    walk_directory(&removal.walk);
 }
 
 static void remove_operand(struct job *job, const char *operand)
 {
-    struct walk walk = {.job = job, .visit = remove_entry};
-    const char *path = walk.path.text;
+    struct removal removal = {.walk = {.job = job, .visit = remove_entry}};
+    const char *path = removal.walk.path.text;
     struct penta_info info;
 
-    if (!cli_resolve(job, operand, &walk.path))
+    if (!cli_resolve(job, operand, &removal.walk.path))
         return;
     if (path_means_directory(path)) {
         job_fail(job, "%s: refusing to remove /, . or ..; name what is to go", operand);
@@ -104,15 +118,16 @@ static void remove_operand(struct job *job, const char *operand)
     const enum penta_status status =
         penta_stat(job->session, penta_at_name(path), &info, sizeof info);
 
-    /* What cannot be described can still be deleted: a damaged file, a stale or revoked link. */
-    if (status == PENTA_DAMAGED || status == PENTA_STALE_LINK || status == PENTA_DENIED)
+    /* What cannot be described can still be deleted: a damaged file, a link that leads nowhere. */
+    if (status == PENTA_DAMAGED || status == PENTA_STALE_LINK || status == PENTA_DENIED ||
+        status == PENTA_OFFLINE)
         info = (struct penta_info){0};
     else if (!job_check(job, status))
         return;
     if (info.type == PENTA_TYPE_DIRECTORY && info.entries > 0 && !term_flag(job->line, "recursive"))
         job_fail(job, "%s: the directory is not empty; add -r to remove all that is in it", path);
     else
-        remove_entry(&walk, &(struct penta_entry){.info = &info});
+        remove_entry(&removal.walk, &(struct penta_entry){.info = &info});
 }
 
 static void run_rm(struct job *job)

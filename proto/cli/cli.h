@@ -19,6 +19,7 @@ struct cli {
     const char *directory; /* where relative pathnames start */
     struct shell *shell;   /* NULL outside it */
     bool input_is_script;
+    bool is_tracing;
     /* From the line that began the session. In the shell a line may override the last two. */
     const char *socket;
     bool json;
@@ -61,11 +62,18 @@ extern const struct cli_command command_grant, command_revoke, command_rights, c
 extern const struct cli_command command_link, command_unlink, command_who, command_shell;
 extern const struct cli_command command_user_add, command_user_list, command_user_set;
 extern const struct cli_command command_user_remove;
+extern const struct cli_command command_volume_list, command_volume_attach, command_volume_detach;
+extern const struct cli_command command_volume_grow, command_trace;
 
 extern const struct term_program cli_shell_program;
 
 /* Parses the words of a command line, rearranging them, and runs the command. */
 enum term_exit cli_run(struct cli *cli, char **words, size_t count);
+
+/* Its two halves. If there is nothing to perform, the first has said so and set `*code`. */
+bool cli_parse(const struct cli *cli, char **words, size_t count, struct term_line *line,
+               enum term_exit *code);
+enum term_exit cli_perform(struct cli *cli, const struct term_line *line);
 
 /* A new session as the user `as` (may be NULL). Says why if there is none. */
 struct penta *cli_connect(const struct cli *cli, const char *as);
@@ -98,6 +106,16 @@ bool job_is_interrupted(struct job *job);
 
 /* Counts work that has been done, and shows progress. */
 void job_advance(struct job *job, uint64_t files, uint64_t bytes);
+
+/* ---- The option --volume ---- */
+
+#define CLI_OFFLINE_HINT "; the operator can bring it back with 'penta volume attach'"
+
+/* Adds the volume, if one was named, to a new file's attributes. */
+struct penta_attributes cli_place(const struct job *job, struct penta_attributes attributes);
+
+/* Reports a volume that takes none of the user's files: once, where the daemon would for each. */
+bool cli_check_volume(struct job *job);
 
 /* ---- Pathnames ---- */
 

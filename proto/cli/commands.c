@@ -16,7 +16,8 @@
         &command_grant.syntax, &command_revoke.syntax, &command_rights.syntax,                     \
         &command_shared.syntax, &command_link.syntax, &command_unlink.syntax, &command_who.syntax, \
         &command_user_add.syntax, &command_user_list.syntax, &command_user_set.syntax,             \
-        &command_user_remove.syntax
+        &command_user_remove.syntax, &command_volume_list.syntax, &command_volume_attach.syntax,   \
+        &command_volume_detach.syntax, &command_volume_grow.syntax, &command_trace.syntax
 
 static const struct term_command *const commands[] = {COMMON_COMMANDS, &command_shell.syntax, NULL};
 
@@ -161,24 +162,43 @@ static enum term_exit run_job(struct cli *cli, const struct cli_command *command
     return job.failures == 0 ? job.code : TERM_FAILED;
 }
 
+static const struct cli_command *command_of(const struct term_line *line)
+{
+    return CONTAINER_OF(line->command, const struct cli_command, syntax);
+}
+
+static enum term_exit check_line(const struct term_line *line)
+{
+    const struct cli_command *command = command_of(line);
+
+    /* An unset shell variable must not come to mean the whole tree. */
+    for (size_t i = 0; i < line->operand_count && !command->takes_text; i++) {
+        if (line->operands[i][0] == '\0')
+            return term_misuse(line, "%s: an operand is empty", line->command->name);
+    }
+    return command->check ? command->check(line) : TERM_DONE;
+}
+
+bool cli_parse(const struct cli *cli, char **words, size_t count, struct term_line *line,
+               enum term_exit *code)
+{
+    if (!term_parse(cli->shell ? &cli_shell_program : &program, words, count, line, code))
+        return false;
+    *code = check_line(line);
+    return *code == TERM_DONE;
+}
+
+enum term_exit cli_perform(struct cli *cli, const struct term_line *line)
+{
+    const enum term_exit code = prepare_session(cli, line);
+
+    return code == TERM_DONE ? run_job(cli, command_of(line), line) : code;
+}
+
 enum term_exit cli_run(struct cli *cli, char **words, size_t count)
 {
     struct term_line line;
     enum term_exit code;
 
-    if (!term_parse(cli->shell ? &cli_shell_program : &program, words, count, &line, &code))
-        return code;
-
-    const struct cli_command *command =
-        CONTAINER_OF(line.command, const struct cli_command, syntax);
-
-    /* An unset shell variable must not come to mean the whole tree. */
-    for (size_t i = 0; i < line.operand_count && !command->takes_text; i++) {
-        if (line.operands[i][0] == '\0')
-            return term_misuse(&line, "%s: an operand is empty", line.command->name);
-    }
-    code = command->check ? command->check(&line) : TERM_DONE;
-    if (code == TERM_DONE)
-        code = prepare_session(cli, &line);
-    return code == TERM_DONE ? run_job(cli, command, &line) : code;
+    return cli_parse(cli, words, count, &line, &code) ? cli_perform(cli, &line) : code;
 }

@@ -57,6 +57,16 @@ static void offer_commands(struct search *search, const char *group)
         offer(search, "help", false);
 }
 
+/* Whether commands of two words start with this one. */
+static bool is_group(const char *word)
+{
+    for (const struct term_command *const *at = cli_shell_program.commands; *at; at++) {
+        if (starts_with((*at)->name, word) && (*at)->name[strlen(word)] == ' ')
+            return true;
+    }
+    return false;
+}
+
 static void offer_stored(struct search *search, struct penta *session, const char *directory)
 {
     char after[PENTA_NAME_MAX + 1];
@@ -151,7 +161,7 @@ void shell_complete(struct shell *shell, struct span line, struct completion *co
 
     if (before == 0 || strcmp(split->words[0], "help") == 0)
         offer_commands(&search, before > 1 ? split->words[1] : NULL);
-    else if (strcmp(split->words[0], "user") == 0)
+    else if (is_group(split->words[0]))
         offer_commands(&search, before == 1 ? split->words[0] : "");
     else
         offer_paths(&search, shell, word, local_comes_next(split->words, before));

@@ -49,6 +49,8 @@ static const char *next_step(enum penta_status status)
         return "; see 'penta who', or wait longer with --wait";
     case PENTA_STALE_LINK:
         return "; 'penta unlink' removes the stale link";
+    case PENTA_OFFLINE:
+        return CLI_OFFLINE_HINT;
     case PENTA_DAMAGED:
         return "; 'pentad check' lists all that is damaged";
     default:

@@ -35,7 +35,7 @@ static void put_contents(struct put *put, int descriptor, const struct stat *inf
 {
     const bool is_regular = info && S_ISREG(info->st_mode);
     const struct penta_attributes attributes =
-        is_regular ? attributes_of(info) : (struct penta_attributes){0};
+        cli_place(put->job, is_regular ? attributes_of(info) : (struct penta_attributes){0});
     const struct upload upload = {
         .from = {descriptor, put->local.text},
         .info = is_regular ? info : NULL,
@@ -67,7 +67,7 @@ static void put_regular(struct put *put, int directory, const char *name, uint32
 
 static void put_symlink(struct put *put, int directory, const char *name, const struct stat *info)
 {
-    const struct penta_attributes attributes = attributes_of(info);
+    const struct penta_attributes attributes = cli_place(put->job, attributes_of(info));
     char *target = (char *)put->buffer;
     const ssize_t length = readlinkat(directory, name, target, TRANSFER_CHUNK - 1);
 
@@ -83,7 +83,7 @@ static void put_symlink(struct put *put, int directory, const char *name, const 
 
 static void put_special(struct put *put, const struct stat *info)
 {
-    const struct penta_attributes attributes = attributes_of(info);
+    const struct penta_attributes attributes = cli_place(put->job, attributes_of(info));
     struct job *job = put->job;
     const char *path = put->path.text;
 
@@ -217,6 +217,13 @@ static void put_entries(struct put *put, int directory, bool is_fresh)
     free(entries);
 }
 
+static enum penta_status create_directory(const struct put *put, struct penta *session)
+{
+    const struct penta_attributes place = cli_place(put->job, (struct penta_attributes){0});
+
+    return penta_create(session, put->path.text, PENTA_TYPE_DIRECTORY, &place, 0);
+}
+
 /* Makes the directory, or finds one there. Only the operand itself may be a symbolic link to one.
  */
 static bool make_or_find_directory(struct put *put, bool *is_fresh)
@@ -230,7 +237,7 @@ static bool make_or_find_directory(struct put *put, bool *is_fresh)
 
     *is_fresh = status == PENTA_NOT_FOUND;
     if (*is_fresh)
-        return job_check(job, penta_create(job->session, path, PENTA_TYPE_DIRECTORY, NULL, 0));
+        return job_check(job, create_directory(put, job->session));
     if (!job_check(job, status))
         return false;
     if (stored.type != PENTA_TYPE_DIRECTORY)
@@ -250,7 +257,7 @@ static void put_directory(struct put *put, int descriptor, bool in_fresh)
         return;
     }
     if (in_fresh)
-        job_queue(job, penta_create(job->pipeline, put->path.text, PENTA_TYPE_DIRECTORY, NULL, 0));
+        job_queue(job, create_directory(put, job->pipeline));
     else if (!make_or_find_directory(put, &is_fresh))
         return;
     job->directories++;
@@ -322,7 +329,7 @@ static void run_put(struct job *job)
         return;
     }
     put->job = job;
-    if (path_set(job, &put->local, is_input ? "standard input" : local) &&
+    if (cli_check_volume(job) && path_set(job, &put->local, is_input ? "standard input" : local) &&
         cli_resolve(job, job->line->operands[1], &put->path)) {
         if (is_input)
             put_one_file(put, STDIN_FILENO, NULL);
@@ -355,6 +362,7 @@ const struct cli_command command_put = {
     .syntax.options =
         (const struct term_option[]){
             {"recursive", 'r', NULL, "copy a directory with all that is in it"},
+            {"volume", 0, "NAME", "make every new file and directory on this volume"},
             {0},
         },
     .check = check_put,

@@ -49,6 +49,10 @@ static void print_name_in_full(const char *name, const struct penta_entry *entry
     if (entry->target) {
         fputs(" -> ", stdout);
         term_print_name(entry->target);
+    } else if (entry->status == PENTA_OFFLINE) {
+        fputs(" (on volume ", stdout);
+        term_print_name(entry->info->volume);
+        fputs(", not attached)", stdout);
     } else if (is_broken_link(entry)) {
         printf(" => (%s link)", entry->status == PENTA_STALE_LINK ? "stale" : "revoked");
     } else if (entry->info->link != PENTA_NO_ACCESS && entry->status == PENTA_OK) {
@@ -149,10 +153,13 @@ static void print_entry(const struct ls *ls, const struct penta_entry *entry, co
 static void list_entry(struct walk *walk, const struct penta_entry *entry)
 {
     const struct ls *ls = CONTAINER_OF(walk, struct ls, walk);
+    const bool descends = ls->is_recursive && entry->info->type == PENTA_TYPE_DIRECTORY;
 
     print_entry(ls, entry, ls->shows_paths ? walk->path.text : entry->name);
-    if (!is_broken_link(entry) && walk_check(walk, entry) && ls->is_recursive &&
-        entry->info->type == PENTA_TYPE_DIRECTORY)
+    /* A volume that is away is no fault, unless something on it was to be listed. */
+    if (is_broken_link(entry) || (entry->status == PENTA_OFFLINE && !descends))
+        return;
+    if (walk_check(walk, entry) && descends)
         walk_directory(walk);
 }
 

@@ -60,6 +60,10 @@ static void print_volumes(const struct penta_report *report)
         const double usable = (double)volume->used + (double)volume->available;
 
         print_column(volume->name);
+        if (!volume->is_attached) {
+            puts(" (not attached)");
+            continue;
+        }
         printf(" %11s %11s %11s %4.0f%% %11" PRIu64 "\n", term_format_size(volume->total).text,
                term_format_size(volume->used).text, term_format_size(volume->available).text,
                usable > 0 ? 100 * (double)volume->used / usable : 0, volume->files);
@@ -112,14 +116,31 @@ static void print_drives(const struct penta_report *report)
     const struct penta_drive *drive;
 
     print_column("DSM   DRIVE");
-    printf(" %11s %11s %11s %11s %11s\n", "RECORDS IN", "RECORDS OUT", "TRANSFERS", "FLUSHES",
-           "GENERATION");
+    printf(" %11s %11s %11s %11s %11s %11s\n", "RECORDS IN", "RECORDS OUT", "TRANSFERS", "FLUSHES",
+           "RETIRED", "GENERATION");
     for (size_t i = 0; (drive = penta_report_drive(report, i)); i++) {
         const uint64_t counts[] = {drive->records_read, drive->records_written, drive->transfers,
-                                   drive->flushes, drive->generation};
+                                   drive->flushes,      drive->retired,         drive->generation};
 
         print_column(drive->name);
         print_counts(counts, COUNT_OF(counts));
+    }
+}
+
+static void print_arms(const struct penta_report *report)
+{
+    const struct penta_drive *drive;
+    size_t count = 0;
+
+    for (size_t i = 0; (drive = penta_report_drive(report, i)); i++) {
+        if (drive->device != PENTA_DEVICE_IBM1130)
+            continue;
+        if (count++ == 0)
+            printf("\n%-*s %11s %11s %11s\n", COLUMN_WIDTH, "DSM   ARM", "SEEKS", "CYLINDERS",
+                   "SIMULATED");
+        print_column(drive->name);
+        printf(" %11" PRIu64 " %11" PRIu64 " %9.3f s\n", drive->seeks, drive->cylinders,
+               (double)drive->simulated_ms / 1000);
     }
 }
 
@@ -132,6 +153,7 @@ static void print_stats(const struct penta_report *report)
     print_tables(report);
     putchar('\n');
     print_drives(report);
+    print_arms(report);
 }
 
 static void run_stats(struct job *job)
@@ -146,7 +168,8 @@ const struct cli_command command_stats = {
     .syntax.details =
         "For the operator only.\n"
         "A table's reads and writes are entries moved from and to the layer beneath.\n"
-        "A drive's transfers are runs of adjacent records.\n",
+        "A drive's transfers are runs of adjacent records; retired records are defective.\n"
+        "A simulated drive also has its seeks, cylinders travelled and busy time.\n",
     .syntax.example = "stats",
     .run = run_stats,
 };

@@ -1,4 +1,5 @@
-/* The listings of shares, users and sessions, which go from page to page by a cursor. */
+/* The listings of shares, users, sessions, volumes and events, which go from page to page by a
+ * cursor. */
 #include "base/list.h"
 #include "client/rows.h"
 
@@ -10,6 +11,8 @@ enum row_kind {
     ROW_ACCOUNT,
     ROW_LOGIN,
     ROW_HOLD,
+    ROW_VOLUME,
+    ROW_EVENT,
 };
 
 struct row {
@@ -20,6 +23,11 @@ struct row {
         struct penta_account account;
         struct penta_login login;
         struct penta_hold hold;
+        struct penta_volume volume;
+        struct {
+            struct penta_event event;
+            struct penta_move move;
+        };
     };
 };
 
@@ -33,6 +41,7 @@ struct penta_listing {
     const char *cursor;
     bool has_rights;
     struct penta_rights rights;
+    uint64_t dropped;
 };
 
 static bool read_share(json_t *object, struct row *row)
@@ -82,9 +91,42 @@ static bool read_login_or_hold(json_t *object, struct row *row)
     return kind != NULL;
 }
 
+static bool read_volume(json_t *object, struct row *row)
+{
+    row->kind = ROW_VOLUME;
+    row->volume = client_read_volume(object);
+    return row->volume.name != NULL;
+}
+
+static bool read_event(json_t *object, struct row *row)
+{
+    const json_t *move = json_object_get(object, "move");
+
+    row->kind = ROW_EVENT;
+    row->event = (struct penta_event){
+        .time_us = wire_number(object, "time_us"),
+        .layer = wire_text(object, "layer"),
+        .text = wire_text(object, "text"),
+        .move = move ? &row->move : NULL,
+    };
+    row->move = (struct penta_move){
+        .drive = wire_text(move, "drive"),
+        .sector = wire_number(move, "sector"),
+        .writes = json_is_true(json_object_get(move, "writes")),
+        .from = (uint32_t)wire_number(move, "from"),
+        .to = (uint32_t)wire_number(move, "to"),
+        .start_ms = wire_number(move, "start_ms"),
+        .seek_ms = (uint32_t)wire_number(move, "seek_ms"),
+        .turn_ms = (uint32_t)wire_number(move, "turn_ms"),
+        .transfer_ms = (uint32_t)wire_number(move, "transfer_ms"),
+    };
+    return row->event.layer && row->event.text && (!move || row->move.drive);
+}
+
 static enum penta_status take_row(struct row_taker *taker, const char *line, json_t *object)
 {
-    static const char *const names[] = {"name", "owner", "path", "user"};
+    static const char *const names[] = {"name",     "owner", "path", "user",
+                                        "location", "layer", "text", "move"};
     struct penta_listing *listing = CONTAINER_OF(taker, struct penta_listing, taker);
     struct row *row = &listing->slots[listing->count++];
 
@@ -109,6 +151,7 @@ static enum penta_status fill_listing(struct penta_listing *listing, struct repl
     if (!listing->slots || !client_rows_keep(&listing->rows, reply->members, "cursor"))
         return PENTA_NO_MEMORY;
     listing->cursor = wire_text(reply->members, "cursor");
+    listing->dropped = wire_number(reply->members, "dropped");
     listing->has_rights = linkable != NULL;
     listing->rights = (struct penta_rights){
         .is_linkable = json_is_true(linkable),
@@ -153,6 +196,16 @@ static enum penta_status decode_logins(const struct call *call, struct reply *re
     return decode_listing(call, reply, read_login_or_hold);
 }
 
+static enum penta_status decode_volumes(const struct call *call, struct reply *reply)
+{
+    return decode_listing(call, reply, read_volume);
+}
+
+static enum penta_status decode_events(const struct call *call, struct reply *reply)
+{
+    return decode_listing(call, reply, read_event);
+}
+
 static struct request begin_listing(struct penta *session, const char *op, const char *cursor)
 {
     struct request request = client_begin(session, op);
@@ -195,6 +248,22 @@ enum penta_status penta_list_sessions(struct penta *session, const char *cursor,
     return client_submit(&request, &(struct call){decode_logins, .out.listing = listing});
 }
 
+enum penta_status penta_list_volumes(struct penta *session, const char *cursor,
+                                     struct penta_listing **listing)
+{
+    struct request request = begin_listing(session, "volume_list", cursor);
+
+    return client_submit(&request, &(struct call){decode_volumes, .out.listing = listing});
+}
+
+enum penta_status penta_list_trace(struct penta *session, const char *cursor,
+                                   struct penta_listing **listing)
+{
+    struct request request = begin_listing(session, "trace_list", cursor);
+
+    return client_submit(&request, &(struct call){decode_events, .out.listing = listing});
+}
+
 static bool row_is(const struct penta_listing *listing, size_t index, enum row_kind kind)
 {
     return index < listing->count && listing->slots[index].kind == kind;
@@ -228,6 +297,21 @@ const struct penta_login *penta_listing_login(const struct penta_listing *listin
 const struct penta_hold *penta_listing_hold(const struct penta_listing *listing, size_t index)
 {
     return row_is(listing, index, ROW_HOLD) ? &listing->slots[index].hold : NULL;
+}
+
+const struct penta_volume *penta_listing_volume(const struct penta_listing *listing, size_t index)
+{
+    return row_is(listing, index, ROW_VOLUME) ? &listing->slots[index].volume : NULL;
+}
+
+const struct penta_event *penta_listing_event(const struct penta_listing *listing, size_t index)
+{
+    return row_is(listing, index, ROW_EVENT) ? &listing->slots[index].event : NULL;
+}
+
+uint64_t penta_listing_dropped(const struct penta_listing *listing)
+{
+    return listing->dropped;
 }
 
 const struct penta_rights *penta_listing_rights(const struct penta_listing *listing)

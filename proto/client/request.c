@@ -83,7 +83,7 @@ void client_put_attributes(struct request *request, const struct penta_attribute
 
     if (given == 0)
         return;
-    if (given >= PENTA_SET_MTIME << 1)
+    if (given >= PENTA_SET_VOLUME << 1)
         client_refuse(request, PENTA_BAD_REQUEST, "an attribute is unknown to this library");
     wire_begin_object(line, "attributes");
     if (given & PENTA_SET_MODE)
@@ -97,6 +97,8 @@ void client_put_attributes(struct request *request, const struct penta_attribute
     if (given & PENTA_SET_MTIME)
         put_time(line, "mtime", attributes->mtime);
     wire_end_object(line);
+    if (given & PENTA_SET_VOLUME)
+        client_put_path(request, "volume", attributes->volume);
 }
 
 void client_put_flags(struct request *request, uint32_t flags, uint32_t allowed)

@@ -88,3 +88,27 @@ struct penta_account client_read_account(json_t *object)
         account.binding = PENTA_BY_GID;
     return account;
 }
+
+enum penta_device client_read_device(const json_t *object)
+{
+    const int device = wire_find_word(wire_devices, wire_text(object, "device"));
+
+    return device < 0 ? PENTA_DEVICE_UNKNOWN : (enum penta_device)device;
+}
+
+struct penta_volume client_read_volume(json_t *object)
+{
+    return (struct penta_volume){
+        .name = client_read_name(object, "name", PENTA_VOLUME_NAME_MAX),
+        .record_size = wire_number(object, "record_size"),
+        .total = wire_number(object, "total"),
+        .used = wire_number(object, "used"),
+        .available = wire_number(object, "available"),
+        .files = wire_number(object, "files"),
+        .is_attached = json_is_true(json_object_get(object, "attached")),
+        .is_personal = json_is_true(json_object_get(object, "personal")),
+        .owner = client_read_name(object, "owner", PENTA_USER_NAME_MAX),
+        .device = client_read_device(object),
+        .location = client_read_name(object, "location", PENTA_PATH_MAX),
+    };
+}

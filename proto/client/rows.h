@@ -37,4 +37,9 @@ enum penta_mode client_read_access(const json_t *object, const char *member);
 /* The result points into `object`. Its name is NULL if the object is no user's. */
 struct penta_account client_read_account(json_t *object);
 
+/* The same for a volume. */
+struct penta_volume client_read_volume(json_t *object);
+
+enum penta_device client_read_device(const json_t *object);
+
 #endif

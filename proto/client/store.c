@@ -1,4 +1,4 @@
-/* The calls about the store as a whole: sync, and the reports. */
+/* The calls about the store as a whole: sync, the start of a trace, and the reports. */
 #include "client/rows.h"
 
 #include <stdlib.h>
@@ -19,6 +19,13 @@ enum penta_status penta_sync(struct penta *session)
     return client_submit(&request, NULL);
 }
 
+enum penta_status penta_trace_start(struct penta *session)
+{
+    struct request request = client_begin(session, "trace_start");
+
+    return client_submit(&request, NULL);
+}
+
 static size_t count_parts(const struct penta_report *report, const char *member)
 {
     return json_array_size(json_object_get(report->members, member));
@@ -31,14 +38,10 @@ static const char *read_label(json_t *object, const char *member)
 
 static struct penta_volume read_volume(json_t *object)
 {
-    return (struct penta_volume){
-        .name = read_label(object, "name"),
-        .record_size = wire_number(object, "record_size"),
-        .total = wire_number(object, "total"),
-        .used = wire_number(object, "used"),
-        .available = wire_number(object, "available"),
-        .files = wire_number(object, "files"),
-    };
+    struct penta_volume volume = client_read_volume(object);
+
+    volume.name = read_label(object, "name");
+    return volume;
 }
 
 static struct penta_table read_table(json_t *object)
@@ -64,6 +67,11 @@ static struct penta_drive read_drive(json_t *object)
         .records_written = wire_number(object, "records_written"),
         .transfers = wire_number(object, "transfers"),
         .flushes = wire_number(object, "flushes"),
+        .device = client_read_device(object),
+        .retired = wire_number(object, "retired"),
+        .seeks = wire_number(object, "seeks"),
+        .cylinders = wire_number(object, "cylinders"),
+        .simulated_ms = wire_number(object, "simulated_ms"),
     };
 }
 

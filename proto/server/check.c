@@ -13,6 +13,7 @@ struct inspection {
     struct term_progress progress;
     uint64_t printed; /* faults */
     bool json;
+    char unchecked[STORE_VOLUMES_MAX][VOLUME_NAME_MAX + 1];
 };
 
 /* The JSON report is one object, printed in pieces so that it can list any number of faults. */
@@ -49,6 +50,14 @@ static void print_fault(struct audit *audit, const char *subject, const char *fa
     putchar('\n');
 }
 
+static void note_unchecked(struct audit *audit, const char *volume)
+{
+    struct inspection *inspection = CONTAINER_OF(audit, struct inspection, audit);
+
+    snprintf(inspection->unchecked[audit->volumes_missing - 1], VOLUME_NAME_MAX + 1, "%s", volume);
+    term_say("volume %s was not given, so it is not checked, nor are link counts", volume);
+}
+
 static void show_progress(struct audit *audit)
 {
     struct inspection *inspection = CONTAINER_OF(audit, struct inspection, audit);
@@ -58,10 +67,11 @@ static void show_progress(struct audit *audit)
                            audit->records, audit->records_used);
 }
 
-static void print_json_summary(const struct audit *audit, const struct task *task,
+static void print_json_summary(const struct inspection *inspection, const struct task *task,
                                enum status status)
 {
-    uint8_t buffer[8 * TASK_CAUSE_SIZE];
+    const struct audit *audit = &inspection->audit;
+    uint8_t buffer[8 * TASK_CAUSE_SIZE + 2 * sizeof inspection->unchecked];
     struct wire_writer writer = wire_writer_on(buffer, sizeof buffer);
 
     wire_end_array(&writer);
@@ -71,6 +81,10 @@ static void print_json_summary(const struct audit *audit, const struct task *tas
     wire_put_number(&writer, "records_used", audit->records_used);
     wire_put_number(&writer, "records_free", audit->records_free);
     wire_put_number(&writer, "records_total", audit->records_total);
+    wire_begin_array(&writer, "unchecked");
+    for (uint32_t i = 0; i < audit->volumes_missing; i++)
+        wire_put_name(&writer, NULL, inspection->unchecked[i]);
+    wire_end_array(&writer);
     if (status != STATUS_OK)
         wire_put_error(&writer, status_code(status), task_cause(task, status));
     wire_end_line(&writer);
@@ -84,7 +98,8 @@ static void print_summary(const struct audit *audit)
            audit->files, audit->directories, audit->records_used, audit->records_free,
            audit->records_total);
     if (audit->faults == 0)
-        puts("The store is sound.");
+        puts(audit->volumes_missing > 0 ? "The volumes that were given are sound."
+                                        : "The store is sound.");
     else
         printf("The store is damaged: %" PRIu64 " fault%s.\n", audit->faults,
                audit->faults == 1 ? "" : "s");
@@ -94,7 +109,7 @@ static enum term_exit run_check(const struct term_line *line)
 {
     struct task task = {0};
     struct inspection inspection = {
-        .audit = {.found = print_fault, .advanced = show_progress},
+        .audit = {.found = print_fault, .advanced = show_progress, .missed = note_unchecked},
         .json = term_flag(line, "json"),
     };
     struct store_options options = {
@@ -114,7 +129,7 @@ static enum term_exit run_check(const struct term_line *line)
 
     term_progress_clear(&inspection.progress);
     if (inspection.json)
-        print_json_summary(&inspection.audit, &task, status);
+        print_json_summary(&inspection, &task, status);
     else if (status == STATUS_OK)
         print_summary(&inspection.audit);
     if (status != STATUS_OK)
@@ -131,7 +146,8 @@ const struct daemon_command command_check = {
     .syntax.details =
         "Reads every record in use, and checks its checksum, the order of each tree,\n"
         "link counts and the allocation bit map. It never writes.\n"
-        "Exits 0 if the store is sound, 1 if it is not.\n",
+        "Name the volume that holds the root first. Those left out are reported.\n"
+        "Exits 0 if all that was given is sound, 1 if it is not.\n",
     .syntax.example = "check store.img",
     .syntax.options =
         (const struct term_option[]){

@@ -1,8 +1,8 @@
 /* The table of ops, and the way of a request through it. */
 #include "server/op.h"
 
-static const struct op *const subjects[] = {ops_contents, ops_info,    ops_names,
-                                            ops_store,    ops_sharing, ops_users};
+static const struct op *const subjects[] = {ops_contents, ops_info,  ops_names,   ops_store,
+                                            ops_sharing,  ops_users, ops_volumes, ops_trace};
 
 static const struct op *find_op(const char *name)
 {
@@ -58,6 +58,9 @@ static enum status run(struct request *request, const struct op *op)
     struct session *session = request->session;
 
     request->subject = find_subject(request);
+    if (!op->is_untraced)
+        TRACE(&session->task, "OP", "%s%s%s", op->name, request->subject ? " " : "",
+              request->subject ? request->subject : "");
 
     const enum status status = op->run(request);
 

@@ -1,10 +1,12 @@
 /* pentad format: makes an empty store. */
 #include "lfs.h"
 #include "server/commands.h"
+#include "wire/protocol.h"
 
 static enum term_exit run_format(const struct term_line *line)
 {
     const char *device = term_value(line, "device");
+    const int kind = device ? wire_find_word(wire_devices, device) : DEVICE_RECOGNISED;
     struct task task = {0};
     struct format_options options = {
         .location = line->operands[0],
@@ -14,8 +16,11 @@ static enum term_exit run_format(const struct term_line *line)
 
     if (!term_size_value(line, "size", VOLUME_SIZE_MIN, VOLUME_SIZE_MAX, &options.size))
         return TERM_MISUSED;
-    if (device && strcmp(device, "file") != 0)
-        return term_misuse(line, "--device: '%s' is not a kind of device; use 'file'", device);
+    if (kind < 0 || kind == DEVICE_NBD)
+        return term_misuse(
+            line, "--device: '%s' is neither file nor ibm1130; an NBD export is known by its URI",
+            device);
+    options.device = (enum device_kind)kind;
 
     const enum status status = lfs_format(&task, &options);
 
@@ -32,14 +37,17 @@ const struct daemon_command command_format = {
     .syntax.operands = "VOLUME",
     .syntax.least = 1,
     .syntax.most = 1,
-    .syntax.summary = "make an empty store in an image file or on a block device",
-    .syntax.details = "An image file is sparse: it takes room on its host only as it fills.\n",
+    .syntax.summary = "make an empty store, or a blank volume to add to one",
+    .syntax.details =
+        "VOLUME is an image file, a block device or an NBD URI. An image file is sparse: it\n"
+        "takes room on its host only as it fills.\n",
     .syntax.example = "format store.img --size 10G",
     .syntax.options =
         (const struct term_option[]){
             {"size", 0, "SIZE", "its size (default: 64G, or all of a device)"},
-            {"name", 0, "NAME", "its symbolic name (default: system)"},
-            {"device", 0, "KIND", "its kind of device: file, for an image or a block device"},
+            {"name", 0, "NAME",
+             "its symbolic name (default: system; added to a store, its file's)"},
+            {"device", 0, "KIND", "file, or ibm1130 for a simulated cartridge of 1,624 sectors"},
             {"force", 0, NULL, "overwrite whatever is there"},
             {0},
         },

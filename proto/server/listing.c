@@ -32,6 +32,17 @@ bool listing_add_row(struct listing *listing, struct wire_writer row)
     return !listing->is_full;
 }
 
+size_t listing_add_lines(struct listing *listing, struct span lines)
+{
+    const uint8_t *last = memrchr(lines.data, '\n', MIN_OF(lines.size, listing->lines.capacity));
+    const size_t size = last ? (size_t)(last + 1 - lines.data) : 0;
+
+    span_copy(listing->lines.data, (struct span){lines.data, size});
+    listing->lines.size = size;
+    listing->is_full = size < lines.size;
+    return size;
+}
+
 void listing_reply(struct request *request, const struct listing *listing, const char *cursor)
 {
     if (listing->is_full)

@@ -35,6 +35,9 @@ struct wire_writer listing_begin_row(const struct listing *listing);
 /* False if the row does not fit, or an earlier one did not. */
 bool listing_add_row(struct listing *listing, struct wire_writer row);
 
+/* Fills an empty listing with as many of these whole lines as fit. Returns their size. */
+size_t listing_add_lines(struct listing *listing, struct span lines);
+
 /* Makes the rows the reply's payload. `cursor` goes with them if the listing is full. */
 void listing_reply(struct request *request, const struct listing *listing, const char *cursor);
 

@@ -1,6 +1,7 @@
 /* pentad: everything that touches volumes. */
 #include "base/list.h"
 #include "server/commands.h"
+#include "wire/location.h"
 
 #include <signal.h>
 
@@ -19,6 +20,20 @@ static const struct term_program program = {
     .commands = commands,
 };
 
+/* Every operand of every command is a volume. */
+static enum term_exit run(const struct term_line *line)
+{
+    struct task task = {0};
+
+    for (size_t i = 0; i < line->operand_count; i++) {
+        const enum status status = wire_location_check(&task, line->operands[i]);
+
+        if (status != STATUS_OK)
+            return TERM_FAIL("%s", task_cause(&task, status));
+    }
+    return CONTAINER_OF(line->command, const struct daemon_command, syntax)->run(line);
+}
+
 int main(int argc, char **argv)
 {
     struct term_line line;
@@ -28,6 +43,6 @@ int main(int argc, char **argv)
     /* An image that outgrows the limit on file size is an error to report, not a reason to die. */
     signal(SIGXFSZ, SIG_IGN);
     if (term_parse(&program, argv + 1, (size_t)MAX_OF(argc - 1, 0), &line, &code))
-        code = CONTAINER_OF(line.command, const struct daemon_command, syntax)->run(&line);
+        code = run(&line);
     return (int)term_finish(code);
 }

@@ -12,7 +12,7 @@
 #include "wire/reader.h"
 #include "wire/writer.h"
 
-#define OP_MEMBER_LISTS_MAX 4
+#define OP_MEMBER_LISTS_MAX 5
 #define REQUEST_ID_MAX      128 /* bytes, if it is a string */
 
 struct request {
@@ -56,6 +56,7 @@ struct op {
     const struct member *members[OP_MEMBER_LISTS_MAX];
     bool changes_file; /* a draft that misses this request must not be published */
     bool is_vital;     /* if it fails the session ends, so that nothing after it runs */
+    bool is_untraced;
 };
 
 extern const struct op ops_store[];
@@ -64,11 +65,14 @@ extern const struct op ops_info[];
 extern const struct op ops_contents[];
 extern const struct op ops_sharing[];
 extern const struct op ops_users[];
+extern const struct op ops_volumes[];
+extern const struct op ops_trace[];
 
 /* Lists of members that several ops share. */
 extern const struct member members_path[];  /* "path" */
 extern const struct member members_where[]; /* "path" or "file", "follow", "wait"; comes first */
 extern const struct member members_attributes[]; /* "attributes" */
+extern const struct member members_volume[];     /* "volume" */
 
 /* Finds the request's op, checks the request and runs it. */
 enum status op_dispatch(struct request *request);
@@ -101,5 +105,8 @@ void request_reply_with(struct request *request, struct span payload);
 
 /* Adds what is known of a user to an open object. */
 void reply_put_user(struct wire_writer *writer, const struct lfs_user_info *user);
+
+/* The same for what any user may know of a volume. */
+void reply_put_volume(struct wire_writer *writer, const struct volume_report *volume);
 
 #endif

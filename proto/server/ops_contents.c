@@ -4,7 +4,8 @@
 static struct lfs_replacement read_replacement(const struct request *request)
 {
     return (struct lfs_replacement){request_attributes(request),
-                                    request_flag(request, "unshare", false), NULL};
+                                    request_flag(request, "unshare", false),
+                                    request_name(request, "volume")};
 }
 
 static enum status op_open(struct request *request)
@@ -19,8 +20,10 @@ static enum status op_open(struct request *request)
 
     if (is_draft && mode == ACCESS_READ)
         return REQUEST_REFUSE(request, "a draft needs a \"mode\" that writes");
-    if (!is_draft && (request_has(request, "attributes") || request_has(request, "unshare")))
-        return REQUEST_REFUSE(request, "only a draft takes \"attributes\" or \"unshare\"");
+    if (!is_draft && (request_has(request, "attributes") || request_has(request, "unshare") ||
+                      replacement.volume))
+        return REQUEST_REFUSE(request,
+                              "only a draft takes \"attributes\", \"unshare\" or \"volume\"");
     TRY(is_draft ? lfs_open_draft(session->user, &where, &replacement, &file)
                  : lfs_open(session->user, &where, mode, &file));
     assert(file <= LFS_HANDLES_MAX);
@@ -170,8 +173,10 @@ static const struct member put_members[] = {
 const struct op ops_contents[] = {
     {"read", op_read, .members = {members_where, read_members}},
     {"write", op_write, {members_where, write_members}, .changes_file = true},
-    {"put", op_put, .members = {members_path, destination, members_attributes, put_members}},
-    {"open", op_open, .members = {members_path, destination, members_attributes, open_members}},
+    {"put", op_put,
+     .members = {members_path, destination, members_attributes, members_volume, put_members}},
+    {"open", op_open,
+     .members = {members_path, destination, members_attributes, members_volume, open_members}},
     {"close", op_close, .members = {close_members}},
     {"truncate", op_truncate, {members_where, truncate_members}, .changes_file = true},
     {"extents", op_extents, .members = {members_where, extents_members}},

@@ -9,6 +9,7 @@ static void put_identity(struct wire_writer *writer, const struct lfs_info *info
     const struct file_info *file = &info->file;
 
     wire_put_text(writer, "type", wire_file_types[file->type]);
+    wire_put_name(writer, "volume", info->volume);
     wire_put_number(writer, "volume_number", file->id.volume);
     wire_put_number(writer, "index", file->id.index);
     wire_put_number(writer, "key", file->id.key);
@@ -25,7 +26,6 @@ static void put_info(struct wire_writer *writer, const struct lfs_info *info, co
     put_identity(writer, info);
     wire_put_name(writer, "owner", info->owner);
     wire_put_text(writer, "allowed", wire_access_rights[info->allowed]);
-    wire_put_name(writer, "volume", info->volume);
     wire_put_text(writer, "organization", wire_organizations[file->organization]);
     wire_put_number(writer, "size", file->size);
     wire_put_number(writer, "allocated", file->allocated);
@@ -72,11 +72,15 @@ struct page {
     uint64_t room; /* for entries, by the client's limit */
 };
 
-static const char *explain_entry(const struct lfs_entry *entry)
+static void put_entry_error(struct wire_writer *row, const struct lfs_entry *entry)
 {
-    return entry->status == STATUS_DENIED && entry->info.link != ACCESS_NONE
-               ? "the owner no longer allows this link"
-               : status_message(entry->status);
+    struct task why = {0};
+
+    if (entry->status == STATUS_DENIED && entry->info.link != ACCESS_NONE)
+        task_explain(&why, entry->status, "the owner no longer allows this link");
+    else if (entry->status == STATUS_OFFLINE)
+        task_explain(&why, entry->status, "volume %s is not attached", entry->info.volume);
+    wire_put_error(row, status_code(entry->status), task_cause(&why, entry->status));
 }
 
 static bool take_entry(struct lfs_lister *lister, const struct lfs_entry *entry)
@@ -89,7 +93,7 @@ static bool take_entry(struct lfs_lister *lister, const struct lfs_entry *entry)
         put_info(&row, &entry->info, entry->target);
     } else {
         put_identity(&row, &entry->info);
-        wire_put_error(&row, status_code(entry->status), explain_entry(entry));
+        put_entry_error(&row, entry);
     }
     page->listing.is_full |= page->room-- == 0;
     return listing_add_row(&page->listing, row);

@@ -8,6 +8,7 @@ static enum status op_create(struct request *request)
         .attributes = request_attributes(request),
         .target = request_name(request, "target"),
         .device = request_number(request, "device", 0),
+        .volume = request_name(request, "volume"),
     };
 
     if ((template.type == FILE_SYMLINK) != (template.target != NULL))
@@ -65,7 +66,8 @@ static const struct member rename_members[] = {
 };
 
 const struct op ops_names[] = {
-    {"create", op_create, .members = {members_path, members_attributes, create_members}},
+    {"create", op_create,
+     .members = {members_path, members_attributes, members_volume, create_members}},
     {"hardlink", op_hardlink, .members = {two_names}},
     {"rename", op_rename, .members = {two_names, rename_members}},
     {"delete", op_delete, .members = {members_path}},

@@ -24,36 +24,21 @@ static enum status op_sync(struct request *request)
     return session_commit(request->session);
 }
 
-static void put_space(struct wire_writer *reply, const struct volume_report *volume)
-{
-    wire_put_number(reply, "record_size", volume->record_size);
-    wire_put_number(reply, "total", volume->total * volume->record_size);
-    wire_put_number(reply, "used", volume->used * volume->record_size);
-    wire_put_number(reply, "available", volume->available * volume->record_size);
-    wire_put_number(reply, "files", volume->files);
-}
-
 static void put_drive(struct wire_writer *reply, const struct volume_report *volume)
 {
+    wire_begin_object(reply, NULL);
+    wire_put_name(reply, "name", volume->name);
+    wire_put_text(reply, "device", wire_devices[volume->device]);
     wire_put_number(reply, "generation", volume->generation);
     wire_put_number(reply, "records_read", volume->records_read);
     wire_put_number(reply, "records_written", volume->records_written);
     wire_put_number(reply, "transfers", volume->transfers);
     wire_put_number(reply, "flushes", volume->flushes);
-}
-
-static void put_volumes(struct wire_writer *reply, const char *member,
-                        const struct store_report *report,
-                        void (*put)(struct wire_writer *, const struct volume_report *))
-{
-    wire_begin_array(reply, member);
-    for (size_t i = 0; i < report->volume_count; i++) {
-        wire_begin_object(reply, NULL);
-        wire_put_name(reply, "name", report->volumes[i].name);
-        put(reply, &report->volumes[i]);
-        wire_end_object(reply);
-    }
-    wire_end_array(reply);
+    wire_put_number(reply, "retired", volume->retired);
+    wire_put_number(reply, "seeks", volume->seeks);
+    wire_put_number(reply, "cylinders", volume->cylinders);
+    wire_put_number(reply, "simulated_ms", volume->simulated_ms);
+    wire_end_object(reply);
 }
 
 static void put_table(struct wire_writer *reply, const struct table_report *table)
@@ -77,7 +62,13 @@ static enum status op_df(struct request *request)
 
     TRY(lfs_own_user(request->session->user, &user));
     lfs_report(request->session->service->lfs, &report);
-    put_volumes(&request->reply, "volumes", &report, put_space);
+    wire_begin_array(&request->reply, "volumes");
+    for (size_t i = 0; i < report.volume_count; i++) {
+        wire_begin_object(&request->reply, NULL);
+        reply_put_volume(&request->reply, &report.volumes[i]);
+        wire_end_object(&request->reply);
+    }
+    wire_end_array(&request->reply);
     wire_begin_object(&request->reply, "user");
     reply_put_user(&request->reply, &user);
     wire_end_object(&request->reply);
@@ -100,7 +91,12 @@ static enum status op_stats(struct request *request)
     for (size_t i = 0; i < TABLE_COUNT; i++)
         put_table(reply, &report.tables[i]);
     wire_end_array(reply);
-    put_volumes(reply, "drives", &report, put_drive);
+    wire_begin_array(reply, "drives");
+    for (size_t i = 0; i < report.volume_count; i++) {
+        if (report.volumes[i].is_attached)
+            put_drive(reply, &report.volumes[i]);
+    }
+    wire_end_array(reply);
     return STATUS_OK;
 }
 

@@ -110,6 +110,7 @@ static void log_warning(struct notifier *notifier, const char *text)
 
 static enum term_exit run_serve(const struct term_line *line)
 {
+    const char *schedule = term_value(line, "schedule");
     struct task task = {0};
     struct notifier log = {log_warning};
     struct store_options options = {
@@ -117,11 +118,16 @@ static enum term_exit run_serve(const struct term_line *line)
         .location_count = line->operand_count,
         .core = CORE_DEFAULT,
         .read_only = term_flag(line, "read-only"),
+        .realtime = term_flag(line, "realtime"),
         .notifier = &log,
     };
 
     if (!term_size_value(line, "core", CORE_MIN, CORE_MAX, &options.core))
         return TERM_MISUSED;
+    if (schedule && strcmp(schedule, "fifo") == 0)
+        options.schedule = SCHEDULE_FIFO;
+    else if (schedule && strcmp(schedule, "elevator") != 0)
+        return term_misuse(line, "--schedule: '%s' is neither elevator nor fifo", schedule);
     prepare_process();
 
     const enum status status = serve(&task, term_value(line, "socket"), options);
@@ -136,13 +142,16 @@ const struct daemon_command command_serve = {
     .syntax.summary = "serve a store until SIGTERM or SIGINT",
     .syntax.details =
         "Stays in the foreground; the socket appears once it is ready. With no VOLUME\n"
-        "it serves $XDG_DATA_HOME/pentad/system.img, which it formats on first use.\n",
+        "it serves $XDG_DATA_HOME/pentad/system.img, which it formats on first use.\n"
+        "The first VOLUME holds the store's root. A blank one after it joins the store.\n",
     .syntax.example = "serve store.img --core 1G",
     .syntax.options =
         (const struct term_option[]){
             {"socket", 0, "PATH", "where to listen (default: $PENTA_SOCKET, or where penta looks)"},
             {"core", 0, "SIZE", "memory for caches and tables (default: 256M)"},
             {"read-only", 0, NULL, "refuse every change, and never write to a volume"},
+            {"realtime", 0, NULL, "make a simulated drive take as long as the real one"},
+            {"schedule", 0, "ORDER", "serve waiting records by elevator (the default) or fifo"},
             {0},
         },
     .run = run_serve,

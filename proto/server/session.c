@@ -59,12 +59,13 @@ enum status session_login(struct session *session, const char *as)
     if (getsockopt(socket, SOL_SOCKET, SO_PEERCRED, &peer, &size) != 0)
         return task_fail_errno(&session->task, errno, "the caller", "cannot identify");
     session->uid = peer.uid;
+    session->caller_is_operator = peer.uid == 0 || peer.uid == geteuid();
 
     struct lfs_caller caller = {
         .uid = peer.uid,
         .gid = peer.gid,
         .pid = (uint32_t)peer.pid,
-        .is_operator = peer.uid == 0 || peer.uid == geteuid(),
+        .is_operator = session->caller_is_operator,
     };
     struct lfs_session *user = NULL;
     const int error = read_peer_groups(socket, &groups, &caller.group_count);
@@ -205,6 +206,7 @@ static void begin_error_reply(struct request *request, enum status status)
     const char *subject = request->subject;
     char message[LFS_PATH_MAX + sizeof ": " + TASK_CAUSE_SIZE];
 
+    session_conceal_locations(request->session, status);
     snprintf(message, sizeof message, "%.*s%s%s", LFS_PATH_MAX, subject ? subject : "",
              subject ? ": " : "", task_cause(&request->session->task, status));
     begin_reply(request);
@@ -309,6 +311,7 @@ void session_run(struct service *service, int socket)
         serve_request(session);
     /* First, so that a client which never reads its last replies still counts against its user. */
     wire_flush(&session->channel);
+    session_drop_trace(session);
     logout(session);
     committer_notice(&service->committer);
     free(session);

@@ -30,8 +30,10 @@ enum handle_state {
 struct session {
     struct service *service;
     struct task task;
-    struct lfs_session *user; /* NULL if the caller is no user */
-    uint32_t uid;             /* of the caller */
+    struct lfs_session *user;    /* NULL if the caller is no user */
+    uint32_t uid;                /* of the caller */
+    bool caller_is_operator;     /* whichever user the session acts as */
+    struct recording *recording; /* of a trace; NULL if there is none */
     struct loan loan;
     uint64_t requests;                    /* answered so far */
     bool is_ending;                       /* after the reply in hand */
@@ -56,5 +58,11 @@ uint8_t *session_borrow(struct session *session, size_t size);
 
 /* Sends the replies so far, since this may take a while, and commits. */
 enum status session_commit(struct session *session);
+
+/* Except for the operator, makes the cause of `status` name volumes in place of their locations. */
+void session_conceal_locations(struct session *session, enum status status);
+
+/* Ends any trace, and frees what it recorded. */
+void session_drop_trace(struct session *session);
 
 #endif

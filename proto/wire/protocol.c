@@ -17,6 +17,14 @@ const char *const wire_organizations[ORGANIZATION_COUNT + 1] = {
     [ORGANIZATION_KEYED] = "keyed",
 };
 
+const char *const wire_devices[] = {
+    [DEVICE_RECOGNISED] = "",
+    [DEVICE_FILE] = "file",
+    [DEVICE_IBM1130] = "ibm1130",
+    [DEVICE_NBD] = "nbd",
+    NULL,
+};
+
 const char *const wire_access_modes[] = {
     [ACCESS_NONE] = "", [ACCESS_READ] = "r", [ACCESS_WRITE] = "w", [ACCESS_BOTH] = "rw", NULL,
 };

@@ -3,6 +3,7 @@
 #define WIRE_PROTOCOL_H
 
 #include "base/file.h"
+#include "base/store.h"
 
 #define WIRE_VERSION     1
 #define WIRE_HEADER_MAX  (64 * KIB) /* a message's line, without its newline */
@@ -13,6 +14,7 @@
  */
 extern const char *const wire_file_types[];
 extern const char *const wire_organizations[];
+extern const char *const wire_devices[];
 extern const char *const wire_access_modes[];
 extern const char *const wire_access_rights[]; /* the same, and "none" */
 

@@ -5,15 +5,15 @@
 
 SYSTEM_TEST(every_command_has_help_with_an_example)
 {
-    RUN("names() { sed -nE '/^Commands:/,/^$/s/^  ((user )?[a-z]+).*/\\1/p'; }\n"
-        "penta --help | names > penta; pentad --help | names > pentad");
-    PRINTS("27\n",
-           "for program in penta pentad; do\n"
-           "  $program --version | grep -q \"^$program [0-9]\"\n"
-           "  while read -r command; do\n"
-           "    $program $command --help | grep -A1 ^Example: | grep \"$program $command\"\n"
-           "  done < $program\n"
-           "done | wc -l");
+    /* A command's name is the lower-case words that start its row. Each row must pass. */
+    RUN("for program in penta pentad; do\n"
+        "  $program --version | grep -q \"^$program [0-9]\"\n"
+        "  $program --help | sed -nE '/^Commands:/,/^$/{/^  [^ ]/p}' > rows\n"
+        "  sed -E 's/^  ([a-z]+( [a-z]+)?).*/\\1/' rows | while read -r command; do\n"
+        "    $program $command --help | grep -A1 ^Example: | grep \"$program $command\"\n"
+        "  done > examples\n"
+        "  test -s rows; test $(wc -l < examples) = $(wc -l < rows)\n"
+        "done");
 }
 
 SYSTEM_TEST(wrong_usage_exits_2_before_anything_is_done)
@@ -48,6 +48,14 @@ SYSTEM_TEST(wrong_usage_exits_2_before_anything_is_done)
         {"penta link :/f /l", "not OWNER:PATH"},
         {"penta open /f", "unknown command"},
         {"pentad format v --size 99999999999999999999", "is not a size"},
+        {"penta volume", "needs a subcommand: list, attach, detach, grow"},
+        {"penta volume grow b 0", "not a size for a volume"},
+        {"penta trace", "trace needs -- COMMAND..."},
+        {"penta trace --span 5 -- ls", "--span needs --svg"},
+        {"penta trace --svg f --span soon -- ls", "not a whole number of seconds"},
+        {"pentad format v --device tape", "neither file nor ibm1130"},
+        {"pentad format v --device nbd", "known by its URI"},
+        {"pentad serve --schedule random", "neither elevator nor fifo"},
         {"pentad format v --size 1", "must be from"},
         {"pentad serve --core 4K", "must be from"},
     };

@@ -86,6 +86,8 @@ SYSTEM_TEST(no_handle_and_no_op_leads_one_real_user_to_another)
         "{'op':'user_remove','name':'alice'}",
         "{'op':'user_list'}",
         "{'op':'stats'}",
+        "{'op':'trace_start'}",
+        "{'op':'volume_grow','name':'system'}",
     };
 
     start_for_real_users(rig, "64M");

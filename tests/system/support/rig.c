@@ -160,6 +160,25 @@ void daemon_crash_and_restart(struct rig *rig)
     daemon_start(rig, "");
 }
 
+void daemon_restart_with(struct rig *rig, const char *arguments)
+{
+    daemon_stop(rig);
+    daemon_start_with(rig, "", arguments, RIG_SOCKET);
+}
+
+struct penta_drive daemon_drive(struct penta *session)
+{
+    struct penta_report *report;
+
+    assert_done(session, penta_stats(session, &report));
+
+    struct penta_drive drive = *penta_report_drive(report, 0);
+
+    penta_report_free(report);
+    drive.name = NULL;
+    return drive;
+}
+
 void rig_add_users(struct rig *rig, const char *names)
 {
     RUN("for name in %s; do\n"
@@ -242,6 +261,7 @@ bool rig_close(struct rig *rig)
         if (is_clean && !rig->expects_damage && access(RIG_VOLUME, F_OK) == 0)
             is_clean = passes(rig, "pentad check " RIG_VOLUME);
     }
+    export_stop(&rig->served, SIGKILL);
     is_clean &= passes(rig, "! cat " REPORTS ".* 2>/dev/null");
     snprintf(removal, sizeof removal, "chmod -R u+rwX %s; rm -rf %s", rig->directory,
              rig->directory);

@@ -19,6 +19,7 @@
 
 #include "base/bytes.h"
 #include "penta.h"
+#include "support/export.h"
 
 #include <limits.h>
 #include <setjmp.h>
@@ -38,8 +39,9 @@ struct rig {
     const char *build;   /* the build directory, as an absolute path */
     const char *flavour; /* of the daemon: "asan", "tsan", or "." for the release */
     char directory[64];
-    pid_t daemon;        /* 0 while none is running */
-    bool expects_damage; /* so the store is not checked afterwards */
+    pid_t daemon;             /* 0 while none is running */
+    bool expects_damage;      /* so the store is not checked afterwards */
+    struct nbd_export served; /* an NBD server, which the rig stops */
     struct penta *sessions[RIG_SESSIONS_MAX];
     size_t session_count;
     char *output; /* of the last command */
@@ -110,6 +112,12 @@ void daemon_stop(struct rig *rig);
 
 /* SIGKILL, then daemon_start() with no options. */
 void daemon_crash_and_restart(struct rig *rig);
+
+/* Stops the daemon, and serves these volumes with these options. */
+void daemon_restart_with(struct rig *rig, const char *arguments);
+
+/* The counters of the first drive, without its name. */
+struct penta_drive daemon_drive(struct penta *session);
 
 /* A session of libpenta, which the rig frees. */
 struct penta *rig_session(struct rig *rig);
