@@ -12,6 +12,10 @@ record_size=640
 cylinder_records=8
 cylinder_ms=120
 
+percent() { # PART WHOLE
+    echo "$(((100 * $1 + $2 / 2) / $2))%"
+}
+
 simulated_ms() {
     penta stats --json | sed -E 's/.*"simulated_ms":([0-9]+).*/\1/'
 }
@@ -77,7 +81,7 @@ streamed=$(($(simulated_ms) - streamed))
 cmp large copy
 stop_daemon TERM
 
-echo "$records scattered records: sorted $sorted ms, unsorted $unsorted ms: $((100 * sorted / unsorted))%"
+echo "$records scattered records: sorted $sorted ms, unsorted $unsorted ms: $(percent "$sorted" "$unsorted")"
 echo "$large_records records in a row: $streamed ms:" \
-    "$((100 * large_records * cylinder_ms / cylinder_records / streamed))% of the streaming rate"
+    "$(percent $((large_records * cylinder_ms / cylinder_records)) "$streamed") of the streaming rate"
 echo "Drew $picture"

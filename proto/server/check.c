@@ -71,7 +71,7 @@ static void print_json_summary(const struct inspection *inspection, const struct
                                enum status status)
 {
     const struct audit *audit = &inspection->audit;
-    uint8_t buffer[8 * TASK_CAUSE_SIZE + 2 * sizeof inspection->unchecked];
+    uint8_t buffer[UINT64_C(8) * TASK_CAUSE_SIZE + 2 * sizeof inspection->unchecked];
     struct wire_writer writer = wire_writer_on(buffer, sizeof buffer);
 
     wire_end_array(&writer);
