@@ -33,11 +33,7 @@ enum label_offset {
 
 bool label_name_is_valid(const char *name)
 {
-    const size_t length = strlen(name);
-
-    return length > 0 && length <= VOLUME_NAME_MAX && name[0] != '-' && name[0] != '.' &&
-           strspn(name, "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789._-") ==
-               length;
+    return name_is_plain(name, VOLUME_NAME_MAX, "");
 }
 
 static void encode(const struct label *label, uint8_t *bytes)

@@ -10,6 +10,8 @@
 #include "asm.h"
 #include "dsm.h"
 
+#include "base/name.h"
+
 #define LABEL_SLOTS   2
 #define LABEL_RECORDS 4 /* slot s is in records s and s + 2 */
 #define STORE_ID_SIZE 16

@@ -81,9 +81,8 @@ enum status asm_format(struct task *task, const struct format_options *options)
         named.name = VOLUME_NAME_DEFAULT;
     if (!label_name_is_valid(named.name))
         return TASK_FAIL(task, STATUS_BAD_REQUEST,
-                         "%s: a volume's name is 1 to %d letters, digits, '_', '.' or '-', and "
-                         "starts with neither of the last two",
-                         options->location, VOLUME_NAME_MAX);
+                         "%s: a volume's name is 1 to %d " PLAIN_NAME_RULE, options->location,
+                         VOLUME_NAME_MAX);
     TRY(store_new(&(struct store_options){0}, WAITING_MIN, &store));
 
     const enum status status = format_store(store, task, &named);

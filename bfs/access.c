@@ -60,6 +60,22 @@ enum status bfs_allowed(struct bfs_task *task, struct bfs_file *file, struct bfs
     return look_up_rights(task, file, asker, allowed);
 }
 
+enum status access_require(struct bfs_task *task, struct bfs_file *file, struct file_id account,
+                           enum access mode)
+{
+    const bool owns = file->descriptor.owner == account.index;
+    enum access allowed;
+
+    TRY(bfs_allowed(task, file,
+                    (struct bfs_asker){account, .link = owns ? ACCESS_NONE : ACCESS_BOTH},
+                    &allowed));
+    if (mode & ~allowed)
+        return TASK_FAIL(task->task, STATUS_DENIED,
+                         "a chain leads to another file, whose rights do not allow you %s",
+                         verb_for(mode));
+    return STATUS_OK;
+}
+
 /* Marks what each handle is to lose when the attempt is kept. */
 static enum status narrow_handles(struct bfs_task *task, struct bfs_file *file)
 {
@@ -148,13 +164,13 @@ enum status bfs_list_grants(struct bfs_task *task, struct bfs_file *file,
 /* ---- Interlocks ---- */
 
 const struct bfs_handle *interlock_find(const struct bfs_file *file, const struct bfs_task *task,
-                                        enum access mode)
+                                        enum access mode, bool for_records)
 {
     LIST_EACH (link, &file->handles) {
         const struct bfs_handle *handle = CONTAINER_OF(link, struct bfs_handle, link);
 
         if (handle->leader != task->leader && handle->mode != ACCESS_NONE &&
-            ((handle->mode | mode) & ACCESS_WRITE))
+            !(for_records && handle->asker.for_records) && ((handle->mode | mode) & ACCESS_WRITE))
             return handle;
     }
     return NULL;
@@ -192,11 +208,14 @@ static enum status admit(struct bfs_task *task, struct bfs_file *file, struct bf
         TRY(fosm_check_writable(task->bfs->fosm, task->task));
 
     disable_enter(&task->bfs->disable);
-    const bool busy = interlock_find(file, task, mode) != NULL;
+    const bool busy = interlock_find(file, task, mode, asker.for_records) != NULL;
     if (busy) {
-        obstacle_set(task, file, mode);
+        obstacle_set(task, file, OBSTACLE_INTERLOCK);
+        task->wanted = mode;
+        task->wanted_records = asker.for_records;
     } else if (handle) {
         *handle = (struct bfs_handle){.file = file, task->leader, asker, mode, mode};
+        list_init(&handle->lock.link);
         list_append(&file->handles, &handle->link);
         avdf_pin_again(file);
     }
@@ -246,6 +265,7 @@ enum access bfs_handle_mode(const struct bfs_handle *handle)
 void handle_free(struct bfs *bfs, struct bfs_handle *handle)
 {
     list_remove(&handle->link);
+    list_remove(&handle->lock.link);
     event_announce(&handle->file->latch.released);
     avdf_unpin_within(bfs, handle->file);
     free(handle);

@@ -112,22 +112,30 @@ static enum status end(struct bfs_task *task, enum status status)
     return status;
 }
 
+bool attempt_wait(struct bfs_task *task, struct bfs_file *file)
+{
+    const uint64_t now = monotonic_ns();
+    struct task *base = task->task;
+
+    if (now >= task->deadline_ns || (base->is_abandoned && base->is_abandoned(base)))
+        return false;
+    disable_wait_until(&task->bfs->disable, &file->latch.released,
+                       MIN_OF(task->deadline_ns, now + PATIENCE_NS));
+    return true;
+}
+
 /* Within the disable. Returns whether the interlock has been lifted in time. */
 static bool await_interlock(struct bfs_task *task, struct bfs_file *file)
 {
-    struct task *base = task->task;
+    const struct bfs_handle *held;
 
-    for (const struct bfs_handle *held; (held = interlock_find(file, task, task->wanted));) {
-        const uint64_t now = monotonic_ns();
-
+    while ((held = interlock_find(file, task, task->wanted, task->wanted_records))) {
         if (held->leader->lingers && !task->had_grace) {
-            task->deadline_ns = MAX_OF(task->deadline_ns, now + GRACE_NS);
+            task->deadline_ns = MAX_OF(task->deadline_ns, monotonic_ns() + GRACE_NS);
             task->had_grace = true;
         }
-        if (now >= task->deadline_ns || (base->is_abandoned && base->is_abandoned(base)))
+        if (!attempt_wait(task, file))
             return false;
-        disable_wait_until(&task->bfs->disable, &file->latch.released,
-                           MIN_OF(task->deadline_ns, now + PATIENCE_NS));
     }
     return true;
 }
@@ -138,8 +146,11 @@ static enum status await_obstacle(struct bfs_task *task, enum status status)
     struct bfs_file *file = task->obstacle;
 
     disable_enter(&task->bfs->disable);
-    if (status == STATUS_BUSY && task->wanted != ACCESS_NONE && await_interlock(task, file))
-        status = STATUS_AGAIN;
+    if (status == STATUS_BUSY && task->obstacle_kind != OBSTACLE_CLAIM) {
+        lock_end_turn(task); /* nobody waits for a task that is itself waiting */
+        if ((task->obstacle_kind == OBSTACLE_LOCK ? lock_await_turn : await_interlock)(task, file))
+            status = STATUS_AGAIN;
+    }
     while (status == STATUS_AGAIN && file->latch.writer)
         disable_wait(&task->bfs->disable, &file->latch.released);
     avdf_unpin_within(task->bfs, file);
@@ -166,6 +177,15 @@ static void shed_orphans(struct bfs_task *task)
         settle_orphan(task, orphans[i]);
 }
 
+static void give_up_turn(struct bfs_task *task)
+{
+    if (!task->turn_at)
+        return;
+    disable_enter(&task->bfs->disable);
+    lock_end_turn(task);
+    disable_leave(&task->bfs->disable);
+}
+
 bool bfs_attempt(struct bfs_task *task, enum bfs_purpose purpose, uint32_t wait_ms,
                  enum status *status)
 {
@@ -175,6 +195,8 @@ bool bfs_attempt(struct bfs_task *task, enum bfs_purpose purpose, uint32_t wait_
             *status = await_obstacle(task, *status);
         else if (*status == STATUS_AGAIN)
             *status = make_room(task);
+        if (*status != STATUS_AGAIN)
+            give_up_turn(task);
         if (*status == STATUS_OK && task->orphan_count > 0 && !task->shedding)
             shed_orphans(task);
         if (*status != STATUS_AGAIN)
@@ -186,5 +208,7 @@ bool bfs_attempt(struct bfs_task *task, enum bfs_purpose purpose, uint32_t wait_
         task->had_grace = false;
     }
     *status = begin(task, purpose);
+    if (*status != STATUS_OK)
+        give_up_turn(task);
     return *status == STATUS_OK;
 }

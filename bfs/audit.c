@@ -1,5 +1,5 @@
 /* The BFS's part of a check: the VDFs, the counts of links, and what each account has used. */
-#include "internal.h"
+#include "chains.h"
 
 #include <inttypes.h>
 
@@ -77,7 +77,13 @@ enum status bfs_audit_file(struct bfs_task *task, struct bfs_file *file, uint32_
         audit_fault(audit, "has an owner who does not exist");
     else
         task->bfs->costs_found[descriptor->owner] += bfs_cost(file);
+
+    const uint64_t faults = audit->faults;
+
     TRY(fosm_audit_file(task->fosm, file->contents, audit));
+    /* A draft, which has no links, may be a copy that is not finished. */
+    if (audit->faults == faults && bfs_has_records(file) && descriptor->links > 0)
+        TRY(audit_damage(audit, task->task, survey_records(task, file)));
     return audit_companions(task, file, audit);
 }
 

@@ -79,6 +79,7 @@ static struct bfs_file *add(struct bfs *bfs, struct volume *volume, uint32_t ind
     *file = (struct bfs_file){.volume = volume, .index = index, .pins = 1, .blocked = true};
     list_init(&file->link);
     list_init(&file->handles);
+    list_init(&file->lockers);
     list_init(&file->claimed);
     event_init(&file->latch.released);
     hash_add(&bfs->table, &file->hashed, hash_of(volume->number, index));

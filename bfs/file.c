@@ -132,7 +132,7 @@ void bfs_describe(const struct bfs_file *file, struct file_info *info)
         .device = is_device ? descriptor->device : 0,
         .size = contents.length,
         .allocated = contents.allocated,
-        .entries = contents.entries,
+        .entries = descriptor->type == FILE_DIRECTORY ? contents.entries : 0,
     };
 }
 
@@ -147,6 +147,8 @@ enum status bfs_add_links(struct bfs_task *task, struct bfs_file *file, int32_t 
 
     if (count > 0 && links > (file->descriptor.type == FILE_DIRECTORY ? INT32_MAX : FILE_LINKS_MAX))
         return TASK_FAIL(task->task, STATUS_LIMIT, "too many hard links");
+    if (links <= 0)
+        TRY(bfs_require_unchained(task, file));
     TRY(file_stamp(task, file, false));
     file->descriptor.links = (uint32_t)MAX_OF(links, 0);
     file->drastic |= links <= 0;

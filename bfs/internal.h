@@ -43,6 +43,21 @@ struct volume {
     uint32_t *links_found;
 };
 
+/* A place in the queue for a record file's lock. Whoever is first has it. */
+struct locker {
+    struct list link;
+    const struct bfs_task *leader;
+    uint64_t combination;
+    bool is_turn; /* no lock, but one request's turn to make a change */
+};
+
+/* What stopped an attempt. */
+enum obstacle {
+    OBSTACLE_CLAIM,
+    OBSTACLE_INTERLOCK,
+    OBSTACLE_LOCK,
+};
+
 /* An entry of the AVDF. */
 struct bfs_file {
     struct hash_link hashed;
@@ -54,8 +69,9 @@ struct bfs_file {
     atomic_bool dirty;
     bool map_prepared;
     enum standing stored; /* in the VDF's map */
-    struct latch latch;   /* its event also tells of a closed handle */
+    struct latch latch;   /* its event also tells of a closed handle, and of the lock */
     struct list handles;
+    struct list lockers;
 
     /* Guarded by the latch; an account's balance, by the disable. */
     struct descriptor descriptor;
@@ -76,6 +92,7 @@ struct bfs_handle {
     struct bfs_asker asker;
     enum access mode;    /* less what has been revoked; altered only by who claims the file */
     enum access pending; /* what `mode` becomes if the claimer's attempt is kept */
+    struct locker lock;
 };
 
 struct bfs {
@@ -130,7 +147,12 @@ struct bfs_task {
     struct bfs_file *visited;
     struct list claims;
     struct bfs_file *obstacle; /* pinned: what stopped the attempt */
-    enum access wanted;        /* of the obstacle, if its interlock did; else ACCESS_NONE */
+    enum obstacle obstacle_kind;
+    enum access wanted; /* these two, of an interlock */
+    bool wanted_records;
+    struct locker turn;
+    struct bfs_file *turn_at; /* pinned; NULL: it is in no queue */
+
     struct bfs_handle *opened[TASK_HANDLES_MAX];
     size_t opened_count;
     struct file_id orphans[TASK_ORPHANS_MAX]; /* left by the attempt, to be shed after it */
@@ -207,7 +229,22 @@ enum status claim_touch(struct bfs_task *task, struct bfs_file *file);
 void claims_release(struct bfs_task *task, bool keep);
 
 /* Notes, within the disable, what the task should wait for before its next attempt. */
-void obstacle_set(struct bfs_task *task, struct bfs_file *file, enum access wanted);
+void obstacle_set(struct bfs_task *task, struct bfs_file *file, enum obstacle kind);
+
+/* ---- attempt.c ---- */
+
+/* Within the disable: sleeps a while on the file. False if the request has waited long enough. */
+bool attempt_wait(struct bfs_task *task, struct bfs_file *file);
+
+/* ---- lock.c ---- */
+
+/* Whether the task may change a claimed record file now. */
+enum status lock_check(struct bfs_task *task, struct bfs_file *file, uint64_t combination);
+bool lock_is_set(struct bfs *bfs, const struct bfs_file *file);
+
+/* Within the disable. A turn lasts until it is ended. False if it did not come in time. */
+bool lock_await_turn(struct bfs_task *task, struct bfs_file *file);
+void lock_end_turn(struct bfs_task *task);
 
 /* ---- gate.c: commits ---- */
 
@@ -270,13 +307,17 @@ enum status file_stamp(struct bfs_task *task, struct bfs_file *file, bool conten
 
 /* ---- access.c ---- */
 
+/* STATUS_DENIED unless the rights let the account have `mode`, by its own name or by a link. */
+enum status access_require(struct bfs_task *task, struct bfs_file *file, struct file_id account,
+                           enum access mode);
+
 /* Other users may read on, but no longer write: the owner has no name left to revoke them by. */
 void access_note_deletion(struct bfs_file *file);
 
 /* These are called within the disable. */
 /* A handle of another's that rules `mode` out; NULL if there is none. */
 const struct bfs_handle *interlock_find(const struct bfs_file *file, const struct bfs_task *task,
-                                        enum access mode);
+                                        enum access mode, bool for_records);
 void handle_free(struct bfs *bfs, struct bfs_handle *handle);
 
 #endif

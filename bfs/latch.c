@@ -43,13 +43,13 @@ void latch_leave(struct bfs_task *task, struct latch *latch)
     disable_leave(&task->bfs->disable);
 }
 
-void obstacle_set(struct bfs_task *task, struct bfs_file *file, enum access wanted)
+void obstacle_set(struct bfs_task *task, struct bfs_file *file, enum obstacle kind)
 {
     if (task->obstacle)
         avdf_unpin_within(task->bfs, task->obstacle);
     avdf_pin_again(file);
     task->obstacle = file;
-    task->wanted = wanted;
+    task->obstacle_kind = kind;
 }
 
 static void end_visit(struct bfs_task *task)
@@ -74,7 +74,7 @@ static enum status take(struct bfs_task *task, struct bfs_file *file, bool to_wr
         disable_wait(&task->bfs->disable, &latch->released);
     if (latch->writer) {
         if (latch->writer != task)
-            obstacle_set(task, file, ACCESS_NONE);
+            obstacle_set(task, file, OBSTACLE_CLAIM);
         avdf_unpin_within(task->bfs, file);
         return latch->writer == task ? STATUS_OK : STATUS_AGAIN;
     }
@@ -180,6 +180,8 @@ void claims_release(struct bfs_task *task, bool keep)
         LIST_EACH (held, &file->handles) {
             struct bfs_handle *handle = CONTAINER_OF(held, struct bfs_handle, link);
             handle->mode = handle->pending = keep ? handle->pending : handle->mode;
+            if (!(handle->mode & ACCESS_WRITE))
+                list_remove(&handle->lock.link);
         }
         list_remove(link);
         release(task, &file->latch);

@@ -39,6 +39,8 @@ static enum status open_and_hold(struct host_file *file, struct task *task, enum
                              : claim      ? O_EXCL
                                           : 0),
                     S_IRUSR | S_IWUSR);
+    if (file->fd < 0 && claim && errno == EBUSY)
+        return TASK_FAIL(task, STATUS_BUSY, "%s: mounted, or in use by another pentad", file->path);
     if (file->fd < 0)
         return fail(file, task, file->is_new ? "cannot create" : "cannot open");
     if (flock(file->fd, LOCK_NB | (mode == HOST_READ ? LOCK_SH : LOCK_EX)) == 0)

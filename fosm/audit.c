@@ -123,7 +123,7 @@ static enum status audit_record(struct tree_audit *walk, struct cell cell)
     walk->content += cell.key.size + value_size(cell);
     for (struct overflow at = overflow_start(cell); at.left > 0;) {
         TRY(see_page(walk, at.page));
-        TRY(overflow_step(walk->tree, &at, NULL, 0));
+        TRY(overflow_step(walk->tree, &at, (struct extent){0}, NULL));
     }
     return STATUS_OK;
 }

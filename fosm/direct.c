@@ -11,7 +11,7 @@
 
 #include <inttypes.h>
 
-#define BULK_SIZE (128 * KIB)
+#define BULK_RECORDS 32
 
 /* The part of a request that falls in one logical record. */
 struct piece {
@@ -34,7 +34,7 @@ static enum status read_records(struct fosm_task *task, struct fosm_file *file, 
                                 uint8_t *bytes, size_t size)
 {
     const struct volume *volume = file->volume;
-    const bool bulk = size >= BULK_SIZE;
+    const bool bulk = size / volume->record_size >= BULK_RECORDS;
     struct asm_record list[ASM_LIST_MAX];
     size_t count = 0;
 
@@ -155,7 +155,7 @@ static enum status write_records(struct fosm_task *task, struct fosm_file *file,
                                  struct span bytes)
 {
     const uint32_t record_size = file->volume->record_size;
-    const bool bulk = bytes.size >= BULK_SIZE;
+    const bool bulk = bytes.size / record_size >= BULK_RECORDS;
 
     while (bytes.size > 0) {
         struct piece piece = piece_at(file, offset, bytes.size);

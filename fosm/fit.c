@@ -81,6 +81,7 @@ static enum status load(struct fosm_task *task, struct fosm_file *file, struct p
     if (count == 0)
         return STATUS_NO_MEMORY;
     bct->reports[at.level > 0].reads += count;
+    file->reads += count;
     disable_leave(&bct->disable);
     TRACE(task->task, "FOSM", "not in the %s: buffers to fill %zu", at.level > 0 ? "AFIT" : "BCT",
           count);
@@ -183,7 +184,8 @@ static enum status find(struct fosm_task *task, struct fosm_file *file, uint64_t
         return STATUS_OK;
     if (fetch == FETCH_AHEAD && !bct_find(&task->fosm->bct, name_in(file, out->pointer, 0)))
         wanted = read_ahead(file, index, wanted);
-    file->expected = index + 1;
+    if (fetch != FETCH_EXACTLY)
+        file->expected = index + 1;
     TRY(buffer_at(task, file, at, fetch == FETCH_IF_IN_CORE ? 0 : wanted, &out->buffer));
     if (out->buffer)
         bct_pin(out->buffer);

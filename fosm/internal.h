@@ -55,6 +55,10 @@ struct fosm_file {
     /* Read-ahead; within the BCT's disable. */
     uint64_t expected;
     uint32_t window;
+
+    /* Physical records. */
+    uint64_t reads; /* within the BCT's disable */
+    atomic_uint_fast64_t writes;
 };
 
 struct volume_extent {

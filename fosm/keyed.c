@@ -120,8 +120,7 @@ static enum status split_node(struct tree tree, const struct path *path, struct 
     return STATUS_OK;
 }
 
-/* Adds a cell to the leaf at the end of the path, in which it may take `room` bytes with the rest.
- */
+/* Adds a cell to the path's leaf, in which it may take `room` bytes with the rest. */
 static enum status insert_cell(struct tree tree, const struct path *path, struct node node,
                                struct cell cell, size_t room)
 {
@@ -205,8 +204,7 @@ static enum status merge_pair(struct tree tree, const struct pair *pair, uint32_
     return page_free(tree, pair->pages[1]);
 }
 
-/* Merges the path's node at `level` with a neighbour, if one fits. `*gone` is the child that went.
- */
+/* Merges the path's node at `level` with a neighbour that fits. `*gone` is the child that went. */
 static enum status try_merge(struct tree tree, const struct path *path, uint32_t level,
                              size_t *gone, bool *merged)
 {
@@ -322,7 +320,7 @@ static enum status add_record(struct tree tree, const struct keyed_request *requ
     return insert_cell(tree, path, leaf, cell, capacity * fill / 100);
 }
 
-static enum status change_record(struct tree tree, const struct keyed_request *request)
+static enum status change_record(struct tree tree, struct keyed_request *request)
 {
     struct path path;
     struct node leaf;
@@ -331,6 +329,7 @@ static enum status change_record(struct tree tree, const struct keyed_request *r
         return TASK_FAIL(tree.task->task, STATUS_TOO_LARGE, "the record or its key is too long");
     TRY(change_relieve(tree.task));
     TRY(own_leaf(tree, request, &path, &leaf));
+    request->size = path.found ? value_size(node_cell(leaf, path.positions[0])) : 0;
     if (path.found)
         TRY(take_record(tree, leaf, path.positions[0]));
     if (request->op == KEYED_REMOVE)

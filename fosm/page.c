@@ -1,5 +1,4 @@
-/* The pages of a keyed file: checking, allocating and freeing them, and chains of overflow pages.
- */
+/* The pages of a tree: checking, allocating and freeing them, and chains of overflow pages. */
 #include "tree.h"
 
 #define AT_NEXT 4 /* in an overflow page */
@@ -12,12 +11,12 @@ static enum status malformed(struct tree tree)
     return FILE_DAMAGED(tree.task, "the tree of records is malformed");
 }
 
-static enum status read_page(struct tree tree, uint32_t page, uint64_t wanted, enum page_kind kind,
-                             struct buffer **out)
+static enum status read_page(struct tree tree, uint32_t page, uint64_t wanted, enum fetch fetch,
+                             enum page_kind kind, struct buffer **out)
 {
     struct found found;
 
-    TRY(fit_find(tree.task, tree.file, page, wanted, FETCH_EXACTLY, &found));
+    TRY(fit_find(tree.task, tree.file, page, wanted, fetch, &found));
     *out = found.buffer;
     if (found.buffer && found.buffer->bytes[0] == kind)
         return STATUS_OK;
@@ -40,13 +39,24 @@ static bool holds_node(struct buffer *buffer, uint32_t level)
     return true;
 }
 
-enum status page_read_node(struct tree tree, uint32_t page, uint32_t level, struct buffer **out)
+static enum status read_node(struct tree tree, uint32_t page, uint32_t level, enum fetch fetch,
+                             struct buffer **out)
 {
-    TRY(read_page(tree, page, 1, PAGE_NODE, out));
+    TRY(read_page(tree, page, 1, fetch, PAGE_NODE, out));
     if (holds_node(*out, level))
         return STATUS_OK;
     fit_unpin(tree.task, *out);
     return malformed(tree);
+}
+
+enum status page_read_node(struct tree tree, uint32_t page, uint32_t level, struct buffer **out)
+{
+    return read_node(tree, page, level, FETCH_EXACTLY, out);
+}
+
+enum status page_read_next_leaf(struct tree tree, uint32_t page, struct buffer **out)
+{
+    return read_node(tree, page, 0, FETCH_AHEAD, out);
 }
 
 enum status page_own_node(struct tree tree, uint32_t page, uint32_t level, struct node *out)
@@ -127,29 +137,37 @@ static size_t overflow_capacity(struct tree tree)
     return tree.file->volume->record_size - OVERFLOW_HEADER_SIZE;
 }
 
-enum status overflow_step(struct tree tree, struct overflow *at, uint8_t *into, size_t capacity)
+enum status overflow_step(struct tree tree, struct overflow *at, struct extent part, uint8_t *into)
 {
     const size_t size = MIN_OF(at->left, overflow_capacity(tree));
     const uint64_t wanted = MIN_OF(divide_up(at->left, overflow_capacity(tree)), OVERFLOW_AHEAD);
     struct buffer *buffer;
 
-    TRY(read_page(tree, at->page, wanted, PAGE_OVERFLOW, &buffer));
-    if (capacity > 0)
-        memcpy(into, buffer->bytes + OVERFLOW_HEADER_SIZE, MIN_OF(size, capacity));
+    TRY(read_page(tree, at->page, wanted, FETCH_EXACTLY, PAGE_OVERFLOW, &buffer));
+    if (part.size > 0)
+        memcpy(into, buffer->bytes + OVERFLOW_HEADER_SIZE + part.offset, (size_t)part.size);
     *at = (struct overflow){get_le32(buffer->bytes + AT_NEXT), at->left - size};
     fit_unpin(tree.task, buffer);
     return STATUS_OK;
 }
 
-enum status value_read(struct tree tree, struct cell cell, uint8_t *into, size_t capacity)
+enum status value_read(struct tree tree, struct cell cell, struct extent part, uint8_t *into)
 {
-    const size_t size = MIN_OF(value_size(cell), capacity);
-    struct overflow at = overflow_start(cell);
+    const size_t end = (size_t)MIN_OF(value_size(cell), part.offset + part.size);
+    size_t skip = (size_t)part.offset;
 
-    if (!cell.spilled && size > 0)
-        memcpy(into, cell.value.data, size);
-    for (size_t done = 0; cell.spilled && done < size; done += overflow_capacity(tree))
-        TRY(overflow_step(tree, &at, into + done, size - done));
+    if (end <= skip)
+        return STATUS_OK;
+    if (!cell.spilled) {
+        memcpy(into, cell.value.data + skip, end - skip);
+        return STATUS_OK;
+    }
+    for (struct overflow at = {overflow_start(cell).page, end}; at.left > 0; skip = 0) {
+        const size_t size = MIN_OF(at.left, overflow_capacity(tree)) - skip;
+
+        TRY(overflow_step(tree, &at, (struct extent){skip, size}, into));
+        into += size;
+    }
     return STATUS_OK;
 }
 
@@ -177,7 +195,7 @@ enum status value_free(struct tree tree, struct cell cell)
 {
     for (struct overflow at = overflow_start(cell); at.left > 0;) {
         const uint32_t page = at.page;
-        TRY(overflow_step(tree, &at, NULL, 0));
+        TRY(overflow_step(tree, &at, (struct extent){0}, NULL));
         TRY(page_free(tree, page));
     }
     return STATUS_OK;

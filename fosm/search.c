@@ -29,122 +29,147 @@ enum status tree_descend(struct tree tree, const struct span *key, struct path *
     }
 }
 
-enum status tree_get(struct tree tree, struct keyed_request *request)
+enum status tree_find(struct tree tree, struct span key, struct buffer **leaf, struct cell *cell)
 {
-    enum status status = STATUS_NOT_FOUND;
-    struct buffer *leaf;
     struct path path;
 
     if (tree_pages(tree) == 0)
         return STATUS_NOT_FOUND;
-    TRY(tree_descend(tree, &request->key, &path, &leaf));
-    if (path.found) {
-        const struct cell cell = node_cell(node_in(leaf), path.positions[0]);
-        request->size = value_size(cell);
-        status = value_read(tree, cell, request->into, request->capacity);
+    TRY(tree_descend(tree, &key, &path, leaf));
+    if (!path.found) {
+        fit_unpin(tree.task, *leaf);
+        return STATUS_NOT_FOUND;
     }
+    *cell = node_cell(node_in(*leaf), path.positions[0]);
+    return STATUS_OK;
+}
+
+enum status tree_get(struct tree tree, struct keyed_request *request)
+{
+    struct buffer *leaf;
+    struct cell cell;
+
+    TRY(tree_find(tree, request->key, &leaf, &cell));
+    request->size = value_size(cell);
+
+    const enum status status =
+        value_read(tree, cell, (struct extent){0, request->capacity}, request->into);
+
     fit_unpin(tree.task, leaf);
     return status;
 }
 
-struct scan {
-    struct tree tree;
-    struct keyed_visitor *visitor;
-    bool ascending;
-    bool ended;
-    struct path path;
-};
+/* ---- Cursors ---- */
 
-static enum status visit(struct scan *scan, struct cell cell)
+enum status cursor_open(struct cursor *cursor, struct tree tree, enum keyed_start start,
+                        struct span key)
 {
-    if (!cell.spilled) {
-        scan->ended = !scan->visitor->visit(scan->visitor, cell.key, cell.value);
+    struct buffer *leaf;
+
+    cursor->tree = tree;
+    cursor->ascending = start <= KEYED_AFTER;
+    cursor->leaf = NULL;
+    cursor->leaves = 1;
+    if (tree_pages(tree) == 0)
         return STATUS_OK;
-    }
-
-    const size_t size = value_size(cell);
-    uint8_t *value = malloc(size + 1);
-    if (!value)
-        return STATUS_NO_MEMORY;
-
-    const enum status status = value_read(scan->tree, cell, value, size);
-    if (status == STATUS_OK)
-        scan->ended = !scan->visitor->visit(scan->visitor, cell.key, (struct span){value, size});
-    free(value);
-    return status;
-}
-
-/* Visits a leaf's cells from the gap before position `gap`, in the scan's direction. */
-static enum status visit_leaf(struct scan *scan, struct node leaf, size_t gap)
-{
-    while (!scan->ended && (scan->ascending ? gap < node_count(leaf) : gap > 0))
-        TRY(visit(scan, node_cell(leaf, scan->ascending ? gap++ : --gap)));
+    TRY(tree_descend(tree, start == KEYED_LAST ? NULL : &key, &cursor->path, &leaf));
+    cursor->leaf = leaf;
+    cursor->gap = cursor->path.positions[0] +
+                  (cursor->path.found && (start == KEYED_AFTER || start == KEYED_DOWN_FROM));
     return STATUS_OK;
 }
 
-/* Goes up the path until it can step sideways, and returns the level it stepped at; 0: nowhere. */
-static enum status step_sideways(struct scan *scan, uint32_t *out)
+void cursor_close(struct cursor *cursor)
 {
-    struct path *path = &scan->path;
+    fit_unpin(cursor->tree.task, cursor->leaf);
+    cursor->leaf = NULL;
+}
+
+/* Goes up the path until it can step sideways, and returns the level it stepped at; 0: nowhere. */
+static enum status step_sideways(struct cursor *cursor, uint32_t *out)
+{
+    struct path *path = &cursor->path;
 
     *out = 0;
     for (uint32_t level = 1; level <= path->top && *out == 0; level++) {
         struct buffer *buffer;
-        TRY(page_read_node(scan->tree, path->pages[level], level, &buffer));
+
+        TRY(page_read_node(cursor->tree, path->pages[level], level, &buffer));
 
         const struct node node = node_in(buffer);
         size_t *position = &path->positions[level];
-        if (scan->ascending ? *position + 1 < node_count(node) : *position > 0) {
-            *position = scan->ascending ? *position + 1 : *position - 1;
+
+        if (cursor->ascending ? *position + 1 < node_count(node) : *position > 0) {
+            *position = cursor->ascending ? *position + 1 : *position - 1;
             path->pages[level - 1] = node_child(node, *position);
             *out = level;
         }
-        fit_unpin(scan->tree.task, buffer);
+        fit_unpin(cursor->tree.task, buffer);
     }
     return STATUS_OK;
 }
 
-/* Pins the next leaf in the scan's direction; NULL after the last. */
-static enum status next_leaf(struct scan *scan, struct buffer **leaf)
+static enum status next_leaf(struct cursor *cursor)
 {
-    struct path *path = &scan->path;
+    struct path *path = &cursor->path;
+    struct buffer *buffer;
     uint32_t level;
 
-    *leaf = NULL;
-    TRY(step_sideways(scan, &level));
-    while (level-- > 0) {
-        TRY(page_read_node(scan->tree, path->pages[level], level, leaf));
-        if (level == 0)
-            break;
-        path->positions[level] = scan->ascending ? 0 : node_count(node_in(*leaf)) - 1;
-        path->pages[level - 1] = node_child(node_in(*leaf), path->positions[level]);
-        fit_unpin(scan->tree.task, *leaf);
+    cursor_close(cursor);
+    TRY(step_sideways(cursor, &level));
+    if (level == 0)
+        return STATUS_NOT_FOUND;
+    if (++cursor->leaves > tree_pages(cursor->tree))
+        return FILE_DAMAGED(cursor->tree.task, "the tree of records leads to one leaf twice");
+    while (--level > 0) {
+        TRY(page_read_node(cursor->tree, path->pages[level], level, &buffer));
+        path->positions[level] = cursor->ascending ? 0 : node_count(node_in(buffer)) - 1;
+        path->pages[level - 1] = node_child(node_in(buffer), path->positions[level]);
+        fit_unpin(cursor->tree.task, buffer);
     }
+    TRY(page_read_next_leaf(cursor->tree, path->pages[0], &buffer));
+    cursor->leaf = buffer;
+    cursor->gap = cursor->ascending ? 0 : node_count(node_in(buffer));
     return STATUS_OK;
+}
+
+enum status cursor_step(struct cursor *cursor, struct cell *cell)
+{
+    if (!cursor->leaf)
+        return STATUS_NOT_FOUND;
+    if (cursor->gap == (cursor->ascending ? node_count(node_in(cursor->leaf)) : 0))
+        TRY(next_leaf(cursor));
+    *cell = node_cell(node_in(cursor->leaf), cursor->ascending ? cursor->gap++ : --cursor->gap);
+    return STATUS_OK;
+}
+
+/* ---- Scans ---- */
+
+/* STATUS_NOT_FOUND once the visitor has had enough. */
+static enum status visit(struct tree tree, struct keyed_visitor *visitor, struct cell cell)
+{
+    if (!cell.spilled)
+        return visitor->visit(visitor, cell.key, cell.value) ? STATUS_OK : STATUS_NOT_FOUND;
+
+    const size_t size = value_size(cell);
+    uint8_t *value = malloc(size + 1);
+    enum status status =
+        value ? value_read(tree, cell, (struct extent){0, size}, value) : STATUS_NO_MEMORY;
+
+    if (status == STATUS_OK && !visitor->visit(visitor, cell.key, (struct span){value, size}))
+        status = STATUS_NOT_FOUND;
+    free(value);
+    return status;
 }
 
 enum status tree_scan(struct tree tree, const struct keyed_request *request)
 {
-    const enum keyed_start start = request->start;
-    struct scan scan = {tree, request->visitor, .ascending = start <= KEYED_AFTER};
-    struct buffer *leaf;
+    struct cursor cursor;
+    struct cell cell;
+    enum status status = cursor_open(&cursor, tree, request->start, request->key);
 
-    if (tree_pages(tree) == 0)
-        return STATUS_OK;
-    TRY(tree_descend(tree, start == KEYED_LAST ? NULL : &request->key, &scan.path, &leaf));
-
-    size_t gap = scan.path.positions[0] +
-                 (scan.path.found && (start == KEYED_AFTER || start == KEYED_DOWN_FROM));
-    for (uint64_t leaves = 0; leaves < tree_pages(tree); leaves++) {
-        const enum status status = visit_leaf(&scan, node_in(leaf), gap);
-        fit_unpin(tree.task, leaf);
-        if (status != STATUS_OK || scan.ended)
-            return status;
-        TRY(next_leaf(&scan, &leaf));
-        if (!leaf)
-            return STATUS_OK;
-        gap = scan.ascending ? 0 : node_count(node_in(leaf));
-    }
-    fit_unpin(tree.task, leaf);
-    return FILE_DAMAGED(tree.task, "the tree of records leads to one leaf twice");
+    while (status == STATUS_OK && (status = cursor_step(&cursor, &cell)) == STATUS_OK)
+        status = visit(tree, request->visitor, cell);
+    cursor_close(&cursor);
+    return status == STATUS_NOT_FOUND ? STATUS_OK : status;
 }

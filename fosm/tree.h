@@ -45,6 +45,9 @@ static inline uint64_t tree_pages(struct tree tree)
 /* Pins the node in a page, which is checked to be a sound one of that level. */
 enum status page_read_node(struct tree tree, uint32_t page, uint32_t level, struct buffer **out);
 
+/* The same for the next leaf of a scan, reading ahead while leaves follow one another. */
+enum status page_read_next_leaf(struct tree tree, uint32_t page, struct buffer **out);
+
 /* A node for the change to alter. */
 enum status page_own_node(struct tree tree, uint32_t page, uint32_t level, struct node *out);
 
@@ -64,19 +67,40 @@ struct overflow {
 size_t value_size(struct cell cell);
 struct overflow overflow_start(struct cell cell);
 
-/* Moves on by one page, copying at most `capacity` of its bytes to `into`. */
-enum status overflow_step(struct tree tree, struct overflow *at, uint8_t *into, size_t capacity);
+/* Moves on by one page. `part` of what it holds is copied to `into`. */
+enum status overflow_step(struct tree tree, struct overflow *at, struct extent part, uint8_t *into);
 
-enum status value_read(struct tree tree, struct cell cell, uint8_t *into, size_t capacity);
+/* Copies as much of `part` as the value has. The part starts within the first page. */
+enum status value_read(struct tree tree, struct cell cell, struct extent part, uint8_t *into);
 enum status value_spill(struct tree tree, struct span value, uint8_t spill[CELL_SPILL_SIZE]);
 enum status value_free(struct tree tree, struct cell cell);
 
 /* ---- search.c ---- */
 
-/* Finds where a key belongs in a tree that is not empty, and pins that leaf. NULL: past all keys.
- */
+/* Pins the leaf where a key belongs (NULL: past all keys) in a tree that is not empty. */
 enum status tree_descend(struct tree tree, const struct span *key, struct path *path,
                          struct buffer **leaf);
+
+/* Pins the leaf that has the key, and sets its cell. */
+enum status tree_find(struct tree tree, struct span key, struct buffer **leaf, struct cell *cell);
+
+/* A way through the cells of a tree that does not change meanwhile. */
+struct cursor {
+    struct tree tree;
+    bool ascending;
+    struct path path;
+    struct buffer *leaf; /* pinned; NULL at the end */
+    size_t gap;          /* the position after it */
+    uint64_t leaves;
+};
+
+/* Call cursor_close() whatever this returns. */
+enum status cursor_open(struct cursor *cursor, struct tree tree, enum keyed_start start,
+                        struct span key);
+
+/* STATUS_NOT_FOUND at the end. The cell lasts until the next step. */
+enum status cursor_step(struct cursor *cursor, struct cell *cell);
+void cursor_close(struct cursor *cursor);
 
 enum status tree_get(struct tree tree, struct keyed_request *request);
 enum status tree_scan(struct tree tree, const struct keyed_request *request);

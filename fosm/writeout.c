@@ -88,6 +88,7 @@ static enum status gather(struct batch *batch, struct fosm_file *file, uint8_t *
             batch->records[batch->count] = (struct asm_record){.from = buffer->bytes};
             batch->buffers[batch->count] = buffer;
             batch->slots[batch->count++] = slot;
+            atomic_fetch_add_explicit(&file->writes, 1, memory_order_relaxed);
             if (batch->count == ASM_LIST_MAX)
                 TRY(batch_write(batch));
         }

@@ -21,6 +21,7 @@
 
 #include "base/file.h"
 #include "base/keyed.h"
+#include "base/records.h"
 #include "base/store.h"
 #include "base/task.h"
 
@@ -216,12 +217,16 @@ enum status bfs_swap(struct bfs_task *task, struct bfs_file *a, struct bfs_file 
 /* A request on the file's extended attributes, whose names are the record keys. */
 enum status bfs_xattr(struct bfs_task *task, struct bfs_file *file, struct keyed_request *request);
 
-/* ---- Rights and interlocks. Between tasks, a file has many readers or one writer. ---- */
+/*
+ * ---- Rights and interlocks. Between tasks, a file has many readers or one writer; but those who
+ * come for its records never shut one another out. ----
+ */
 
 /* Who asks for a file, and how they came to it. */
 struct bfs_asker {
     struct file_id account;
     enum access link; /* what their link may do; ACCESS_NONE: they came by the owner's own name */
+    bool for_records;
 };
 
 /* What the rights let the asker do. STATUS_STALE_LINK for a link to a file that has been deleted.
@@ -274,6 +279,69 @@ struct bfs_grant_lister {
 
 enum status bfs_list_grants(struct bfs_task *task, struct bfs_file *file,
                             struct bfs_grant_lister *lister);
+
+/* ---- Record files and chains. STATUS_WRONG_TYPE if the file holds bytes. ---- */
+
+bool bfs_has_records(const struct bfs_file *file);
+
+/* Makes an empty, regular file a record file. */
+enum status bfs_define_records(struct bfs_task *task, struct bfs_file *file,
+                               const struct record_definition *definition);
+enum status bfs_describe_records(struct bfs_task *task, struct bfs_file *file,
+                                 struct record_info *info);
+
+/* Checks that a batch is made of actions, and finds the access that they need. */
+enum status bfs_weigh_batch(struct bfs_task *task, struct record_batch *batch, enum access *mode);
+
+/*
+ * Runs a batch on a file to which `account` has been admitted. Where a chain leads to another file
+ * the account needs rights to that too. Ends the visit to any other file.
+ */
+enum status bfs_run_batch(struct bfs_task *task, struct bfs_file *file, struct file_id account,
+                          struct record_batch *batch);
+
+/* Both files are claimed, and have one owner. */
+enum status bfs_define_group(struct bfs_task *task, struct bfs_file *mother,
+                             struct bfs_file *daughter, const char *name);
+
+/* By either of its files. `*left` is set up for bfs_sweep_group(), which frees its links' space. */
+struct bfs_remains {
+    struct file_id daughter;
+    uint32_t group;
+};
+
+enum status bfs_drop_group(struct bfs_task *task, struct bfs_file *file, const char *name,
+                           struct bfs_remains *left);
+enum status bfs_sweep_group(struct bfs_task *task, struct bfs_remains remains, bool *more);
+
+/* STATUS_CHAINED if the file is in a chain group, and so must keep its records. */
+enum status bfs_require_unchained(struct bfs_task *task, struct bfs_file *file);
+
+/* The copying of a record file, a part in each attempt. Its caller zeroes it, and frees `cells`. */
+struct bfs_copy {
+    bool keeps_groups;
+    uint8_t fill; /* 0: as the file has it */
+    enum organization organization;
+    struct key_buffer last; /* of the cells taken out */
+    uint8_t *cells;
+    size_t size; /* 0 once all has been copied */
+    size_t capacity;
+};
+
+/* The next part comes out of one file and goes into an empty one, which may be in another store. */
+enum status bfs_copy_out(struct bfs_task *task, struct bfs_file *file, struct bfs_copy *copy);
+enum status bfs_copy_in(struct bfs_task *task, struct bfs_file *file, const struct bfs_copy *copy);
+
+/*
+ * Locks a record file that is open for writing, until it is unlocked or the handle is closed or
+ * loses that right. Tasks get their turns in order. Meanwhile only this task, and those that give
+ * the combination, change the file; with a combination of 0 nobody does. Not within an attempt.
+ */
+enum status bfs_lock(struct bfs_task *task, struct bfs_handle *handle, uint64_t combination,
+                     uint32_t wait_ms);
+
+/* A combination of 0 does for the task's own lock. */
+enum status bfs_unlock(struct bfs_task *task, struct bfs_file *file, uint64_t combination);
 
 /* ---- Checking a store that nobody changes. Faults go to the audit; errors are returned. ---- */
 

@@ -16,12 +16,13 @@
 
 #include "base/file.h"
 #include "base/keyed.h"
+#include "base/records.h"
 #include "base/store.h"
 #include "base/task.h"
 
 #define FOSM_STATE_SIZE  136 /* the FOSM's part of a descriptor; all zeros is an empty file */
 #define FOSM_ANCHOR_SIZE 160
-#define FOSM_FILE_CORE   384 /* the most bytes that a struct fosm_file takes */
+#define FOSM_FILE_CORE   400 /* the most bytes that a struct fosm_file takes */
 
 struct fosm;
 struct fosm_task;
@@ -104,8 +105,8 @@ struct fosm_file_info {
     enum organization organization;
     uint64_t length;    /* of its address space */
     uint64_t allocated; /* bytes in its physical records, those of the FIT included */
-    uint64_t entries;   /* keyed: data records */
-    uint64_t content;   /* keyed: bytes in their keys and values */
+    uint64_t entries;   /* cells of its tree */
+    uint64_t content;   /* bytes in their keys and values */
 };
 
 /* Makes a handle from a stored state, which is checked. */
@@ -176,6 +177,74 @@ uint8_t *fosm_patch(struct fosm_file *table, uint64_t offset);
 enum status fosm_keyed(struct fosm_task *task, struct fosm_file *file,
                        struct keyed_request *request);
 
+/*
+ * ---- Record files: the keyed and list organizations as users have them, each on one tree. ----
+ *
+ * STATUS_EXISTS and STATUS_NOT_FOUND alter nothing. A result that does not fit gives
+ * STATUS_TOO_LARGE and marks the output as full. A record's *id* is its stored key or, in a list
+ * file, its number as key_add_number() has it.
+ */
+
+/* Keys of the tree that start with this byte are the caller's, to use through fosm_keyed(). */
+#define FOSM_ANNEX 2
+
+#define FOSM_DEFINITION_SIZE 24
+
+void fosm_definition_encode(const struct record_definition *definition,
+                            uint8_t bytes[FOSM_DEFINITION_SIZE]);
+bool fosm_definition_decode(const uint8_t bytes[FOSM_DEFINITION_SIZE],
+                            struct record_definition *definition);
+
+/* A record file while one request uses it. Whoever alters a field sets `is_changed`. */
+struct fosm_records {
+    struct fosm_task *task;
+    struct fosm_file *file;
+    struct record_definition definition;
+    uint64_t count;
+    uint64_t bytes;
+    uint64_t last_number;
+    uint64_t last_cluster; /* these two are counted by the caller */
+    uint32_t last_group;
+    bool is_changed;
+};
+
+/* Makes an empty file a record file. */
+enum status fosm_records_define(struct fosm_task *task, struct fosm_file *file,
+                                const struct record_definition *definition);
+
+enum status fosm_records_begin(struct fosm_task *task, struct fosm_file *file,
+                               struct fosm_records *records);
+enum status fosm_records_end(struct fosm_records *records);
+
+/* Fills in all but the lock and the groups. */
+enum status fosm_records_describe(const struct fosm_records *records, struct record_info *info);
+
+/* RECORD_GET, and the four scans. */
+enum status fosm_records_get(const struct fosm_records *records, const struct record_entry *action,
+                             struct record_output *output);
+enum status fosm_records_scan(const struct fosm_records *records, const struct record_entry *action,
+                              struct record_output *output);
+
+/* The id of the record that an action names, which exists. */
+enum status fosm_records_find(const struct fosm_records *records, const struct record_entry *action,
+                              struct key_buffer *id);
+
+/* Gives a record as a result; with no output, only looks for it. `cluster` is a hint, or 0. */
+enum status fosm_records_read(const struct fosm_records *records, struct span id, uint64_t cluster,
+                              const struct record_entry *action, struct record_output *output);
+
+/* Adds a result that has no record. */
+enum status fosm_records_answer(struct record_output *output, enum record_result result,
+                                uint64_t number);
+
+/*
+ * RECORD_INSERT, _UPDATE, _STORE and _NOTE. New records of a list file that are given the same
+ * `cluster`, if it is not 0, are stored together. `*number` is the record's, or its duplicate's.
+ */
+enum status fosm_records_put(struct fosm_records *records, const struct record_entry *action,
+                             uint64_t cluster, uint64_t *number);
+enum status fosm_records_remove(struct fosm_records *records, struct span id);
+
 /* ---- Checking a store that nobody changes. Faults go to the audit; errors are returned. ---- */
 
 enum status fosm_audit_begin(struct fosm_task *task, struct audit *audit);
@@ -183,6 +252,8 @@ enum status fosm_audit_begin(struct fosm_task *task, struct audit *audit);
 /* Reads every record of the file from its device, and checks its FIT and its organization. */
 enum status fosm_audit_file(struct fosm_task *task, struct fosm_file *file, struct audit *audit);
 
+/* For a record file in which fosm_audit_file() has found no fault. STATUS_DAMAGED says why not. */
+enum status fosm_audit_records(const struct fosm_records *records);
 enum status fosm_audit_end(struct fosm_task *task, struct audit *audit);
 
 #endif

@@ -15,6 +15,7 @@
 
 #include "base/file.h"
 #include "base/keyed.h"
+#include "base/records.h"
 #include "base/store.h"
 #include "base/task.h"
 
@@ -199,6 +200,7 @@ struct lfs_template {
     const char *target; /* of a symbolic link */
     uint64_t device;    /* of a character or block special file */
     const char *volume;
+    const struct record_definition *records; /* makes a regular file a record file */
 };
 
 /* Makes a file. With `replace` it takes the place of anything but a directory. */
@@ -316,11 +318,20 @@ struct lfs_replacement {
     /* Leave a file that has other hard links as it is, and give this name a new file. */
     bool unshare;
     const char *volume; /* as in a template; a file that is there already must be on it */
+
+    /*
+     * Only for a draft, which is then a record file: an empty one, or a compact copy of the one
+     * that is there, with its numbers and chains. A record file that is there is locked meanwhile.
+     */
+    const struct record_definition *records;
+    bool copies;
+    uint8_t fill; /* of the copy; 0: as it is */
 };
 
 /*
  * Opens a draft: an empty, nameless file that lfs_close() puts at the pathname in one step. A
- * regular file that is already there keeps its identity, and is held for writing meanwhile;
+ * regular file that is already there keeps its identity, and is held for writing meanwhile (unless
+ * it is copied, it must be in no chain group);
  * anything else but a directory is replaced. A draft on which a change has failed can only be
  * discarded.
  */
@@ -362,6 +373,35 @@ enum status lfs_punch(struct lfs_session *session, const struct lfs_where *where
  */
 enum status lfs_find_data(struct lfs_session *session, const struct lfs_where *where,
                           uint64_t offset, struct extent *data);
+
+/* ---- Record files. They are opened as other files are, but their writers may be many. ---- */
+
+/* A batch that changes the file waits `where->wait_ms` for its lock. */
+enum status lfs_records(struct lfs_session *session, const struct lfs_where *where,
+                        struct record_batch *batch);
+
+/* Any access will do; without the right to read, the counts are zero. */
+enum status lfs_describe_records(struct lfs_session *session, const struct lfs_where *where,
+                                 struct record_info *info);
+
+/*
+ * Locks the file until it is unlocked, or the handle is closed or loses the right to write.
+ * Meanwhile only this session, and batches that give the combination, which is not 0, change it.
+ */
+enum status lfs_lock(struct lfs_session *session, uint32_t file, uint64_t combination,
+                     uint32_t wait_ms);
+
+/* For a writer who knows the combination; 0 does for the session's own lock. */
+enum status lfs_unlock(struct lfs_session *session, const struct lfs_where *where,
+                       uint64_t combination);
+
+/* The owner of both files joins them in a chain group. Causes name the path. */
+enum status lfs_define_group(struct lfs_session *session, const char *name, const char *mother,
+                             const char *daughter, uint32_t wait_ms);
+
+/* Ends a group, by either of its files. Their records stay. */
+enum status lfs_drop_group(struct lfs_session *session, const char *name, const char *path,
+                           uint32_t wait_ms);
 
 /*
  * ---- Nodes: for a mount, which reaches files by number and keeps what it has seen. ----

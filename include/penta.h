@@ -62,7 +62,8 @@ enum penta_status {
     PENTA_UNSUPPORTED = 21,
     PENTA_IO = 22, /* also stands for a code that is newer than the library */
     PENTA_NO_MEMORY = 23,
-    PENTA_DISCONNECTED = 24
+    PENTA_DISCONNECTED = 24,
+    PENTA_CHAINED = 25
 };
 
 /* The status as the protocol spells it, such as "not_found". Static. */

@@ -41,6 +41,17 @@ static enum status reach(struct lfs_session *session, const struct lfs_where *wh
     return STATUS_OK;
 }
 
+enum status where_reach(struct lfs_session *session, const struct lfs_where *where,
+                        struct bfs_file **out, enum access *allowed)
+{
+    struct reached reached;
+
+    TRY(reach(session, where, false, &reached));
+    *out = reached.file;
+    *allowed = reached.allowed;
+    return STATUS_OK;
+}
+
 /* What can be told from the entry alone. */
 static void sketch(struct lfs_session *session, struct entry entry, struct lfs_info *info)
 {

@@ -14,12 +14,21 @@ struct destination {
     struct bfs_file *file; /* claimed and admitted; NULL: the name is to be given to a new file */
 };
 
+/* Those who use a record file need not leave for a draft of records, which locks it instead. */
+static struct bfs_asker asker_to(struct lfs_session *session, const struct destination *to,
+                                 const struct lfs_replacement *replacement, bool is_locked)
+{
+    return is_locked && (replacement->records || replacement->copies)
+               ? asker_at(session, to->place.entry, to->file)
+               : asker_for(session, to->place.entry);
+}
+
+/* `draft` is NULL until it is published. */
 static enum status claim_destination(struct lfs_session *session, const char *path, bool follow,
                                      const struct lfs_replacement *replacement,
-                                     struct destination *to)
+                                     const struct handle *draft, struct destination *to)
 {
     const struct entry *entry = &to->place.entry;
-    struct bfs_file *file;
 
     to->file = NULL;
     TRY(path_claim(session, from_home(path), follow ? RESOLVE_FOLLOW : RESOLVE_PARENT, &to->place,
@@ -30,11 +39,18 @@ static enum status claim_destination(struct lfs_session *session, const char *pa
         return TASK_FAIL(session->task, STATUS_NOT_FOUND, "no such directory");
     if (entry->type != FILE_REGULAR)
         return STATUS_OK;
-    TRY(entry_reach(session, *entry, true, &file));
-    TRY(bfs_admit(session->bfs, file, asker_for(session, *entry), ACCESS_WRITE));
-    if (!replacement->unshare || entry->link != ACCESS_NONE || bfs_links(file) == 1)
-        to->file = file;
-    return STATUS_OK;
+    TRY(entry_reach(session, *entry, true, &to->file));
+    TRY(bfs_admit(
+        session->bfs, to->file,
+        asker_to(session, to, replacement, !draft || file_id_equal(draft->replaces, entry->id)),
+        replacement->copies ? ACCESS_BOTH : ACCESS_WRITE));
+    if (replacement->copies)
+        return STATUS_OK;
+    if (replacement->unshare && entry->link == ACCESS_NONE && bfs_links(to->file) > 1) {
+        to->file = NULL;
+        return STATUS_OK;
+    }
+    return bfs_require_unchained(session->bfs, to->file);
 }
 
 /* Of another user's file, a writer sets only the times. */
@@ -70,9 +86,10 @@ static enum status put_once(struct lfs_session *session, const struct lfs_where 
 {
     struct destination to;
 
+    assert(!replacement->records && !replacement->copies);
     if (contents.size > LFS_TRANSFER_MAX)
         return STATUS_TOO_LARGE;
-    TRY(claim_destination(session, where->path, where->follow, replacement, &to));
+    TRY(claim_destination(session, where->path, where->follow, replacement, NULL, &to));
     TRY(check_volume(session, &to, replacement->volume));
     if (to.file) {
         TRY(bfs_clear(session->bfs, to.file));
@@ -105,22 +122,36 @@ static enum status make_like(struct lfs_session *session, const struct bfs_file 
 
 static enum status open_draft(struct lfs_session *session, const char *path, struct handle *handle)
 {
+    const struct lfs_replacement *replacement = &handle->replacement;
     struct destination to;
     struct bfs_file *draft;
 
     handle->target = NULL;
-    TRY(claim_destination(session, path, handle->follow, &handle->replacement, &to));
-    TRY(check_volume(session, &to, handle->replacement.volume));
+    handle->replaces = (struct file_id){0};
+    handle->locks_target = false;
+    TRY(claim_destination(session, path, handle->follow, replacement, NULL, &to));
+    TRY(check_volume(session, &to, replacement->volume));
+    if (replacement->copies && !(to.file && bfs_has_records(to.file)))
+        return to.place.entry.type == FILE_FREE
+                   ? STATUS_NOT_FOUND
+                   : TASK_FAIL(session->task, STATUS_WRONG_TYPE, "not a record file");
     if (to.file) {
-        TRY(bfs_open(session->bfs, to.file, asker_for(session, to.place.entry), ACCESS_WRITE,
+        const struct bfs_asker asker = asker_to(session, &to, replacement, true);
+
+        TRY(bfs_open(session->bfs, to.file, asker, replacement->copies ? ACCESS_BOTH : ACCESS_WRITE,
                      &handle->target));
+        handle->replaces = bfs_id(to.file);
+        handle->locks_target = asker.for_records;
         TRY(make_like(session, to.file, &draft));
     } else {
-        TRY(make_regular(session, &to, handle->replacement.volume, &draft));
+        TRY(make_regular(session, &to, replacement->volume, &draft));
     }
+    if (replacement->records && !replacement->copies)
+        TRY(bfs_define_records(session->bfs, draft, replacement->records));
 
     /* A draft of another user's file is theirs; the target's handle says if it may be written. */
     const struct bfs_asker owner = {.account.index = bfs_owner(draft)};
+
     return bfs_open(session->bfs, draft, owner, ACCESS_BOTH, &handle->open);
 }
 
@@ -136,13 +167,17 @@ enum status lfs_open_draft(struct lfs_session *session, const struct lfs_where *
     handle->replacement = *replacement;
     while (bfs_attempt(session->bfs, BFS_TO_CHANGE, where->wait_ms, &status))
         status = open_draft(session, where->path, handle);
-    handle->replacement.volume = NULL; /* the caller's, and not needed again */
-    if (status != STATUS_OK) {
+    if (status != STATUS_OK)
         handle->open = handle->target = NULL; /* undone with the attempt */
-        handle_drop(session, *file);
-    } else {
+    if (status == STATUS_OK && handle->locks_target)
+        status = bfs_lock(session->bfs, handle->target, 0, where->wait_ms);
+    if (status == STATUS_OK && replacement->copies)
+        status = records_copy(session, handle->target, session, handle,
+                              (struct bfs_copy){.keeps_groups = true, .fill = replacement->fill});
+    if (status == STATUS_OK)
         handle->is_held = true;
-    }
+    else
+        handle_drop(session, *file);
     return status;
 }
 
@@ -151,11 +186,13 @@ static enum status publish(struct lfs_session *session, const struct handle *han
     struct destination to;
     struct bfs_file *draft;
 
-    TRY(claim_destination(session, handle->path, handle->follow, &handle->replacement, &to));
+    TRY(claim_destination(session, handle->path, handle->follow, &handle->replacement, handle,
+                          &to));
     TRY(handle_use(session, handle, ACCESS_WRITE, &draft));
-    if (to.file ? bfs_owner(to.file) != bfs_owner(draft) ||
-                      bfs_id(to.file).volume != bfs_id(draft).volume
-                : bfs_owner(draft) != session->user->account.index)
+    if ((handle->replacement.copies && !file_id_equal(to.place.entry.id, handle->replaces)) ||
+        (to.file ? bfs_owner(to.file) != bfs_owner(draft) ||
+                       bfs_id(to.file).volume != bfs_id(draft).volume
+                 : bfs_owner(draft) != session->user->account.index))
         return TASK_FAIL(session->task, STATUS_BUSY,
                          "the name was given to another file while this one was being written");
     if (to.file)

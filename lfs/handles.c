@@ -138,7 +138,7 @@ static enum status open_once(struct lfs_session *session, const struct lfs_where
     TRY(path_find(session, where, false, &place, &file));
     TRY(require_regular(session, place.entry.type));
     handle->link = place.entry.link;
-    return bfs_open(session->bfs, file, asker_for(session, place.entry), handle->mode,
+    return bfs_open(session->bfs, file, asker_at(session, place.entry, file), handle->mode,
                     &handle->open);
 }
 
@@ -194,7 +194,7 @@ enum status where_admit(struct lfs_session *session, const struct lfs_where *whe
         TRY(require_regular(session, place.entry.type));
         if (is_held_link(where, place.entry, *out))
             return mode & ~bfs_held(session->bfs, *out) ? STATUS_STALE_LINK : STATUS_OK;
-        return bfs_admit(session->bfs, *out, asker_for(session, place.entry), mode);
+        return bfs_admit(session->bfs, *out, asker_at(session, place.entry, *out), mode);
     }
     TRY(handle_find(session, where->file, &handle));
     if (mode & ~handle->mode)

@@ -81,8 +81,10 @@ struct handle {
     bool is_draft;
     bool spoilt;
     bool follow;
+    struct file_id replaces;   /* the target's */
     struct bfs_handle *target; /* the file that it is to replace, if any */
-    struct lfs_replacement replacement;
+    bool locks_target;
+    struct lfs_replacement replacement; /* its pointers are followed only while it is opened */
     char path[];
 };
 
@@ -208,7 +210,14 @@ enum status path_blame(struct lfs_session *session, const char *path, enum statu
 
 static inline struct bfs_asker asker_for(const struct lfs_session *session, struct entry entry)
 {
-    return (struct bfs_asker){session->user->account, entry.link};
+    return (struct bfs_asker){session->user->account, .link = entry.link};
+}
+
+/* For one who takes a visited file as it is, and so comes for its records if it has them. */
+static inline struct bfs_asker asker_at(const struct lfs_session *session, struct entry entry,
+                                        const struct bfs_file *file)
+{
+    return (struct bfs_asker){session->user->account, entry.link, bfs_has_records(file)};
 }
 
 static inline bool where_is_handle(const struct lfs_where *where)
@@ -240,6 +249,10 @@ void watch_tell_name(struct lfs_session *session, struct file_id directory, cons
 
 /* For a visited file of the user's own. */
 void describe_own(struct lfs_session *session, struct bfs_file *file, struct lfs_info *info);
+
+/* Visits a file whatever its interlock, and says what the session may do to it. */
+enum status where_reach(struct lfs_session *session, const struct lfs_where *where,
+                        struct bfs_file **out, enum access *allowed);
 
 /* ---- names.c ---- */
 
@@ -287,6 +300,13 @@ enum status require_regular(struct lfs_session *session, enum file_type type);
 /* ---- draft.c ---- */
 
 enum status draft_publish(struct lfs_session *session, const struct handle *draft);
+
+/* ---- records.c ---- */
+
+/* Fills a draft with the records of a file that `reader`, perhaps of another store, has open. */
+enum status records_copy(struct lfs_session *reader, const struct bfs_handle *from,
+                         struct lfs_session *session, const struct handle *draft,
+                         struct bfs_copy copy);
 
 /* ---- shares.c ---- */
 

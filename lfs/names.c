@@ -38,9 +38,12 @@ enum status file_make(struct lfs_session *session, const struct lfs_template *te
     attributes->given |= ATTRIBUTE_MODE | ATTRIBUTE_UID | ATTRIBUTE_GID;
     TRY(bfs_choose_volume(session->bfs, &placement, &made.volume));
     TRY(bfs_create(session->bfs, &made, out));
-    if (type != FILE_SYMLINK)
+    if (type == FILE_SYMLINK)
+        TRY(bfs_write(session->bfs, *out, 0, span_of_text(template->target)));
+    else if (template->records)
+        TRY(bfs_define_records(session->bfs, *out, template->records));
+    else
         return STATUS_OK;
-    TRY(bfs_write(session->bfs, *out, 0, span_of_text(template->target)));
     return bfs_set_attributes(session->bfs, *out, attributes);
 }
 
@@ -97,6 +100,8 @@ static enum status check_template(struct lfs_session *session, const struct lfs_
 {
     if (template->type < FILE_REGULAR || template->type > FILE_BLOCK)
         return TASK_FAIL(session->task, STATUS_BAD_REQUEST, "no such type of file");
+    if (template->records && template->type != FILE_REGULAR)
+        return TASK_FAIL(session->task, STATUS_BAD_REQUEST, "only a regular file holds records");
     if (template->type != FILE_SYMLINK)
         return STATUS_OK;
     if (!template->target || template->target[0] == 0)

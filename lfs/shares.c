@@ -93,7 +93,8 @@ static enum status offer(struct search *search, struct bfs_file *file)
 
     struct lfs_share share = {session->tree->name, search->walk.path, NULL, info.rights.anyone};
     if (!own)
-        TRY(bfs_allowed(session->bfs, file, (struct bfs_asker){session->user->account, ACCESS_BOTH},
+        TRY(bfs_allowed(session->bfs, file,
+                        (struct bfs_asker){session->user->account, .link = ACCESS_BOTH},
                         &share.access));
     if (share.access != info.rights.anyone)
         share.user = session->user->name;

@@ -1,6 +1,8 @@
 /* Users: their entries in the root directory, and the copy of them all that is kept in core. */
 #include "internal.h"
 
+#include "base/name.h"
+
 /* A user's entry in the root directory goes on with these fields. */
 enum user_offset {
     AT_ACCOUNT_KEY = ENTRY_SIZE,
@@ -15,11 +17,7 @@ enum user_offset {
 
 bool user_name_is_valid(const char *name)
 {
-    const size_t size = strlen(name);
-
-    return size > 0 && size <= LFS_USER_NAME_MAX && name[0] != '-' && name[0] != '.' &&
-           strspn(name, "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789._-@$") ==
-               size;
+    return name_is_plain(name, LFS_USER_NAME_MAX, "@$");
 }
 
 /* ---- The root directory ---- */

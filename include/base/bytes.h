@@ -41,6 +41,18 @@ static inline int span_compare(struct span a, struct span b)
     return order != 0 ? order : (a.size > b.size) - (a.size < b.size);
 }
 
+static inline bool span_starts_with(struct span span, struct span start)
+{
+    return span.size >= start.size &&
+           span_compare((struct span){span.data, start.size}, start) == 0;
+}
+
+/* What is left of the span after its first `size` bytes, which it must have. */
+static inline struct span span_after(struct span span, size_t size)
+{
+    return (struct span){span.data + size, span.size - size};
+}
+
 /* Copies the span to `to` and returns the end of the copy. */
 static inline uint8_t *span_copy(uint8_t *to, struct span span)
 {
@@ -85,6 +97,17 @@ static inline void put_le64(uint8_t *at, uint64_t value)
 {
     put_le32(at, (uint32_t)value);
     put_le32(at + 4, (uint32_t)(value >> 32));
+}
+
+/* Big-endian, for the numbers in record keys, which are compared as bytes. */
+static inline uint64_t get_be64(const uint8_t *at)
+{
+    return __builtin_bswap64(get_le64(at));
+}
+
+static inline void put_be64(uint8_t *at, uint64_t value)
+{
+    put_le64(at, __builtin_bswap64(value));
 }
 
 #endif

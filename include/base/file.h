@@ -48,6 +48,7 @@ enum file_type {
 enum organization {
     ORGANIZATION_DIRECT, /* bytes, by file address */
     ORGANIZATION_KEYED,  /* data records, by record key */
+    ORGANIZATION_LIST,   /* data records, by number, and perhaps by record key too */
     ORGANIZATION_COUNT,
 };
 
@@ -99,7 +100,7 @@ struct file_info {
     uint64_t device;    /* of a character or block special file */
     uint64_t size;      /* bytes */
     uint64_t allocated; /* bytes in the physical records that it takes */
-    uint64_t entries;   /* of a directory or other keyed file */
+    uint64_t entries;   /* of a directory */
 };
 
 /* A stretch of a file's addresses. */

@@ -8,8 +8,48 @@
 
 #include "base/bytes.h"
 
-#define KEYED_KEY_MAX   288
+#include <assert.h>
+
+#define KEYED_KEY_MAX   300
 #define KEYED_VALUE_MAX (2 * MIB)
+
+/* A record key that is being put together. */
+struct key_buffer {
+    size_t size;
+    uint8_t bytes[KEYED_KEY_MAX];
+};
+
+static inline struct span key_span(const struct key_buffer *key)
+{
+    return (struct span){key->bytes, key->size};
+}
+
+static inline void key_add(struct key_buffer *key, struct span bytes)
+{
+    assert(bytes.size <= KEYED_KEY_MAX - key->size);
+    span_copy(key->bytes + key->size, bytes);
+    key->size += bytes.size;
+}
+
+static inline void key_set(struct key_buffer *key, struct span bytes)
+{
+    key->size = 0;
+    key_add(key, bytes);
+}
+
+static inline void key_start(struct key_buffer *key, uint8_t first)
+{
+    key->bytes[0] = first;
+    key->size = 1;
+}
+
+static inline void key_add_number(struct key_buffer *key, uint64_t number)
+{
+    uint8_t bytes[sizeof number];
+
+    put_be64(bytes, number);
+    key_add(key, (struct span){bytes, sizeof bytes});
+}
 
 enum keyed_op {
     KEYED_GET,  /* STATUS_NOT_FOUND without the key */
@@ -45,7 +85,7 @@ struct keyed_request {
 
     uint8_t *into; /* KEYED_GET: takes the first `capacity` bytes of the value */
     size_t capacity;
-    size_t size; /* set to the size of the whole value */
+    size_t size; /* set to the size of the whole value that was got, replaced or removed */
 
     enum keyed_start start; /* KEYED_SCAN */
     struct keyed_visitor *visitor;

@@ -32,7 +32,8 @@
     X(UNSUPPORTED, "unsupported", "not supported")                                                 \
     X(IO, "io", "input/output error")                                                              \
     X(NO_MEMORY, "no_memory", "out of memory")                                                     \
-    X(DISCONNECTED, "disconnected", "the connection to the daemon was lost")
+    X(DISCONNECTED, "disconnected", "the connection to the daemon was lost")                       \
+    X(CHAINED, "chained", "the file is in a chain group")
 
 enum status {
 #define X(name, code, message) STATUS_##name,

@@ -3,9 +3,9 @@
 
 static struct lfs_replacement read_replacement(const struct request *request)
 {
-    return (struct lfs_replacement){request_attributes(request),
-                                    request_flag(request, "unshare", false),
-                                    request_name(request, "volume")};
+    return (struct lfs_replacement){.attributes = request_attributes(request),
+                                    .unshare = request_flag(request, "unshare", false),
+                                    .volume = request_name(request, "volume")};
 }
 
 static enum status op_open(struct request *request)

@@ -15,6 +15,7 @@ const char *const wire_file_types[FILE_TYPE_COUNT + 1] = {
 const char *const wire_organizations[ORGANIZATION_COUNT + 1] = {
     [ORGANIZATION_DIRECT] = "direct",
     [ORGANIZATION_KEYED] = "keyed",
+    [ORGANIZATION_LIST] = "list",
 };
 
 const char *const wire_devices[] = {

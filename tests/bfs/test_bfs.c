@@ -301,8 +301,8 @@ TEST(many_readers_or_one_writer_and_revocation)
     OK(bfs_task_new(bfs, &test_task, &other));
 
     const struct file_id ids[] = {new_file(FILE_REGULAR), new_file(FILE_ACCOUNT)};
-    const struct bfs_asker owner = {account, ACCESS_NONE};
-    const struct bfs_asker guest = {ids[1], ACCESS_BOTH};
+    const struct bfs_asker owner = {account, .link = ACCESS_NONE};
+    const struct bfs_asker guest = {ids[1], .link = ACCESS_BOTH};
     open_as(other, ids[0], guest, ACCESS_READ, STATUS_DENIED);
     OK(DO(ids[0], GRANT, .asker = guest, .access = ACCESS_READ));
     open_as(other, ids[0], guest, ACCESS_WRITE, STATUS_DENIED);

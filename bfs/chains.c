@@ -1,0 +1,213 @@
+/* The links of chains, and deletions that cascade along them. */
+#include "chains.h"
+
+#define NUMBER_SIZE sizeof(uint64_t)
+
+static void cell_key(struct key_buffer *key, const struct chain *chain, enum chain_cell kind)
+{
+    annex_key(key, chain->group);
+    key->bytes[key->size++] = (uint8_t)kind;
+    if (kind == CELL_MOTHER || kind == CELL_LINK)
+        key_add_number(key, chain->number);
+}
+
+/* ---- Reading ---- */
+
+static enum status find_chain(struct chain *chain, const struct key_buffer *key)
+{
+    struct key_buffer value;
+
+    TRY(annex_get(chain->sheet, key, &value));
+    if (value.size != NUMBER_SIZE)
+        return annex_expect(chain->sheet, STATUS_NOT_FOUND);
+    chain->number = get_le64(value.bytes);
+    return STATUS_OK;
+}
+
+enum status chain_of_mother(struct chain *chain, struct span mother)
+{
+    struct key_buffer key;
+
+    cell_key(&key, chain, CELL_HEAD);
+    key_add(&key, mother);
+    return find_chain(chain, &key);
+}
+
+enum status chain_of_daughter(struct chain *chain, uint64_t daughter)
+{
+    struct key_buffer key;
+
+    cell_key(&key, chain, CELL_MEMBER);
+    key_add_number(&key, daughter);
+    return find_chain(chain, &key);
+}
+
+enum status chain_mother(const struct chain *chain, struct key_buffer *mother)
+{
+    struct key_buffer key;
+
+    cell_key(&key, chain, CELL_MOTHER);
+    return annex_expect(chain->sheet, annex_get(chain->sheet, &key, mother));
+}
+
+enum status chain_links(const struct chain *chain, uint64_t daughter, struct links *links)
+{
+    struct key_buffer value;
+    struct key_buffer key;
+
+    cell_key(&key, chain, CELL_LINK);
+    key_add_number(&key, daughter);
+    TRY(annex_expect(chain->sheet, annex_get(chain->sheet, &key, &value)));
+    if (value.size != 2 * NUMBER_SIZE)
+        return annex_expect(chain->sheet, STATUS_NOT_FOUND);
+    *links = (struct links){get_le64(value.bytes), get_le64(value.bytes + NUMBER_SIZE)};
+    return STATUS_OK;
+}
+
+/* ---- Linking. Each of these inserts, updates or removes a cell, as `op` says. ---- */
+
+static enum status change_links(const struct chain *chain, enum keyed_op op, uint64_t daughter,
+                                struct links links)
+{
+    uint8_t value[2 * NUMBER_SIZE];
+    struct key_buffer key;
+
+    cell_key(&key, chain, CELL_LINK);
+    key_add_number(&key, daughter);
+    put_le64(value, links.before);
+    put_le64(value + NUMBER_SIZE, links.after);
+    return annex_change(chain->sheet, op, &key, (struct span){value, sizeof value});
+}
+
+/* A head or a member: the cell that leads from `id` to the chain. */
+static enum status change_way_in(const struct chain *chain, enum keyed_op op, enum chain_cell kind,
+                                 struct span id)
+{
+    uint8_t value[NUMBER_SIZE];
+    struct key_buffer key;
+
+    cell_key(&key, chain, kind);
+    key_add(&key, id);
+    put_le64(value, chain->number);
+    return annex_change(chain->sheet, op, &key, (struct span){value, sizeof value});
+}
+
+static enum status change_head(const struct chain *chain, enum keyed_op op, struct span mother)
+{
+    struct key_buffer key;
+
+    cell_key(&key, chain, CELL_MOTHER);
+    TRY(annex_change(chain->sheet, op, &key, mother));
+    TRY(change_way_in(chain, op, CELL_HEAD, mother));
+    return change_links(chain, op, 0, (struct links){0});
+}
+
+static enum status change_member(const struct chain *chain, enum keyed_op op, uint64_t daughter,
+                                 struct links links)
+{
+    uint8_t id[NUMBER_SIZE];
+
+    put_be64(id, daughter);
+    TRY(change_way_in(chain, op, CELL_MEMBER, (struct span){id, sizeof id}));
+    return change_links(chain, op, daughter, links);
+}
+
+/* Makes two places of the ring neighbours. */
+static enum status join(const struct chain *chain, uint64_t before, uint64_t after)
+{
+    struct links links;
+
+    TRY(chain_links(chain, before, &links));
+    TRY(change_links(chain, KEYED_UPDATE, before, (struct links){links.before, after}));
+    TRY(chain_links(chain, after, &links));
+    return change_links(chain, KEYED_UPDATE, after, (struct links){before, links.after});
+}
+
+enum status chain_begin(const struct chain *chain, struct span mother)
+{
+    return change_head(chain, KEYED_INSERT, mother);
+}
+
+enum status chain_add(const struct chain *chain, uint64_t daughter, struct links between)
+{
+    TRY(change_member(chain, KEYED_INSERT, daughter, between));
+    TRY(join(chain, between.before, daughter));
+    return join(chain, daughter, between.after);
+}
+
+enum status chain_remove(const struct chain *chain, uint64_t daughter)
+{
+    struct key_buffer mother;
+    struct links links;
+
+    TRY(chain_links(chain, daughter, &links));
+    TRY(change_member(chain, KEYED_REMOVE, daughter, links));
+    if (links.before != 0 || links.after != 0)
+        return join(chain, links.before, links.after);
+    TRY(chain_mother(chain, &mother));
+    return change_head(chain, KEYED_REMOVE, key_span(&mother));
+}
+
+/* ---- Cascades ---- */
+
+static enum status leave_chain(struct sheet *sheet, const struct chain_group *group, struct span id)
+{
+    struct chain chain = {sheet, .group = group->number};
+    const enum status status = chain_of_daughter(&chain, get_be64(id.data));
+
+    if (status != STATUS_OK)
+        return status == STATUS_NOT_FOUND ? STATUS_OK : status;
+    return chain_remove(&chain, get_be64(id.data));
+}
+
+static enum status delete_daughters(struct sheet *mother, const struct chain_group *group,
+                                    struct actor *actor, struct span id, uint32_t depth)
+{
+    struct sheet daughter;
+    struct chain chain = {&daughter, .group = group->partners_number};
+    enum status status = sheet_reach(&daughter, mother->task, group->partner);
+
+    if (status == STATUS_OK && !sheet_is_partner(&daughter, mother, group))
+        status = STATUS_NOT_FOUND;
+    if (status == STATUS_OK)
+        status = chain_of_mother(&chain, id);
+    if (status != STATUS_OK)
+        return status == STATUS_NOT_FOUND ? STATUS_OK : status;
+    TRY(access_require(daughter.task, daughter.file, actor->account, ACCESS_WRITE));
+    TRY(sheet_touch(&daughter, actor->combination));
+    TRY(cascade_chain(&chain, actor, depth + 1));
+    return sheet_close(&daughter);
+}
+
+enum status cascade_record(struct sheet *sheet, struct actor *actor, struct span id, uint32_t depth)
+{
+    if (depth == CHAIN_FILES_MAX)
+        return TASK_FAIL(sheet->task->task, STATUS_DAMAGED, "damaged: chain groups form a loop");
+    if (++actor->deleted > CHAIN_CASCADE_MAX)
+        return TASK_FAIL(sheet->task->task, STATUS_LIMIT,
+                         "one batch deletes at most %d records; delete some daughters first",
+                         CHAIN_CASCADE_MAX);
+    TRY(annex_expect(sheet, fosm_records_remove(&sheet->records, id)));
+    for (size_t i = 0; i < sheet->group_count; i++) {
+        const struct chain_group *group = &sheet->groups[i];
+
+        TRY(group->is_mother ? delete_daughters(sheet, group, actor, id, depth)
+                             : leave_chain(sheet, group, id));
+    }
+    return STATUS_OK;
+}
+
+enum status cascade_chain(const struct chain *chain, struct actor *actor, uint32_t depth)
+{
+    struct links links;
+
+    TRY(chain_links(chain, 0, &links));
+    for (uint64_t daughter = links.after; daughter != 0; daughter = links.after) {
+        uint8_t id[NUMBER_SIZE];
+
+        TRY(chain_links(chain, daughter, &links));
+        put_be64(id, daughter);
+        TRY(cascade_record(chain->sheet, actor, (struct span){id, sizeof id}, depth));
+    }
+    return STATUS_OK;
+}

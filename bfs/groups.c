@@ -1,0 +1,198 @@
+/* Defining and dropping chain groups. */
+#include "chains.h"
+
+#include "base/name.h"
+
+#define SWEEP_CELLS 4096 /* removed by one attempt */
+
+#define REFUSE(who, status, ...) TASK_FAIL((who)->task, status, __VA_ARGS__)
+
+static const struct chain_group *group_named(const struct sheet *sheet, const char *name)
+{
+    for (size_t i = 0; i < sheet->group_count; i++) {
+        if (strcmp(sheet->groups[i].name, name) == 0)
+            return &sheet->groups[i];
+    }
+    return NULL;
+}
+
+/* ---- Defining ---- */
+
+/* Files that groups join. */
+struct family {
+    size_t count;
+    struct file_id files[CHAIN_FILES_MAX];
+};
+
+static bool family_has(const struct family *family, struct file_id id)
+{
+    for (size_t i = 0; i < family->count; i++) {
+        if (file_id_equal(family->files[i], id))
+            return true;
+    }
+    return false;
+}
+
+static enum status family_add(struct family *family, struct bfs_task *task, struct file_id id)
+{
+    if (family_has(family, id))
+        return STATUS_OK;
+    if (family->count == CHAIN_FILES_MAX)
+        return REFUSE(task, STATUS_LIMIT, "chain groups join at most %d files", CHAIN_FILES_MAX);
+    family->files[family->count++] = id;
+    return STATUS_OK;
+}
+
+/* Adds the daughters of every member, and theirs; and likewise the mothers, if asked. */
+static enum status family_spread(struct family *family, struct bfs_task *task, bool upward)
+{
+    for (size_t i = 0; i < family->count; i++) {
+        struct sheet sheet;
+        const enum status status = sheet_reach(&sheet, task, family->files[i]);
+
+        if (status == STATUS_NOT_FOUND)
+            continue;
+        TRY(status);
+        for (size_t n = 0; n < sheet.group_count; n++) {
+            if (upward || sheet.groups[n].is_mother)
+                TRY(family_add(family, task, sheet.groups[n].partner));
+        }
+    }
+    return STATUS_OK;
+}
+
+/* Every file on the way stays claimed, so no other task closes a loop meanwhile. */
+static enum status check_family(const struct sheet *mother, const struct sheet *daughter)
+{
+    struct family family = {1, {daughter->id}};
+    struct bfs_task *task = mother->task;
+
+    TRY(family_spread(&family, task, false));
+    if (family_has(&family, mother->id))
+        return REFUSE(task, STATUS_LOOP, "the group would make a file its own descendant");
+    TRY(family_add(&family, task, mother->id));
+    return family_spread(&family, task, true);
+}
+
+static enum status check_room(const struct sheet *sheet, const char *name)
+{
+    if (group_named(sheet, name))
+        return REFUSE(sheet->task, STATUS_EXISTS, "one of the files is in a group %s already",
+                      name);
+    if (sheet->group_count == CHAIN_GROUPS_MAX || sheet->records.last_group == UINT32_MAX)
+        return REFUSE(sheet->task, STATUS_LIMIT, "a file is in at most %d chain groups",
+                      CHAIN_GROUPS_MAX);
+    return STATUS_OK;
+}
+
+static enum status enter_group(struct sheet *sheet, struct chain_group *group)
+{
+    TRY(sheet_touch(sheet, 0));
+    sheet->records.last_group = group->number;
+    sheet->records.is_changed = true;
+    TRY(group_store(sheet, group));
+    return sheet_close(sheet);
+}
+
+enum status bfs_define_group(struct bfs_task *task, struct bfs_file *mother,
+                             struct bfs_file *daughter, const char *name)
+{
+    struct sheet sheets[2];
+
+    if (!name_is_plain(name, CHAIN_NAME_MAX, ""))
+        return REFUSE(task, STATUS_BAD_REQUEST, "a group's name is 1 to %d " PLAIN_NAME_RULE,
+                      CHAIN_NAME_MAX);
+    TRY(sheet_open(&sheets[0], task, mother));
+    TRY(sheet_open(&sheets[1], task, daughter));
+    if (sheets[1].records.definition.organization != ORGANIZATION_LIST)
+        return REFUSE(task, STATUS_WRONG_TYPE, "the daughter of a chain group is a list file");
+    TRY(check_room(&sheets[0], name));
+    TRY(check_room(&sheets[1], name));
+    TRY(check_family(&sheets[0], &sheets[1]));
+
+    const uint32_t numbers[] = {sheets[0].records.last_group + 1, sheets[1].records.last_group + 1};
+
+    for (size_t side = 0; side < 2; side++) {
+        struct chain_group group = {numbers[side],  "",
+                                    side == 0,      sheets[!side].id,
+                                    numbers[!side], sheets[0].records.definition};
+
+        span_copy((uint8_t *)group.name, span_of_text(name));
+        TRY(enter_group(&sheets[side], &group));
+    }
+    return STATUS_OK;
+}
+
+/* ---- Dropping ---- */
+
+enum status bfs_drop_group(struct bfs_task *task, struct bfs_file *file, const char *name,
+                           struct bfs_remains *left)
+{
+    struct sheet partner;
+    struct sheet sheet;
+
+    bfs_will_free(task);
+    TRY(sheet_open(&sheet, task, file));
+
+    const struct chain_group *group = group_named(&sheet, name);
+
+    if (!group)
+        return REFUSE(task, STATUS_NOT_FOUND, "is in no chain group %.64s", name);
+    *left = group->is_mother ? (struct bfs_remains){group->partner, group->partners_number}
+                             : (struct bfs_remains){sheet.id, group->number};
+    TRY(sheet_touch(&sheet, 0));
+    TRY(group_erase(&sheet, group->number));
+
+    /* Damage to the other file must not tie this one to it. */
+    const enum status status = sheet_reach(&partner, task, group->partner);
+
+    if (status == STATUS_NOT_FOUND || status == STATUS_DAMAGED ||
+        (status == STATUS_OK && !sheet_is_partner(&partner, &sheet, group))) {
+        left->group = group->is_mother ? GROUP_OF_GROUPS : left->group;
+        return STATUS_OK;
+    }
+    TRY(status);
+    TRY(sheet_touch(&partner, 0));
+    return group_erase(&partner, group->partners_number);
+}
+
+enum status bfs_sweep_group(struct bfs_task *task, struct bfs_remains remains, bool *more)
+{
+    struct key_buffer value;
+    struct key_buffer key;
+    struct sheet sheet;
+
+    *more = false;
+    if (remains.group == GROUP_OF_GROUPS)
+        return STATUS_OK;
+    bfs_will_free(task);
+    TRY(sheet_reach(&sheet, task, remains.daughter));
+    annex_key(&key, remains.group);
+    for (size_t i = 0; i < SWEEP_CELLS; i++) {
+        const enum status status = annex_next(&sheet, &key, GROUP_PREFIX_SIZE, &value);
+
+        if (status != STATUS_OK)
+            return status == STATUS_NOT_FOUND ? STATUS_OK : status;
+        TRY(sheet_touch(&sheet, 0));
+        TRY(annex_change(&sheet, KEYED_REMOVE, &key, (struct span){0}));
+    }
+    *more = true;
+    return STATUS_OK;
+}
+
+enum status bfs_require_unchained(struct bfs_task *task, struct bfs_file *file)
+{
+    struct sheet sheet;
+
+    if (!bfs_has_records(file))
+        return STATUS_OK;
+
+    const enum status status = sheet_open(&sheet, task, file);
+
+    if (status != STATUS_OK) /* a damaged file can always be deleted */
+        return status == STATUS_DAMAGED ? STATUS_OK : status;
+    if (sheet.group_count == 0)
+        return STATUS_OK;
+    return REFUSE(task, STATUS_CHAINED, "is in chain group %s; 'penta chain drop' ends the group",
+                  sheet.groups[0].name);
+}

@@ -1,0 +1,412 @@
+/* Retrieving records: one by its key or number, or many in either order. */
+#include "records.h"
+
+/* ---- Records in the tree ---- */
+
+/* STATUS_AGAIN: the body is in `record->cluster`. */
+static enum status read_body(const struct fosm_records *records, struct cell cell,
+                             struct stored_record *record)
+{
+    const size_t size = value_size(cell);
+    const uint8_t *head = cell.spilled ? record->head : cell.value.data;
+
+    if (size < BODY_HEAD_SIZE)
+        return records_malformed(records);
+    if (cell.spilled)
+        TRY(value_read(tree_of(records), cell, (struct extent){0, sizeof record->head},
+                       record->head));
+
+    const size_t key_size = get_le16(head);
+
+    if (key_size == BODY_ELSEWHERE && size == BODY_HEAD_SIZE + NUMBER_SIZE &&
+        record->cluster == 0) {
+        record->cluster = get_le64(head + BODY_HEAD_SIZE);
+        return record->cluster != 0 ? STATUS_AGAIN : records_malformed(records);
+    }
+    if (key_size > MIN_OF(RECORD_KEY_MAX, size - BODY_HEAD_SIZE))
+        return records_malformed(records);
+    record->key = (struct span){head + BODY_HEAD_SIZE, key_size};
+    record->cell = cell;
+    record->data_at = BODY_HEAD_SIZE + key_size;
+    record->size = size - record->data_at;
+    return STATUS_OK;
+}
+
+static enum status fetch_from_cluster(const struct fosm_records *records,
+                                      struct stored_record *record)
+{
+    struct key_buffer key;
+    struct cell cell;
+
+    key_start(&key, TAG_CLUSTER);
+    key_add_number(&key, record->cluster);
+    key_add_number(&key, record->number);
+    TRY(tree_find(tree_of(records), key_span(&key), &record->leaf, &cell));
+
+    const enum status status = read_body(records, cell, record);
+
+    if (status != STATUS_OK)
+        record_release(records, record);
+    return status;
+}
+
+enum status record_from_cell(const struct fosm_records *records, struct cell cell,
+                             struct stored_record *record)
+{
+    record->leaf = NULL;
+    record->number = record->cluster = 0;
+    if (!is_list(records)) {
+        record->key = span_after(cell.key, 1);
+        record->cell = cell;
+        record->data_at = 0;
+        record->size = value_size(cell);
+        return STATUS_OK;
+    }
+    if (cell.key.size != 1 + NUMBER_SIZE)
+        return records_malformed(records);
+    record->number = get_be64(cell.key.data + 1);
+
+    const enum status status = read_body(records, cell, record);
+
+    return status == STATUS_AGAIN ? records_expect(records, fetch_from_cluster(records, record))
+                                  : status;
+}
+
+enum status record_fetch(const struct fosm_records *records, struct span id, uint64_t cluster,
+                         struct stored_record *record)
+{
+    enum status status = STATUS_NOT_FOUND;
+    struct key_buffer key;
+    struct buffer *leaf;
+    struct cell cell;
+
+    if (cluster != 0) {
+        record->number = get_be64(id.data);
+        record->cluster = cluster;
+        status = fetch_from_cluster(records, record);
+    }
+    if (status != STATUS_NOT_FOUND)
+        return status;
+    key_start(&key, TAG_RECORD);
+    key_add(&key, id);
+    TRY(tree_find(tree_of(records), key_span(&key), &leaf, &cell));
+    status = record_from_cell(records, cell, record);
+    if (status == STATUS_OK && !record->leaf)
+        record->leaf = leaf;
+    else
+        fit_unpin(records->task, leaf);
+    return status;
+}
+
+void record_release(const struct fosm_records *records, struct stored_record *record)
+{
+    fit_unpin(records->task, record->leaf);
+    record->leaf = NULL;
+}
+
+/* Sets `*key` to the first key of a cell that starts with it. */
+static enum status complete_key(const struct fosm_records *records, struct key_buffer *key)
+{
+    struct cursor cursor;
+    struct cell cell;
+    enum status status = cursor_open(&cursor, tree_of(records), KEYED_FROM, key_span(key));
+
+    if (status == STATUS_OK)
+        status = cursor_step(&cursor, &cell);
+    if (status == STATUS_OK && !span_starts_with(cell.key, key_span(key)))
+        status = STATUS_NOT_FOUND;
+    if (status == STATUS_OK)
+        key_set(key, cell.key);
+    cursor_close(&cursor);
+    return status;
+}
+
+static enum status index_number(const struct fosm_records *records, struct span key,
+                                uint64_t *number)
+{
+    if (key.size <= 1 + NUMBER_SIZE)
+        return records_malformed(records);
+    *number = index_rank(records, get_be64(key.data + key.size - NUMBER_SIZE));
+    return STATUS_OK;
+}
+
+enum status index_find(const struct fosm_records *records, struct span key, uint64_t *number)
+{
+    struct key_buffer found;
+
+    key_start(&found, TAG_INDEX);
+    key_add(&found, key);
+    TRY(complete_key(records, &found));
+    return index_number(records, key_span(&found), number);
+}
+
+/* ---- Results ---- */
+
+static enum status make_room(struct record_output *output, size_t size)
+{
+    output->is_full = size > output->capacity - output->size;
+    return output->is_full ? STATUS_TOO_LARGE : STATUS_OK;
+}
+
+enum status fosm_records_answer(struct record_output *output, enum record_result result,
+                                uint64_t number)
+{
+    TRY(make_room(output, RECORD_ENTRY_SIZE));
+    record_entry_begin(
+        output->bytes + output->size,
+        &(struct record_entry){(uint8_t)result, .number = number, .count = output->action});
+    output->size += RECORD_ENTRY_SIZE;
+    return STATUS_OK;
+}
+
+static enum status give(const struct fosm_records *records, const struct stored_record *record,
+                        const struct record_entry *action, enum record_result result,
+                        struct record_output *output)
+{
+    const bool is_part = action->flags & RECORD_PART;
+    struct record_entry entry = {
+        .code = (uint8_t)result,
+        .data.size = is_part ? MIN_OF(record->size, action->size) : record->size,
+        .number = record->number,
+        .size = (uint32_t)record->size,
+        .count = output->action,
+    };
+    uint8_t *at = output->bytes + output->size;
+
+    TRY(make_room(output,
+                  RECORD_ENTRY_SIZE + record->key.size + RECORD_FIELDS_MAX + entry.data.size));
+    if (!fields_decode(&records->definition, record->key, at + RECORD_ENTRY_SIZE, &entry.key.size))
+        return records_malformed(records);
+    TRY(value_read(tree_of(records), record->cell,
+                   (struct extent){record->data_at, entry.data.size},
+                   at + RECORD_ENTRY_SIZE + entry.key.size));
+    record_entry_begin(at, &entry);
+    output->size += record_entry_size(&entry);
+    return STATUS_OK;
+}
+
+/* ---- One record ---- */
+
+enum status fosm_records_read(const struct fosm_records *records, struct span id, uint64_t cluster,
+                              const struct record_entry *action, struct record_output *output)
+{
+    struct stored_record record;
+
+    TRY(record_fetch(records, id, cluster, &record));
+
+    const enum status status =
+        output ? give(records, &record, action, RECORD_FOUND, output) : STATUS_OK;
+
+    record_release(records, &record);
+    return status;
+}
+
+static bool goes_by_arrival(const struct fosm_records *records, const struct record_entry *action)
+{
+    return is_list(records) && (!has_index(records) || action->flags & RECORD_BY_ARRIVAL);
+}
+
+/* The id that an action names, which may be of no record. */
+static enum status name_record(const struct fosm_records *records,
+                               const struct record_entry *action, struct key_buffer *id)
+{
+    const bool takes_first = action->code == RECORD_TAKE;
+    uint64_t number = action->number;
+    struct key_buffer key;
+
+    id->size = key.size = 0;
+    if (number != 0 && !is_list(records))
+        return RECORDS_REFUSE(records, "the records of a keyed file have no numbers");
+    if (number == 0 && takes_first && (goes_by_arrival(records, action) || !is_list(records))) {
+        key_start(&key, TAG_RECORD);
+        TRY(fields_encode(records, is_list(records) ? (struct span){0} : action->key, KEY_LEADING,
+                          &key));
+        TRY(complete_key(records, &key));
+        key_set(id, span_after(key_span(&key), 1));
+        return STATUS_OK;
+    }
+    if (!is_list(records))
+        return fields_encode(records, action->key, KEY_WHOLE, id);
+    if (number == 0 && !has_index(records))
+        return RECORDS_REFUSE(records, "this list file has no key, so a record goes by its number");
+    if (number == 0) {
+        TRY(fields_encode(records, action->key, takes_first ? KEY_LEADING : KEY_WHOLE, &key));
+        TRY(index_find(records, key_span(&key), &number));
+    }
+    key_add_number(id, number);
+    return STATUS_OK;
+}
+
+enum status fosm_records_find(const struct fosm_records *records, const struct record_entry *action,
+                              struct key_buffer *id)
+{
+    TRY(name_record(records, action, id));
+    return fosm_records_read(records, key_span(id), 0, action, NULL);
+}
+
+/* ---- Scans ---- */
+
+struct scan {
+    const struct fosm_records *records;
+    const struct record_entry *action;
+    struct record_output *output;
+    bool ascending;
+    bool is_indexed;        /* it goes through the index */
+    struct key_buffer from; /* where the action says to start */
+    struct key_buffer low;  /* the cells are those in [low, high) */
+    struct key_buffer high;
+    struct key_buffer last; /* of an indexed scan: the key just given, and where its result is */
+    size_t last_at;
+    uint32_t given;
+};
+
+/* Makes a key the least that is greater than all which start with it. */
+static void pass_over(struct key_buffer *key)
+{
+    while (key->bytes[key->size - 1] == UINT8_MAX)
+        key->size--;
+    key->bytes[key->size - 1]++;
+}
+
+static enum status read_bounds(struct scan *scan, struct key_buffer *end)
+{
+    const struct fosm_records *records = scan->records;
+    const struct record_entry *action = scan->action;
+    const bool by_arrival = goes_by_arrival(records, action);
+
+    scan->is_indexed = is_list(records) && !by_arrival;
+    key_start(&scan->from, scan->is_indexed ? TAG_INDEX : TAG_RECORD);
+    key_start(end, scan->from.bytes[0]);
+    if (by_arrival && action->data.size != 0 && action->data.size != NUMBER_SIZE)
+        return RECORDS_REFUSE(records, "a scan in order of arrival ends at a number of 8 bytes");
+    if (by_arrival && action->data.size != 0)
+        key_add_number(end, get_le64(action->data.data));
+    if (!by_arrival) {
+        TRY(fields_encode(records, action->key, action->number != 0 ? KEY_WHOLE : KEY_LEADING,
+                          &scan->from));
+        TRY(fields_encode(records, action->data, KEY_LEADING, end));
+    }
+    if (action->number != 0 && is_list(records))
+        key_add_number(&scan->from,
+                       by_arrival ? action->number : index_rank(records, action->number));
+    return STATUS_OK;
+}
+
+static enum status set_range(struct scan *scan)
+{
+    const enum record_action code = scan->action->code;
+
+    scan->ascending = code != RECORD_DOWN_FROM && code != RECORD_BEFORE;
+
+    struct key_buffer *start = scan->ascending ? &scan->low : &scan->high;
+
+    TRY(read_bounds(scan, scan->ascending ? &scan->high : &scan->low));
+    key_set(start, key_span(&scan->from));
+    if (code == RECORD_AFTER && start->size > 1)
+        pass_over(&scan->low);
+    if (code != RECORD_BEFORE || start->size == 1)
+        pass_over(&scan->high);
+    return STATUS_OK;
+}
+
+static enum status fetch_indexed(struct scan *scan, struct cell cell, struct stored_record *record)
+{
+    uint8_t id[NUMBER_SIZE];
+    uint64_t number;
+
+    TRY(index_number(scan->records, cell.key, &number));
+    key_set(&scan->last, (struct span){cell.key.data, cell.key.size - NUMBER_SIZE});
+    scan->last_at = scan->output->size;
+    put_be64(id, number);
+    return records_expect(scan->records,
+                          record_fetch(scan->records, (struct span){id, sizeof id}, 0, record));
+}
+
+static enum status give_cell(struct scan *scan, struct cell cell)
+{
+    const enum record_action code = scan->action->code;
+    const bool missed = scan->given++ == 0 && (code == RECORD_FROM || code == RECORD_DOWN_FROM) &&
+                        !span_starts_with(cell.key, key_span(&scan->from));
+    struct stored_record record;
+
+    TRY(scan->is_indexed ? fetch_indexed(scan, cell, &record)
+                         : record_from_cell(scan->records, cell, &record));
+
+    const enum status status = give(scan->records, &record, scan->action,
+                                    missed ? RECORD_NEAREST : RECORD_FOUND, scan->output);
+
+    record_release(scan->records, &record);
+    return status;
+}
+
+/* STATUS_NOT_FOUND if it runs out. An indexed scan looks one cell further than it gives. */
+static enum status run_scan(struct scan *scan, struct cursor *cursor, uint32_t count)
+{
+    while (scan->given < count || scan->is_indexed) {
+        struct cell cell;
+        const enum status status = cursor_step(cursor, &cell);
+
+        if (status != STATUS_OK)
+            return status == STATUS_NOT_FOUND && scan->given == count ? STATUS_OK : status;
+        if (scan->is_indexed && scan->given > 0 &&
+            span_starts_with(cell.key, key_span(&scan->last)))
+            scan->output->bytes[scan->last_at + 1] |= RECORD_MORE;
+        if (scan->given == count)
+            break;
+        if (scan->ascending ? span_compare(cell.key, key_span(&scan->high)) >= 0
+                            : span_compare(cell.key, key_span(&scan->low)) < 0)
+            return STATUS_NOT_FOUND;
+        TRY(give_cell(scan, cell));
+    }
+    return STATUS_OK;
+}
+
+static enum status scan_records(const struct fosm_records *records,
+                                const struct record_entry *action, struct record_output *output)
+{
+    struct cursor cursor;
+    struct scan scan;
+
+    scan.records = records;
+    scan.action = action;
+    scan.output = output;
+    scan.given = 0;
+    TRY(set_range(&scan));
+
+    enum status status =
+        cursor_open(&cursor, tree_of(records), scan.ascending ? KEYED_FROM : KEYED_BEFORE,
+                    key_span(scan.ascending ? &scan.low : &scan.high));
+
+    if (status == STATUS_OK)
+        status = run_scan(&scan, &cursor, action->count);
+    cursor_close(&cursor);
+    return status;
+}
+
+enum status fosm_records_scan(const struct fosm_records *records, const struct record_entry *action,
+                              struct record_output *output)
+{
+    const enum status status = scan_records(records, action, output);
+
+    return status == STATUS_NOT_FOUND ? fosm_records_answer(output, RECORD_END, 0) : status;
+}
+
+enum status fosm_records_get(const struct fosm_records *records, const struct record_entry *action,
+                             struct record_output *output)
+{
+    struct record_entry first = *action;
+    struct key_buffer id;
+
+    if (!has_index(records) || action->number != 0) {
+        TRY(name_record(records, action, &id));
+        return fosm_records_read(records, key_span(&id), 0, action, output);
+    }
+
+    /* As a scan of that one key, which tells whether more records have it. */
+    id.size = 0;
+    TRY(fields_encode(records, action->key, KEY_WHOLE, &id));
+    first.flags &= RECORD_PART;
+    first.data = action->key;
+    first.count = 1;
+    return scan_records(records, &first, output);
+}
