@@ -118,7 +118,8 @@ struct lfs_session {
 
     struct watch watch;
     struct bfs_observer observer;
-    uint64_t told; /* a bit for the number, modulo 64, of each session that was told of a change */
+    /* Of a trunk: a bit for the number, modulo 64, of each session that was told of a change. */
+    _Atomic uint64_t told;
     bool ended_share; /* the attempt took a shared file's last name */
 };
 

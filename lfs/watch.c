@@ -36,7 +36,7 @@ static void tell(struct lfs_session *session, const struct bfs_change *file, con
         if (other != session->trunk && (!change.is_foreign || file->is_shared) &&
             other->watch.watcher->changed(other->watch.watcher, &change)) {
             other->watch.told++;
-            session->told |= bit_of(other);
+            session->trunk->told |= bit_of(other);
         }
     }
     disable_leave(&lfs->users_disable);
@@ -105,7 +105,7 @@ static uint64_t next_told(const struct lfs_session *session, uint64_t after)
     LIST_EACH (link, &session->lfs->watches) {
         const struct lfs_session *other = watching(link);
 
-        if (session->told & bit_of(other) && other->number > after &&
+        if (session->trunk->told & bit_of(other) && other->number > after &&
             (next == 0 || other->number < next))
             next = other->number;
     }
@@ -128,11 +128,13 @@ static void await_watcher(struct lfs *lfs, uint64_t number)
 
 void lfs_await_watchers(struct lfs_session *session)
 {
-    if (session->told == 0)
+    if (session->trunk->told == 0)
         return;
     disable_enter(&session->lfs->users_disable);
     for (uint64_t number = 0; (number = next_told(session, number)) != 0;)
         await_watcher(session->lfs, number);
     disable_leave(&session->lfs->users_disable);
-    session->told = 0;
+    /* Among branches, another may be telling of a change just now. */
+    if (session == session->trunk)
+        session->told = 0;
 }

@@ -1,4 +1,5 @@
 /* What a mount needs: nodes, branches, watchers and extended attributes. */
+#include "base/disable.h"
 #include "fixture.h"
 
 #include <sys/stat.h>
@@ -170,6 +171,29 @@ TEST(a_watcher_hears_what_others_do_to_what_it_can_see)
     lfs_await_watchers(me); /* returns although the watcher never acts */
     lfs_logout(mount);
     lfs_logout(two);
+    finish();
+}
+
+TEST(a_branch_waits_for_watchers_to_act_on_what_another_branch_did)
+{
+    struct lfs_session *branches[2];
+
+    start(4000);
+    struct lfs_session *mount = login(&test_task, NULL);
+
+    heard[0] = 0;
+    lfs_watch(mount, &(struct lfs_watcher){hear});
+    OK(lfs_branch(me, &test_task, &branches[0]));
+    OK(lfs_branch(me, &test_task, &branches[1]));
+    OK(make(branches[0], "/d", FILE_DIRECTORY));
+
+    const uint64_t start_ns = monotonic_ns();
+
+    lfs_await_watchers(branches[1]);
+    REQUIRE(monotonic_ns() - start_ns >= LFS_WATCHER_PATIENCE_MS * NS_PER_MS);
+    lfs_logout(branches[0]);
+    lfs_logout(branches[1]);
+    lfs_logout(mount);
     finish();
 }
 
