@@ -32,9 +32,10 @@ LAYER_LIBS := -lnbd -lxxhash -pthread
 LIBRARY_SOURCES := $(wildcard proto/client/*.c proto/wire/*.c)
 LIBRARY_LIBS := -ljansson
 PENTA_SOURCES := $(wildcard proto/cli/*.c proto/term/*.c) $(LIBRARY_SOURCES)
-PENTA_LIBS := -ledit $(LIBRARY_LIBS)
-PENTAD_SOURCES := $(wildcard proto/server/*.c proto/wire/*.c proto/term/*.c) $(lfs_SOURCES)
-PENTAD_LIBS := -luv -ljansson $(LAYER_LIBS)
+PENTA_LIBS := -ledit -lfuse3 $(LIBRARY_LIBS)
+PENTAD_SOURCES := $(wildcard proto/server/*.c proto/mount/*.c proto/wire/*.c proto/term/*.c) \
+                  $(lfs_SOURCES)
+PENTAD_LIBS := -luv -ljansson -lfuse3 $(LAYER_LIBS)
 
 C_FILES := $(shell find $(LAYERS) include proto tests -name '*.[ch]')
 SCRIPTS := $(wildcard .ci/*) $(shell find tests -name '*.sh')
@@ -106,6 +107,7 @@ test-ceph: all | $(BUILD)/packages/ceph
 
 include tests/layers.mk
 -include tests/system/system.mk
+include tests/mount/mount.mk
 
 .PHONY: test
 test: all test-layers test-system

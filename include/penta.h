@@ -670,6 +670,19 @@ const struct penta_event *penta_listing_event(const struct penta_listing *listin
 /* How many events, at the end of the whole trace, the daemon had no room for. */
 uint64_t penta_listing_dropped(const struct penta_listing *listing);
 
+/* ---- Mounting ---- */
+
+/*
+ * Has the daemon serve the user's tree on `fuse`, a descriptor of /dev/fuse that has just been
+ * mounted with default_permissions, as by libfuse's fuse_open_channel(). Close it afterwards, and
+ * after a failure unmount. It cannot be pipelined, and the session takes no call after it. The
+ * mount lasts until it is unmounted or the daemon ends it, even past penta_free().
+ */
+enum penta_status penta_mount(struct penta *session, int fuse);
+
+/* Waits until the daemon has ended the session, or has died. */
+void penta_await_end(struct penta *session);
+
 /* ---- JSON ---- */
 
 /*

@@ -61,6 +61,7 @@ extern const struct cli_command command_sync, command_df, command_stats;
 extern const struct cli_command command_grant, command_revoke, command_rights, command_shared;
 extern const struct cli_command command_link, command_unlink, command_who, command_shell;
 extern const struct cli_command command_user_add, command_user_list, command_user_set;
+extern const struct cli_command command_mount;
 extern const struct cli_command command_user_remove;
 extern const struct cli_command command_volume_list, command_volume_attach, command_volume_detach;
 extern const struct cli_command command_volume_grow, command_trace;

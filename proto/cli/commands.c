@@ -17,7 +17,8 @@
         &command_shared.syntax, &command_link.syntax, &command_unlink.syntax, &command_who.syntax, \
         &command_user_add.syntax, &command_user_list.syntax, &command_user_set.syntax,             \
         &command_user_remove.syntax, &command_volume_list.syntax, &command_volume_attach.syntax,   \
-        &command_volume_detach.syntax, &command_volume_grow.syntax, &command_trace.syntax
+        &command_volume_detach.syntax, &command_volume_grow.syntax, &command_trace.syntax,         \
+        &command_mount.syntax
 
 static const struct term_command *const commands[] = {COMMON_COMMANDS, &command_shell.syntax, NULL};
 

@@ -97,6 +97,9 @@ void client_put_flags(struct request *request, uint32_t flags, uint32_t allowed)
 /* `call` may be NULL if there are no results. */
 enum penta_status client_submit(struct request *request, const struct call *call);
 
+/* After a call that waited, and that is answered twice: waits for the second reply. */
+enum penta_status client_await_further_reply(struct connection *connection);
+
 /* The channel's way to receive a reply while its output is stuck. */
 bool client_drain(struct wire_channel *channel);
 

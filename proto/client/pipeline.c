@@ -136,6 +136,23 @@ static enum penta_status await(struct connection *connection, uint64_t number)
     return call->status;
 }
 
+/* For the last call, which is not to be collected. */
+static enum penta_status await_last(struct connection *connection)
+{
+    const uint64_t number = connection->issued - 1;
+    const enum penta_status status = await(connection, number);
+
+    connection->issued = number;
+    connection->answered = number;
+    return status;
+}
+
+enum penta_status client_await_further_reply(struct connection *connection)
+{
+    *call_numbered(connection, connection->issued++) = (struct call){0};
+    return await_last(connection);
+}
+
 enum penta_status client_submit(struct request *request, const struct call *call)
 {
     struct connection *connection = request->session->connection;
@@ -156,14 +173,7 @@ enum penta_status client_submit(struct request *request, const struct call *call
     *call_numbered(connection, number) = call ? *call : (struct call){0};
     /* A failure to send shows when the reply is awaited, after any last word from the daemon. */
     wire_send(&connection->channel, wire_written(&request->line), request->payload);
-    if (is_pipelined)
-        return PENTA_OK;
-
-    const enum penta_status status = await(connection, number);
-
-    connection->issued = number;
-    connection->answered = number;
-    return status;
+    return is_pipelined ? PENTA_OK : await_last(connection);
 }
 
 struct penta *penta_pipeline(struct penta *session)

@@ -63,6 +63,7 @@ extern const struct op ops_store[];
 extern const struct op ops_names[];
 extern const struct op ops_info[];
 extern const struct op ops_contents[];
+extern const struct op ops_mount[];
 extern const struct op ops_sharing[];
 extern const struct op ops_users[];
 extern const struct op ops_volumes[];

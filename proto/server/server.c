@@ -106,6 +106,7 @@ static void stop(uv_signal_t *watcher, int number)
     if (atomic_exchange(&server->service.is_stopping, true))
         return;
     listener_stop(&server->listener);
+    mounts_stop(&server->service.mounts);
     /* This wakes a thread that is reading from its client, or writing to one that never reads. */
     LIST_EACH (link, &server->workers)
         shutdown(CONTAINER_OF(link, struct worker, link)->socket, SHUT_RDWR);
@@ -180,6 +181,7 @@ enum status server_run(struct task *task, struct lfs *lfs, const char *name,
     list_init(&server.workers);
     TRY(pool_init(&server.service.pool));
     lobby_init(&server.service.lobby);
+    service_init_mounts(&server.service);
 
     const int error = uv_loop_init(&server.loop);
     const enum status status =
@@ -187,6 +189,7 @@ enum status server_run(struct task *task, struct lfs *lfs, const char *name,
 
     if (error == 0)
         close_loop(&server);
+    mounts_destroy(&server.service.mounts);
     lobby_destroy(&server.service.lobby);
     pool_destroy(&server.service.pool);
     return status;

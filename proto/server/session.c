@@ -59,6 +59,7 @@ enum status session_login(struct session *session, const char *as)
     if (getsockopt(socket, SOL_SOCKET, SO_PEERCRED, &peer, &size) != 0)
         return task_fail_errno(&session->task, errno, "the caller", "cannot identify");
     session->uid = peer.uid;
+    session->gid = peer.gid;
     session->caller_is_operator = peer.uid == 0 || peer.uid == geteuid();
 
     struct lfs_caller caller = {
@@ -85,7 +86,20 @@ enum status session_login(struct session *session, const char *as)
 /* The socket stays open until the session's thread has ended, and that thread does the rest. */
 static void dismiss(struct task *task)
 {
-    shutdown(CONTAINER_OF(task, struct session, task)->channel.socket, SHUT_RDWR);
+    struct session *session = CONTAINER_OF(task, struct session, task);
+
+    shutdown(session->channel.socket, SHUT_RDWR);
+    if (session->mount)
+        mount_stop(session->mount);
+}
+
+/* Once a client has heard that a change is made, no mount may show what was there before. */
+static void await_mounts(struct wire_channel *channel)
+{
+    struct session *session = CONTAINER_OF(channel, struct session, channel);
+
+    if (session->user)
+        lfs_await_watchers(session->user);
 }
 
 /* A client that has only shut down its output still wants its replies, so POLLRDHUP is no end. */
@@ -302,6 +316,7 @@ void session_run(struct service *service, int socket)
     session->task.dismiss = dismiss;
     session->loan.socket = socket;
     wire_init(&session->channel, socket);
+    session->channel.before_sending = await_mounts;
 
     const enum status status = session_login(session, NULL);
 
@@ -310,9 +325,13 @@ void session_run(struct service *service, int socket)
     while (!session->is_ending && !atomic_load(&service->is_stopping))
         serve_request(session);
     /* First, so that a client which never reads its last replies still counts against its user. */
-    wire_flush(&session->channel);
+    if (!wire_flush(&session->channel) && session->mount)
+        mount_stop(session->mount);
     session_drop_trace(session);
+    if (session->is_mounted)
+        mount_run(session->mount);
     logout(session);
+    mount_free(session->mount);
     committer_notice(&service->committer);
     free(session);
 }

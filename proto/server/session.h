@@ -3,6 +3,7 @@
 #define SERVER_SESSION_H
 
 #include "lfs.h"
+#include "mount/mount.h"
 #include "server/committer.h"
 #include "server/lobby.h"
 #include "server/pool.h"
@@ -17,6 +18,7 @@ struct service {
     struct committer committer;
     struct pool pool;
     struct lobby lobby;
+    struct mounts mounts;
     atomic_bool is_stopping;
 };
 
@@ -30,10 +32,13 @@ enum handle_state {
 struct session {
     struct service *service;
     struct task task;
-    struct lfs_session *user;    /* NULL if the caller is no user */
-    uint32_t uid;                /* of the caller */
-    bool caller_is_operator;     /* whichever user the session acts as */
-    struct recording *recording; /* of a trace; NULL if there is none */
+    struct lfs_session *user; /* NULL if the caller is no user */
+    uint32_t uid;             /* of the caller */
+    uint32_t gid;
+    bool caller_is_operator;       /* whichever user the session acts as */
+    struct recording *recording;   /* of a trace; NULL if there is none */
+    _Atomic(struct mount *) mount; /* NULL unless it has asked to become one */
+    bool is_mounted;
     struct loan loan;
     uint64_t requests;                    /* answered so far */
     bool is_ending;                       /* after the reply in hand */
@@ -43,6 +48,9 @@ struct session {
     uint8_t scratch[SESSION_SCRATCH_SIZE];
     struct wire_channel channel;
 };
+
+/* Sets up `mounts`, once `lfs` is set. */
+void service_init_mounts(struct service *service);
 
 /* Serves a connection until it ends. The caller closes the socket. */
 void session_run(struct service *service, int socket);

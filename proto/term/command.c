@@ -33,13 +33,23 @@ enum term_exit term_misuse(const struct term_line *line, const char *format, ...
     return TERM_MISUSED;
 }
 
-const char *term_value(const struct term_line *line, const char *name)
+static struct term_setting setting_of(const struct term_line *line, const char *name)
 {
     for (size_t i = 0; i < line->setting_count; i++) {
         if (strcmp(line->settings[i].option->name, name) == 0)
-            return line->settings[i].value;
+            return line->settings[i];
     }
-    return NULL;
+    return (struct term_setting){0};
+}
+
+const char *term_value(const struct term_line *line, const char *name)
+{
+    return setting_of(line, name).value;
+}
+
+bool term_is_repeated(const struct term_line *line, const char *name)
+{
+    return setting_of(line, name).is_repeated;
 }
 
 bool term_size_value(const struct term_line *line, const char *name, uint64_t least, uint64_t most,
@@ -68,7 +78,7 @@ static void set_option(struct term_line *line, const struct term_option *option,
     while (i < line->setting_count && line->settings[i].option != option)
         i++;
     assert(i < TERM_OPTIONS_MAX);
-    line->settings[i] = (struct term_setting){option, value};
+    line->settings[i] = (struct term_setting){option, value, i < line->setting_count};
     line->setting_count = MAX_OF(line->setting_count, i + 1);
 }
 

@@ -42,6 +42,7 @@ struct term_program {
 struct term_setting {
     const struct term_option *option;
     const char *value;
+    bool is_repeated;
 };
 
 /* A parsed line. It points into the words that it was parsed from. */
@@ -68,6 +69,9 @@ static inline bool term_flag(const struct term_line *line, const char *name)
 {
     return term_value(line, name) != NULL;
 }
+
+/* Whether an option was given more than once. */
+bool term_is_repeated(const struct term_line *line, const char *name);
 
 /* Reads an option's size, if it was given. Complains and returns false if it is out of range. */
 bool term_size_value(const struct term_line *line, const char *name, uint64_t least, uint64_t most,

@@ -10,6 +10,7 @@ void wire_init(struct wire_channel *channel, int socket)
 {
     channel->socket = socket;
     channel->drain = NULL;
+    channel->before_sending = NULL;
     channel->output_failed = false;
     channel->input_start = 0;
     channel->input_end = 0;
@@ -53,6 +54,8 @@ static bool transmit(struct wire_channel *channel, struct span line, struct span
     const int flags = MSG_NOSIGNAL | (channel->drain ? MSG_DONTWAIT : 0);
 
     skip_sent(&message, 0);
+    if (message.msg_iovlen > 0 && channel->before_sending)
+        channel->before_sending(channel);
     while (message.msg_iovlen > 0 && !channel->output_failed) {
         const ssize_t sent = sendmsg(channel->socket, &message, flags);
 

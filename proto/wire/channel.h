@@ -28,6 +28,7 @@ struct wire_channel {
      * That end flushes for itself; the other's output is flushed whenever it has to wait for input.
      */
     bool (*drain)(struct wire_channel *channel);
+    void (*before_sending)(struct wire_channel *channel); /* may be NULL */
     bool output_failed;
     size_t input_start; /* the unread input is [input_start, input_end) */
     size_t input_end;

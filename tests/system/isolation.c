@@ -1,4 +1,5 @@
 /* What keeps users apart, tried with real and distinct uids against a daemon that is not root. */
+#include "system/support/mounted.h"
 #include "system/support/talk.h"
 
 #include <poll.h>
@@ -8,6 +9,7 @@
 #define ALICE    61001
 #define BOB      61002
 #define STRANGER 61003
+#define NOBODY   65534 /* fusermount3 wants a uid that has a name */
 #define TEAM     61100
 
 /* Makes "./NAME" run penta with those ids. */
@@ -22,10 +24,7 @@ static void start_for_real_users(struct rig *rig, const char *size)
 {
     char setup[KIB];
 
-    if (geteuid() != 0) {
-        print_message("only root can call as other users\n");
-        skip();
-    }
+    require_root();
     RUN("chmod 1777 .; mkdir bin; cp '%s/asan/bin/penta' '%s/%s/bin/pentad' bin; chmod 755 bin/*\n"
         "pentad format " RIG_VOLUME " --size %s; chown %d " RIG_VOLUME,
         rig->build, rig->build, rig->flavour, size, DAEMON);
@@ -171,4 +170,28 @@ SYSTEM_TEST(a_stranger_has_few_connections_waiting_at_a_time)
         HEAR(talks[i].fd, "'code':'denied'");
         close(talks[i].fd);
     }
+}
+
+/* In a namespace with what a desktop has and a container may lack: an open /dev/fuse, and fusectl.
+ */
+SYSTEM_TEST(mounted_by_a_real_user_with_no_root_on_either_side)
+{
+    require_fuse();
+    start_for_real_users(rig, "64M");
+    RUN("./operator user add late --unbound; ./operator user set late --uid %d", NOBODY);
+    RUN("cat > as-user <<'END'\n"
+        "mkdir m; bin/penta mount m -o dev 2>&1 || :; bin/penta mount m\n"
+        "umask 222; echo written > m/f; cat m/f; stat -c '%%a %%u' m/f; sync m/f\n"
+        "{ echo more >> m/f; } 2>&1 | grep -o 'Permission denied' || :\n"
+        "echo > killable; while grep -q \" $PWD/m \" /proc/mounts; do sleep 0.01; done\n"
+        "END\n"
+        "mkdir dev; mkfifo -m 666 killable");
+    PRINTS("penta: only root can mount with 'dev'\nwritten\n444 65534\nPermission denied\n",
+           "{ read < killable; kill -KILL %ld; } & trap 'kill $! || :' EXIT\n"
+           "unshare --mount bash -ec 'mount -t tmpfs none dev; mknod -m 666 dev/fuse c 10 229\n"
+           "mount --bind dev/fuse /dev/fuse; mount -t fusectl none /sys/fs/fuse/connections || :\n"
+           "setpriv --reuid %d --regid %d --clear-groups bash -e as-user'",
+           (long)rig->daemon, NOBODY, NOBODY);
+    daemon_crash_and_restart(rig);
+    PRINTS("written\n", "penta --as late cat /f");
 }

@@ -250,7 +250,7 @@ static bool passes(struct rig *rig, const char *command)
 
 bool rig_close(struct rig *rig)
 {
-    char removal[256];
+    char removal[512];
     bool is_clean = true;
 
     for (size_t i = 0; i < rig->session_count; i++)
@@ -263,8 +263,11 @@ bool rig_close(struct rig *rig)
     }
     export_stop(&rig->served, SIGKILL);
     is_clean &= passes(rig, "! cat " REPORTS ".* 2>/dev/null");
-    snprintf(removal, sizeof removal, "chmod -R u+rwX %s; rm -rf %s", rig->directory,
-             rig->directory);
+    snprintf(removal, sizeof removal,
+             "for m in $(grep -o ' %s/[^ ]*' /proc/mounts); do\n"
+             "  fusermount3 -uzq \"$(printf %%b $m)\" || :\n"
+             "done; chmod -R u+rwX %s; rm -rf %s",
+             rig->directory, rig->directory, rig->directory);
     is_clean &= passes(rig, removal) && chdir("/") == 0;
     free(rig->output);
     free(rig->errors);

@@ -1,0 +1,277 @@
+/*
+ * The threads that serve a mount. A request runs on the thread that read it.
+ *
+ * The kernel deals requests to its readers in turn, so there are at most two: when one takes a
+ * request the other is there for the next. Only if both are busy is a third called, and a thread
+ * that finds two listening when it is done goes to rest.
+ */
+#include "mount/internal.h"
+
+#include "base/thread.h"
+
+#include <poll.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#define LISTENERS_MAX 2
+#define WAITERS_MAX   (WORKERS_MAX - 4) /* the release that they wait for needs a thread too */
+#define WAKE_SIGNAL   SIGURG
+#define WAKE_AGAIN_NS NS_PER_MS
+
+/* A request is read to where the bytes of a write fall on `room`, which starts a page. */
+#define HEADROOM     (4 * KIB)
+#define WRITE_HEADER (sizeof(struct fuse_in_header) + sizeof(struct fuse_write_in))
+
+static _Thread_local struct worker *self;
+
+struct worker *worker_self(void)
+{
+    return self;
+}
+
+/* ---- Errors ---- */
+
+static bool is_interrupted(const struct worker *worker)
+{
+    const struct crew *crew = &worker->mount->crew;
+
+    for (size_t i = 0; i < COUNT_OF(crew->interrupts); i++) {
+        if (atomic_load(&crew->interrupts[i]) == worker->request->unique)
+            return true;
+    }
+    return false;
+}
+
+int errno_of(enum status status)
+{
+    static const int errors[STATUS_AGAIN + 1] = {
+        [STATUS_NOT_FOUND] = ENOENT,
+        [STATUS_EXISTS] = EEXIST,
+        [STATUS_DENIED] = EACCES,
+        [STATUS_BUSY] = EBUSY,
+        [STATUS_STALE_LINK] = ESTALE,
+        [STATUS_NO_SPACE] = ENOSPC,
+        [STATUS_QUOTA] = EDQUOT,
+        [STATUS_TOO_LARGE] = EFBIG,
+        [STATUS_BAD_REQUEST] = EINVAL,
+        [STATUS_NOT_DIRECTORY] = ENOTDIR,
+        [STATUS_IS_DIRECTORY] = EISDIR,
+        [STATUS_NOT_EMPTY] = ENOTEMPTY,
+        [STATUS_WRONG_TYPE] = EINVAL,
+        [STATUS_LOOP] = ELOOP,
+        [STATUS_NAME_TOO_LONG] = ENAMETOOLONG,
+        [STATUS_LIMIT] = ENFILE,
+        [STATUS_READ_ONLY] = EROFS,
+        [STATUS_OFFLINE] = ENOMEDIUM,
+        [STATUS_UNSUPPORTED] = EOPNOTSUPP,
+        [STATUS_NO_MEMORY] = ENOMEM,
+    };
+
+    if (status == STATUS_BUSY && is_interrupted(self))
+        return EINTR;
+    return status == STATUS_OK || errors[status] != 0 ? errors[status] : EIO;
+}
+
+void reply_status(fuse_req_t request, enum status status)
+{
+    fuse_reply_err(request, errno_of(status));
+}
+
+static bool is_abandoned(struct task *task)
+{
+    struct worker *worker = CONTAINER_OF(task, struct worker, task);
+    struct mount *mount = worker->mount;
+
+    if (!worker->is_waiting) {
+        worker->is_waiting = true;
+        if (atomic_fetch_add(&mount->crew.waiting, 1) >= WAITERS_MAX)
+            return true;
+    }
+    return atomic_load(&mount->is_stopping) || is_interrupted(worker);
+}
+
+/* ---- A worker ---- */
+
+static void serve(struct worker *worker, struct fuse_buf message)
+{
+    struct mount *mount = worker->mount;
+    struct crew *crew = &mount->crew;
+    const struct fuse_in_header *header = message.mem;
+
+    /* libfuse would keep one that came too late until the next request, and lose it at the end. */
+    if (header->opcode == FUSE_INTERRUPT) {
+        const unsigned slot = atomic_fetch_add(&crew->interrupt_count, 1) % INTERRUPTS_KEPT;
+
+        atomic_store(&crew->interrupts[slot],
+                     ((const struct fuse_interrupt_in *)(header + 1))->unique);
+        return;
+    }
+    worker->request = header;
+    fuse_session_process_buf(mount->fuse, &message);
+    if (worker->is_waiting)
+        atomic_fetch_sub(&crew->waiting, 1);
+    worker->is_waiting = false;
+    mount->mounts->notice(mount->mounts);
+}
+
+/* Returns an empty message if there is none yet, and stops the mount if there never will be. */
+static struct fuse_buf receive(struct worker *worker)
+{
+    struct mount *mount = worker->mount;
+    uint8_t *start = worker->room - WRITE_HEADER;
+    const ssize_t size = read(mount->descriptor, start, WRITE_HEADER + TRANSFER_MAX);
+
+    if (size >= (ssize_t)sizeof(struct fuse_in_header))
+        return (struct fuse_buf){.mem = start, .size = (size_t)size};
+    if (size < 0 && errno == EAGAIN)
+        poll(&(struct pollfd){.fd = mount->descriptor, .events = POLLIN}, 1, -1);
+    else if (size >= 0 || (errno != EINTR && errno != ENOENT))
+        atomic_store(&mount->crew.is_cut_off, true);
+    if (atomic_load(&mount->crew.is_cut_off))
+        mount_stop(mount);
+    return (struct fuse_buf){0};
+}
+
+static enum status hire(struct mount *mount);
+
+/* Within the disable. If there can be no other listener, requests wait for a thread to finish. */
+static void summon(struct mount *mount)
+{
+    struct crew *crew = &mount->crew;
+
+    if (crew->resting > crew->summoned) {
+        crew->summoned++;
+        crew->listening++;
+        event_announce(&crew->wanted);
+    } else if (crew->count < WORKERS_MAX) {
+        hire(mount);
+    }
+}
+
+/* Within the disable. Returns when the worker has been counted as listening, or is to end. */
+static void rest_if_spare(struct mount *mount)
+{
+    struct crew *crew = &mount->crew;
+
+    if (crew->listening < LISTENERS_MAX && !atomic_load(&crew->is_cut_off)) {
+        crew->listening++;
+        return;
+    }
+    crew->resting++;
+    while (crew->summoned == 0 && !crew->is_ending)
+        disable_wait(&crew->disable, &crew->wanted);
+    crew->summoned -= crew->summoned > 0;
+    crew->resting--;
+}
+
+static void *work(void *argument)
+{
+    struct worker *worker = self = argument;
+    struct mount *mount = worker->mount;
+    struct crew *crew = &mount->crew;
+    sigset_t wake;
+
+    sigemptyset(&wake);
+    sigaddset(&wake, WAKE_SIGNAL);
+    pthread_sigmask(SIG_UNBLOCK, &wake, NULL);
+    disable_enter(&crew->disable);
+    while (!crew->is_ending) {
+        worker->is_reading = true;
+        disable_leave(&crew->disable);
+
+        const struct fuse_buf message = receive(worker);
+
+        disable_enter(&crew->disable);
+        worker->is_reading = false;
+        crew->listening--;
+        if (message.size > 0 && !crew->is_ending) {
+            if (crew->listening == 0)
+                summon(mount);
+            disable_leave(&crew->disable);
+            serve(worker, message);
+            disable_enter(&crew->disable);
+        }
+        rest_if_spare(mount);
+    }
+    disable_leave(&crew->disable);
+    return NULL;
+}
+
+/* ---- The crew ---- */
+
+static void dismiss(struct worker *worker)
+{
+    lfs_logout(worker->session);
+    free(worker->memory);
+}
+
+/* Within the disable. */
+static enum status hire(struct mount *mount)
+{
+    struct crew *crew = &mount->crew;
+    struct worker *worker = &crew->workers[crew->count];
+
+    *worker = (struct worker){
+        .mount = mount,
+        .task.is_abandoned = is_abandoned,
+        .memory = aligned_alloc(HEADROOM, HEADROOM + TRANSFER_MAX),
+    };
+    if (worker->memory &&
+        lfs_branch(mount->session, &worker->task, &worker->session) == STATUS_OK) {
+        worker->room = worker->memory + HEADROOM;
+        if (thread_start(&worker->thread, work, worker) == 0) {
+            crew->count++;
+            crew->listening++;
+            return STATUS_OK;
+        }
+    }
+    dismiss(worker);
+    return STATUS_NO_MEMORY;
+}
+
+void crew_init(struct crew *crew)
+{
+    disable_init(&crew->disable, RANK_SERVER);
+    event_init(&crew->wanted);
+}
+
+void crew_destroy(struct crew *crew)
+{
+    event_destroy(&crew->wanted);
+    disable_destroy(&crew->disable);
+}
+
+static void do_nothing(int signal)
+{
+    (void)signal;
+}
+
+enum status crew_start(struct mount *mount)
+{
+    sigaction(WAKE_SIGNAL, &(struct sigaction){.sa_handler = do_nothing}, NULL);
+    disable_enter(&mount->crew.disable);
+    const enum status status = hire(mount);
+    disable_leave(&mount->crew.disable);
+    return status;
+}
+
+/* Only a signal ends a read of the device, and one that comes just before the read is lost. */
+void crew_stop(struct mount *mount)
+{
+    struct crew *crew = &mount->crew;
+
+    disable_enter(&crew->disable);
+    crew->is_ending = true;
+    event_announce(&crew->wanted);
+    for (size_t i = 0; i < crew->count; i++) {
+        while (crew->workers[i].is_reading) {
+            pthread_kill(crew->workers[i].thread, WAKE_SIGNAL);
+            disable_wait_until(&crew->disable, &crew->wanted, monotonic_ns() + WAKE_AGAIN_NS);
+        }
+    }
+    disable_leave(&crew->disable);
+    for (size_t i = 0; i < crew->count; i++) {
+        pthread_join(crew->workers[i].thread, NULL);
+        dismiss(&crew->workers[i]);
+    }
+}

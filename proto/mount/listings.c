@@ -1,0 +1,317 @@
+/*
+ * Open directories. The kernel resumes a listing from a cookie, and the LFS after a name. So each
+ * listing keeps the names that it has given, one after another, and a cookie is a place in that
+ * stream. Whatever is made or removed meanwhile, no other entry is skipped or repeated.
+ *
+ * A long stream loses its beginning. A cookie from there is found by counting the directory's names
+ * again, which is exact if they have not changed.
+ */
+#include "mount/internal.h"
+
+#include <stdlib.h>
+
+#define STREAM_LEAST KIB
+#define STREAM_MOST  (2 * MIB)
+#define STREAMS_MOST (8 * MIB) /* what a mount's streams may grow by, together */
+
+enum cookie {
+    COOKIE_START,
+    COOKIE_DOT,
+    COOKIE_DOTS,
+    COOKIE_NAMES, /* that of the name at the start of the stream */
+};
+
+struct listing {
+    bool is_in_use;
+    char *names;   /* each with its NUL */
+    uint64_t base; /* the place of names[0] in the stream */
+    size_t size;
+    size_t capacity;
+};
+
+/* ---- The stream ---- */
+
+static bool grow(struct listings *listings, struct listing *listing)
+{
+    const size_t more = listing->capacity;
+
+    if (more == STREAM_MOST)
+        return false;
+
+    char *names = atomic_fetch_add(&listings->memory, more) + more <= STREAMS_MOST
+                      ? realloc(listing->names, 2 * more)
+                      : NULL;
+
+    if (!names) {
+        atomic_fetch_sub(&listings->memory, more);
+        return false;
+    }
+    listing->names = names;
+    listing->capacity += more;
+    return true;
+}
+
+static void drop_older_half(struct listing *listing)
+{
+    const size_t half = listing->size / 2;
+    const size_t dropped = half + strlen(listing->names + half) + 1;
+
+    listing->size -= dropped;
+    listing->base += dropped;
+    memmove(listing->names, listing->names + dropped, listing->size);
+}
+
+/* Empty if that part of the stream is not kept. */
+static const char *name_at(const struct listing *listing, uint64_t place)
+{
+    return place - listing->base < listing->size ? listing->names + (place - listing->base) : "";
+}
+
+/* ---- Filling a reply ---- */
+
+struct filler {
+    struct lfs_lister lister;
+    fuse_req_t request;
+    struct worker *worker;
+    struct listing *listing;
+    uint64_t directory;
+    uint64_t next; /* where the next name is, if it has been given before */
+    bool has_names;
+    size_t size;
+    size_t capacity;
+};
+
+static bool fits(const struct filler *filler, const char *name)
+{
+    return fuse_add_direntry_plus(filler->request, NULL, 0, name, NULL, 0) <=
+           filler->capacity - filler->size;
+}
+
+static void add(struct filler *filler, const char *name, const struct fuse_entry_param *entry,
+                uint64_t cookie)
+{
+    filler->size +=
+        fuse_add_direntry_plus(filler->request, (char *)filler->worker->room + filler->size,
+                               filler->capacity - filler->size, name, entry, (off_t)cookie);
+}
+
+/* Leaves `next` at the name's place. False if that would cost the names in this very reply. */
+static bool place_name(struct filler *filler, const char *name)
+{
+    struct listing *listing = filler->listing;
+    const size_t size = strlen(name) + 1;
+
+    if (strcmp(name_at(listing, filler->next), name) == 0)
+        return true;
+    if (size > listing->capacity - listing->size &&
+        !grow(&filler->worker->mount->listings, listing)) {
+        if (filler->has_names)
+            return false;
+        drop_older_half(listing);
+    }
+    filler->next = listing->base + listing->size;
+    memcpy(listing->names + listing->size, name, size);
+    listing->size += size;
+    return true;
+}
+
+/* An entry without a node is listed, and looked up if it is wanted. */
+static struct fuse_entry_param outline(const struct file_info *file)
+{
+    return (struct fuse_entry_param){
+        .attr = {.st_ino = inode_of(file->id), .st_mode = mode_of_type(file->type)}};
+}
+
+static bool take(struct lfs_lister *lister, const struct lfs_entry *listed)
+{
+    struct filler *filler = CONTAINER_OF(lister, struct filler, lister);
+    struct fuse_entry_param entry = outline(&listed->info.file);
+
+    if (!fits(filler, listed->name) || !place_name(filler, listed->name))
+        return false;
+    if (listed->status == STATUS_OK && listed->info.link == ACCESS_NONE)
+        describe_entry(filler->worker->mount, filler->directory, &listed->info, &entry);
+    add(filler, listed->name, &entry, COOKIE_NAMES + filler->next);
+    filler->next += strlen(listed->name) + 1;
+    filler->has_names = true;
+    return true;
+}
+
+static enum status add_dots(struct filler *filler, const char *name, enum cookie cookie)
+{
+    struct lfs_entry found;
+
+    TRY(lfs_node_find(filler->worker->session, (struct lfs_name){filler->directory, name}, &found));
+    if (!fits(filler, name))
+        return STATUS_BAD_REQUEST;
+
+    const struct fuse_entry_param entry = outline(&found.info.file);
+
+    add(filler, name, &entry, cookie);
+    return STATUS_OK;
+}
+
+/* Finds the name at a place that the stream has lost. */
+struct recount {
+    struct lfs_lister lister;
+    uint64_t wanted;
+    uint64_t next;
+    char *name;
+};
+
+static bool count(struct lfs_lister *lister, const struct lfs_entry *listed)
+{
+    struct recount *recount = CONTAINER_OF(lister, struct recount, lister);
+    const size_t size = strlen(listed->name) + 1;
+
+    memcpy(recount->name, listed->name, size);
+    recount->next += size;
+    return recount->next <= recount->wanted;
+}
+
+static enum status fill(struct filler *filler, uint64_t cookie)
+{
+    struct lfs_session *session = filler->worker->session;
+    const struct lfs_where where = {.node = filler->directory};
+    char after[LFS_NAME_MAX + 1] = "";
+
+    if (cookie == COOKIE_START)
+        TRY(add_dots(filler, ".", COOKIE_DOT));
+    if (cookie <= COOKIE_DOT)
+        TRY(add_dots(filler, "..", COOKIE_DOTS));
+    if (cookie >= COOKIE_NAMES) {
+        const uint64_t place = cookie - COOKIE_NAMES;
+        const char *name = name_at(filler->listing, place);
+        struct recount recount = {{count, .is_brief = true}, place, .name = after};
+
+        if (name[0] != 0)
+            memcpy(after, name, strlen(name) + 1);
+        else
+            TRY(lfs_list(session, &where, "", &recount.lister));
+        filler->next = name[0] != 0 ? place + strlen(name) + 1 : recount.next;
+    }
+    /* The stream goes on from here, so that the directory is counted only once. */
+    if (filler->next < filler->listing->base ||
+        filler->next > filler->listing->base + filler->listing->size) {
+        filler->listing->base = filler->next;
+        filler->listing->size = 0;
+    }
+    return lfs_list(session, &where, after, &filler->lister);
+}
+
+/* ---- Handles ---- */
+
+static void listing_free(struct listings *listings, struct listing *listing)
+{
+    if (!listing)
+        return;
+    atomic_fetch_sub(&listings->memory, listing->capacity - STREAM_LEAST);
+    free(listing->names);
+    free(listing);
+}
+
+void listings_destroy(struct listings *listings)
+{
+    for (size_t i = 0; i < LISTINGS_MAX; i++)
+        listing_free(listings, listings->by_handle[i]);
+}
+
+/* NULL unless it is open and nobody is using it. With `for_good` it is no longer open. */
+static struct listing *borrow(struct mount *mount, uint64_t handle, bool for_good)
+{
+    struct listings *listings = &mount->listings;
+
+    if (handle >= LISTINGS_MAX)
+        return NULL;
+    disable_enter(&mount->disable);
+
+    struct listing *listing = listings->by_handle[handle];
+
+    if (listing && listing->is_in_use)
+        listing = NULL;
+    if (listing)
+        listing->is_in_use = true;
+    if (listing && for_good) {
+        listings->by_handle[handle] = NULL;
+        listings->first_free = MIN_OF(listings->first_free, handle);
+    }
+    disable_leave(&mount->disable);
+    return listing;
+}
+
+static enum status open_listing(struct mount *mount, uint64_t *handle)
+{
+    struct listings *listings = &mount->listings;
+    struct listing *listing = malloc(sizeof *listing);
+    char *names = malloc(STREAM_LEAST);
+    enum status status = STATUS_NO_MEMORY;
+
+    disable_enter(&mount->disable);
+    while (listings->first_free < LISTINGS_MAX && listings->by_handle[listings->first_free])
+        listings->first_free++;
+    *handle = listings->first_free;
+    if (*handle == LISTINGS_MAX) {
+        status = STATUS_LIMIT;
+    } else if (listing && names) {
+        *listing = (struct listing){.names = names, .capacity = STREAM_LEAST};
+        listings->by_handle[*handle] = listing;
+        status = STATUS_OK;
+    }
+    disable_leave(&mount->disable);
+    if (status != STATUS_OK) {
+        free(names);
+        free(listing);
+    }
+    return status;
+}
+
+void serve_opendir(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file)
+{
+    struct mount *mount = worker_self()->mount;
+    const enum status status = open_listing(mount, &file->fh);
+
+    (void)node;
+    if (status != STATUS_OK)
+        reply_status(request, status);
+    else if (fuse_reply_open(request, file) != 0)
+        listing_free(&mount->listings, borrow(mount, file->fh, true));
+}
+
+void serve_releasedir(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file)
+{
+    struct mount *mount = worker_self()->mount;
+
+    (void)node;
+    listing_free(&mount->listings, borrow(mount, file->fh, true));
+    reply_status(request, STATUS_OK);
+}
+
+void serve_readdirplus(fuse_req_t request, fuse_ino_t node, size_t size, off_t cookie,
+                       struct fuse_file_info *file)
+{
+    struct worker *worker = worker_self();
+    struct filler filler = {
+        .lister.take = take,
+        .request = request,
+        .worker = worker,
+        .listing = borrow(worker->mount, file->fh, false),
+        .directory = node,
+        .capacity = MIN_OF(size, TRANSFER_MAX),
+    };
+
+    if (!filler.listing) {
+        fuse_reply_err(request, EBADF);
+        return;
+    }
+    courier_note_look(worker->mount, request, node);
+
+    const enum status status = fill(&filler, (uint64_t)cookie);
+
+    disable_enter(&worker->mount->disable);
+    filler.listing->is_in_use = false;
+    disable_leave(&worker->mount->disable);
+    if (status == STATUS_OK || filler.has_names)
+        fuse_reply_buf(request, (const char *)worker->room, filler.size);
+    else
+        reply_status(request, status);
+}

@@ -1,0 +1,310 @@
+/* A mount's life: its place among the daemon's, the descriptor, and the terms with the kernel. */
+#include "mount/internal.h"
+
+#include "base/thread.h"
+
+#include <fcntl.h>
+#include <linux/major.h>
+#include <poll.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#define FUSE_DEVICE_MINOR 229
+#define BACKGROUND_MAX    64 /* read-ahead, write-back and releases that may be under way */
+
+/*
+ * Left out on purpose: ATOMIC_O_TRUNC, with which a truncation would not say whether it clears
+ * set-id bits; AUTO_INVAL_DATA, which drops a file's pages after the mount's own writes; and
+ * READDIRPLUS_AUTO, since an entry's attributes cost far less than a request for them.
+ */
+static void serve_init(void *unused, struct fuse_conn_info *terms)
+{
+    (void)unused;
+    terms->want = terms->capable & (FUSE_CAP_ASYNC_READ | FUSE_CAP_PARALLEL_DIROPS |
+                                    FUSE_CAP_READDIRPLUS | FUSE_CAP_CACHE_SYMLINKS);
+    terms->max_write = MIN_OF(terms->max_write, TRANSFER_MAX);
+    terms->max_background = BACKGROUND_MAX;
+}
+
+/*
+ * The kernel asks for a file's capabilities before every write, which doubles its round trips,
+ * unless the mount takes over the clearing of set-id bits. libfuse 3.14 has no word for that offer.
+ */
+static void amend_terms(struct mount *mount, const struct fuse_in_header *request,
+                        struct fuse_init_out *terms)
+{
+    const struct fuse_init_in *offer = (const struct fuse_init_in *)(request + 1);
+
+    terms->flags |= offer->flags & FUSE_HANDLE_KILLPRIV_V2;
+    atomic_store(&mount->clears_set_id, offer->flags & FUSE_HANDLE_KILLPRIV_V2);
+}
+
+static ssize_t send_message(int descriptor, struct iovec *parts, int count, void *mount)
+{
+    const struct worker *worker = worker_self();
+
+    if (worker && worker->request->opcode == FUSE_INIT && count == 2)
+        amend_terms(mount, worker->request, parts[1].iov_base);
+    return writev(descriptor, parts, count);
+}
+
+/* libfuse wants one, though the crew reads for itself. */
+static ssize_t receive_message(int descriptor, void *bytes, size_t size, void *unused)
+{
+    (void)unused;
+    return read(descriptor, bytes, size);
+}
+
+/* Without `flush` the kernel stops sending it; without the locks it keeps them itself. */
+static const struct fuse_lowlevel_ops operations = {
+    .init = serve_init,
+    .lookup = serve_lookup,
+    .forget = serve_forget,
+    .getattr = serve_getattr,
+    .setattr = serve_setattr,
+    .readlink = serve_readlink,
+    .mknod = serve_mknod,
+    .mkdir = serve_mkdir,
+    .unlink = serve_unlink,
+    .rmdir = serve_rmdir,
+    .symlink = serve_symlink,
+    .rename = serve_rename,
+    .link = serve_link,
+    .open = serve_open,
+    .read = serve_read,
+    .write = serve_write,
+    .release = serve_release,
+    .fsync = serve_fsync,
+    .opendir = serve_opendir,
+    .readdirplus = serve_readdirplus,
+    .releasedir = serve_releasedir,
+    .fsyncdir = serve_fsyncdir,
+    .statfs = serve_statfs,
+    .setxattr = serve_setxattr,
+    .getxattr = serve_getxattr,
+    .listxattr = serve_listxattr,
+    .removexattr = serve_removexattr,
+    .create = serve_create,
+    .fallocate = serve_fallocate,
+    .lseek = serve_lseek,
+};
+
+/* ---- The daemon's mounts ---- */
+
+static void destroy(struct mount *mount)
+{
+    if (mount->fuse)
+        fuse_session_destroy(mount->fuse);
+    listings_destroy(&mount->listings);
+    free(mount->files.by_handle);
+    courier_destroy(&mount->courier);
+    crew_destroy(&mount->crew);
+    disable_destroy(&mount->disable);
+    sem_destroy(&mount->alarm);
+    free(mount);
+}
+
+/* Within the disable. A mount keeps its memory and its place for as long as it has a thread. */
+static void reap(struct mounts *mounts)
+{
+    LIST_EACH (link, &mounts->all) {
+        struct mount *mount = CONTAINER_OF(link, struct mount, link);
+
+        if (mount->is_freed &&
+            (!mount->has_straggler || pthread_tryjoin_np(mount->straggler, NULL) == 0)) {
+            list_remove(link);
+            destroy(mount);
+        }
+    }
+}
+
+void mounts_init(struct mounts *mounts)
+{
+    disable_init(&mounts->disable, RANK_SERVER);
+    list_init(&mounts->all);
+}
+
+void mounts_destroy(struct mounts *mounts)
+{
+    reap(mounts);
+    LIST_EACH (link, &mounts->all)
+        pthread_detach(CONTAINER_OF(link, struct mount, link)->straggler);
+    disable_destroy(&mounts->disable);
+}
+
+void mounts_stop(struct mounts *mounts)
+{
+    disable_enter(&mounts->disable);
+    mounts->are_stopping = true;
+    LIST_EACH (link, &mounts->all)
+        mount_stop(CONTAINER_OF(link, struct mount, link));
+    disable_leave(&mounts->disable);
+}
+
+static enum status take_place(struct mount *mount)
+{
+    struct mounts *mounts = mount->mounts;
+    size_t count = 0;
+    size_t own = 0;
+
+    disable_enter(&mounts->disable);
+    reap(mounts);
+    mount->is_stopping = mounts->are_stopping;
+    LIST_EACH (link, &mounts->all) {
+        count++;
+        own += strcmp(CONTAINER_OF(link, struct mount, link)->user, mount->user) == 0;
+    }
+    if (count < MOUNTS_MAX && own < MOUNTS_USER_MAX)
+        list_append(&mounts->all, &mount->link);
+    disable_leave(&mounts->disable);
+    if (count < MOUNTS_MAX && own < MOUNTS_USER_MAX)
+        return STATUS_OK;
+    return TASK_FAIL(mount->task, STATUS_LIMIT,
+                     "a user has at most %d mounts, and a daemon %d; unmount one first",
+                     MOUNTS_USER_MAX, MOUNTS_MAX);
+}
+
+enum status mount_new(struct mounts *mounts, struct lfs_session *session, struct task *task,
+                      uint32_t uid, uint32_t gid, struct mount **out)
+{
+    struct mount *mount = calloc(1, sizeof *mount);
+
+    if (!mount)
+        return STATUS_NO_MEMORY;
+    mount->mounts = mounts;
+    mount->session = session;
+    mount->task = task;
+    mount->uid = uid;
+    mount->gid = gid;
+    snprintf(mount->user, sizeof mount->user, "%s", lfs_user_name(session));
+    sem_init(&mount->alarm, 0, 0);
+    disable_init(&mount->disable, RANK_WATCHER);
+    crew_init(&mount->crew);
+    mount->files.by_handle = calloc(LFS_USER_HANDLES_MAX + 1, sizeof(struct open_file));
+
+    enum status status = courier_init(&mount->courier);
+
+    if (status == STATUS_OK)
+        status = mount->files.by_handle ? take_place(mount) : STATUS_NO_MEMORY;
+    if (status == STATUS_OK)
+        *out = mount;
+    else
+        destroy(mount);
+    return status;
+}
+
+void mount_free(struct mount *mount)
+{
+    if (!mount)
+        return;
+
+    struct mounts *mounts = mount->mounts;
+
+    disable_enter(&mounts->disable);
+    mount->is_freed = true;
+    reap(mounts);
+    disable_leave(&mounts->disable);
+}
+
+/* ---- The descriptor ---- */
+
+/* It may be a file whose server never answers, so that must not be asked for its attributes. */
+static bool is_fuse_device(int descriptor)
+{
+    struct statx info;
+
+    return statx(descriptor, "", AT_EMPTY_PATH | AT_STATX_DONT_SYNC, STATX_TYPE, &info) == 0 &&
+           S_ISCHR(info.stx_mode) && info.stx_rdev_major == MISC_MAJOR &&
+           info.stx_rdev_minor == FUSE_DEVICE_MINOR;
+}
+
+static void *close_descriptor(void *mount)
+{
+    close(((struct mount *)mount)->descriptor);
+    return NULL;
+}
+
+/* Closing such a file waits for its server too. */
+static void discard_descriptor(struct mount *mount)
+{
+    mount->has_straggler = thread_start(&mount->straggler, close_descriptor, mount) == 0;
+    if (!mount->has_straggler)
+        close(mount->descriptor);
+}
+
+static enum status adopt_descriptor(struct mount *mount)
+{
+    char program[] = "pentad";
+    char *words[] = {program, NULL};
+    struct fuse_args arguments = FUSE_ARGS_INIT(1, words);
+    struct pollfd watch = {.fd = mount->descriptor, .events = POLLIN};
+    const struct fuse_custom_io channel = {.writev = send_message, .read = receive_message};
+
+    /* A new mount has its first request waiting. */
+    if (poll(&watch, 1, 0) != 1 || watch.revents != POLLIN)
+        return TASK_FAIL(mount->task, STATUS_BAD_REQUEST,
+                         "the descriptor is not that of a new mount; mount it first");
+    mount->fuse = fuse_session_new(&arguments, &operations, sizeof operations, mount);
+    fuse_opt_free_args(&arguments);
+    if (!mount->fuse || fuse_session_custom_io(mount->fuse, &channel, mount->descriptor) != 0)
+        return STATUS_NO_MEMORY;
+    return STATUS_OK;
+}
+
+/* Closes it, but leaves its number taken, for libfuse to close once the courier has ended. */
+static void let_go_of_descriptor(struct mount *mount)
+{
+    dup3(STDERR_FILENO, mount->descriptor, O_CLOEXEC);
+}
+
+/* ---- Serving ---- */
+
+static void finish(struct mount *mount)
+{
+    mount_stop(mount);
+    if (mount->has_straggler && courier_stop(mount)) {
+        pthread_join(mount->straggler, NULL);
+        mount->has_straggler = false;
+    }
+    crew_stop(mount);
+    lfs_watch(mount->session, NULL);
+    let_go_of_descriptor(mount);
+}
+
+enum status mount_start(struct mount *mount, int descriptor)
+{
+    mount->descriptor = descriptor;
+    if (!is_fuse_device(descriptor)) {
+        discard_descriptor(mount);
+        return TASK_FAIL(mount->task, STATUS_BAD_REQUEST, "the descriptor is not of /dev/fuse");
+    }
+
+    enum status status = adopt_descriptor(mount);
+
+    if (status != STATUS_OK) {
+        close(descriptor);
+        return status;
+    }
+    lfs_watch(mount->session, &mount->courier.watcher);
+    status = courier_start(mount);
+    if (status == STATUS_OK)
+        status = crew_start(mount);
+    if (status != STATUS_OK)
+        finish(mount);
+    return status;
+}
+
+void mount_run(struct mount *mount)
+{
+    while (!atomic_load(&mount->is_stopping)) {
+        courier_sweep(mount);
+        sem_wait(&mount->alarm);
+    }
+    finish(mount);
+}
+
+void mount_stop(struct mount *mount)
+{
+    atomic_store(&mount->is_stopping, true);
+    sem_post(&mount->alarm);
+}

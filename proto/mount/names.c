@@ -1,0 +1,171 @@
+/* Looking names up, making, moving and removing them. The kernel has checked the permissions. */
+#include "mount/internal.h"
+
+#include <stdio.h>
+
+static void reply_entry(fuse_req_t request, enum status status,
+                        const struct fuse_entry_param *entry)
+{
+    if (status == STATUS_OK)
+        fuse_reply_entry(request, entry);
+    else
+        fuse_reply_err(request, status == STATUS_LIMIT ? EMLINK : errno_of(status));
+}
+
+void serve_lookup(fuse_req_t request, fuse_ino_t directory, const char *name)
+{
+    struct worker *worker = worker_self();
+    struct fuse_entry_param entry = {.entry_timeout = name_seconds(directory)};
+    struct lfs_entry found;
+
+    courier_note_look(worker->mount, request, directory);
+
+    enum status status = lfs_node_find(worker->session, (struct lfs_name){directory, name}, &found);
+
+    if (status == STATUS_NOT_FOUND)
+        status = STATUS_OK; /* an entry without a node, which the kernel remembers too */
+    else if (status == STATUS_OK && found.status == STATUS_OK)
+        describe_entry(worker->mount, directory, &found.info, &entry);
+    else if (status == STATUS_OK && found.info.link != ACCESS_NONE)
+        describe_placeholder(worker->mount, &found, &entry);
+    else if (status == STATUS_OK)
+        status = found.status;
+    reply_entry(request, status, &entry);
+}
+
+/* ---- Making ---- */
+
+enum status make_file(fuse_req_t request, struct lfs_name name, mode_t mode,
+                      struct lfs_template template, struct fuse_entry_param *entry)
+{
+    struct worker *worker = worker_self();
+    const struct fuse_ctx *caller = fuse_req_ctx(request);
+    struct lfs_info info;
+
+    template.type = FILE_BLOCK;
+    while (template.type != FILE_FREE && mode_of_type(template.type) != (mode & S_IFMT))
+        template.type--;
+    template.attributes = (struct file_attributes){
+        .given = ATTRIBUTE_MODE | ATTRIBUTE_UID | ATTRIBUTE_GID,
+        .mode = mode & FILE_MODE_MASK,
+        .uid = caller->uid,
+        .gid = caller->gid,
+    };
+    courier_note_look(worker->mount, request, name.directory);
+    TRY(lfs_node_create(worker->session, name, &template, &info));
+    describe_entry(worker->mount, name.directory, &info, entry);
+    return STATUS_OK;
+}
+
+static void make(fuse_req_t request, struct lfs_name name, mode_t mode,
+                 struct lfs_template template)
+{
+    struct fuse_entry_param entry;
+
+    reply_entry(request, make_file(request, name, mode, template, &entry), &entry);
+}
+
+void serve_mknod(fuse_req_t request, fuse_ino_t directory, const char *name, mode_t mode,
+                 dev_t device)
+{
+    make(request, (struct lfs_name){directory, name}, mode,
+         (struct lfs_template){.device = device});
+}
+
+void serve_mkdir(fuse_req_t request, fuse_ino_t directory, const char *name, mode_t mode)
+{
+    make(request, (struct lfs_name){directory, name}, S_IFDIR | (mode & FILE_MODE_MASK),
+         (struct lfs_template){0});
+}
+
+void serve_symlink(fuse_req_t request, const char *target, fuse_ino_t directory, const char *name)
+{
+    make(request, (struct lfs_name){directory, name}, S_IFLNK | ACCESSPERMS,
+         (struct lfs_template){.target = target});
+}
+
+void serve_readlink(fuse_req_t request, fuse_ino_t node)
+{
+    char target[LFS_PATH_MAX + 1];
+    const enum status status =
+        lfs_read_symlink(worker_self()->session, &(struct lfs_where){.node = node}, target);
+
+    if (status == STATUS_OK)
+        fuse_reply_readlink(request, target);
+    else
+        reply_status(request, status);
+}
+
+static enum status add_name(struct worker *worker, uint64_t node, struct lfs_name name,
+                            struct fuse_entry_param *entry)
+{
+    struct lfs_info info;
+
+    TRY(lfs_node_hardlink(worker->session, node, name));
+    TRY(lfs_stat(worker->session, &(struct lfs_where){.node = node}, &info));
+    describe_entry(worker->mount, name.directory, &info, entry);
+    return STATUS_OK;
+}
+
+void serve_link(fuse_req_t request, fuse_ino_t node, fuse_ino_t directory, const char *name)
+{
+    struct worker *worker = worker_self();
+    struct fuse_entry_param entry;
+
+    if (node_is_link(node) || placeholder_status(node) != STATUS_OK) {
+        fuse_reply_err(request, EPERM);
+        return;
+    }
+    courier_note_look(worker->mount, request, directory);
+    reply_entry(request, add_name(worker, node, (struct lfs_name){directory, name}, &entry),
+                &entry);
+}
+
+/* ---- Removing and moving ---- */
+
+static void delete_name(fuse_req_t request, struct lfs_name name, bool is_directory)
+{
+    struct worker *worker = worker_self();
+    const struct grave grave = grave_prepare(worker, name, false);
+    const enum status status = lfs_node_delete(worker->session, name, is_directory);
+
+    grave_settle(worker, &grave, status == STATUS_OK);
+    reply_status(request, status);
+}
+
+void serve_unlink(fuse_req_t request, fuse_ino_t directory, const char *name)
+{
+    delete_name(request, (struct lfs_name){directory, name}, false);
+}
+
+void serve_rmdir(fuse_req_t request, fuse_ino_t directory, const char *name)
+{
+    delete_name(request, (struct lfs_name){directory, name}, true);
+}
+
+/* Whoever opens a name while it is being replaced must get the old file or the new one. */
+static enum status replace(struct worker *worker, struct lfs_name from, struct lfs_name to)
+{
+    const struct grave grave = grave_prepare(worker, to, true);
+    const enum status status = lfs_node_rename(worker->session, from, to, LFS_RENAME_REPLACE);
+
+    grave_settle(worker, &grave, status == STATUS_OK);
+    return status;
+}
+
+void serve_rename(fuse_req_t request, fuse_ino_t from, const char *old_name, fuse_ino_t to,
+                  const char *new_name, unsigned flags)
+{
+    struct worker *worker = worker_self();
+    const struct lfs_name source = {from, old_name};
+    const struct lfs_name target = {to, new_name};
+    enum status status = STATUS_BAD_REQUEST;
+
+    if (flags == 0)
+        status = replace(worker, source, target);
+    else if (flags == RENAME_NOREPLACE)
+        status = lfs_node_rename(worker->session, source, target, LFS_RENAME_NO_REPLACE);
+    else if (flags == RENAME_EXCHANGE)
+        status = lfs_node_rename(worker->session, source, target, LFS_RENAME_EXCHANGE);
+    reply_status(request, status);
+}

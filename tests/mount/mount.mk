@@ -1,0 +1,15 @@
+# Real programs in a mount: a few small runs in `make test`, and all at full size in `make test-mount`.
+
+.PHONY: test-mount test-mount-quick
+test: test-mount-quick
+
+test-mount-quick: $(BUILD)/asan/bin/pentad $(BUILD)/asan/bin/penta
+	@tests/mount/workloads.sh $(BUILD)/asan/bin quick
+
+$(BUILD)/packages/mount: | $(BUILD)/packages/test
+
+test-mount: $(SYSTEM_PROGRAMS) | $(BUILD)/packages/mount
+	@tests/mount/workloads.sh $(BUILD)/bin full
+	@for seed in 2 3 4 5 6; do \
+	    SEED=$$seed CALLS=100000 $(SYSTEM_HARNESS) $(BUILD) asan 'mounted*random*' 1 1 || exit; \
+	done

@@ -1,0 +1,246 @@
+/* A mount among other sessions: what they change, what they hold, and links. */
+#include "system/support/mounted.h"
+
+#include <signal.h>
+#include <sys/resource.h>
+#include <sys/time.h>
+#include <sys/wait.h>
+#include <sys/xattr.h>
+
+static void put_text(struct penta *session, const char *path, const char *text)
+{
+    assert_done(session, penta_put(session, path, text, strlen(text), NULL, PENTA_NO_SYNC));
+}
+
+static void assert_stored(struct penta *session, const char *path, const char *text)
+{
+    char stored[64] = "";
+    size_t size;
+
+    assert_done(session, penta_read(session, penta_at(path), 0, stored, sizeof stored - 1, &size));
+    assert_string_equal(stored, text);
+}
+
+/* The session does not wait for interlocks. Most texts are as long as the one before. */
+SYSTEM_TEST(mounted_and_socket_concurrent_writers_take_a_thousand_turns)
+{
+    char text[32];
+
+    start_mounted(rig, "");
+
+    struct penta *session = rig_session(rig);
+
+    for (int turn = 0; turn < 1000; turn++) {
+        snprintf(text, sizeof text, "mount  %d", turn);
+        write_text("m/f", O_TRUNC, text);
+        assert_stored(session, "/f", text);
+        assert_string_equal(text_at("m/f"), text);
+        snprintf(text, sizeof text, "socket %d", turn * (turn % 5 ? 1 : 1000));
+        put_text(session, "/f", text);
+        assert_string_equal(text_at("m/f"), text);
+    }
+    PRINTS("x\ny\n", "echo x > m/f; penta cat /f; echo y | penta put - /f; cat m/f");
+}
+
+SYSTEM_TEST(mounted_names_and_attributes_follow_other_sessions)
+{
+    start_mounted(rig, "");
+
+    struct penta *session = rig_session(rig);
+
+    RUN("mkdir m/d");
+    assert_string_equal(text_at("m/d/e/f"), "ENOENT");
+    assert_string_equal(text_at("m/d/g"), "ENOENT");
+    RUN("penta mkdir /d/e");
+    assert_int_equal(stat_of("m/d").st_nlink, 3);
+    put_text(session, "/d/e/f", "text");
+    assert_string_equal(text_at("m/d/e/f"), "text");
+    assert_done(session, penta_rename(session, "/d/e/f", "/d/g", 0));
+    assert_string_equal(text_at("m/d/e/f"), "ENOENT");
+    assert_string_equal(text_at("m/d/g"), "text");
+    assert_done(session, penta_hardlink(session, "/d/g", "/d/h", 0));
+    assert_int_equal(stat_of("m/d/g").st_nlink, 2);
+    RUN("penta truncate /d/h 2");
+    assert_string_equal(text_at("m/d/g"), "te");
+
+    const int held = DOES(open("m/d/g", O_RDONLY | O_CLOEXEC));
+
+    PRINTS("", "penta rm -r /d; ls m");
+    assert_int_equal(stat_of_open(held).st_nlink, 0);
+    assert_string_equal(text_of_open(held), "te");
+    DOES(close(held));
+}
+
+/* Each change races with the first look at its file, for which the kernel has no inode yet. */
+SYSTEM_TEST(mounted_concurrent_lookups_never_keep_attributes_from_before_a_change)
+{
+    char path[32];
+    int start[2];
+    int status;
+
+    start_mounted(rig, "");
+
+    struct penta *session = rig_session(rig);
+    uint8_t byte;
+
+    DOES(pipe2(start, O_CLOEXEC));
+    RUN("mkdir m/d");
+
+    const pid_t looker = fork();
+
+    if (looker == 0) {
+        close(start[1]);
+        setpriority(PRIO_PROCESS, 0, 19);
+        while (read(start[0], path, sizeof path) == sizeof path) {
+            if (access(path, F_OK) != 0)
+                _exit(1);
+        }
+        _exit(0);
+    }
+    for (int round = 0; round < 1000; round++) {
+        snprintf(path, sizeof path, "m/d/%d", round);
+        put_text(session, path + 1, "old");
+        DOES(write(start[1], path, sizeof path));
+        seeded_fill(&byte, 1, (uint64_t)round);
+        usleep(byte % 64);
+        put_text(session, path + 1, "newer");
+        assert_int_equal(stat_of(path).st_size, 5);
+    }
+    close(start[0]);
+    close(start[1]);
+    assert_int_equal(waitpid(looker, &status, 0), looker);
+    assert_int_equal(status, 0);
+}
+
+SYSTEM_TEST(mounted_twice_concurrent_appends_are_all_kept)
+{
+    start_mounted(rig, "");
+    RUN("mkdir n; penta mount n\n"
+        "append() { for i in {1..150}; do echo $1 $i >> $1/log; done; }\n"
+        "append m & m=$!; append n & wait $!; wait $m");
+    PRINTS("300\n", "penta cat /log | grep -x '[mn] [0-9]*' | sort -u | wc -l");
+    RUN("cmp m/log n/log");
+    PRINTS("new\n", "test ! -e n/f; echo new > m/f; sync m/f; cat n/f");
+}
+
+/* ---- Interlocks ---- */
+
+static void do_nothing(int signal)
+{
+    (void)signal;
+}
+
+SYSTEM_TEST(mounted_concurrent_opens_wait_for_another_session_and_stall_nothing)
+{
+    const struct itimerval soon = {.it_value.tv_usec = 100000};
+    uint32_t file;
+
+    start_mounted(rig, "");
+
+    struct penta *session = rig_session(rig);
+
+    RUN("echo old > m/f");
+    assert_done(session, penta_open(session, "/f", PENTA_WRITE, 0, &file));
+    assert_done(session, penta_write(session, penta_at_file(file), 0, "held\n", 5));
+
+    /* Of forty, most are turned away at once, so that threads are left for other requests. */
+    RUN("for i in {1..40}; do { cat m/f; touch done.$i; } > out.$i 2>&1 || : & done\n"
+        "until (($(grep -l busy out.* | wc -l) >= 28)); do sleep 0.01; done; echo other > m/g");
+    assert_done(session, penta_close(session, file, 0));
+    PRINTS("cat: m/f: Device or resource busy\nheld\n",
+           "until (($(ls done.* | wc -l) == 40)); do sleep 0.01; done; sort -u out.*");
+
+    struct sigaction before;
+    struct itimerval patience;
+
+    assert_done(session, penta_open(session, "/f", PENTA_READ, 0, &file));
+    assert_string_equal(text_at("m/f"), "held\n");
+    sigaction(SIGALRM, &(struct sigaction){.sa_handler = do_nothing}, &before);
+    setitimer(ITIMER_REAL, &soon, &patience);
+
+    const int error = open("m/f", O_WRONLY) < 0 ? errno : 0;
+
+    setitimer(ITIMER_REAL, &patience, NULL);
+    sigaction(SIGALRM, &before, NULL);
+    assert_int_equal(error, EINTR);
+    FAILS(1, "busy", "exec 3>> m/g; penta --wait 0 cat /g");
+}
+
+/* ---- Links ---- */
+
+/* Bob's tree is mounted, and m/l is a link to alice's /f. Returns her session. */
+static struct penta *mount_a_link(struct rig *rig, const char *access)
+{
+    require_fuse();
+    daemon_start(rig, "");
+    rig_add_users(rig, "alice bob");
+    RUN("echo text | ./alice put - /f; ./alice grant /f bob %s; ./bob link alice:/f /l\n"
+        "mkdir m; ./bob mount m",
+        access);
+    return rig_session_as(rig, "alice");
+}
+
+SYSTEM_TEST(mounted_links_have_the_links_rights)
+{
+    struct penta *alice = mount_a_link(rig, "rw");
+
+    RUN("./bob link alice:/f /r r; ./bob link alice:/f /w w");
+    PRINTS("-rw------- 5\n-r-------- 5\n--w------- 5\n", "stat -c '%%A %%s' m/l m/r m/w");
+    assert_int_equal(stat_of("m/l").st_uid, geteuid());
+    assert_string_equal(text_at("m/w"), "EACCES");
+    REFUSES(EACCES, open("m/r", O_WRONLY));
+    REFUSES(EACCES, truncate("m/r", 0));
+    REFUSES(EPERM, chmod("m/l", 0777));
+    REFUSES(EPERM, link("m/l", "m/hard"));
+    REFUSES(EACCES, setxattr("m/l", "user.a", "b", 1, 0));
+    assert_string_equal(text_at("m/r"), "text\n");
+    put_text(alice, "/f", "next\n");
+
+    const int reader = DOES(open("m/r", O_RDONLY | O_CLOEXEC));
+
+    assert_string_equal(text_of_open(reader), "next\n");
+    write_text("m/w", 0, "N");
+    assert_string_equal(text_of_open(reader), "Next\n");
+    DOES(close(reader));
+    write_text("m/l", O_APPEND, "more\n");
+    assert_stored(alice, "/f", "Next\nmore\n");
+    RUN("mv m/l m/moved; rm m/r m/w");
+    PRINTS("Next\nmore\n", "./bob cat /moved");
+
+    /* A link to one's own file is another inode to the kernel. */
+    RUN("echo own > m/own; ./bob link /own /short; exec 3< m/short; cat m/own m/short");
+    write_text("m/short", 0, "O");
+    assert_string_equal(text_at("m/own"), "Own\n");
+}
+
+SYSTEM_TEST(mounted_links_lose_their_cached_pages_to_a_revocation)
+{
+    mount_a_link(rig, "r");
+
+    const int file = DOES(open("m/l", O_RDONLY | O_CLOEXEC));
+    char byte;
+
+    assert_string_equal(text_of_open(file), "text\n");
+    RUN("./alice revoke /f bob");
+    REFUSES(EACCES, pread(file, &byte, 1, 0));
+    assert_string_equal(text_at("m/l"), "EACCES");
+    PRINTS("---------- 0\n", "ls -l m > /dev/null; stat -c '%%A %%s' m/l");
+    REFUSES(EACCES, pread(file, &byte, 1, 0));
+    DOES(close(file));
+    PRINTS("text\n", "./alice grant /f bob r; cat m/l");
+}
+
+SYSTEM_TEST(mounted_links_that_are_stale_say_so_and_can_be_removed)
+{
+    mount_a_link(rig, "rw");
+
+    const int file = DOES(open("m/l", O_RDONLY | O_CLOEXEC));
+
+    RUN("mkdir a; ./alice mount a; echo saved > a/f.new; mv a/f.new a/f");
+    RUN("grep \"alice's shared file f was replaced\" " RIG_LOG);
+    assert_string_equal(text_of_open(file), "text\n");
+    DOES(close(file));
+    assert_string_equal(text_at("m/l"), "ESTALE");
+    REFUSES(ESTALE, open("m/l", O_WRONLY | O_CREAT | O_TRUNC, 0644));
+    PRINTS("l\n", "ls -l m > /dev/null; ls m; rm m/l; ./bob ls");
+}
