@@ -55,7 +55,7 @@ static size_t slot_in_parent(const struct map_node *node)
 static size_t node_size(const struct asm_volume *volume, uint32_t level)
 {
     return sizeof(struct map_node) + volume->record_size +
-           (level == 0 ? 2 * (size_t)volume->record_size
+           (level == 0 ? 3 * (size_t)volume->record_size + volume->record_size / 8
                        : volume->fanout * sizeof(struct map_node *));
 }
 
@@ -107,6 +107,8 @@ static struct map_node *node_new(struct asm_volume *volume, uint32_t level)
     if (level == 0) {
         node->held[0] = (uint8_t *)(node + 1);
         node->held[1] = node->held[0] + volume->record_size;
+        node->pinned = node->held[1] + volume->record_size;
+        node->loose = node->pinned + volume->record_size;
     } else {
         node->children = (struct map_node **)(node + 1);
     }
@@ -194,9 +196,13 @@ static enum status load(struct map_node *node, struct task *task)
     if (status == STATUS_OK && !is_consistent(node))
         status = TASK_FAIL(task, STATUS_DAMAGED,
                            "damaged: the bit map of volume %s is inconsistent", volume->label.name);
+    if (status == STATUS_OK && node->level == 0 && volume->pin.generation != 0)
+        return pin_load(node, task);
     if (status != STATUS_DAMAGED || !node->parent || store->options.read_only)
         return status;
     quarantine(node);
+    if (node->level == 0 && volume->pin.generation != 0)
+        memset(node->pinned, UINT8_MAX, volume->record_size);
     return STATUS_OK;
 }
 

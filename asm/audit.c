@@ -11,24 +11,54 @@ struct tally {
     uint64_t first_unmarked;
 };
 
+/* The volume that is being checked: for a snapshot's view, the one that it was opened from. */
+static const struct asm_volume *checked(const struct asm_volume *volume)
+{
+    return volume->reached ? volume : volume->origin;
+}
+
 bool asm_audit_claim(struct asm_volume *volume, struct audit *audit, struct asm_pointer pointer)
 {
+    const bool in_snapshot = checked(volume) != volume;
     const char *fault = NULL;
 
     if (pointer.address >= volume->label.records)
         fault = "is past the end of the volume";
-    else if (bit_is_set(volume->reached, pointer.address))
+    else if (bit_is_set(checked(volume)->reached, pointer.address) && !in_snapshot)
         fault = "is in use twice";
+    else if (!bit_is_set(checked(volume)->reached, pointer.address) && in_snapshot &&
+             audit->faults == 0)
+        fault = "is not kept for the snapshot";
     else if (pointer.generation == 0 || pointer.generation > volume->label.generation)
         fault = "belongs to no generation of the volume";
     if (fault) {
         audit_fault(audit, "record %" PRIu64 " %s", pointer.address, fault);
         return false;
     }
+    if (in_snapshot)
+        return true;
     bit_set(volume->reached, pointer.address);
     if (++audit->records % 4096 == 0 && audit->advanced)
         audit->advanced(audit);
     return true;
+}
+
+/* Never 0. It tells all but one in 255 from a record that has wrongly taken the same address. */
+static uint8_t fingerprint(struct asm_pointer pointer)
+{
+    return (uint8_t)(1 + pointer.checksum % UINT8_MAX);
+}
+
+void asm_audit_pass(struct asm_volume *volume, struct asm_pointer pointer)
+{
+    if (checked(volume)->passed)
+        checked(volume)->passed[pointer.address] = fingerprint(pointer);
+}
+
+bool asm_audit_has_passed(const struct asm_volume *volume, struct asm_pointer pointer)
+{
+    return checked(volume)->passed &&
+           checked(volume)->passed[pointer.address] == fingerprint(pointer);
 }
 
 static void compare_segment(const struct asm_volume *volume, const uint8_t *bits, uint64_t first,
@@ -73,7 +103,7 @@ static enum status walk(struct map_node *node, struct task *task, struct audit *
         if (status == STATUS_OK) {
             status = walk(child, task, audit, tally);
             aabm_unpin(child);
-        } else if (status == STATUS_DAMAGED) {
+        } else if (status_is_loss(status)) {
             if (!tally)
                 audit_fault(audit, "%s", task_cause(task, status));
             continue;
@@ -96,16 +126,19 @@ static enum status walk_map(struct asm_volume *volume, struct task *task, struct
         aabm_unpin(root);
     }
     disable_leave(&volume->store->disable);
-    if (status == STATUS_DAMAGED && !tally)
+    if (status_is_loss(status) && !tally)
         audit_fault(audit, "%s", task_cause(task, status));
-    return status == STATUS_DAMAGED ? STATUS_OK : status;
+    return status_is_loss(status) ? STATUS_OK : status;
 }
 
 static enum status begin_volume(struct asm_volume *volume, struct task *task, struct audit *audit)
 {
     free(volume->reached);
     volume->reached = calloc((size_t)(volume->label.records / 8 + 2), 1);
-    if (!volume->reached)
+    free(volume->passed);
+    volume->passed =
+        volume->store->snapshot_count > 0 ? calloc((size_t)volume->label.records, 1) : NULL;
+    if (!volume->reached || (!volume->passed && volume->store->snapshot_count > 0))
         return STATUS_NO_MEMORY;
     audit->records_total += volume->label.records;
     audit->records_used += volume->label.used;
@@ -119,6 +152,11 @@ static enum status begin_volume(struct asm_volume *volume, struct task *task, st
     }
     audit->subject = "the roll of volumes";
     TRY(ledger_audit(volume, task, LEDGER_VOLUMES, audit));
+    audit->subject = "the catalog of snapshots";
+    TRY(ledger_audit(volume, task, LEDGER_CATALOG, audit));
+    TRY(ledger_audit(volume, task, LEDGER_MARKS, audit));
+    for (size_t position = 0; position <= volume->mark_count; position++)
+        TRY(dead_audit(volume, task, *marks_dead(volume, position), audit));
     return walk_map(volume, task, audit, NULL);
 }
 

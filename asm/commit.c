@@ -41,6 +41,7 @@ static enum status seal_volume(struct asm_volume *volume, struct task *task)
     if (!volume->changed)
         return STATUS_OK;
     TRY(map_write(volume, task));
+    space_warn_if_low(volume);
     volume->label.generation = store->generation;
     volume->changed = false;
     volume->sealed = volume->label;
@@ -55,27 +56,49 @@ static enum status seal_volume(struct asm_volume *volume, struct task *task)
     return STATUS_OK;
 }
 
+/* Within the disable, which it leaves meanwhile. Clears `*changed`, and writes if it was set. */
+static enum status write_if(bool *changed,
+                            enum status (*write)(struct asm_store *store, struct task *task),
+                            struct asm_store *store, struct task *task)
+{
+    if (!*changed)
+        return STATUS_OK;
+    *changed = false;
+    disable_leave(&store->disable);
+
+    const enum status status = write(store, task);
+
+    disable_enter(&store->disable);
+    return status;
+}
+
 /* Within the disable. */
 static enum status seal_volumes(struct asm_store *store, struct task *task)
 {
-    enum status status = STATUS_OK;
-
     for (size_t i = 1; i < store->member_count; i++) {
         if (store->volumes[i])
             TRY(seal_volume(store->volumes[i], task));
     }
-    if (store->roll_changed) {
-        store->roll_changed = false;
-        disable_leave(&store->disable);
-        status = roll_write(store, task);
-        disable_enter(&store->disable);
+    TRY(write_if(&store->roll_changed, roll_write, store, task));
+    TRY(write_if(&store->catalog_changed, catalog_write, store, task));
+    return seal_volume(store->volumes[0], task);
+}
+
+static enum status write_snapshots_part(struct asm_store *store, struct task *task)
+{
+    for (size_t i = 0; i < store->member_count; i++) {
+        if (store->volumes[i]) {
+            TRY(dead_write(store->volumes[i], task));
+            TRY(marks_write(store->volumes[i], task));
+        }
     }
-    return status == STATUS_OK ? seal_volume(store->volumes[0], task) : status;
+    return STATUS_OK;
 }
 
 enum status asm_seal(struct asm_store *store, struct task *task)
 {
     TRY(asm_check_writable(store, task));
+    TRY(stop_if_failed(store, task, write_snapshots_part(store, task)));
     disable_enter(&store->disable);
     const enum status status = seal_volumes(store, task);
     store->generation++;
@@ -163,6 +186,8 @@ enum status asm_commit(struct asm_store *store, struct task *task)
         return STATUS_OK;
     assert(sealed[0] == store->volumes[0]);
     TRY(stop_if_failed(store, task, commit_volumes(sealed, count, task)));
+    for (size_t i = 0; i < count; i++)
+        discard_released(sealed[i], task, sealed[i]->sealed.generation);
 
     disable_enter(&store->disable);
     for (size_t i = 0; i < count; i++) {

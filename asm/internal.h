@@ -30,8 +30,10 @@ struct map_node {
     uint32_t pins; /* children in core, and tasks at work on it */
     bool blocked;  /* being read */
     bool dirty;
-    bool holds[2];              /* whether held[] has a bit set */
+    bool holds[2];              /* whether that generation has released a record */
     uint8_t *held[2];           /* segments: released records, by the parity of the generation */
+    uint8_t *pinned;            /* segments: the records of the commit that a view shows */
+    uint8_t *loose;             /* segments: a bit for each byte in which a record was freed */
     struct map_node **children; /* indexes */
     uint8_t *bytes;
 };
@@ -42,12 +44,54 @@ struct ledger {
     size_t count;
 };
 
+/* A volume as it was for the snapshots up to `generation` and after that of the mark before. */
+struct mark {
+    uint64_t generation;
+    struct dead_list dead; /* released between the mark before and this one */
+    uint8_t anchor[ASM_ANCHOR_SIZE];
+};
+
+/* What has died since the last seal. There is room, in core and promised, for all that is prepared.
+ */
+struct dying {
+    struct asm_extent *extents;
+    size_t count;
+    size_t prepared;
+    size_t capacity;
+    uint64_t promised;
+};
+
+/* The commit that a view shows. */
+struct pin {
+    uint64_t generation; /* 0: there is none */
+    struct asm_pointer map;
+    uint32_t root_level;
+    uint64_t records;
+    uint64_t freed; /* of its records, since */
+};
+
+/* Records that lie past the end of a volume, in place of those at `address`. */
+struct detour {
+    uint64_t address;
+    uint64_t count;
+    uint64_t at;
+};
+
+struct tail {
+    struct detour *detours; /* by address */
+    size_t count;
+};
+
+struct target;
+
 struct asm_volume {
     /* These never change. */
     struct asm_store *store;
     struct dsm_drive *drive;
     uint32_t record_size;
     bool label_damaged[LABEL_RECORDS];
+    struct asm_volume *origin; /* in a view: the volume whose drive and tail it uses */
+    struct tail tail;
 
     /* These follow from its size. */
     uint32_t fanout;
@@ -67,6 +111,15 @@ struct asm_volume {
     bool scavenging;     /* no long runs are left, so take any */
     uint64_t freed;      /* records since the cursor last went back */
     uint64_t lowest_freed;
+    bool is_low; /* and a warning has said so */
+    struct pin pin;
+    struct dying dying;
+
+    /* These change only while the store is managed. There is room for one more mark. */
+    struct mark *marks; /* oldest first */
+    size_t mark_count;
+    bool marks_changed;
+    uint64_t floor; /* the generation of the last mark that a snapshot needs */
 
     /* These belong to the task that commits. */
     struct label sealed;
@@ -76,7 +129,9 @@ struct asm_volume {
     struct dsm_block *writing;
     struct dsm_block *flushing;
 
-    uint8_t *reached; /* during a check: one bit per record */
+    uint8_t *reached;      /* during a check: one bit per record */
+    uint8_t *passed;       /* ... and, if it has marks, one byte of each sound record's checksum */
+    struct target *target; /* during a backup */
 };
 
 /* A line of the roll: one of the store's volumes, and the label that its last commit gave it. */
@@ -85,6 +140,16 @@ struct member {
     uint64_t generation;
     uint64_t checksum;
 };
+
+#define BACKUP_POINTS_MAX 32
+
+/* A commit that was backed up. A backup with this label is of this store's own past. */
+struct backup_point {
+    uint64_t generation;
+    uint64_t checksum;
+};
+
+struct copying;
 
 struct asm_store {
     struct disable disable;
@@ -95,6 +160,18 @@ struct asm_store {
     struct member members[STORE_VOLUMES_MAX];
     uint16_t member_count;
     bool roll_changed;
+
+    struct snapshot_info *snapshots; /* oldest first; these change only while it is managed */
+    size_t snapshot_count;
+    struct backup_point points[BACKUP_POINTS_MAX]; /* oldest first */
+    size_t point_count;
+    bool catalog_changed;
+    bool is_pinned;
+
+    /* Of a view. These belong to the task that opened it. */
+    struct asm_store *origin;
+    bool shows_commit;
+    struct copying *copying;
 
     /* Between the two steps of attaching. These belong to the task that does so. */
     struct asm_volume *arriving;
@@ -109,6 +186,14 @@ struct asm_store {
     atomic_uint_fast64_t waiting_bytes;
     struct table_report table;
 };
+
+/* The volume that has the drive: this one, unless it is in a view. */
+static inline const struct asm_volume *volume_origin(const struct asm_volume *volume)
+{
+    while (volume->origin)
+        volume = volume->origin;
+    return volume;
+}
 
 static inline bool bit_is_set(const uint8_t *bits, uint64_t bit)
 {
@@ -127,7 +212,13 @@ static inline void bit_clear(uint8_t *bits, uint64_t bit)
 
 /* The functions in this part are called outside the disable. */
 
+/* store.c */
+enum status store_new(const struct store_options *options, uint64_t core, struct asm_store **out);
+/* The roll and the catalog. */
+enum status store_read_ledgers(struct asm_store *store, struct task *task);
+
 /* volume.c: one volume */
+enum status volume_new(struct asm_store *store, struct asm_volume **out);
 enum status volume_format(struct asm_store *store, struct task *task,
                           const struct format_options *options, struct asm_volume **out);
 /* The volume has no label until volume_choose() gives it one from the survey. */
@@ -145,6 +236,66 @@ enum status roll_write(struct asm_store *store, struct task *task);
 enum status roll_admit(struct asm_store *store, struct task *task, const char *location,
                        struct asm_volume **out);
 
+/* Finds the label that the roll names. False if the survey has none. */
+bool roll_find_label(struct asm_store *store, const struct label_survey *survey, size_t *copy);
+
+/* catalog.c: the snapshots by name, and the commits that were backed up */
+enum status catalog_read(struct asm_store *store, struct task *task);
+enum status catalog_write(struct asm_store *store, struct task *task);
+enum status catalog_find(const struct asm_store *store, struct task *task, const char *name,
+                         size_t *position);
+/* Snapshots whose generation is after `after`, and at most `upto`. */
+size_t catalog_count(const struct asm_store *store, uint64_t after, uint64_t upto);
+void catalog_add_point(struct asm_store *store, struct backup_point point);
+/* Returns whether it is there. */
+bool catalog_find_point(struct asm_store *store, struct backup_point point, bool remove);
+
+/* marks.c: what a volume keeps for snapshots */
+enum status marks_read(struct asm_volume *volume, struct task *task);
+enum status marks_write(struct asm_volume *volume, struct task *task);
+enum status marks_make_room(struct asm_volume *volume);
+/* Brings the marks and the floor in line with the catalog. */
+void marks_follow(struct asm_volume *volume);
+/* The first mark from `generation` on; `mark_count` if the volume is still as it was then. */
+size_t marks_find(const struct asm_volume *volume, uint64_t generation);
+size_t marks_snapshots(const struct asm_volume *volume, size_t position);
+/* The list of a mark or, after the last, of the label. */
+struct dead_list *marks_dead(struct asm_volume *volume, size_t position);
+
+/* dead.c: lists of dead records */
+enum status dead_write(struct asm_volume *volume, struct task *task);
+/* Records in the list at `position` that generations after `after` wrote. */
+enum status dead_count(struct asm_volume *volume, struct task *task, size_t position,
+                       uint64_t after, uint64_t *count);
+/* Deals with the first record of `from`: frees what was written after `after`, and lists the rest.
+ */
+enum status dead_sift(struct asm_volume *volume, struct task *task, struct dead_list *from,
+                      uint64_t after, struct dead_list *to);
+enum status dead_audit(struct asm_volume *volume, struct task *task, struct dead_list list,
+                       struct audit *audit);
+enum status dead_back_up(struct asm_volume *volume, struct task *task, struct dead_list list,
+                         uint64_t since);
+
+/* tail.c: the last part of a backup, until it has been put in its place */
+struct tail_writer {
+    struct dsm_drive *drive;
+    uint64_t start;
+    uint64_t end;
+};
+enum status tail_add(struct tail_writer *writer, struct task *task, struct dsm_record *list,
+                     size_t count);
+enum status tail_close(struct tail_writer *writer, struct task *task, const struct label *label);
+enum status tail_read(struct asm_volume *volume, struct task *task);
+uint64_t tail_locate(const struct tail *tail, uint64_t address);
+enum status tail_apply(struct asm_volume *volume, struct task *task);
+
+/* discard.c: giving space back to the host */
+void discard_released(struct asm_volume *volume, struct task *task, uint64_t generation);
+
+/* view.c, backup.c. Each accepts a store that is not what it deals with. */
+void view_end(struct asm_store *view);
+void backup_end(struct asm_store *view);
+
 /* ledger.c. The caller frees `*bytes`. A ledger is written only by a seal. */
 enum status ledger_read(struct asm_volume *volume, struct task *task, enum ledger_id id,
                         size_t size_max, uint8_t **bytes, size_t *size);
@@ -152,6 +303,10 @@ enum status ledger_write(struct asm_volume *volume, struct task *task, enum ledg
                          struct span bytes);
 enum status ledger_audit(struct asm_volume *volume, struct task *task, enum ledger_id id,
                          struct audit *audit);
+
+/* Reads either copy of one of its records. */
+enum status ledger_read_record(struct asm_volume *volume, struct task *task,
+                               struct ledger_link link, uint8_t record[ASM_RECORD_MAX]);
 
 /* transfer.c: as asm_write(), but out of the margin, with no reservation. */
 enum status transfer_write_own(struct asm_volume *volume, struct task *task,
@@ -181,6 +336,13 @@ enum status aabm_grow(struct asm_volume *volume, struct task *task, uint64_t rec
 /* map.c */
 enum status map_write(struct asm_volume *volume, struct task *task);
 
+/* view.c: sets a segment's `pinned`. Damage pins all of it. */
+enum status pin_load(struct map_node *segment, struct task *task);
+
+/* dead.c */
+enum status dead_prepare(struct asm_volume *volume, struct task *task);
+void dead_add(struct asm_volume *volume, struct asm_extent extent);
+
 /* space.c: which records are free */
 enum status space_allocate(struct asm_volume *volume, struct task *task, uint64_t wanted,
                            struct asm_extent *out);
@@ -192,5 +354,12 @@ enum status space_release_own(struct asm_volume *volume, struct task *task,
 void space_reopen(struct asm_volume *volume, uint64_t generation);
 void space_retire(struct asm_volume *volume, uint64_t address);
 uint64_t space_available(const struct asm_volume *volume);
+enum status space_reserve(struct asm_volume *volume, struct task *task, uint64_t count,
+                          uint64_t leaving);
+/* Records that nothing has a claim on, not even a commit that is yet to be durable. */
+uint64_t space_spare(const struct asm_volume *volume);
+/* Whether a step of asm_reap() has room now. */
+bool space_lets_reap(const struct asm_volume *volume);
+void space_warn_if_low(struct asm_volume *volume);
 
 #endif

@@ -23,6 +23,7 @@ enum label_offset {
     AT_NUMBER = 112,
     AT_NAME = 120,
     AT_LEDGERS = 152,
+    AT_DEAD = 296,
     AT_ANCHOR = 344,
     AT_CHECKSUM = 504,
     LABEL_SIZE = 512,
@@ -52,6 +53,7 @@ static void encode(const struct label *label, uint8_t *bytes)
     span_copy(bytes + AT_NAME, span_of_text(label->name));
     for (size_t id = 0; id < LEDGER_COUNT; id++)
         ledger_link_encode(bytes + AT_LEDGERS + id * LEDGER_LINK_SIZE, label->ledgers[id]);
+    dead_list_encode(bytes + AT_DEAD, label->dead);
     memcpy(bytes + AT_ANCHOR, label->anchor, ASM_ANCHOR_SIZE);
     put_le64(bytes + AT_CHECKSUM, checksum_of(bytes, AT_CHECKSUM));
 }
@@ -78,6 +80,7 @@ static bool decode(const uint8_t *bytes, struct label *label)
         .retired = get_le64(bytes + AT_RETIRED),
         .abandoned = get_le64(bytes + AT_ABANDONED),
         .map = asm_pointer_decode(bytes + AT_MAP),
+        .dead = dead_list_decode(bytes + AT_DEAD),
     };
     memcpy(label->store, bytes + AT_STORE, STORE_ID_SIZE);
     memcpy(label->name, bytes + AT_NAME, VOLUME_NAME_MAX);
@@ -87,8 +90,9 @@ static bool decode(const uint8_t *bytes, struct label *label)
     return get_le32(bytes + AT_VERSION) == STORE_FORMAT_VERSION &&
            label_name_is_valid(label->name) && label->number < STORE_VOLUMES_MAX &&
            label->generation < GENERATION_MAX && label->used > LABEL_RECORDS &&
-           label->used <= label->records && label->retired <= label->used &&
-           label->abandoned <= label->used && label->map.address != 0;
+           label->used <= label->records && label->records <= VOLUME_SIZE_MAX / DSM_RECORD_MIN &&
+           label->retired <= label->used && label->abandoned <= label->used &&
+           label->map.address != 0;
 }
 
 static enum status refuse_if_newer(const char *location, struct task *task, const uint8_t *bytes,
@@ -126,10 +130,6 @@ enum status label_check_fit(struct dsm_drive *drive, struct task *task, const st
 {
     const struct dsm_geometry geometry = dsm_geometry(drive);
 
-    if (label->record_size != geometry.record_size)
-        return TASK_FAIL(task, STATUS_BAD_VOLUME,
-                         "%s: the volume has records of %" PRIu32 " bytes, the device of %" PRIu32,
-                         dsm_location(drive), label->record_size, geometry.record_size);
     if (label->records > geometry.records)
         return TASK_FAIL(task, STATUS_BAD_VOLUME,
                          "%s: truncated: the volume has %" PRIu64 " records, but only %" PRIu64
@@ -157,6 +157,11 @@ enum status label_survey(struct dsm_drive *drive, struct task *task, bool writin
         TRY(refuse_if_newer(dsm_location(drive), task, records[i], writing));
         if (!decode(records[i], &survey->copies[i]))
             continue;
+        if (survey->copies[i].record_size != geometry.record_size)
+            return TASK_FAIL(
+                task, STATUS_BAD_VOLUME,
+                "%s: the volume has records of %" PRIu32 " bytes, the device of %" PRIu32,
+                dsm_location(drive), survey->copies[i].record_size, geometry.record_size);
         survey->readable[i] = true;
         survey->checksums[i] = get_le64(records[i] + AT_CHECKSUM);
         survey->sound[i] = bytes_are_zero(records[i] + LABEL_SIZE, DSM_RECORD_MAX - LABEL_SIZE);
@@ -164,9 +169,7 @@ enum status label_survey(struct dsm_drive *drive, struct task *task, bool writin
             survey->newest = i;
         found = true;
     }
-    if (!found)
-        return explain_absence(dsm_location(drive), task, list, count);
-    return label_check_fit(drive, task, &survey->copies[survey->newest]);
+    return found ? STATUS_OK : explain_absence(dsm_location(drive), task, list, count);
 }
 
 uint64_t label_checksum(const struct label *label)

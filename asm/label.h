@@ -21,6 +21,8 @@
 /* The ASM's own tables on a volume. */
 enum ledger_id {
     LEDGER_VOLUMES, /* on the system volume: the others */
+    LEDGER_CATALOG, /* on the system volume: the snapshots */
+    LEDGER_MARKS,   /* what this volume keeps for them */
     LEDGER_COUNT,
 };
 
@@ -28,6 +30,25 @@ enum ledger_id {
 struct ledger_link {
     struct asm_pointer copies[LEDGER_COPIES];
 };
+
+/* A chain of records that list extents which have been released, but which a snapshot reaches. */
+struct dead_list {
+    struct asm_pointer head;
+    uint64_t records; /* in the extents, and those of the chain */
+};
+
+#define DEAD_LIST_SIZE (ASM_POINTER_SIZE + 8)
+
+static inline struct dead_list dead_list_decode(const uint8_t *at)
+{
+    return (struct dead_list){asm_pointer_decode(at), get_le64(at + ASM_POINTER_SIZE)};
+}
+
+static inline void dead_list_encode(uint8_t *at, struct dead_list list)
+{
+    asm_pointer_encode(at, list.head);
+    put_le64(at + ASM_POINTER_SIZE, list.records);
+}
 
 struct label {
     uint8_t store[STORE_ID_SIZE];
@@ -41,6 +62,7 @@ struct label {
     uint64_t abandoned; /* of those: cut off by damage */
     struct asm_pointer map;
     struct ledger_link ledgers[LEDGER_COUNT];
+    struct dead_list dead; /* since the last mark */
     uint8_t anchor[ASM_ANCHOR_SIZE];
 };
 
@@ -55,11 +77,11 @@ struct label_survey {
 
 bool label_name_is_valid(const char *name);
 
-/* Reads the labels. Fails, naming the reason, if the drive holds no volume that can be used. */
+/* Reads the labels. Fails, naming the reason, if the drive has none that can be used. */
 enum status label_survey(struct dsm_drive *drive, struct task *task, bool writing,
                          struct label_survey *survey);
 
-/* Whether the drive is large enough for the volume, and has its size of record. */
+/* Whether the drive is large enough for the volume. */
 enum status label_check_fit(struct dsm_drive *drive, struct task *task, const struct label *label);
 
 /* What tells this label from any other. */

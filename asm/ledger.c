@@ -18,12 +18,12 @@ static size_t capacity_of(const struct asm_volume *volume)
     return volume->record_size - AT_BYTES;
 }
 
-static enum status read_either(struct asm_volume *volume, struct task *task,
+enum status ledger_read_record(struct asm_volume *volume, struct task *task,
                                struct ledger_link link, uint8_t record[ASM_RECORD_MAX])
 {
     enum status status = STATUS_DAMAGED;
 
-    for (size_t i = 0; i < LEDGER_COPIES && status == STATUS_DAMAGED; i++)
+    for (size_t i = 0; i < LEDGER_COPIES && status_is_loss(status); i++)
         status = asm_read(volume, task, &(struct asm_record){link.copies[i], .into = record}, 1);
     return status;
 }
@@ -34,7 +34,7 @@ static enum status read_record(struct asm_volume *volume, struct task *task, str
 {
     uint8_t record[ASM_RECORD_MAX] = {0};
 
-    TRY(read_either(volume, task, *link, record));
+    TRY(ledger_read_record(volume, task, *link, record));
 
     const size_t part = MIN_OF(get_le32(record + AT_SIZE), capacity_of(volume));
     struct ledger_link *links = realloc(ledger->links, (ledger->count + 1) * sizeof *links);

@@ -156,6 +156,37 @@ static enum status refuse(struct asm_store *store, struct task *task, const char
                      location, label->name, dsm_location(store->volumes[0]->drive));
 }
 
+bool roll_find_label(struct asm_store *store, const struct label_survey *survey, size_t *copy)
+{
+    const uint16_t number = survey->copies[survey->newest].number;
+
+    disable_enter(&store->disable);
+    const struct member member = store->members[number];
+    disable_leave(&store->disable);
+    for (*copy = 0; *copy < LABEL_RECORDS; ++*copy) {
+        if (survey->readable[*copy] && survey->checksums[*copy] == member.checksum &&
+            survey->copies[*copy].generation == member.generation &&
+            survey->copies[*copy].number == number)
+            return true;
+    }
+    return false;
+}
+
+/* Takes a volume at its newest label, whatever the roll says, or would have said. */
+static enum status take_as_it_is(struct asm_volume *volume, struct task *task,
+                                 const struct label_survey *survey)
+{
+    struct asm_store *store = volume->store;
+    const struct label *label = &survey->copies[survey->newest];
+
+    notify(store->options.notifier,
+           "%s: volume %s may not be of the same time as the system volume",
+           dsm_location(volume->drive), label->name);
+    store->member_count = MAX_OF(store->member_count, (uint16_t)(label->number + 1));
+    memcpy(store->members[label->number].identity.name, label->name, sizeof label->name);
+    return volume_choose(volume, task, survey, survey->newest);
+}
+
 static enum status recognise(struct asm_volume *volume, struct task *task,
                              const struct label_survey *survey)
 {
@@ -164,17 +195,16 @@ static enum status recognise(struct asm_volume *volume, struct task *task,
     const struct label *newest = &survey->copies[survey->newest];
     struct member member;
     const bool known = find_member(store, newest, &member);
+    size_t copy;
 
     if (known && store->volumes[newest->number])
         return TASK_FAIL(task, STATUS_EXISTS, "%s: volume %s is attached already, from %s",
                          location, newest->name,
                          dsm_location(store->volumes[newest->number]->drive));
-    for (size_t i = 0; i < LABEL_RECORDS && known; i++) {
-        if (survey->readable[i] && survey->checksums[i] == member.checksum &&
-            survey->copies[i].generation == member.generation &&
-            survey->copies[i].number == newest->number)
-            return volume_choose(volume, task, survey, i);
-    }
+    if (known && roll_find_label(store, survey, &copy))
+        return volume_choose(volume, task, survey, copy);
+    if (store->options.salvages && is_ours(store, newest) && !store->volumes[newest->number])
+        return take_as_it_is(volume, task, survey);
 
     /* Beside the blank label there may be that of a first commit which never finished. */
     const bool unused = is_blank(newest) || (is_ours(store, newest) && !known);

@@ -16,19 +16,42 @@
 
 #define WORD_BITS 64
 
+#define REAP_RECORDS 2  /* that a step of asm_reap() may write */
+#define LOW_SHARE    20 /* a volume with less than this part available is running low */
+
 static uint64_t less(uint64_t from, uint64_t taken)
 {
     return from > taken ? from - taken : 0;
 }
 
-/* Records that are neither in use nor promised, nor needed to rewrite the bit map and ledgers. */
-static uint64_t unclaimed(const struct asm_volume *volume)
+/* In use, promised, or needed to rewrite the bit map and the ledgers, which may grow by a record.
+ */
+static uint64_t claimed(const struct asm_volume *volume)
 {
-    uint64_t claimed = volume->label.used + volume->promised + volume->margin;
+    const uint64_t pairs = volume->pin.generation != 0 ? 2 : 1; /* a view keeps the old ones */
+    uint64_t count = volume->label.used + volume->promised + volume->margin + volume->pin.freed;
 
     for (size_t id = 0; id < LEDGER_COUNT; id++)
-        claimed += volume->ledgers[id].count * LEDGER_COPIES;
-    return less(volume->label.records, claimed);
+        count += (volume->ledgers[id].count * pairs + 1) * LEDGER_COPIES;
+    return count;
+}
+
+/* The last few are for deleting snapshots, which is all that helps once the reserve is spent. */
+static uint64_t unclaimed(const struct asm_volume *volume)
+{
+    return less(volume->label.records,
+                claimed(volume) + (volume->mark_count > 0 ? 8 * REAP_RECORDS : 0));
+}
+
+uint64_t space_spare(const struct asm_volume *volume)
+{
+    return less(unclaimed(volume), volume->held[0] + volume->held[1]);
+}
+
+bool space_lets_reap(const struct asm_volume *volume)
+{
+    return volume->label.records >=
+           claimed(volume) + volume->held[0] + volume->held[1] + REAP_RECORDS;
 }
 
 uint64_t space_available(const struct asm_volume *volume)
@@ -44,25 +67,43 @@ uint64_t asm_room(struct asm_volume *volume)
     return room;
 }
 
+void space_warn_if_low(struct asm_volume *volume)
+{
+    const uint64_t available = space_available(volume);
+    const uint64_t low = volume->label.records / LOW_SHARE;
+
+    if (available < low && !volume->is_low)
+        notify(volume->store->options.notifier,
+               "volume %s is running low: %" PRIu64 " KiB are left%s", volume->label.name,
+               available * volume->record_size / KIB,
+               volume->floor != 0 ? "; 'penta snapshot list' shows what snapshots hold" : "");
+    volume->is_low = available < (volume->is_low ? 2 * low : low);
+}
+
 static enum status volume_is_full(const struct asm_volume *volume, struct task *task)
 {
-    return TASK_FAIL(task, STATUS_NO_SPACE, "no space left on volume %s", volume->label.name);
+    return TASK_FAIL(task, STATUS_NO_SPACE, "no space left on volume %s%s", volume->label.name,
+                     volume->floor != 0 ? "; deleting a snapshot may free some" : "");
+}
+
+/* Promises `count` records, if `leaving` more are left. */
+enum status space_reserve(struct asm_volume *volume, struct task *task, uint64_t count,
+                          uint64_t leaving)
+{
+    if (count + leaving > space_spare(volume))
+        return count + leaving <= unclaimed(volume) ? STATUS_AGAIN : volume_is_full(volume, task);
+    volume->promised += count;
+    return STATUS_OK;
 }
 
 enum status asm_reserve(struct asm_volume *volume, struct task *task, uint64_t count,
                         enum asm_purpose purpose)
 {
-    const uint64_t needed = count + (purpose == ASM_TO_FREE ? 0 : volume->reserve / 2);
-
     disable_enter(&volume->store->disable);
-    const uint64_t after_commit = unclaimed(volume);
-    const bool fits = needed <= less(after_commit, volume->held[0] + volume->held[1]);
-    if (fits)
-        volume->promised += count;
+    const enum status status =
+        space_reserve(volume, task, count, purpose == ASM_TO_FREE ? 0 : volume->reserve / 2);
     disable_leave(&volume->store->disable);
-    if (fits)
-        return STATUS_OK;
-    return needed <= after_commit ? STATUS_AGAIN : volume_is_full(volume, task);
+    return status;
 }
 
 void asm_unreserve(struct asm_volume *volume, uint64_t count)
@@ -96,7 +137,7 @@ static uint64_t next_bit(const struct map_node *segment, uint64_t bit, uint64_t 
     while (bit < end) {
         const size_t at = (size_t)(bit / WORD_BITS * 8);
         const uint64_t word = get_le64(segment->bytes + at) | get_le64(segment->held[0] + at) |
-                              get_le64(segment->held[1] + at);
+                              get_le64(segment->held[1] + at) | get_le64(segment->pinned + at);
         const uint64_t hits = (taken ? word : ~word) >> bit % WORD_BITS;
         if (hits != 0)
             return MIN_OF(bit + (uint64_t)__builtin_ctzll(hits), end);
@@ -195,13 +236,20 @@ void space_retire(struct asm_volume *volume, uint64_t address)
 
 /* ---- Releasing ---- */
 
-enum status space_prepare_release(struct asm_volume *volume, struct task *task,
-                                  struct asm_extent extent)
+static enum status check_extent(const struct asm_volume *volume, struct task *task,
+                                struct asm_extent extent)
 {
     if (extent.address < LABEL_RECORDS || extent.address >= volume->label.records ||
         extent.count > volume->label.records - extent.address)
         return TASK_FAIL(task, STATUS_DAMAGED, "damaged: a pointer leads outside volume %s",
                          volume->label.name);
+    return STATUS_OK;
+}
+
+enum status space_prepare_release(struct asm_volume *volume, struct task *task,
+                                  struct asm_extent extent)
+{
+    TRY(check_extent(volume, task, extent));
     for (uint64_t address = extent.address; address < extent.address + extent.count;) {
         struct map_node *segment;
 
@@ -213,11 +261,20 @@ enum status space_prepare_release(struct asm_volume *volume, struct task *task,
     return STATUS_OK;
 }
 
+bool asm_is_kept(const struct asm_volume *volume, uint64_t generation)
+{
+    return volume->floor != 0 && generation <= volume->floor;
+}
+
 enum status asm_prepare_release(struct asm_volume *volume, struct task *task,
-                                struct asm_extent extent)
+                                struct asm_extent extent, bool continues)
 {
     disable_enter(&volume->store->disable);
-    const enum status status = space_prepare_release(volume, task, extent);
+    enum status status = check_extent(volume, task, extent);
+    if (status == STATUS_OK && !asm_is_kept(volume, extent.generation))
+        status = space_prepare_release(volume, task, extent);
+    else if (status == STATUS_OK && !continues)
+        status = dead_prepare(volume, task);
     disable_leave(&volume->store->disable);
     return status;
 }
@@ -250,11 +307,13 @@ void space_release(struct asm_volume *volume, struct asm_extent extent)
             bit_clear(segment->bytes, bit);
             if (hold)
                 bit_set(segment->held[parity], bit);
+            bit_set(segment->loose, bit / 8);
             count++;
         }
         aabm_add_used(segment, -(int64_t)count);
-        segment->holds[parity] |= hold;
+        segment->holds[parity] = true;
         volume->held[parity] += hold ? count : 0;
+        volume->pin.freed += extent.generation <= volume->pin.generation ? count : 0;
     }
     volume->lowest_freed =
         volume->freed == 0 ? extent.address : MIN_OF(volume->lowest_freed, extent.address);
@@ -275,7 +334,7 @@ enum status space_release_own(struct asm_volume *volume, struct task *task,
 void asm_release(struct asm_volume *volume, struct asm_extent extent)
 {
     disable_enter(&volume->store->disable);
-    space_release(volume, extent);
+    (asm_is_kept(volume, extent.generation) ? dead_add : space_release)(volume, extent);
     disable_leave(&volume->store->disable);
 }
 

@@ -6,8 +6,7 @@
 /* However small the share of core, this much may wait for a commit: a few paths from the root. */
 #define WAITING_MIN (96 * KIB)
 
-static enum status store_new(const struct store_options *options, uint64_t core,
-                             struct asm_store **out)
+enum status store_new(const struct store_options *options, uint64_t core, struct asm_store **out)
 {
     struct asm_store *store = calloc(1, sizeof *store);
 
@@ -29,6 +28,9 @@ void asm_close(struct asm_store *store)
 {
     if (!store)
         return;
+    backup_end(store);
+    view_end(store);
+    free(store->snapshots);
     for (size_t i = 0; i < STORE_VOLUMES_MAX; i++)
         volume_free(store->volumes[i]);
     volume_free(store->arriving);
@@ -56,6 +58,7 @@ uint16_t asm_attach(struct asm_store *store)
     store->volumes[number] = volume;
     store->arriving = NULL;
     disable_leave(&store->disable);
+    marks_follow(volume);
     return number;
 }
 
@@ -91,6 +94,15 @@ enum status asm_format(struct task *task, const struct format_options *options)
     return status;
 }
 
+enum status store_read_ledgers(struct asm_store *store, struct task *task)
+{
+    enum status status = roll_read(store, task);
+
+    if (status == STATUS_OK)
+        status = catalog_read(store, task);
+    return store->options.salvages && status_is_loss(status) ? STATUS_OK : status;
+}
+
 static enum status open_system(struct asm_store *store, struct task *task, const char *location)
 {
     struct label_survey survey;
@@ -107,11 +119,12 @@ static enum status open_system(struct asm_store *store, struct task *task, const
     store->generation = label->generation + 1;
     asm_attach(store);
 
-    const enum status status = roll_read(store, task);
+    const enum status status = store_read_ledgers(store, task);
 
-    return status == STATUS_OK
-               ? status
-               : TASK_FAIL(task, status, "%s: %s", location, task_cause(task, status));
+    if (status != STATUS_OK)
+        return TASK_FAIL(task, status, "%s: %s", location, task_cause(task, status));
+    marks_follow(store->volumes[0]);
+    return STATUS_OK;
 }
 
 /* Nothing is written until every volume has been accepted, and then the system volume first. */
@@ -201,7 +214,7 @@ bool asm_is_pressed(struct asm_store *store)
     return store->waiting_bytes > MAX_OF(store->core, WAITING_MIN);
 }
 
-static void report_volume(const struct asm_volume *volume, struct volume_report *line)
+static void report_volume(struct asm_volume *volume, struct volume_report *line)
 {
     line->is_attached = true;
     line->record_size = volume->record_size;
@@ -209,6 +222,8 @@ static void report_volume(const struct asm_volume *volume, struct volume_report 
     line->used = volume->label.used + volume->promised;
     line->available = space_available(volume);
     line->retired = volume->label.retired;
+    for (size_t position = 0; position <= volume->mark_count; position++)
+        line->kept += marks_dead(volume, position)->records;
     dsm_report(volume->drive, line);
 }
 

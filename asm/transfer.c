@@ -19,6 +19,7 @@ enum status asm_read(struct asm_volume *volume, struct task *task, struct asm_re
                      size_t count)
 {
     const uint64_t end = dsm_geometry(volume->drive).records;
+    const struct tail *tail = &volume_origin(volume)->tail;
     struct dsm_record records[ASM_LIST_MAX];
     enum status status = STATUS_OK;
 
@@ -26,7 +27,8 @@ enum status asm_read(struct asm_volume *volume, struct task *task, struct asm_re
     /* A pointer that leads nowhere reads a label instead, and is refused below. */
     for (size_t i = 0; i < count; i++) {
         const uint64_t address = list[i].pointer.address;
-        records[i] = (struct dsm_record){address < end ? address : 0, .into = list[i].into};
+        records[i] = (struct dsm_record){address < end ? tail_locate(tail, address) : 0,
+                                         .into = list[i].into};
     }
 
     TRACE(task, "ASM", "read and verify on volume %s: records %zu", volume->label.name, count);
@@ -34,7 +36,9 @@ enum status asm_read(struct asm_volume *volume, struct task *task, struct asm_re
     /* Backwards, so that the first failure is the one explained. */
     for (size_t i = count; i-- > 0;) {
         const uint64_t address = list[i].pointer.address;
-        if (moved != STATUS_OK)
+        if (moved == STATUS_IO && count > 1) /* one bad sector fails a whole list */
+            asm_read(volume, task, &list[i], 1);
+        else if (moved != STATUS_OK)
             list[i].status = moved;
         else if (records[i].address < LABEL_RECORDS)
             list[i].status = damaged(volume, task, address, "does not exist");

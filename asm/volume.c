@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <sys/random.h>
 
-static enum status volume_new(struct asm_store *store, struct asm_volume **out)
+enum status volume_new(struct asm_store *store, struct asm_volume **out)
 {
     *out = calloc(1, sizeof **out);
     if (!*out)
@@ -22,7 +22,13 @@ void volume_free(struct asm_volume *volume)
     disable_enter(&volume->store->disable);
     aabm_drop(volume);
     disable_leave(&volume->store->disable);
-    dsm_close(volume->drive);
+    if (!volume->origin)
+        dsm_close(volume->drive);
+    volume->store->waiting_bytes -= volume->dying.capacity * sizeof *volume->dying.extents;
+    free(volume->dying.extents);
+    free(volume->marks);
+    free(volume->tail.detours);
+    free(volume->passed);
     for (size_t id = 0; id < LEDGER_COUNT; id++)
         free(volume->ledgers[id].links);
     free(volume->reached);
@@ -54,12 +60,31 @@ enum status volume_format(struct asm_store *store, struct task *task,
 }
 
 /* The caller frees the volume, whatever this returns. */
+static enum status open_drive(struct asm_volume *volume, struct task *task, const char *location,
+                              const struct store_options *options, struct label_survey *survey)
+{
+    dsm_close(volume->drive);
+    volume->drive = NULL;
+    TRY(dsm_open(task, location, options, &volume->drive));
+    return label_survey(volume->drive, task, !options->read_only, survey);
+}
+
+/* The caller frees the volume, whatever this returns. */
 enum status volume_open(struct asm_store *store, struct task *task, const char *location,
                         struct label_survey *survey, struct asm_volume **out)
 {
+    struct store_options small = store->options;
+    struct task unheard = task_deputy(task);
+
     TRY(volume_new(store, out));
-    TRY(dsm_open(task, location, &store->options, &(*out)->drive));
-    return label_survey((*out)->drive, task, !store->options.read_only, survey);
+
+    const enum status status = open_drive(*out, task, location, &store->options, survey);
+
+    if ((status != STATUS_BAD_VOLUME && status != STATUS_DAMAGED) || small.record_size != 0)
+        return status;
+    /* The backup of a cartridge is an image file with the cartridge's records. */
+    small.record_size = ASM_RECORD_MIN;
+    return open_drive(*out, &unheard, location, &small, survey) == STATUS_OK ? STATUS_OK : status;
 }
 
 enum status volume_choose(struct asm_volume *volume, struct task *task,
@@ -67,7 +92,8 @@ enum status volume_choose(struct asm_volume *volume, struct task *task,
 {
     const size_t other = (copy + 1) % LABEL_SLOTS;
 
-    TRY(label_check_fit(volume->drive, task, &survey->copies[copy]));
+    if (!volume->store->options.salvages)
+        TRY(label_check_fit(volume->drive, task, &survey->copies[copy]));
     volume->label = survey->copies[copy];
     volume->record_size = volume->label.record_size;
     volume->slot = copy % LABEL_SLOTS;
@@ -79,7 +105,12 @@ enum status volume_choose(struct asm_volume *volume, struct task *task,
                "%s: both copies of one label are damaged; if it was the newer, the last commit "
                "is lost",
                dsm_location(volume->drive));
-    return STATUS_OK;
+
+    enum status status = tail_read(volume, task);
+
+    if (status == STATUS_OK)
+        status = marks_read(volume, task);
+    return volume->store->options.salvages && status_is_loss(status) ? STATUS_OK : status;
 }
 
 /*
@@ -97,7 +128,7 @@ enum status volume_secure(struct asm_volume *volume, struct task *task)
         TRY(label_write(volume->drive, task, &volume->label, volume->slot));
         TRY(dsm_flush(volume->drive, task));
     }
-    return STATUS_OK;
+    return tail_apply(volume, task);
 }
 
 enum status asm_grow(struct asm_volume *volume, struct task *task, uint64_t size)

@@ -52,9 +52,39 @@ static enum status look_up_rights(struct bfs_task *task, const struct bfs_file *
     return STATUS_OK;
 }
 
+static enum status look_up_today(struct bfs_task *present, struct file_id id,
+                                 struct bfs_asker asker, enum access *allowed)
+{
+    struct bfs_file *file;
+
+    TRY(bfs_visit(present, id, &file));
+    return bfs_allowed(present, file, asker, allowed);
+}
+
+/* For a file in a snapshot. Its owner may read one that has gone since; to others it is gone. */
+static enum status defer_rights(struct bfs_task *task, const struct bfs_file *file,
+                                struct bfs_asker asker, enum access *allowed)
+{
+    enum status status = STATUS_AGAIN;
+
+    while (bfs_attempt(task->present, BFS_TO_READ, 0, &status))
+        status = look_up_today(task->present, bfs_id(file), asker, allowed);
+    if (asker.link == ACCESS_NONE && (status == STATUS_STALE_LINK || status == STATUS_DAMAGED)) {
+        *allowed = file->descriptor.owner == asker.account.index ? ACCESS_BOTH : ACCESS_NONE;
+        return STATUS_OK;
+    }
+    return status;
+}
+
 enum status bfs_allowed(struct bfs_task *task, struct bfs_file *file, struct bfs_asker asker,
                         enum access *allowed)
 {
+    if (task->bfs->salvages) {
+        *allowed = ACCESS_READ;
+        return STATUS_OK;
+    }
+    if (task->present)
+        return defer_rights(task, file, asker, allowed);
     if (asker.link != ACCESS_NONE && file->descriptor.links == 0)
         return STATUS_STALE_LINK;
     return look_up_rights(task, file, asker, allowed);
@@ -252,7 +282,12 @@ enum status bfs_use(struct bfs_task *task, const struct bfs_handle *handle, enum
 {
     *out = handle->file;
     TRY(latch_pinned(task, handle->file, task->purpose == BFS_TO_CHANGE));
-    if (handle->mode == ACCESS_NONE || mode & ~handle->mode)
+
+    enum access allowed = handle->mode;
+
+    if (task->present)
+        TRY(defer_rights(task, handle->file, handle->asker, &allowed));
+    if ((handle->mode & allowed) == ACCESS_NONE || mode & ~(handle->mode & allowed))
         return TASK_FAIL(task->task, STATUS_DENIED, "the owner has taken this access back");
     return STATUS_OK;
 }

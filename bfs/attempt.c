@@ -41,6 +41,11 @@ void bfs_task_join(struct bfs_task *task, const struct bfs_task *leader)
     task->leader = leader;
 }
 
+void bfs_task_defer(struct bfs_task *task, struct bfs_task *present)
+{
+    task->present = present;
+}
+
 void bfs_task_lingers(struct bfs_task *task)
 {
     task->lingers = true;

@@ -30,7 +30,8 @@ enum status bfs_audit_begin(struct bfs_task *task, struct audit *audit)
 {
     struct bfs *bfs = task->bfs;
 
-    TRY(fosm_audit_begin(task->fosm, audit));
+    if (!audit->snapshot)
+        TRY(fosm_audit_begin(task->fosm, audit));
     for (size_t i = 0; i < STORE_VOLUMES_MAX; i++) {
         if (bfs->volumes[i].vdf)
             TRY(begin_volume(task, &bfs->volumes[i], audit));
@@ -48,7 +49,7 @@ static enum status audit_companions(struct bfs_task *task, const struct bfs_file
         bool first;
         enum status status = companion_pin(task, file, which, &companion);
 
-        if (status == STATUS_DAMAGED) {
+        if (status_is_loss(status)) {
             audit_fault(audit, "%s", task_cause(task->task, status));
             continue;
         }
@@ -82,7 +83,8 @@ enum status bfs_audit_file(struct bfs_task *task, struct bfs_file *file, uint32_
 
     TRY(fosm_audit_file(task->fosm, file->contents, audit));
     /* A draft, which has no links, may be a copy that is not finished. */
-    if (audit->faults == faults && bfs_has_records(file) && descriptor->links > 0)
+    if (audit->faults == faults && !audit->snapshot && bfs_has_records(file) &&
+        descriptor->links > 0)
         TRY(audit_damage(audit, task->task, survey_records(task, file)));
     return audit_companions(task, file, audit);
 }
@@ -169,10 +171,10 @@ static enum status walk_volume(struct bfs_task *task, struct volume *volume, enu
             break;
         if (pass == PASS_COUNTS || !(volume->links_found[index] & SEEN))
             status = check_index(task, volume, (uint32_t)index, pass, &tally, audit);
-        if (pass == PASS_HIDDEN && status == STATUS_DAMAGED)
+        if (pass == PASS_HIDDEN && status_is_loss(status))
             status = STATUS_OK; /* found already, with the rest of the VDF */
     }
-    if (status == STATUS_DAMAGED)
+    if (status_is_loss(status))
         audit_fault(audit, "%s", task_cause(task->task, status));
     snprintf(subject, sizeof subject, "the descriptors of volume %s", name);
     if (status == STATUS_OK && pass == PASS_COUNTS &&
@@ -180,7 +182,7 @@ static enum status walk_volume(struct bfs_task *task, struct volume *volume, enu
          tally.standings[STANDING_ORPHAN] + tally.standings[STANDING_LINKED] != volume->files))
         audit_fault(audit, "are not as many as the label says");
     audit->subject = NULL;
-    return status == STATUS_DAMAGED ? STATUS_OK : status;
+    return status_is_loss(status) ? STATUS_OK : status;
 }
 
 enum status bfs_audit_end(struct bfs_task *task, struct audit *audit)
@@ -189,12 +191,13 @@ enum status bfs_audit_end(struct bfs_task *task, struct audit *audit)
         /* Where names are out of reach, the counts are bound to be off. */
         const bool names_hidden = audit->faults > 0 || audit->volumes_missing > 0;
 
-        if (pass == (names_hidden ? PASS_COUNTS : PASS_HIDDEN))
+        if (pass == (names_hidden ? PASS_COUNTS : PASS_HIDDEN) ||
+            (pass == PASS_COUNTS && audit->snapshot))
             continue;
         for (size_t i = 0; i < STORE_VOLUMES_MAX; i++) {
             if (task->bfs->volumes[i].vdf)
                 TRY(walk_volume(task, &task->bfs->volumes[i], pass, audit));
         }
     }
-    return fosm_audit_end(task->fosm, audit);
+    return audit->snapshot ? STATUS_OK : fosm_audit_end(task->fosm, audit);
 }

@@ -348,8 +348,11 @@ static enum status run_actions(struct run *run, struct span left)
     struct record_entry action;
 
     for (; record_entry_take(&left, &action); run->output->action++) {
+        const struct rule rule = rule_for(action.code);
+
+        assert(rule.act);
         run->number = 0;
-        TRY(conclude(run, &action, rule_for(action.code).act(run, &action)));
+        TRY(conclude(run, &action, rule.act(run, &action)));
     }
     return sheet_close(&run->sheet);
 }

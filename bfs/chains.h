@@ -77,7 +77,12 @@ enum status annex_next(const struct sheet *sheet, struct key_buffer *key, size_t
                        struct key_buffer *value);
 
 /* For a cell that another says is there. */
-enum status annex_expect(const struct sheet *sheet, enum status status);
+static inline enum status annex_expect(const struct sheet *sheet, enum status status)
+{
+    if (status != STATUS_NOT_FOUND && status != STATUS_EXISTS)
+        return status;
+    return TASK_FAIL(sheet->task->task, STATUS_DAMAGED, "damaged: a chain is broken");
+}
 
 enum status group_store(struct sheet *sheet, const struct chain_group *group);
 enum status group_erase(struct sheet *sheet, uint32_t number);

@@ -99,6 +99,9 @@ struct bfs {
     struct fosm *fosm;
     struct notifier *notifier;
     bool read_only;
+    bool salvages;
+    struct bfs *origin; /* of a view */
+    atomic_uint views;
     struct volume volumes[STORE_VOLUMES_MAX];
     uint16_t volume_count;
     atomic_uint_fast64_t tickets;
@@ -119,7 +122,7 @@ struct bfs {
     uint32_t changing;
     bool shut;
     bool committing;
-    bool managing;                /* somebody is attaching, detaching or growing a volume */
+    bool managing;                /* somebody is dealing with volumes, snapshots or views */
     atomic_uint_fast64_t changes; /* finished so far */
     atomic_uint_fast64_t durable; /* how many of them are */
 };
@@ -134,6 +137,7 @@ struct bfs_task {
     struct fosm_task *fosm;
     const struct bfs_task *leader; /* itself, unless it has joined another */
     atomic_bool lingers;
+    struct bfs_task *present; /* see bfs_task_defer() */
     struct bfs_observer *observer;
     uint64_t ticket; /* the age of its request; fixed while it has claims */
     bool attempting;
@@ -189,6 +193,10 @@ enum status vdf_take_index(struct bfs_task *task, struct volume *volume, uint32_
 
 /* Stores the dirty descriptors and the VDFs, and sets the anchors. The gate must be shut. */
 enum status vdf_write_out(struct bfs *bfs, struct task *task);
+
+/* Copies a VDF, and the files in it, to the backup that is being made of a view. */
+enum status vdf_back_up(struct bfs *view, struct task *task, uint16_t volume,
+                        const uint8_t anchor[FOSM_ANCHOR_SIZE], uint64_t since);
 
 /* ---- avdf.c: descriptors in core ---- */
 
@@ -259,6 +267,19 @@ void gate_release(struct bfs *bfs);
 /* One task at a time manages the store's volumes. */
 void gate_begin_managing(struct bfs *bfs);
 enum status gate_end_managing(struct bfs *bfs, enum status status);
+
+/* ---- store.c ---- */
+
+/* Everything but the FOSM. The caller stops the store, whatever this returns. */
+enum status store_begin(uint64_t core, struct bfs **out);
+
+/* What is left of `core` for the layers beneath. */
+uint64_t store_core_beneath(uint64_t core);
+
+/* ---- snapshots.c ---- */
+
+/* Frees what only deleted snapshots reach. For the task that manages the store. */
+enum status snapshots_reap(struct bfs *bfs, struct task *task);
 
 /* ---- volumes.c ---- */
 

@@ -132,6 +132,22 @@ enum status bfs_claim(struct bfs_task *task, struct file_id id, struct bfs_file 
     return check_key(*out, id);
 }
 
+enum status bfs_visit_next(struct bfs_task *task, struct file_id *id, struct bfs_file **out)
+{
+    for (; id->volume < task->bfs->volume_count; *id = (struct file_id){.volume = id->volume + 1}) {
+        struct volume *volume = &task->bfs->volumes[id->volume];
+
+        for (const uint64_t end = volume->is_online ? vdf_end(task, volume) : 0;
+             ++id->index < end;) {
+            const enum status status = acquire(task, id->volume, id->index, false, out);
+
+            if (status == STATUS_OK ? (*out)->descriptor.links > 0 : !status_is_loss(status))
+                return status;
+        }
+    }
+    return STATUS_NOT_FOUND;
+}
+
 enum status bfs_reach_index(struct bfs_task *task, struct file_id id, bool claim,
                             struct bfs_file **out)
 {

@@ -23,13 +23,6 @@ void annex_key(struct key_buffer *key, uint32_t group)
     key->size = GROUP_PREFIX_SIZE;
 }
 
-enum status annex_expect(const struct sheet *sheet, enum status status)
-{
-    if (status != STATUS_NOT_FOUND && status != STATUS_EXISTS)
-        return status;
-    return TASK_FAIL(sheet->task->task, STATUS_DAMAGED, "damaged: a chain is broken");
-}
-
 enum status annex_get(const struct sheet *sheet, const struct key_buffer *key,
                       struct key_buffer *value)
 {
@@ -243,4 +236,12 @@ enum status bfs_describe_records(struct bfs_task *task, struct bfs_file *file,
     info->group_count = sheet.group_count;
     memcpy(info->groups, sheet.groups, sheet.group_count * sizeof *sheet.groups);
     return fosm_records_describe(&sheet.records, info);
+}
+
+enum status bfs_salvage_records(struct bfs_task *task, struct bfs_file *file,
+                                struct record_salvage *salvage)
+{
+    if (!bfs_has_records(file))
+        return TASK_FAIL(task->task, STATUS_WRONG_TYPE, "holds bytes, not records");
+    return fosm_records_salvage(task->fosm, file->contents, salvage);
 }

@@ -9,27 +9,38 @@ enum status bfs_format(struct task *task, const struct format_options *options)
     return fosm_format(task, options);
 }
 
-static enum status open_store(struct bfs *bfs, struct task *task,
-                              const struct store_options *options, uint64_t core)
+uint64_t store_core_beneath(uint64_t core)
 {
-    disable_init(&bfs->gate, RANK_GATE);
-    event_init(&bfs->gate_moved);
-    bfs->notifier = options->notifier;
-    bfs->read_only = options->read_only;
-    TRY(avdf_init(bfs, core / AVDF_SHARE));
-    TRY(fosm_open(task, options, core - core / AVDF_SHARE, &bfs->fosm));
-    return volumes_start(bfs, task);
+    return core - core / AVDF_SHARE;
+}
+
+enum status store_begin(uint64_t core, struct bfs **out)
+{
+    *out = calloc(1, sizeof **out);
+    if (!*out)
+        return STATUS_NO_MEMORY;
+    disable_init(&(*out)->gate, RANK_GATE);
+    event_init(&(*out)->gate_moved);
+    return avdf_init(*out, core / AVDF_SHARE);
+}
+
+static enum status open_store(struct task *task, const struct store_options *options, uint64_t core,
+                              struct bfs **bfs)
+{
+    TRY(store_begin(core, bfs));
+    (*bfs)->notifier = options->notifier;
+    (*bfs)->read_only = options->read_only;
+    (*bfs)->salvages = options->salvages;
+    TRY(fosm_open(task, options, store_core_beneath(core), &(*bfs)->fosm));
+    return volumes_start(*bfs, task);
 }
 
 enum status bfs_start(struct task *task, const struct store_options *options, uint64_t core,
                       struct bfs **out)
 {
-    struct bfs *bfs = calloc(1, sizeof *bfs);
+    struct bfs *bfs;
+    const enum status status = open_store(task, options, core, &bfs);
 
-    if (!bfs)
-        return STATUS_NO_MEMORY;
-
-    const enum status status = open_store(bfs, task, options, core);
     if (status == STATUS_OK)
         *out = bfs;
     else
@@ -45,6 +56,8 @@ void bfs_stop(struct bfs *bfs)
     for (size_t i = 0; i < STORE_VOLUMES_MAX; i++)
         vdf_close(&bfs->volumes[i]);
     fosm_close(bfs->fosm);
+    if (bfs->origin)
+        bfs->origin->views--;
     event_destroy(&bfs->gate_moved);
     disable_destroy(&bfs->gate);
     free(bfs->costs_found);

@@ -257,3 +257,35 @@ enum status vdf_write_out(struct bfs *bfs, struct task *task)
     }
     return STATUS_OK;
 }
+
+/* ---- Backing up ---- */
+
+struct vdf_copier {
+    struct fosm_record_reader reader;
+    struct bfs *view;
+    struct task *task;
+    const struct volume *volume;
+    uint64_t since;
+};
+
+static enum status copy_files(struct fosm_record_reader *reader, uint64_t index,
+                              const uint8_t *bytes)
+{
+    const struct vdf_copier *copier = CONTAINER_OF(reader, struct vdf_copier, reader);
+    const struct volume *volume = copier->volume;
+    const bool is_map = index % (group_size(volume) / volume->record_size) == 0;
+
+    for (size_t at = 0; at + DESCRIPTOR_SIZE <= volume->record_size && !is_map;
+         at += DESCRIPTOR_SIZE)
+        TRY(fosm_backup_file(copier->view->fosm, copier->task, volume->number,
+                             bytes + at + DESCRIPTOR_STATE_AT, copier->since, NULL));
+    return STATUS_OK;
+}
+
+enum status vdf_back_up(struct bfs *view, struct task *task, uint16_t volume,
+                        const uint8_t anchor[FOSM_ANCHOR_SIZE], uint64_t since)
+{
+    struct vdf_copier copier = {{copy_files}, view, task, &view->volumes[volume], since};
+
+    return fosm_backup_file(view->fosm, task, volume, anchor + AT_STATE, since, &copier.reader);
+}

@@ -107,7 +107,7 @@ enum status volumes_start(struct bfs *bfs, struct task *task)
         if (bfs->volumes[number].is_online)
             TRY(settle_volume(bfs, task, &bfs->volumes[number]));
     }
-    return STATUS_OK;
+    return snapshots_reap(bfs, task);
 }
 
 static enum status attach_held(struct bfs *bfs, struct task *task, uint16_t *number)
@@ -138,7 +138,8 @@ static enum status attach(struct bfs *bfs, struct task *task, const struct attac
 
     gate_release(bfs);
     TRY(status);
-    return settle_volume(bfs, task, &bfs->volumes[number]);
+    TRY(settle_volume(bfs, task, &bfs->volumes[number]));
+    return snapshots_reap(bfs, task);
 }
 
 enum status bfs_attach(struct bfs *bfs, struct task *task, const struct attachment *attachment)
@@ -157,6 +158,10 @@ static enum status detach_held(struct bfs *bfs, struct task *task, const char *n
     if (volume->number == 0)
         return TASK_FAIL(task, STATUS_BAD_REQUEST,
                          "volume %s holds the store's root, and stays attached", name);
+    if (bfs->views > 0)
+        return TASK_FAIL(task, STATUS_BUSY,
+                         "a backup, a scrub or a session that reads a snapshot is using volume %s",
+                         name);
     TRY(gate_commit_held(bfs, task));
 
     disable_enter(&bfs->disable);

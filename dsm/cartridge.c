@@ -88,7 +88,7 @@ static enum status cartridge_create(struct dsm_drive *drive, struct task *task,
         return TASK_FAIL(task, STATUS_BAD_REQUEST,
                          "%s: a cartridge has one size, %zu sectors of %d bytes; leave --size out",
                          drive->location, SECTORS, DATA_SIZE);
-    TRY(host_open(&cartridge->file, task, drive->location, HOST_CREATE));
+    TRY(host_open(&cartridge->file, task, drive->location, NULL, HOST_CREATE));
 
     uint8_t *bytes = calloc(1, CARTRIDGE_SIZE);
     const enum status status =
@@ -105,7 +105,7 @@ static enum status cartridge_open(struct dsm_drive *drive, struct task *task,
                                   const struct store_options *options)
 {
     load(cartridge_of(drive), options->realtime);
-    return host_open(&cartridge_of(drive)->file, task, drive->location,
+    return host_open(&cartridge_of(drive)->file, task, drive->location, NULL,
                      options->read_only ? HOST_READ : HOST_WRITE);
 }
 

@@ -11,8 +11,10 @@
 #define DEVICE_END_SIZE (4 * MIB)
 #define SCAN_RECORDS    16
 
-static const struct driver *driver_at(const char *location)
+static const struct driver *driver_at(const char *location, const int *descriptor)
 {
+    if (descriptor)
+        return &image_driver;
     return remote_is_at(location)      ? &remote_driver
            : cartridge_is_at(location) ? &cartridge_driver
                                        : &image_driver;
@@ -62,7 +64,7 @@ static enum status deliver(struct dsm_drive *drive, enum status status, struct d
 enum status dsm_create(struct task *task, const struct format_options *options,
                        struct dsm_drive **out)
 {
-    const struct driver *driver = driver_at(options->location);
+    const struct driver *driver = driver_at(options->location, options->descriptor);
     struct dsm_drive *drive;
 
     if (options->device == DEVICE_IBM1130 && driver == &remote_driver)
@@ -86,7 +88,8 @@ enum status dsm_open(struct task *task, const char *location, const struct store
 {
     struct dsm_drive *drive;
 
-    TRY(drive_new(task, driver_at(location), location, options->record_size, &drive));
+    TRY(drive_new(task, driver_at(location, options->descriptor), location, options->record_size,
+                  &drive));
     drive->read_only = options->read_only;
     drive->schedule = options->schedule;
     return deliver(drive, drive->driver->open(drive, task, options), out);
@@ -154,6 +157,31 @@ enum status dsm_grow(struct dsm_drive *drive, struct task *task, uint64_t size)
         return TASK_FAIL(task, STATUS_NO_SPACE, "%s: the device has only %" PRIu64 " bytes",
                          drive->location, (uint64_t)drive->records * drive->record_size);
     return STATUS_OK;
+}
+
+enum status dsm_shrink(struct dsm_drive *drive, struct task *task, uint64_t records)
+{
+    assert(drive->driver->shrink);
+    return records < drive->records
+               ? drive->driver->shrink(drive, task, records * drive->record_size)
+               : STATUS_OK;
+}
+
+void dsm_discard(struct dsm_drive *drive, struct task *task, uint64_t address, uint64_t count)
+{
+    disable_assert_none();
+    assert(!drive->read_only && address + count <= drive->records);
+    if (!drive->driver->discard)
+        return;
+    TRACE(task, "DSM", "discard on %s: records %" PRIu64 ", from %" PRIu64, drive->location, count,
+          address);
+    drive->driver->discard(drive, address * drive->record_size, count * drive->record_size);
+}
+
+void dsm_uncache(struct dsm_drive *drive)
+{
+    if (drive->driver->uncache)
+        drive->driver->uncache(drive);
 }
 
 struct dsm_geometry dsm_geometry(const struct dsm_drive *drive)

@@ -23,6 +23,11 @@ struct driver {
     enum status (*flush)(struct dsm_drive *drive, struct task *task);
     /* As dsm_grow(). NULL: the device has one size for as long as it is open. */
     enum status (*grow)(struct dsm_drive *drive, struct task *task, uint64_t size);
+
+    /* As the functions of these names. Each may be NULL. */
+    enum status (*shrink)(struct dsm_drive *drive, struct task *task, uint64_t size);
+    void (*discard)(struct dsm_drive *drive, uint64_t offset, uint64_t size);
+    void (*uncache)(struct dsm_drive *drive);
 };
 
 struct dsm_drive {

@@ -21,7 +21,7 @@ static enum status fail(const struct host_file *file, struct task *task, const c
     return task_fail_errno(task, errno, file->path, doing);
 }
 
-static enum status open_and_hold(struct host_file *file, struct task *task, enum host_mode mode)
+static enum status open_path(struct host_file *file, struct task *task, enum host_mode mode)
 {
     /* O_NONBLOCK: a FIFO is to be refused, not waited for. O_EXCL: not a mounted device. */
     const int flags = O_CLOEXEC | O_NOCTTY | O_NONBLOCK | (mode == HOST_READ ? O_RDONLY : O_RDWR);
@@ -43,6 +43,25 @@ static enum status open_and_hold(struct host_file *file, struct task *task, enum
         return TASK_FAIL(task, STATUS_BUSY, "%s: mounted, or in use by another pentad", file->path);
     if (file->fd < 0)
         return fail(file, task, file->is_new ? "cannot create" : "cannot open");
+    return STATUS_OK;
+}
+
+static enum status take_descriptor(struct host_file *file, struct task *task, int descriptor)
+{
+    struct stat about;
+
+    if (fstat(descriptor, &about) != 0 || !S_ISREG(about.st_mode) ||
+        (fcntl(descriptor, F_GETFL) & (O_ACCMODE | O_APPEND)) != O_RDWR)
+        return TASK_FAIL(task, STATUS_BAD_VOLUME,
+                         "%s: not a regular file that is open for reading and writing", file->path);
+    file->fd = fcntl(descriptor, F_DUPFD_CLOEXEC, 0);
+    return file->fd < 0 ? fail(file, task, "cannot open") : STATUS_OK;
+}
+
+static enum status open_and_hold(struct host_file *file, struct task *task, const int *descriptor,
+                                 enum host_mode mode)
+{
+    TRY(descriptor ? take_descriptor(file, task, *descriptor) : open_path(file, task, mode));
     if (flock(file->fd, LOCK_NB | (mode == HOST_READ ? LOCK_SH : LOCK_EX)) == 0)
         return STATUS_OK;
 
@@ -66,14 +85,14 @@ static enum status measure(struct host_file *file, struct task *task)
 }
 
 enum status host_open(struct host_file *file, struct task *task, const char *path,
-                      enum host_mode mode)
+                      const int *descriptor, enum host_mode mode)
 {
     *file = (struct host_file){.path = path, .fd = -1};
 
-    enum status status = open_and_hold(file, task, mode);
+    enum status status = open_and_hold(file, task, descriptor, mode);
     for (int tries = 1; status == STATUS_BUSY && tries < HOLD_TRIES; tries++) {
         usleep(HOLD_PAUSE_US);
-        status = open_and_hold(file, task, mode);
+        status = open_and_hold(file, task, descriptor, mode);
     }
     TRY(status);
     status = measure(file, task);
@@ -84,6 +103,7 @@ enum status host_open(struct host_file *file, struct task *task, const char *pat
 
 void host_close(struct host_file *file)
 {
+    flock(file->fd, LOCK_UN); /* which a descriptor that was handed over would keep */
     close(file->fd);
 }
 
@@ -144,8 +164,11 @@ enum status host_reset(struct host_file *file, struct task *task, uint64_t size)
 enum status host_grow(struct host_file *file, struct task *task, uint64_t size)
 {
     TRY(measure(file, task));
-    if (file->is_device || size <= file->size)
-        return STATUS_OK;
+    return file->is_device || size <= file->size ? STATUS_OK : host_resize(file, task, size);
+}
+
+enum status host_resize(struct host_file *file, struct task *task, uint64_t size)
+{
     /* The new size is durable with the next flush, which comes before any label that needs it. */
     if (ftruncate(file->fd, (off_t)size) != 0)
         return fail(file, task, "cannot set the size");

@@ -20,9 +20,10 @@ enum host_mode {
     HOST_CREATE, /* write, and make the file if there is none */
 };
 
-/* `path` must outlive the file. */
+/* `path` must outlive the file. With a descriptor, the file is that one and the path only a name.
+ */
 enum status host_open(struct host_file *file, struct task *task, const char *path,
-                      enum host_mode mode);
+                      const int *descriptor, enum host_mode mode);
 void host_close(struct host_file *file);
 
 /* Closes the file after a failed format, and removes it if it was made for that. */
@@ -33,6 +34,9 @@ enum status host_is_blank(const struct host_file *file, struct task *task, bool 
 
 /* Lengthens an image file that is shorter than `size`, and measures either kind again. */
 enum status host_grow(struct host_file *file, struct task *task, uint64_t size);
+
+/* Makes an image file `size` bytes long. */
+enum status host_resize(struct host_file *file, struct task *task, uint64_t size);
 
 /* Makes an image file `size` bytes of zeros, durably, its name included. */
 enum status host_reset(struct host_file *file, struct task *task, uint64_t size);

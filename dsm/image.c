@@ -42,7 +42,7 @@ static enum status image_create(struct dsm_drive *drive, struct task *task,
 {
     struct image *image = image_of(drive);
 
-    TRY(host_open(&image->file, task, drive->location, HOST_CREATE));
+    TRY(host_open(&image->file, task, drive->location, options->descriptor, HOST_CREATE));
 
     const enum status status = prepare(image, task, options);
     if (status != STATUS_OK)
@@ -55,7 +55,8 @@ static enum status image_open(struct dsm_drive *drive, struct task *task,
 {
     struct host_file *file = &image_of(drive)->file;
 
-    TRY(host_open(file, task, drive->location, options->read_only ? HOST_READ : HOST_WRITE));
+    TRY(host_open(file, task, drive->location, options->descriptor,
+                  options->read_only ? HOST_READ : HOST_WRITE));
     drive_measure(drive, file->size);
     return STATUS_OK;
 }
@@ -109,6 +110,25 @@ static enum status image_grow(struct dsm_drive *drive, struct task *task, uint64
     return STATUS_OK;
 }
 
+static enum status image_shrink(struct dsm_drive *drive, struct task *task, uint64_t size)
+{
+    TRY(host_resize(&image_of(drive)->file, task, size));
+    drive_measure(drive, size);
+    return STATUS_OK;
+}
+
+/* On a block device this zeroes by unmapping, or fails; it never writes the zeros out. */
+static void image_discard(struct dsm_drive *drive, uint64_t offset, uint64_t size)
+{
+    fallocate(image_of(drive)->file.fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, (off_t)offset,
+              (off_t)size);
+}
+
+static void image_uncache(struct dsm_drive *drive)
+{
+    posix_fadvise(image_of(drive)->file.fd, 0, 0, POSIX_FADV_DONTNEED);
+}
+
 const struct driver image_driver = {
     .kind = DEVICE_FILE,
     .drive_size = sizeof(struct image),
@@ -118,4 +138,7 @@ const struct driver image_driver = {
     .transfer = image_transfer,
     .flush = image_flush,
     .grow = image_grow,
+    .shrink = image_shrink,
+    .discard = image_discard,
+    .uncache = image_uncache,
 };

@@ -142,6 +142,21 @@ static enum status remote_flush(struct dsm_drive *drive, struct task *task)
     return flight_await(&flight, task, "cannot flush");
 }
 
+/* Waits, since a trim that overtook a later write would destroy it. */
+static void remote_discard(struct dsm_drive *drive, uint64_t offset, uint64_t size)
+{
+    struct flight flight = {.connection = &remote_of(drive)->connection};
+    struct nbd_handle *nbd = flight.connection->nbd;
+    const uint64_t most = MIN_OF(remote_of(drive)->command_max, GIB);
+
+    if (nbd_can_trim(nbd) != 1)
+        return;
+    for (uint64_t done = 0; done < size; done += most)
+        flight_issued(&flight, nbd_aio_trim(nbd, MIN_OF(size - done, most), offset + done,
+                                            flight_add(&flight), 0));
+    flight_await(&flight, &(struct task){0}, "cannot trim");
+}
+
 const struct driver remote_driver = {
     .kind = DEVICE_NBD,
     .drive_size = sizeof(struct remote),
@@ -150,4 +165,5 @@ const struct driver remote_driver = {
     .close = remote_close,
     .transfer = remote_transfer,
     .flush = remote_flush,
+    .discard = remote_discard,
 };

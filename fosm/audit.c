@@ -19,7 +19,7 @@ static enum status read_list(struct fit_audit *walk, struct asm_record *list, si
 {
     const enum status status = asm_read(walk->file->volume->space, walk->task->task, list, count);
 
-    if (status != STATUS_DAMAGED)
+    if (!status_is_loss(status))
         return status;
     if (walk->damaged == 0)
         snprintf(walk->first_damage, TASK_CAUSE_SIZE, "%s", task_cause(walk->task->task, status));
@@ -64,6 +64,8 @@ static enum status audit_slots(struct fit_audit *walk, const uint8_t *slots, uin
         if (pointer.address == 0 || !asm_audit_claim(volume->space, walk->audit, pointer))
             continue;
         walk->records++;
+        if (walk->audit->snapshot && asm_audit_has_passed(volume->space, pointer))
+            continue;
         if (first >= end) {
             audit_fault(walk->audit, "there is a record past the end of the file");
             continue;
@@ -73,10 +75,18 @@ static enum status audit_slots(struct fit_audit *walk, const uint8_t *slots, uin
         listed++;
     }
 
-    enum status status = read_list(walk, list, listed);
+    enum status status = listed > 0 ? task_check_wanted(walk->task->task) : STATUS_OK;
+
+    if (status == STATUS_OK)
+        status = read_list(walk, list, listed);
     for (size_t i = 0; i < listed && status == STATUS_OK; i++) {
-        if (list[i].status == STATUS_OK)
-            status = audit_contents(walk, list[i].from, level, firsts[i]);
+        const uint64_t flaws = walk->damaged + walk->audit->faults;
+
+        if (list[i].status != STATUS_OK)
+            continue;
+        status = audit_contents(walk, list[i].from, level, firsts[i]);
+        if (walk->damaged + walk->audit->faults == flaws)
+            asm_audit_pass(volume->space, list[i].pointer);
     }
     free(bytes);
     return status;
@@ -92,7 +102,7 @@ static enum status audit_fit(struct fosm_task *task, struct fosm_file *file, str
         audit_fault(audit, "%s", walk.first_damage);
     else if (walk.damaged > 1)
         audit_fault(audit, "%s, and %" PRIu64 " more", walk.first_damage, walk.damaged - 1);
-    else if (audit->faults == faults && walk.records != file->state.records)
+    else if (audit->faults == faults && !audit->snapshot && walk.records != file->state.records)
         audit_fault(audit, "has %" PRIu64 " records, but its descriptor says %" PRIu64,
                     walk.records, file->state.records);
     return STATUS_OK;
@@ -192,10 +202,7 @@ static enum status audit_tree(struct tree tree, struct audit *audit)
 
     const enum status status = walk_tree(&walk);
     free(walk.seen);
-    if (status != STATUS_DAMAGED)
-        return status;
-    audit_fault(audit, "%s", task_cause(tree.task->task, status));
-    return STATUS_OK;
+    return audit_damage(audit, tree.task->task, status);
 }
 
 enum status fosm_audit_file(struct fosm_task *task, struct fosm_file *file, struct audit *audit)
@@ -205,7 +212,8 @@ enum status fosm_audit_file(struct fosm_task *task, struct fosm_file *file, stru
     if (file_is_inline(&file->state))
         return STATUS_OK;
     TRY(audit_fit(task, file, audit));
-    if (file->state.organization == ORGANIZATION_DIRECT || audit->faults > faults)
+    if (file->state.organization == ORGANIZATION_DIRECT || audit->faults > faults ||
+        audit->snapshot)
         return STATUS_OK;
     return audit_tree((struct tree){task, file}, audit);
 }

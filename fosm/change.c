@@ -57,15 +57,21 @@ static enum status extents_make_room(struct extent_list *list, size_t more)
     return STATUS_OK;
 }
 
+/* Whether the record follows the last one in the list, and so lengthens that extent. */
+static bool extents_continue(const struct extent_list *list, const struct volume *volume,
+                             struct asm_pointer pointer)
+{
+    const struct volume_extent *last = list->count > 0 ? &list->items[list->count - 1] : NULL;
+
+    return last && last->volume == volume && last->extent.generation == pointer.generation &&
+           last->extent.address + last->extent.count == pointer.address;
+}
+
 static void extents_add(struct extent_list *list, struct volume *volume, struct asm_pointer pointer)
 {
     assert(list->items && list->count < list->capacity);
-
-    struct volume_extent *last = list->count > 0 ? &list->items[list->count - 1] : NULL;
-
-    if (last && last->volume == volume && last->extent.generation == pointer.generation &&
-        last->extent.address + last->extent.count == pointer.address)
-        last->extent.count++;
+    if (extents_continue(list, volume, pointer))
+        list->items[list->count - 1].extent.count++;
     else
         list->items[list->count++] =
             (struct volume_extent){volume, {pointer.address, 1, pointer.generation}};
@@ -108,9 +114,10 @@ static enum status release_record(struct fosm_task *task, struct volume *volume,
 {
     TRY(extents_make_room(&task->released, 1));
     TRY(asm_prepare_release(volume->space, task->task,
-                            (struct asm_extent){pointer.address, 1, pointer.generation}));
+                            (struct asm_extent){pointer.address, 1, pointer.generation},
+                            extents_continue(&task->released, volume, pointer)));
     extents_add(&task->released, volume, pointer);
-    task->returning[volume->number]++;
+    task->returning[volume->number] += !asm_is_kept(volume->space, pointer.generation);
     return STATUS_OK;
 }
 

@@ -179,7 +179,10 @@ static enum status pair_fits(struct tree tree, const struct pair *pair, uint32_t
 
     for (size_t side = 0; side < 2; side++) {
         struct buffer *buffer;
-        TRY(page_read_node(tree, pair->pages[side], level, &buffer));
+        const enum status status = page_read_node(tree, pair->pages[side], level, &buffer);
+
+        if (status != STATUS_OK) /* a damaged neighbour is left alone */
+            return status == STATUS_DAMAGED ? STATUS_OK : status;
         used += node_used(node_in(buffer));
         fit_unpin(tree.task, buffer);
     }
@@ -241,7 +244,10 @@ static enum status shrink_root(struct tree tree, struct node root)
         const uint32_t page = node_child(root, 0);
         struct buffer *child;
 
-        TRY(page_read_node(tree, page, node_level(root) - 1, &child));
+        const enum status status = page_read_node(tree, page, node_level(root) - 1, &child);
+
+        if (status != STATUS_OK)
+            return status == STATUS_DAMAGED ? STATUS_OK : status;
         memcpy(root.bytes, child->bytes, root.size);
         fit_unpin(tree.task, child);
         TRY(page_free(tree, page));

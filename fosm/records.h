@@ -105,6 +105,15 @@ enum status record_fetch(const struct fosm_records *records, struct span id, uin
                          struct stored_record *record);
 void record_release(const struct fosm_records *records, struct stored_record *record);
 
+/* For a cell of a list file. STATUS_AGAIN: it only says that the body is in `record->cluster`. */
+enum status record_from_body(const struct fosm_records *records, struct cell cell,
+                             struct stored_record *record);
+
+/* Adds the record to the output. */
+enum status record_give(const struct fosm_records *records, const struct stored_record *record,
+                        const struct record_entry *action, enum record_result result,
+                        struct record_output *output);
+
 /* The number of the first record whose stored key starts with `key`. */
 enum status index_find(const struct fosm_records *records, struct span key, uint64_t *number);
 

@@ -3,8 +3,7 @@
 
 /* ---- Records in the tree ---- */
 
-/* STATUS_AGAIN: the body is in `record->cluster`. */
-static enum status read_body(const struct fosm_records *records, struct cell cell,
+enum status record_from_body(const struct fosm_records *records, struct cell cell,
                              struct stored_record *record)
 {
     const size_t size = value_size(cell);
@@ -43,7 +42,7 @@ static enum status fetch_from_cluster(const struct fosm_records *records,
     key_add_number(&key, record->number);
     TRY(tree_find(tree_of(records), key_span(&key), &record->leaf, &cell));
 
-    const enum status status = read_body(records, cell, record);
+    const enum status status = record_from_body(records, cell, record);
 
     if (status != STATUS_OK)
         record_release(records, record);
@@ -66,7 +65,7 @@ enum status record_from_cell(const struct fosm_records *records, struct cell cel
         return records_malformed(records);
     record->number = get_be64(cell.key.data + 1);
 
-    const enum status status = read_body(records, cell, record);
+    const enum status status = record_from_body(records, cell, record);
 
     return status == STATUS_AGAIN ? records_expect(records, fetch_from_cluster(records, record))
                                   : status;
@@ -159,7 +158,7 @@ enum status fosm_records_answer(struct record_output *output, enum record_result
     return STATUS_OK;
 }
 
-static enum status give(const struct fosm_records *records, const struct stored_record *record,
+enum status record_give(const struct fosm_records *records, const struct stored_record *record,
                         const struct record_entry *action, enum record_result result,
                         struct record_output *output)
 {
@@ -195,7 +194,7 @@ enum status fosm_records_read(const struct fosm_records *records, struct span id
     TRY(record_fetch(records, id, cluster, &record));
 
     const enum status status =
-        output ? give(records, &record, action, RECORD_FOUND, output) : STATUS_OK;
+        output ? record_give(records, &record, action, RECORD_FOUND, output) : STATUS_OK;
 
     record_release(records, &record);
     return status;
@@ -332,8 +331,8 @@ static enum status give_cell(struct scan *scan, struct cell cell)
     TRY(scan->is_indexed ? fetch_indexed(scan, cell, &record)
                          : record_from_cell(scan->records, cell, &record));
 
-    const enum status status = give(scan->records, &record, scan->action,
-                                    missed ? RECORD_NEAREST : RECORD_FOUND, scan->output);
+    const enum status status = record_give(scan->records, &record, scan->action,
+                                           missed ? RECORD_NEAREST : RECORD_FOUND, scan->output);
 
     record_release(scan->records, &record);
     return status;

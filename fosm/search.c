@@ -9,11 +9,12 @@ enum status tree_descend(struct tree tree, const struct span *key, struct path *
 
     path->at_last = true;
     for (;; level--) {
+        path->bottom = level;
         TRY(page_read_node(tree, page, level, leaf));
 
         const struct node node = node_in(*leaf);
         if (level == LEVEL_ANY)
-            level = path->top = node_level(node);
+            level = path->bottom = path->top = node_level(node);
         path->found = false;
 
         const size_t position = key ? node_search(node, *key, &path->found) : node_count(node);
@@ -91,9 +92,10 @@ static enum status step_sideways(struct cursor *cursor, uint32_t *out)
     struct path *path = &cursor->path;
 
     *out = 0;
-    for (uint32_t level = 1; level <= path->top && *out == 0; level++) {
+    for (uint32_t level = path->bottom + 1; level <= path->top && *out == 0; level++) {
         struct buffer *buffer;
 
+        path->bottom = level;
         TRY(page_read_node(cursor->tree, path->pages[level], level, &buffer));
 
         const struct node node = node_in(buffer);
@@ -121,7 +123,7 @@ static enum status next_leaf(struct cursor *cursor)
         return STATUS_NOT_FOUND;
     if (++cursor->leaves > tree_pages(cursor->tree))
         return FILE_DAMAGED(cursor->tree.task, "the tree of records leads to one leaf twice");
-    while (--level > 0) {
+    while ((path->bottom = --level) > 0) {
         TRY(page_read_node(cursor->tree, path->pages[level], level, &buffer));
         path->positions[level] = cursor->ascending ? 0 : node_count(node_in(buffer)) - 1;
         path->pages[level - 1] = node_child(node_in(buffer), path->positions[level]);
@@ -131,6 +133,16 @@ static enum status next_leaf(struct cursor *cursor)
     cursor->leaf = buffer;
     cursor->gap = cursor->ascending ? 0 : node_count(node_in(buffer));
     return STATUS_OK;
+}
+
+enum status cursor_skip(struct cursor *cursor)
+{
+    enum status status = STATUS_DAMAGED;
+
+    while (status == STATUS_DAMAGED && cursor->path.bottom != LEVEL_ANY &&
+           cursor->leaves <= tree_pages(cursor->tree))
+        status = next_leaf(cursor);
+    return status == STATUS_DAMAGED ? STATUS_NOT_FOUND : status;
 }
 
 enum status cursor_step(struct cursor *cursor, struct cell *cell)
@@ -162,14 +174,23 @@ static enum status visit(struct tree tree, struct keyed_visitor *visitor, struct
     return status;
 }
 
-enum status tree_scan(struct tree tree, const struct keyed_request *request)
+enum status tree_scan(struct tree tree, struct keyed_request *request)
 {
     struct cursor cursor;
     struct cell cell;
     enum status status = cursor_open(&cursor, tree, request->start, request->key);
 
-    while (status == STATUS_OK && (status = cursor_step(&cursor, &cell)) == STATUS_OK)
-        status = visit(tree, request->visitor, cell);
+    for (;;) {
+        if (status == STATUS_DAMAGED && request->skips_damage) {
+            request->has_skipped = true;
+            status = cursor_skip(&cursor);
+        }
+        if (status != STATUS_OK)
+            break;
+        status = cursor_step(&cursor, &cell);
+        if (status == STATUS_OK)
+            status = visit(tree, request->visitor, cell);
+    }
     cursor_close(&cursor);
     return status == STATUS_NOT_FOUND ? STATUS_OK : status;
 }

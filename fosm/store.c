@@ -27,23 +27,22 @@ static void map_volume(struct volume *volume)
     volume->height_max = height;
 }
 
-enum status fosm_open(struct task *task, const struct store_options *options, uint64_t core,
-                      struct fosm **out)
+static enum status fosm_new(uint64_t core, struct fosm **out)
 {
-    struct fosm *fosm = calloc(1, sizeof *fosm);
+    *out = calloc(1, sizeof **out);
+    return *out ? bct_init(&(*out)->bct, core - core / AABM_SHARE) : STATUS_NO_MEMORY;
+}
 
-    if (!fosm)
-        return STATUS_NO_MEMORY;
-
-    enum status status = bct_init(&fosm->bct, core - core / AABM_SHARE);
-    if (status == STATUS_OK)
-        status = asm_open(task, options, core / AABM_SHARE, &fosm->store);
+/* Maps the volumes of the store that has been opened or, after an error, frees what there is. */
+static enum status deliver(struct fosm *fosm, enum status status, struct fosm **out)
+{
     if (status != STATUS_OK) {
         fosm_close(fosm);
         return status;
     }
     for (uint16_t number = 0; number < STORE_VOLUMES_MAX; number++) {
         struct volume *volume = &fosm->volumes[number];
+
         *volume = (struct volume){.fosm = fosm, .number = number};
         list_init(&volume->dirty[FOSM_ORDINARY]);
         list_init(&volume->dirty[FOSM_TABLE]);
@@ -51,6 +50,38 @@ enum status fosm_open(struct task *task, const struct store_options *options, ui
     }
     *out = fosm;
     return STATUS_OK;
+}
+
+enum status fosm_open(struct task *task, const struct store_options *options, uint64_t core,
+                      struct fosm **out)
+{
+    struct fosm *fosm;
+    enum status status = fosm_new(core, &fosm);
+
+    if (status == STATUS_OK)
+        status = asm_open(task, options, core / AABM_SHARE, &fosm->store);
+    return deliver(fosm, status, out);
+}
+
+enum status fosm_open_view(struct fosm *fosm, struct task *task, const char *snapshot,
+                           uint64_t core, struct fosm **out)
+{
+    struct fosm *view;
+    enum status status = fosm_new(core, &view);
+
+    if (status == STATUS_OK)
+        status = asm_open_view(fosm->store, task, snapshot, core / AABM_SHARE, &view->store);
+    return deliver(view, status, out);
+}
+
+enum status fosm_snapshot(struct fosm *fosm, struct task *task, struct snapshot_request *request)
+{
+    return asm_snapshot(fosm->store, task, request);
+}
+
+enum status fosm_reap(struct fosm *fosm, struct task *task, bool *more)
+{
+    return asm_reap(fosm->store, task, more);
 }
 
 void fosm_close(struct fosm *fosm)

@@ -23,7 +23,8 @@ struct tree {
 
 /* The way from the root to a leaf, by level. */
 struct path {
-    uint32_t top; /* the root's level */
+    uint32_t top;    /* the root's level */
+    uint32_t bottom; /* 0, or after an error the level of the page that could not be read */
     uint32_t pages[TREE_LEVELS_MAX];
     size_t positions[TREE_LEVELS_MAX];
     bool found;   /* the leaf's position holds the key; else its successor, or is the leaf's end */
@@ -94,7 +95,7 @@ struct cursor {
     uint64_t leaves;
 };
 
-/* Call cursor_close() whatever this returns. */
+/* Call cursor_close() whatever this returns. After STATUS_DAMAGED, cursor_skip() may go on. */
 enum status cursor_open(struct cursor *cursor, struct tree tree, enum keyed_start start,
                         struct span key);
 
@@ -102,7 +103,10 @@ enum status cursor_open(struct cursor *cursor, struct tree tree, enum keyed_star
 enum status cursor_step(struct cursor *cursor, struct cell *cell);
 void cursor_close(struct cursor *cursor);
 
+/* Goes on after the page that could not be read, to the next leaf that can. */
+enum status cursor_skip(struct cursor *cursor);
+
 enum status tree_get(struct tree tree, struct keyed_request *request);
-enum status tree_scan(struct tree tree, const struct keyed_request *request);
+enum status tree_scan(struct tree tree, struct keyed_request *request);
 
 #endif

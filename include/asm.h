@@ -10,6 +10,8 @@
  *    later generation than wrote it is held back until that later one is durable.
  * 4. A commit stores one anchor per volume, from which the layers above reach all else. The
  *    volumes of a store commit as one.
+ * 5. A snapshot keeps the anchors of one commit. A record that it reaches is not freed when it is
+ *    released, but listed as dead, and is freed with the last snapshot that reaches it.
  *
  * Any number of tasks may call at once, but nobody may write or release during asm_seal(), and the
  * steps of two commits never overlap.
@@ -95,9 +97,15 @@ void asm_unreserve(struct asm_volume *volume, uint64_t count);
  */
 enum status asm_confirm_growth(struct asm_volume *volume, struct task *task, uint64_t returning);
 
-/* Does the part of a release that can fail. It holds good until the next asm_seal(). */
+/*
+ * Does the part of a release that can fail. It holds good until the next asm_seal(). An extent that
+ * `continues` the one last prepared is going to be released as one with it.
+ */
 enum status asm_prepare_release(struct asm_volume *volume, struct task *task,
-                                struct asm_extent extent);
+                                struct asm_extent extent, bool continues);
+
+/* Whether a snapshot reaches what that generation wrote, so that releasing it gives no room. */
+bool asm_is_kept(const struct asm_volume *volume, uint64_t generation);
 
 /* Frees records that were written, or prepared for release, since the last asm_seal(). */
 void asm_release(struct asm_volume *volume, struct asm_extent extent);
@@ -159,13 +167,56 @@ void asm_detach(struct asm_volume *volume, struct task *task);
 /* Makes the volume `size` bytes long; with 0, as long as its device. */
 enum status asm_grow(struct asm_volume *volume, struct task *task, uint64_t size);
 
+/* ---- Snapshots and views. These too are for the one task that manages. ---- */
+
+/* A snapshot is created or deleted by the next commit. Call this straight after the one before. */
+enum status asm_snapshot(struct asm_store *store, struct task *task,
+                         struct snapshot_request *request);
+
+/* One bounded step in freeing what only deleted snapshots reach. It counts as a write. */
+enum status asm_reap(struct asm_store *store, struct task *task, bool *more);
+
+/*
+ * A read-only store on the same drives, none of which may be detached until it is closed. It shows
+ * a snapshot or, with NULL, the commit that has just been made and that nothing has followed yet.
+ * Until such a view is closed, no record of that commit is used again; there is one at a time.
+ */
+enum status asm_open_view(struct asm_store *store, struct task *task, const char *snapshot,
+                          uint64_t core, struct asm_store **out);
+
+/* ---- Backing up a view of a commit. Closing the view gives up a backup that is unfinished. ----
+ */
+
+/* Lets a later backup build on this one, once the store has made another commit. */
+void asm_backup_announce(struct asm_store *view);
+
+enum status asm_backup_begin(struct asm_store *view, struct task *task, struct backup *backup);
+
+/* The trees of a volume, from 0: each one's anchor, and the generation after which it is wanted. */
+bool asm_backup_tree(const struct asm_volume *volume, size_t n, uint8_t anchor[ASM_ANCHOR_SIZE],
+                     uint64_t *since);
+
+/* As asm_read(), and puts the records in the backup. */
+enum status asm_backup_copy(struct asm_volume *volume, struct task *task, struct asm_record *list,
+                            size_t count);
+
+/* Copies the ASM's own records, and makes the backup take the place of the earlier one. */
+enum status asm_backup_finish(struct asm_store *view, struct task *task);
+
 /* ---- Checking a store that nobody changes. Faults go to the audit; errors are returned. ---- */
 
 /* Verifies the labels and bit maps. */
 enum status asm_audit_begin(struct asm_store *store, struct task *task, struct audit *audit);
 
-/* Counts a record as reached. False, with a fault, if it cannot be: do not follow it. */
+/*
+ * Counts a record as reached. False, with a fault, if it cannot be: do not follow it. In the view
+ * of a snapshot, opened from the store that is being checked, it must have been counted there.
+ */
 bool asm_audit_claim(struct asm_volume *volume, struct audit *audit, struct asm_pointer pointer);
+
+/* Notes, or asks, that a claimed record and all beneath it have been found sound. */
+void asm_audit_pass(struct asm_volume *volume, struct asm_pointer pointer);
+bool asm_audit_has_passed(const struct asm_volume *volume, struct asm_pointer pointer);
 
 /* Compares the records reached with the bit maps: used + free = total. */
 enum status asm_audit_end(struct asm_store *store, struct task *task, struct audit *audit);

@@ -46,7 +46,7 @@ enum status bfs_format(struct task *task, const struct format_options *options);
 enum status bfs_start(struct task *task, const struct store_options *options, uint64_t core,
                       struct bfs **out);
 
-/* Drops what has not been committed. Every task must have been freed. Accepts NULL. */
+/* Drops what has not been committed. Every task and view must have gone. Accepts NULL. */
 void bfs_stop(struct bfs *bfs);
 
 /* Whether no file has ever been made in the store. */
@@ -72,6 +72,21 @@ enum status bfs_grow(struct bfs *bfs, struct task *task, const char *name, uint6
 /* Of the volume in a file's identifier, attached or not. Empty if the store has no such volume. */
 const char *bfs_volume_name(struct bfs *bfs, uint16_t volume);
 
+/* ---- Snapshots, views and backups. Not to be called within an attempt. ---- */
+
+/* A creation or deletion is durable, and a deleted snapshot's space is free, when this returns. */
+enum status bfs_snapshot(struct bfs *bfs, struct task *task, struct snapshot_request *request);
+
+/*
+ * Opens a read-only store that shows a snapshot or, with NULL, a commit that is made now; of the
+ * latter there is one at a time. No volume is detached until bfs_stop() has closed it.
+ */
+enum status bfs_open_view(struct bfs *bfs, struct task *task, const char *snapshot, uint64_t core,
+                          struct bfs **out);
+
+/* Copies a commit that is made now, while the store goes on. It takes `core` bytes meanwhile. */
+enum status bfs_backup(struct bfs *bfs, struct task *task, uint64_t core, struct backup *backup);
+
 /* ---- Tasks and attempts ---- */
 
 enum status bfs_task_new(struct bfs *bfs, struct task *task, struct bfs_task **out);
@@ -81,6 +96,9 @@ void bfs_task_free(struct bfs_task *task);
 
 /* Makes the task one with `leader` as far as handles and interlocks go. It must be freed first. */
 void bfs_task_join(struct bfs_task *task, const struct bfs_task *leader);
+
+/* For a task in a snapshot's view: has its rights looked up afresh, at each use, by `present`. */
+void bfs_task_defer(struct bfs_task *task, struct bfs_task *present);
 
 /* Says that the task learns late of a close, so that others give its interlocks a moment to lift.
  */
@@ -126,6 +144,9 @@ void bfs_will_free(struct bfs_task *task);
 enum status bfs_visit(struct bfs_task *task, struct file_id id, struct bfs_file **out);
 
 enum status bfs_claim(struct bfs_task *task, struct file_id id, struct bfs_file **out);
+
+/* Moves `*id`, at first all zeros, on to the next file that has links, and visits it. */
+enum status bfs_visit_next(struct bfs_task *task, struct file_id *id, struct bfs_file **out);
 
 /* Visits or claims whatever has the volume and the index, be it nothing: the key is not checked. */
 enum status bfs_reach_index(struct bfs_task *task, struct file_id id, bool claim,
@@ -290,6 +311,9 @@ enum status bfs_define_records(struct bfs_task *task, struct bfs_file *file,
 enum status bfs_describe_records(struct bfs_task *task, struct bfs_file *file,
                                  struct record_info *info);
 
+enum status bfs_salvage_records(struct bfs_task *task, struct bfs_file *file,
+                                struct record_salvage *salvage);
+
 /* Checks that a batch is made of actions, and finds the access that they need. */
 enum status bfs_weigh_batch(struct bfs_task *task, struct record_batch *batch, enum access *mode);
 
@@ -351,7 +375,7 @@ enum status bfs_audit_begin(struct bfs_task *task, struct audit *audit);
 enum status bfs_audit_file(struct bfs_task *task, struct bfs_file *file, uint32_t links,
                            struct audit *audit, bool *first);
 
-/* Checks the files not yet seen, every count of links, every account and the free space. */
+/* Checks the files not yet seen and, but for a snapshot, links, accounts and the free space. */
 enum status bfs_audit_end(struct bfs_task *task, struct audit *audit);
 
 #endif

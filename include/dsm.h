@@ -88,6 +88,15 @@ enum status dsm_finish(struct dsm_block *block, struct task *task);
  */
 enum status dsm_grow(struct dsm_drive *drive, struct task *task, uint64_t size);
 
+/* Cuts an image file down to `records`. */
+enum status dsm_shrink(struct dsm_drive *drive, struct task *task, uint64_t records);
+
+/* Lets the host have the space of records that nobody will read, if it can. Not a flush. */
+void dsm_discard(struct dsm_drive *drive, struct task *task, uint64_t address, uint64_t count);
+
+/* Has the host drop its copies of the records, if it can, so that reads reach the medium. */
+void dsm_uncache(struct dsm_drive *drive);
+
 /* Fills in the drive's location, kind and counters. */
 void dsm_report(struct dsm_drive *drive, struct volume_report *report);
 

@@ -61,6 +61,12 @@ enum status fosm_grow(struct fosm *fosm, struct task *task, uint16_t volume, uin
 void fosm_get_anchor(struct fosm *fosm, uint16_t volume, uint8_t anchor[FOSM_ANCHOR_SIZE]);
 void fosm_set_anchor(struct fosm *fosm, uint16_t volume, const uint8_t anchor[FOSM_ANCHOR_SIZE]);
 
+/* Snapshots and views, on the ASM's terms. A step of reaping counts as a change. */
+enum status fosm_snapshot(struct fosm *fosm, struct task *task, struct snapshot_request *request);
+enum status fosm_reap(struct fosm *fosm, struct task *task, bool *more);
+enum status fosm_open_view(struct fosm *fosm, struct task *task, const char *snapshot,
+                           uint64_t core, struct fosm **out);
+
 enum fosm_pressure {
     FOSM_AT_EASE,
     FOSM_NEEDS_WRITE_OUT,
@@ -245,11 +251,42 @@ enum status fosm_records_put(struct fosm_records *records, const struct record_e
                              uint64_t cluster, uint64_t *number);
 enum status fosm_records_remove(struct fosm_records *records, struct span id);
 
+/* Gives the next few records, however damaged the rest of the file is. */
+enum status fosm_records_salvage(struct fosm_task *task, struct fosm_file *file,
+                                 struct record_salvage *salvage);
+
+/* ---- Backing up the view of a commit, on the ASM's terms ---- */
+
+void fosm_backup_announce(struct fosm *view);
+
+/* The layer above, which knows what an anchor holds. */
+struct fosm_tree_copier {
+    enum status (*copy)(struct fosm_tree_copier *copier, uint16_t volume,
+                        const uint8_t anchor[FOSM_ANCHOR_SIZE], uint64_t since);
+};
+
+enum status fosm_backup(struct fosm *view, struct task *task, struct backup *backup,
+                        struct fosm_tree_copier *copier);
+
+/* Is shown each logical record of a file as it is copied. */
+struct fosm_record_reader {
+    enum status (*read)(struct fosm_record_reader *reader, uint64_t index, const uint8_t *bytes);
+};
+
+/* Copies what generations after `since` wrote of the file that has this state. `reader` may be
+ * NULL. */
+enum status fosm_backup_file(struct fosm *view, struct task *task, uint16_t volume,
+                             const uint8_t state[FOSM_STATE_SIZE], uint64_t since,
+                             struct fosm_record_reader *reader);
+
 /* ---- Checking a store that nobody changes. Faults go to the audit; errors are returned. ---- */
 
 enum status fosm_audit_begin(struct fosm_task *task, struct audit *audit);
 
-/* Reads every record of the file from its device, and checks its FIT and its organization. */
+/*
+ * Reads every record of the file from its device, and checks its FIT and its organization. In a
+ * snapshot it only reads the records that have not been found sound already.
+ */
 enum status fosm_audit_file(struct fosm_task *task, struct fosm_file *file, struct audit *audit);
 
 /* For a record file in which fosm_audit_file() has found no fault. STATUS_DAMAGED says why not. */

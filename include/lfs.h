@@ -29,6 +29,9 @@
 #define LFS_HANDLES_MAX         4096  /* open in one session */
 #define LFS_TRANSFER_MAX        (2 * MIB)
 #define LFS_WAIT_MS_MAX         3600000
+#define LFS_USER_PASTS_MAX      32 /* sessions of one user in snapshots; each takes LFS_PAST_CORE */
+#define LFS_PAST_CORE           MIB
+#define LFS_UPKEEP_CORE         (8 * MIB) /* that a backup or a scrub takes */
 #define LFS_WATCHER_PATIENCE_MS 500
 
 struct lfs;
@@ -222,7 +225,10 @@ enum lfs_rename_mode {
 enum status lfs_rename(struct lfs_session *session, const char *from, const char *to,
                        enum lfs_rename_mode mode);
 
-/* Removes a name, or an empty directory. A file goes with its last name and its last holder. */
+/*
+ * Removes a name, or a directory in which no entry can be read. A file goes with its last name and
+ * its last holder; one whose descriptor is damaged only loses the name.
+ */
 enum status lfs_delete(struct lfs_session *session, const char *path);
 
 enum status lfs_stat(struct lfs_session *session, const struct lfs_where *where,
@@ -245,7 +251,9 @@ struct lfs_entry {
 struct lfs_lister {
     /* Returns false to decline this entry and end the listing. The entry lasts for the call. */
     bool (*take)(struct lfs_lister *lister, const struct lfs_entry *entry);
-    bool is_brief; /* the files are not looked at, and `info` has as little as after an error */
+    bool is_brief;     /* the files are not looked at, and `info` has as little as after an error */
+    bool skips_damage; /* goes on past damaged parts of the directory ... */
+    bool has_skipped;  /* ... and sets this */
 };
 
 /* Lists a directory in byte order, from the first name after `after` ("" for all). */
@@ -402,6 +410,58 @@ enum status lfs_define_group(struct lfs_session *session, const char *name, cons
 /* Ends a group, by either of its files. Their records stay. */
 enum status lfs_drop_group(struct lfs_session *session, const char *name, const char *path,
                            uint32_t wait_ms);
+
+/* ---- Snapshots and upkeep ---- */
+
+/* Anyone lists snapshots. Only the operator creates, deletes or measures them. */
+enum status lfs_snapshot(struct lfs_session *session, struct snapshot_request *request);
+
+/*
+ * A read-only session of the same user, on the same task, in the tree as the snapshot has it.
+ * Today's rights decide what it may read. It must be logged out before `session`, and once the
+ * snapshot is deleted all that it asks gives STATUS_NOT_FOUND.
+ */
+enum status lfs_enter_snapshot(struct lfs_session *session, const char *name,
+                               struct lfs_session **past);
+
+/*
+ * Makes `to` what `from` is in the snapshot that `past` is in: contents, attributes and extended
+ * attributes, but neither rights, chains nor what a directory holds. A regular file that is there
+ * keeps its identity, and gets its contents all at once.
+ */
+enum status lfs_restore(struct lfs_session *session, struct lfs_session *past, const char *from,
+                        const char *to, uint32_t wait_ms);
+
+/* These two are the operator's, work on a commit made now, and go one at a time. */
+enum status lfs_backup(struct lfs_session *session, struct backup *backup);
+
+/* As lfs_check(), on the store that is being served. */
+enum status lfs_scrub(struct lfs_session *session, struct audit *audit);
+
+/* A file that a salvage has come to. */
+struct lfs_find {
+    const char *user; /* empty: the list of users itself cannot be read; "account#N": not in it */
+    const char *path;
+    bool
+        is_lost; /* no name leads to it, and the path starts with "/VOLUME-INDEX" in place of one */
+    enum status status; /* if not STATUS_OK, the file, or part of this directory, cannot be read */
+    const char *cause;
+    struct lfs_info info;
+};
+
+/* Embed it in the state that `take` needs. */
+struct lfs_salvager {
+    /* Directories come before what is in them. It may read by node, whatever the rights. */
+    enum status (*take)(struct lfs_salvager *salvager, struct lfs_session *session,
+                        const struct lfs_find *find);
+};
+
+/* Opens a store read-only, however damaged, and goes through every file that can be found. */
+enum status lfs_salvage(struct task *task, const struct store_options *options,
+                        struct lfs_salvager *salvager);
+
+enum status lfs_salvage_records(struct lfs_session *session, uint64_t node,
+                                struct record_salvage *salvage);
 
 /*
  * ---- Nodes: for a mount, which reaches files by number and keeps what it has seen. ----

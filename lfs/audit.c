@@ -21,12 +21,12 @@ static enum status check_entry(struct lfs_session *session, struct file_id paren
 
     TRY(entry_reach(session, entry, false, &file));
     TRY(bfs_audit_file(session->bfs, file, is_directory ? 2 : 1, audit, &first));
-    audit->files += first && !is_directory;
+    audit->files += first && !is_directory && !audit->snapshot;
     if (!is_directory)
         return STATUS_OK;
     if (!first || !file_id_equal(bfs_place(file).parent, parent))
         audit_fault(audit, "the directory has another parent");
-    audit->directories += first;
+    audit->directories += first && !audit->snapshot;
     *enter = first;
     if (file_id_equal(parent, BFS_ROOT))
         return STATUS_OK;
@@ -53,7 +53,8 @@ static enum status audit_tree(struct tree_walk *walk, struct audit *audit)
         const enum status status = walk_next(walk, &entry);
 
         audit->subject = walk->path;
-        if (status == STATUS_DAMAGED)
+        TRY(task_check_wanted(walk->session->task));
+        if (status_is_loss(status))
             audit_fault(audit, "some of its entries cannot be read");
         else if (status != STATUS_OK)
             TRY(note_damage(walk->session, audit, status));
@@ -113,6 +114,28 @@ static enum status audit_user(struct lfs_session *session, const struct user *us
     return status;
 }
 
+static enum status audit_and_stop(struct lfs *lfs, struct task *task, struct audit *audit);
+
+/* After the store itself, so that what they share with it is not read again. */
+static enum status audit_snapshots(struct lfs *lfs, struct task *task, struct audit *audit)
+{
+    struct snapshot_request request = {.op = SNAPSHOT_NEXT};
+    enum status status;
+
+    while ((status = bfs_snapshot(lfs->bfs, task, &request)) == STATUS_OK) {
+        struct lfs *view;
+
+        audit->snapshot = request.info.name;
+        audit->subject = "the snapshot";
+        status = store_open_view(lfs, task, request.info.name, LFS_PAST_CORE, &view);
+        status = status == STATUS_OK ? audit_and_stop(view, task, audit)
+                                     : audit_damage(audit, task, status);
+        audit->snapshot = NULL;
+        TRY(status);
+    }
+    return status == STATUS_NOT_FOUND ? STATUS_OK : status;
+}
+
 static enum status audit_store(struct lfs_session *session, struct audit *audit)
 {
     TRY(bfs_audit_begin(session->bfs, audit));
@@ -123,19 +146,15 @@ static enum status audit_store(struct lfs_session *session, struct audit *audit)
     }
     LIST_EACH (link, &session->lfs->members)
         TRY(audit_user(session, &CONTAINER_OF(link, struct member, link)->user, audit));
-    return bfs_audit_end(session->bfs, audit);
+    TRY(bfs_audit_end(session->bfs, audit));
+    return audit_snapshots(session->lfs, session->task, audit);
 }
 
-enum status lfs_check(struct task *task, const struct store_options *options, struct audit *audit)
+static enum status audit_and_stop(struct lfs *lfs, struct task *task, struct audit *audit)
 {
-    struct store_options reading = *options;
     struct lfs_session *session;
-    struct lfs *lfs;
-
-    reading.read_only = true;
-    TRY(store_open(task, &reading, &lfs));
-
     enum status status = session_new(lfs, task, &session);
+
     if (status == STATUS_OK) {
         status = audit_store(session, audit);
         lfs_logout(session);
@@ -143,4 +162,23 @@ enum status lfs_check(struct task *task, const struct store_options *options, st
     audit->subject = NULL;
     lfs_stop(lfs);
     return status;
+}
+
+enum status lfs_check(struct task *task, const struct store_options *options, struct audit *audit)
+{
+    struct store_options reading = *options;
+    struct lfs *lfs;
+
+    reading.read_only = true;
+    TRY(store_open(task, &reading, &lfs));
+    return audit_and_stop(lfs, task, audit);
+}
+
+enum status lfs_scrub(struct lfs_session *session, struct audit *audit)
+{
+    struct lfs *view;
+
+    TRY(require_operator(session, "scrubs the store"));
+    TRY(store_open_view(session->lfs, session->task, NULL, LFS_UPKEEP_CORE, &view));
+    return audit_and_stop(view, session->task, audit);
 }

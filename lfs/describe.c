@@ -77,7 +77,7 @@ static void describe(struct lfs_session *session, const struct reached *reached,
         memcpy(info->owner, session->user->name, sizeof info->owner);
         return;
     }
-    user_of_account(session->lfs, account, &owner);
+    user_of_account(present_store(session), account, &owner);
     memcpy(info->owner, owner.name, sizeof info->owner);
     /* Who else has access is the owner's business. */
     info->file.rights = (struct rights){0};
@@ -262,7 +262,9 @@ enum status lfs_list(struct lfs_session *session, const struct lfs_where *where,
     if (info.file.type != FILE_DIRECTORY)
         return STATUS_NOT_DIRECTORY;
     do {
+        batch.skips_damage = lister->skips_damage;
         TRY(directory_read(session, info.file.id, after, &batch));
+        lister->has_skipped |= batch.has_skipped;
         for (size_t i = 0; i < batch.count && more; i++)
             TRY(list_entry(session, info.file.id, batch.names[i], batch.entries[i], lister, &more));
         after = batch.names[BATCH_ENTRIES - 1];

@@ -157,7 +157,8 @@ static enum status read_batch(struct lfs_session *session, struct file_id id, co
                               struct batch *batch)
 {
     struct keyed_request request = {KEYED_SCAN, span_of_text(after), .start = KEYED_AFTER,
-                                    .visitor = &batch->visitor};
+                                    .visitor = &batch->visitor,
+                                    .skips_damage = batch->skips_damage};
     struct bfs_file *directory;
 
     batch->visitor.visit = add_to_batch;
@@ -165,10 +166,22 @@ static enum status read_batch(struct lfs_session *session, struct file_id id, co
     batch->count = 0;
     TRY(directory_visit(session, id, &directory));
     TRY(bfs_keyed(session->bfs, directory, &request));
+    batch->has_skipped = request.has_skipped;
     /* Names out of order would make a listing go round for ever. */
     if (batch->malformed ||
         (batch->count > 0 && strcmp(batch->names[batch->count - 1], after) <= 0))
         return malformed(session);
+    return STATUS_OK;
+}
+
+enum status directory_is_lost(struct lfs_session *session, struct bfs_file *directory, bool *lost)
+{
+    struct batch batch = {.visitor = {add_to_batch}};
+    struct keyed_request request = {KEYED_SCAN, .start = KEYED_FROM, .visitor = &batch.visitor,
+                                    .skips_damage = true};
+
+    TRY(bfs_keyed(session->bfs, directory, &request));
+    *lost = batch.count == 0 && request.has_skipped;
     return STATUS_OK;
 }
 

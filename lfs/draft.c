@@ -39,7 +39,14 @@ static enum status claim_destination(struct lfs_session *session, const char *pa
         return TASK_FAIL(session->task, STATUS_NOT_FOUND, "no such directory");
     if (entry->type != FILE_REGULAR)
         return STATUS_OK;
-    TRY(entry_reach(session, *entry, true, &to->file));
+
+    const enum status status = entry_reach(session, *entry, true, &to->file);
+
+    if (status == STATUS_DAMAGED && entry->link == ACCESS_NONE && !replacement->copies) {
+        to->file = NULL; /* its descriptor is lost */
+        return STATUS_OK;
+    }
+    TRY(status);
     TRY(bfs_admit(
         session->bfs, to->file,
         asker_to(session, to, replacement, !draft || file_id_equal(draft->replaces, entry->id)),

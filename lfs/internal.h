@@ -49,7 +49,16 @@ struct member {
     struct list link;
     uint32_t sessions;
     uint32_t handles;
+    uint32_t pasts;
     bool leaving; /* being removed: no new sessions */
+};
+
+/* What a session in a snapshot has to itself, with its branches. */
+struct past {
+    struct list link; /* in the present store's, within its users' disable */
+    char snapshot[SNAPSHOT_NAME_MAX + 1];
+    atomic_bool is_void;
+    struct member member;
 };
 
 struct lfs {
@@ -67,7 +76,9 @@ struct lfs {
     struct list watches;
     atomic_uint watch_count;
     struct event watchers_moved;
-    bool managing; /* somebody is adding, altering or removing a user */
+    struct list pasts;
+    struct past *past; /* if this is the view of a snapshot for a session */
+    bool managing;     /* somebody is adding, altering or removing a user */
 };
 
 /* An open file. */
@@ -101,8 +112,9 @@ struct lfs_session {
     struct lfs *lfs;
     struct task *task;
     struct bfs_task *bfs;
-    struct lfs_session *trunk; /* itself, unless it is a branch; has the handles and the watch */
-    struct member *member;     /* NULL in a session of the store's own */
+    struct lfs_session *trunk;   /* itself, unless it is a branch; has the handles and the watch */
+    struct lfs_session *present; /* in a snapshot: a branch of its own in the store as it is */
+    struct member *member;       /* NULL in a session of the store's own */
     const struct user *user;
     const struct user *tree;  /* whose tree pathnames are in: the user's, except to make a link */
     struct lfs_caller caller; /* without its groups */
@@ -153,10 +165,15 @@ enum status directory_remove(struct lfs_session *session, struct bfs_file *direc
 struct batch {
     struct keyed_visitor visitor;
     bool malformed;
+    bool skips_damage; /* the caller's to set */
+    bool has_skipped;
     size_t count;
     struct entry entries[BATCH_ENTRIES];
     char names[BATCH_ENTRIES][LFS_NAME_MAX + 1];
 };
+
+/* Whether damage hides all the entries of a claimed directory. */
+enum status directory_is_lost(struct lfs_session *session, struct bfs_file *directory, bool *lost);
 
 /* A request of its own. A batch that is not full is the last. `after` may lie in the batch. */
 enum status directory_read(struct lfs_session *session, struct file_id directory, const char *after,
@@ -364,5 +381,23 @@ void sessions_dismiss(struct lfs *lfs, const struct member *member, bool all);
 
 /* Opens the store without reading its users. */
 enum status store_open(struct task *task, const struct store_options *options, struct lfs **out);
+
+/* Likewise for a view; see bfs_open_view(). */
+enum status store_open_view(struct lfs *lfs, struct task *task, const char *snapshot, uint64_t core,
+                            struct lfs **out);
+
+/* ---- snapshots.c ---- */
+
+/* The store that has the users. */
+static inline struct lfs *present_store(const struct lfs_session *session)
+{
+    return session->present ? session->present->lfs : session->lfs;
+}
+
+/* Gives a session in a snapshot its branch of `present`. */
+enum status past_attach(struct lfs_session *past, struct lfs_session *present);
+
+/* Closes the view of a session in a snapshot that has been logged out. */
+void past_end(struct lfs *view, struct lfs_session *present);
 
 #endif

@@ -47,23 +47,37 @@ enum status file_make(struct lfs_session *session, const struct lfs_template *te
     return bfs_set_attributes(session->bfs, *out, attributes);
 }
 
+static enum status release_directory(struct lfs_session *session, struct bfs_file *file)
+{
+    struct file_info info;
+    bool is_lost = false;
+
+    bfs_describe(file, &info);
+    if (info.entries > 0)
+        TRY(directory_is_lost(session, file, &is_lost));
+    if (info.entries > 0 && !is_lost)
+        return STATUS_NOT_EMPTY;
+    return bfs_add_links(session->bfs, file, -(int32_t)MIN_OF(info.links, INT32_MAX));
+}
+
 enum status name_release(struct lfs_session *session, struct bfs_file *directory,
                          struct entry entry)
 {
-    struct file_info info;
     struct bfs_file *file;
 
     if (entry.type == FILE_FREE || entry.link != ACCESS_NONE)
         return STATUS_OK;
-    TRY(entry_reach(session, entry, true, &file));
-    session->ended_share = bfs_links(file) == 1 && bfs_is_shared(file);
-    if (entry.type != FILE_DIRECTORY)
-        return bfs_add_links(session->bfs, file, -1);
-    bfs_describe(file, &info);
-    if (info.entries > 0)
-        return STATUS_NOT_EMPTY;
-    TRY(bfs_add_links(session->bfs, file, -2));
-    return bfs_add_links(session->bfs, directory, -1);
+
+    const enum status status = entry_reach(session, entry, true, &file);
+
+    /* What such a name led to can be neither used nor freed, but the name can go. */
+    if (status != STATUS_DAMAGED && status != STATUS_STALE_LINK) {
+        TRY(status);
+        session->ended_share = bfs_links(file) == 1 && bfs_is_shared(file);
+        TRY(entry.type == FILE_DIRECTORY ? release_directory(session, file)
+                                         : bfs_add_links(session->bfs, file, -1));
+    }
+    return entry.type == FILE_DIRECTORY ? bfs_add_links(session->bfs, directory, -1) : STATUS_OK;
 }
 
 enum status name_warn_if_share_ended(struct lfs_session *session, const char *name,

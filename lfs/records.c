@@ -172,6 +172,7 @@ static enum status copy_part(struct lfs_session *reader, const struct bfs_handle
 {
     enum status status = STATUS_AGAIN;
 
+    TRY(task_check_wanted(session->task));
     while (bfs_attempt(reader->bfs, BFS_TO_READ, 0, &status))
         status = copy_out(reader, from, copy);
     if (status != STATUS_OK || copy->size == 0)
@@ -183,13 +184,10 @@ enum status records_copy(struct lfs_session *reader, const struct bfs_handle *fr
                          struct lfs_session *session, const struct handle *draft,
                          struct bfs_copy copy)
 {
-    struct task *task = session->task;
     enum status status;
 
     do {
-        status = task->is_abandoned && task->is_abandoned(task)
-                     ? STATUS_DISCONNECTED
-                     : copy_part(reader, from, session, draft, &copy);
+        status = copy_part(reader, from, session, draft, &copy);
     } while (status == STATUS_OK && copy.size > 0);
     free(copy.cells);
     return status;

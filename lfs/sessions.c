@@ -76,7 +76,13 @@ enum status lfs_branch(struct lfs_session *session, struct task *task, struct lf
     (*out)->user = (*out)->tree = session->user;
     (*out)->caller = session->caller;
     bfs_task_join((*out)->bfs, session->bfs);
-    return STATUS_OK;
+
+    const enum status status =
+        session->present ? past_attach(*out, session->present->trunk) : STATUS_OK;
+
+    if (status != STATUS_OK)
+        lfs_logout(*out);
+    return status;
 }
 
 /* Within the disable. */
@@ -143,6 +149,9 @@ void lfs_logout(struct lfs_session *session)
     }
     free(session->handles);
     bfs_task_free(session->bfs);
+    if (session->present && session->trunk == session)
+        past_end(session->lfs, session->present);
+    lfs_logout(session->present);
     free(session);
 }
 
@@ -160,11 +169,16 @@ enum status session_check(struct lfs_session *session)
 {
     if (session->trunk->dismissed)
         return TASK_FAIL(session->task, STATUS_DENIED, "the operator has ended this session");
-    return STATUS_OK;
+    if (session->lfs->past && session->lfs->past->is_void)
+        return TASK_FAIL(session->task, STATUS_NOT_FOUND, "snapshot %s has been deleted",
+                         session->lfs->past->snapshot);
+    return session->present ? session_check(session->present) : STATUS_OK;
 }
 
 enum status require_operator(struct lfs_session *session, const char *does)
 {
+    if (session->present)
+        return TASK_FAIL(session->task, STATUS_READ_ONLY, "not possible in a snapshot");
     if (!lfs_is_operator(session))
         return TASK_FAIL(session->task, STATUS_DENIED, "only the operator %s", does);
     return session_check(session);

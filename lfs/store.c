@@ -11,34 +11,60 @@ enum status lfs_format(struct task *task, const struct format_options *options)
     return bfs_format(task, options);
 }
 
-enum status store_open(struct task *task, const struct store_options *options, struct lfs **out)
+/* All but the BFS. The caller stops the store, whatever this returns. */
+static enum status store_new(uint64_t core, struct lfs **out)
 {
-    const uint64_t core = options->core != 0 ? options->core : CORE_DEFAULT;
+    struct lfs *lfs = *out = calloc(1, sizeof *lfs);
 
-    if (core < CORE_MIN || core > CORE_MAX)
-        return TASK_FAIL(task, STATUS_BAD_REQUEST, "core is %" PRIu64 " KiB to %" PRIu64 " GiB",
-                         CORE_MIN / KIB, CORE_MAX / GIB);
-
-    struct lfs *lfs = calloc(1, sizeof *lfs);
     if (!lfs)
         return STATUS_NO_MEMORY;
     lfs->core = core;
     disable_init(&lfs->users_disable, RANK_USERS);
     event_init(&lfs->users_changed);
+    event_init(&lfs->watchers_moved);
     list_init(&lfs->members);
     list_init(&lfs->sessions);
     list_init(&lfs->watches);
-    event_init(&lfs->watchers_moved);
-    lfs->notifier = options->notifier;
+    list_init(&lfs->pasts);
+    return afd_init(&lfs->afd, core / AFD_SHARE);
+}
 
-    enum status status = afd_init(&lfs->afd, core / AFD_SHARE);
-    if (status == STATUS_OK)
-        status = bfs_start(task, options, core - core / AFD_SHARE, &lfs->bfs);
+static enum status deliver(struct lfs *lfs, enum status status, struct lfs **out)
+{
     if (status == STATUS_OK)
         *out = lfs;
     else
         lfs_stop(lfs);
     return status;
+}
+
+enum status store_open(struct task *task, const struct store_options *options, struct lfs **out)
+{
+    const uint64_t core = options->core != 0 ? options->core : CORE_DEFAULT;
+    struct lfs *lfs;
+
+    if (core < CORE_MIN || core > CORE_MAX)
+        return TASK_FAIL(task, STATUS_BAD_REQUEST, "core is %" PRIu64 " KiB to %" PRIu64 " GiB",
+                         CORE_MIN / KIB, CORE_MAX / GIB);
+
+    enum status status = store_new(core, &lfs);
+
+    if (status == STATUS_OK) {
+        lfs->notifier = options->notifier;
+        status = bfs_start(task, options, core - core / AFD_SHARE, &lfs->bfs);
+    }
+    return deliver(lfs, status, out);
+}
+
+enum status store_open_view(struct lfs *lfs, struct task *task, const char *snapshot, uint64_t core,
+                            struct lfs **out)
+{
+    struct lfs *view;
+    enum status status = store_new(core, &view);
+
+    if (status == STATUS_OK)
+        status = bfs_open_view(lfs->bfs, task, snapshot, core - core / AFD_SHARE, &view->bfs);
+    return deliver(view, status, out);
 }
 
 static enum status admit_users(struct lfs_session *session, bool read_only,

@@ -280,6 +280,8 @@ enum status lfs_own_user(struct lfs_session *session, struct lfs_user_info *info
 {
     struct user user;
 
+    if (session->present)
+        return lfs_own_user(session->present, info);
     TRY(user_named(session, session->user->name, &user));
     return describe_user(session, &user, info);
 }

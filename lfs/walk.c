@@ -21,7 +21,7 @@ enum status walk_enter(struct tree_walk *walk, struct file_id directory)
         walk->levels = levels;
         walk->level_capacity = capacity;
     }
-    walk->levels[walk->depth++] = (struct walk_level){directory, path_size};
+    walk->levels[walk->depth++] = (struct walk_level){directory, path_size, false};
     walk->is_fresh = false;
     return STATUS_OK;
 }
@@ -48,6 +48,8 @@ enum status walk_next(struct tree_walk *walk, struct entry *entry)
         char *last = walk->path + walk->levels[walk->depth - 1].path_size;
 
         if (!walk->is_fresh || walk->next == BATCH_ENTRIES) {
+            batch->skips_damage = true;
+
             const enum status status =
                 directory_read(walk->session, walk_directory(walk), last + (*last != 0), batch);
             if (status != STATUS_OK) {
@@ -56,13 +58,20 @@ enum status walk_next(struct tree_walk *walk, struct entry *entry)
             }
             walk->next = 0;
             walk->is_fresh = true;
+            walk->levels[walk->depth - 1].has_skipped |= batch->has_skipped;
         }
         if (walk->next < batch->count) {
             snprintf(last, LFS_NAME_MAX + 2, "/%s", batch->names[walk->next]);
             *entry = batch->entries[walk->next++];
             break;
         }
+
+        const bool has_skipped = walk->levels[walk->depth - 1].has_skipped;
+
         leave(walk);
+        if (has_skipped)
+            return TASK_FAIL(walk->session->task, STATUS_DAMAGED,
+                             "damaged: some of its entries cannot be read");
     }
     return STATUS_OK;
 }

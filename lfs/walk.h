@@ -12,6 +12,7 @@
 struct walk_level {
     struct file_id directory;
     size_t path_size; /* of the directory's own pathname */
+    bool has_skipped;
 };
 
 struct tree_walk {
@@ -31,8 +32,8 @@ enum status walk_begin(struct tree_walk *walk, struct lfs_session *session, cons
                        struct file_id top);
 
 /*
- * The next entry; one of type FILE_FREE at the end. If a directory cannot be read this says why,
- * and the next call goes on after that directory.
+ * The next entry; one of type FILE_FREE at the end. If a directory cannot be read in full this
+ * says why, after the entries that can be, and the next call goes on after that directory.
  */
 enum status walk_next(struct tree_walk *walk, struct entry *entry);
 

@@ -63,6 +63,8 @@ void lfs_watch(struct lfs_session *session, struct lfs_watcher *watcher)
 {
     struct lfs *lfs = session->lfs;
 
+    if (session->present) /* a snapshot never changes, but today's rights do */
+        lfs_watch(session->present->trunk, watcher);
     disable_enter(&lfs->users_disable);
     lfs->watch_count += (unsigned)((watcher != NULL) - (session->watch.watcher != NULL));
     session->watch.watcher = watcher;
@@ -78,6 +80,9 @@ void lfs_watch(struct lfs_session *session, struct lfs_watcher *watcher)
 
 void lfs_watcher_done(struct lfs_session *session, uint64_t count)
 {
+    if (session->present)
+        session = session->present->trunk;
+
     struct watch *watch = &session->watch;
 
     disable_enter(&session->lfs->users_disable);

@@ -89,6 +89,8 @@ struct keyed_request {
 
     enum keyed_start start; /* KEYED_SCAN */
     struct keyed_visitor *visitor;
+    bool skips_damage; /* goes on past pages that are damaged ... */
+    bool has_skipped;  /* ... and sets this */
 };
 
 static inline bool keyed_op_changes(enum keyed_op op)

@@ -216,4 +216,15 @@ struct record_batch {
     bool is_locked; /* set if the file is */
 };
 
+/* A search of a damaged record file, page by page. It finds records in no order. */
+struct record_salvage {
+    struct record_output results; /* needs room for the longest record; keys only if `is_defined` */
+    uint32_t page;                /* these two start at 0, and say where it goes on */
+    uint32_t cell;
+    bool is_done;
+    bool is_defined;
+    struct record_definition definition;
+    uint64_t lost; /* pages and long records, so far */
+};
+
 #endif

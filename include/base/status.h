@@ -6,6 +6,7 @@
 #define BASE_STATUS_H
 
 #include <errno.h>
+#include <stdbool.h>
 
 #define STATUS_TABLE(X)                                                                            \
     X(OK, "ok", "done")                                                                            \
@@ -65,6 +66,13 @@ static inline const char *status_message(enum status status)
     static const char *const messages[] = {STATUS_TABLE(X) "try again"};
 #undef X
     return messages[status];
+}
+
+/* Whether a record could not be had: it is not as it was written, or the device will not read it.
+ */
+static inline bool status_is_loss(enum status status)
+{
+    return status == STATUS_DAMAGED || status == STATUS_IO;
 }
 
 /* The status nearest to an error of the host. */

@@ -7,12 +7,15 @@
 
 #include <stdarg.h>
 #include <stdio.h>
+#include <time.h>
 
 #define STORE_FORMAT_VERSION  1
 #define STORE_VOLUMES_MAX     64
 #define VOLUME_NAME_MAX       31
 #define VOLUME_LOCATION_SHOWN 511 /* bytes of a location that a report keeps */
 #define USER_NAME_MAX         32
+#define SNAPSHOT_NAME_MAX     63
+#define SNAPSHOTS_MAX         1024
 #define VOLUME_SIZE_MIN       MIB
 #define VOLUME_SIZE_MAX       (1024 * TIB)
 #define VOLUME_SIZE_DEFAULT   (64 * GIB)
@@ -36,10 +39,11 @@ enum schedule {
 struct format_options {
     const char *location; /* a path or an NBD URI */
     enum device_kind device;
-    const char *name;     /* NULL: "system" */
-    uint64_t size;        /* bytes; 0: all of a device, VOLUME_SIZE_DEFAULT for an image file */
-    uint32_t record_size; /* 0: the device's own */
-    bool force;           /* overwrite what is there */
+    const char *name;      /* NULL: "system" */
+    uint64_t size;         /* bytes; 0: all of a device, VOLUME_SIZE_DEFAULT for an image file */
+    uint32_t record_size;  /* 0: the device's own */
+    bool force;            /* overwrite what is there */
+    const int *descriptor; /* of an image file, which is then not opened by its path; or NULL */
 };
 
 /* Where warnings go that belong to no request. Any thread may call it, perhaps within a disable. */
@@ -70,6 +74,8 @@ struct store_options {
     bool realtime; /* a simulated drive takes as long as the real one */
     enum schedule schedule;
     struct notifier *notifier; /* may be NULL */
+    bool salvages;             /* read-only: take what there is of damaged, stale or cut volumes */
+    const int *descriptor;     /* as for a format, with one location */
 };
 
 /* What a store knows of one of its volumes, attached or not. */
@@ -99,6 +105,7 @@ struct volume_report {
     uint64_t used;      /* including what is promised to data still in core */
     uint64_t available; /* to new data: total - used, less the reserve */
     uint64_t retired;   /* of those used: defective */
+    uint64_t kept;      /* of those used: only for snapshots */
     uint64_t files;
     /* Its drive, since the volume was attached: */
     uint64_t records_read;
@@ -140,6 +147,46 @@ struct store_report {
     struct volume_report volumes[STORE_VOLUMES_MAX];
 };
 
+struct snapshot_info {
+    char name[SNAPSHOT_NAME_MAX + 1];
+    uint64_t generation;
+    struct timespec time;
+    uint64_t bytes; /* that it alone holds, and that deleting it would free */
+};
+
+enum snapshot_op {
+    SNAPSHOT_CREATE,
+    SNAPSHOT_DELETE,
+    SNAPSHOT_NEXT,          /* the first after `info.generation`; STATUS_NOT_FOUND past the last */
+    SNAPSHOT_NEXT_MEASURED, /* the same, with its bytes */
+};
+
+struct snapshot_request {
+    enum snapshot_op op;
+    const char *name; /* to create or delete */
+    struct snapshot_info info;
+};
+
+/* The image file that is to have the copy of a volume: empty, or from an earlier backup. */
+struct backup_target {
+    const char *volume;
+    const char *location; /* for messages */
+    int descriptor;       /* open for reading and writing */
+};
+
+/* A backup in progress. Embed it in the state that `advanced` needs. */
+struct backup {
+    const struct backup_target *targets; /* one for each attached volume */
+    size_t target_count;
+    bool skips_detached;                     /* else a volume that is not attached is an error */
+    void (*advanced)(struct backup *backup); /* may be NULL */
+
+    uint64_t generation; /* that is copied */
+    uint64_t since;      /* the generation of the earlier backup; 0: all is copied */
+    uint64_t used;       /* bytes in the store */
+    uint64_t copied;     /* bytes so far */
+};
+
 /* A check in progress. Embed it in the state that the callbacks need. */
 struct audit {
     /* Called for each fault. `subject` is "USER:/path" or names a structure; it may be any bytes.
@@ -149,7 +196,8 @@ struct audit {
     void (*advanced)(struct audit *audit);
     /* Called for each volume that is not attached, once it has been counted. May be NULL. */
     void (*missed)(struct audit *audit, const char *volume);
-    const char *subject; /* what is being checked; set by the layers */
+    const char *subject;  /* what is being checked; set by the layers */
+    const char *snapshot; /* in which it is; NULL: the store as it is now */
     uint64_t faults;
     uint32_t volumes_missing; /* not attached, and so not checked */
     uint64_t files;
@@ -176,7 +224,7 @@ __attribute__((format(printf, 2, 3))) static inline void audit_fault(struct audi
 /* Turns damage into a fault of the audit, and lets every other outcome through. */
 static inline enum status audit_damage(struct audit *audit, struct task *task, enum status status)
 {
-    if (status != STATUS_DAMAGED)
+    if (!status_is_loss(status))
         return status;
     audit_fault(audit, "%s", task_cause(task, status));
     return STATUS_OK;

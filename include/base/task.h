@@ -56,6 +56,12 @@ task_explain(struct task *task, enum status status, const char *format, ...)
 #define TASK_FAIL(task, result, ...)                                                               \
     (task_explain(task, result, __VA_ARGS__), (enum status)(result))
 
+/* Long work asks this now and then, and gives up if nobody waits for it any more. */
+static inline enum status task_check_wanted(struct task *task)
+{
+    return task->is_abandoned && task->is_abandoned(task) ? STATUS_DISCONNECTED : STATUS_OK;
+}
+
 /* A task for another thread, which is to do part of this one's work. */
 static inline struct task task_deputy(const struct task *task)
 {

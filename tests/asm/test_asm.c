@@ -103,7 +103,7 @@ static void release_item(struct task *task, struct item item)
 {
     const struct asm_extent extent = {item.pointer.address, 1, item.pointer.generation};
 
-    OK(asm_prepare_release(volume, task, extent));
+    OK(asm_prepare_release(volume, task, extent, false));
     asm_release(volume, extent);
 }
 
@@ -181,7 +181,8 @@ TEST(damage_and_false_pointers_are_errors)
     assert_contains(test_task.cause, "fails its checksum");
     item.pointer.address = UINT64_MAX;
     EXPECT(STATUS_DAMAGED, get_item(&test_task, item));
-    EXPECT(STATUS_DAMAGED, asm_prepare_release(volume, &test_task, (struct asm_extent){2, 1, 1}));
+    EXPECT(STATUS_DAMAGED,
+           asm_prepare_release(volume, &test_task, (struct asm_extent){2, 1, 1}, false));
     asm_close(store);
 }
 

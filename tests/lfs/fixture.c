@@ -199,3 +199,51 @@ const char *names_in(struct lfs_session *session, const char *path)
     OK(lfs_list(session, AT(path), "", &names.lister));
     return names.text;
 }
+
+enum status snapshot(enum snapshot_op op, const char *name)
+{
+    return lfs_snapshot(me, &(struct snapshot_request){op, .name = name});
+}
+
+struct lfs_session *enter(struct lfs_session *session, const char *name)
+{
+    struct lfs_session *past;
+
+    OK(lfs_enter_snapshot(session, name, &past));
+    return past;
+}
+
+enum status put_seeded(struct lfs_session *session, const char *volume, const char *path,
+                       uint64_t seed, size_t size)
+{
+    uint8_t *bytes = __real_malloc(size + 1);
+
+    REQUIRE(bytes);
+    random_fill(&(struct random){seed}, bytes, size);
+
+    const enum status status = lfs_put(
+        session, AT(path), &(struct lfs_replacement){.volume = volume}, (struct span){bytes, size});
+
+    free(bytes);
+    return status;
+}
+
+bool holds_seeded(struct lfs_session *session, const char *path, uint64_t seed, size_t size)
+{
+    uint8_t *bytes = __real_malloc(2 * size + 1);
+    size_t done;
+
+    REQUIRE(bytes);
+    random_fill(&(struct random){seed}, bytes, size);
+
+    const bool holds = lfs_read(session, AT(path), 0, bytes + size, size + 1, &done) == STATUS_OK &&
+                       done == size && memcmp(bytes, bytes + size, size) == 0;
+
+    free(bytes);
+    return holds;
+}
+
+void damage_record_with(const char *text)
+{
+    file_flip_bit(serving.locations[0], file_find(serving.locations[0], span_of_text(text)));
+}

@@ -47,6 +47,18 @@ void assert_sound(void);
 /* Commits, stops and checks. */
 void finish(void);
 
+/* The operator's. */
+enum status snapshot(enum snapshot_op op, const char *name);
+struct lfs_session *enter(struct lfs_session *session, const char *name);
+
+/* A file whose bytes follow from a seed, on the volume named or on any. */
+enum status put_seeded(struct lfs_session *session, const char *volume, const char *path,
+                       uint64_t seed, size_t size);
+bool holds_seeded(struct lfs_session *session, const char *path, uint64_t seed, size_t size);
+
+/* Flips a bit in the first record of the system volume that holds `text`. */
+void damage_record_with(const char *text);
+
 struct store_report *report(void);
 
 enum status make(struct lfs_session *session, const char *path, enum file_type type);

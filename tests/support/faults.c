@@ -7,7 +7,6 @@
 
 #define STUTTER_SIZE 100
 
-void *__real_malloc(size_t size);
 void *__real_calloc(size_t count, size_t size);
 void *__real_realloc(void *block, size_t size);
 char *__real_strdup(const char *text);

@@ -36,4 +36,7 @@ void faults_observe(const struct device_observer *observer);
 
 void faults_reset(void);
 
+/* For the tests' own use: it is never made to fail. */
+void *__real_malloc(size_t size);
+
 #endif

@@ -210,8 +210,9 @@ static void keep_finding(struct audit *audit, const char *subject, const char *f
     struct findings *findings = CONTAINER_OF(audit, struct findings, audit);
     const size_t used = strlen(findings->text);
 
-    snprintf(findings->text + used, sizeof findings->text - used, "%s: %s\n",
-             subject ? subject : "", fault);
+    snprintf(findings->text + used, sizeof findings->text - used, "%s%s%s: %s\n",
+             subject ? subject : "", audit->snapshot ? "@" : "",
+             audit->snapshot ? audit->snapshot : "", fault);
 }
 
 void findings_init(struct findings *findings)

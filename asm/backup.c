@@ -1,0 +1,186 @@
+/* Copying the records of a commit to a backup. */
+#include "backup.h"
+
+#include <stdlib.h>
+
+static struct backup_point point_of(const struct asm_store *view)
+{
+    const struct label *label = &view->volumes[0]->label;
+
+    return (struct backup_point){label->generation, label_checksum(label)};
+}
+
+void asm_backup_announce(struct asm_store *view)
+{
+    if (!view->origin->options.read_only)
+        catalog_add_point(view->origin, point_of(view));
+}
+
+enum status asm_backup_begin(struct asm_store *view, struct task *task, struct backup *backup)
+{
+    struct copying *copying = calloc(1, sizeof *copying);
+
+    assert(view->shows_commit);
+    if (!copying)
+        return STATUS_NO_MEMORY;
+    view->copying = copying;
+    copying->backup = backup;
+    copying->point = point_of(view);
+    TRY(store_new(&(struct store_options){0}, view->core, &copying->earlier));
+    TRY(targets_open(view, task));
+    backup->generation = copying->point.generation;
+    backup->since = copying->base.generation;
+    backup->used = backup->copied = 0;
+    for (size_t i = 0; i < view->member_count; i++)
+        backup->used +=
+            view->volumes[i] ? view->volumes[i]->label.used * view->volumes[i]->record_size : 0;
+    return STATUS_OK;
+}
+
+void backup_end(struct asm_store *view)
+{
+    struct copying *copying = view->copying;
+
+    if (!copying)
+        return;
+    if (!copying->has_labelled && copying->point.checksum != copying->base.checksum)
+        catalog_find_point(view->origin, copying->point, true);
+    asm_close(copying->earlier);
+    free(copying);
+}
+
+bool asm_backup_tree(const struct asm_volume *volume, size_t n, uint8_t anchor[ASM_ANCHOR_SIZE],
+                     uint64_t *since)
+{
+    size_t position = 0;
+
+    /* What one tree shares with an older one is copied with that. Spent marks have no tree. */
+    for (*since = volume->target->since; position < volume->mark_count; position++) {
+        if (marks_snapshots(volume, position) == 0)
+            continue;
+        if (n-- == 0)
+            break;
+        *since = MAX_OF(*since, volume->marks[position].generation);
+    }
+    memcpy(anchor,
+           position < volume->mark_count ? volume->marks[position].anchor : volume->label.anchor,
+           ASM_ANCHOR_SIZE);
+    return position < volume->mark_count || n == 0;
+}
+
+/* ---- Records ---- */
+
+static enum status is_in_use(const struct target *target, struct task *task, uint64_t address,
+                             bool *used)
+{
+    struct asm_volume *image = target->image;
+    struct map_node *segment;
+
+    *used = false;
+    if (target->is_fresh || address >= image->label.records)
+        return STATUS_OK;
+    disable_enter(&image->store->disable);
+    const enum status status = aabm_segment(image, task, address, &segment);
+    if (status == STATUS_OK) {
+        *used = bit_is_set(segment->bytes, address - segment->first);
+        aabm_unpin(segment);
+    }
+    disable_leave(&image->store->disable);
+    return status;
+}
+
+static enum status put_records(struct asm_volume *volume, struct task *task,
+                               const struct asm_record *list, size_t count)
+{
+    struct backup *backup = volume->store->copying->backup;
+    struct target *target = volume->target;
+    struct dsm_record records[ASM_LIST_MAX];
+    size_t direct = 0;
+
+    for (size_t i = 0; i < count; i++) {
+        bool used;
+
+        TRY(is_in_use(target, task, list[i].pointer.address, &used));
+        records[i] = (struct dsm_record){list[i].pointer.address, .from = list[i].from};
+        if (!used) { /* to the front, leaving the others in order as far as may be */
+            const struct dsm_record record = records[i];
+
+            records[i] = records[direct];
+            records[direct++] = record;
+        }
+    }
+    TRY(dsm_write(target->image->drive, task, records, direct));
+    TRY(tail_add(&target->tail, task, records + direct, count - direct));
+    backup->copied += count * volume->record_size;
+    if (backup->advanced)
+        backup->advanced(backup);
+    return task_check_wanted(task);
+}
+
+enum status asm_backup_copy(struct asm_volume *volume, struct task *task, struct asm_record *list,
+                            size_t count)
+{
+    const enum status status = asm_read(volume, task, list, count);
+
+    if (status == STATUS_DAMAGED)
+        return TASK_FAIL(task, status, "%s; 'penta scrub' names the file",
+                         task_cause(task, status));
+    TRY(status);
+    return put_records(volume, task, list, count);
+}
+
+/* ---- The ASM's own ---- */
+
+static enum status copy_map(struct asm_volume *volume, struct task *task,
+                            struct asm_pointer pointer, uint32_t level)
+{
+    uint8_t bytes[ASM_RECORD_MAX] = {0};
+
+    if (pointer.address == 0 || pointer.generation <= volume->target->since)
+        return STATUS_OK;
+    TRY(asm_backup_copy(volume, task, &(struct asm_record){pointer, .into = bytes}, 1));
+    for (size_t slot = 0; level > 0 && slot < volume->fanout; slot++)
+        TRY(copy_map(volume, task, asm_pointer_decode(bytes + slot * MAP_ENTRY_SIZE), level - 1));
+    return STATUS_OK;
+}
+
+static enum status copy_ledger(struct asm_volume *volume, struct task *task,
+                               const struct ledger *ledger)
+{
+    uint8_t bytes[ASM_RECORD_MAX] = {0};
+
+    for (const struct ledger_link *link = ledger->links; link < ledger->links + ledger->count;
+         link++) {
+        const struct asm_record copies[LEDGER_COPIES] = {{link->copies[0], .from = bytes},
+                                                         {link->copies[1], .from = bytes}};
+
+        if (link->copies[0].generation <= volume->target->since)
+            continue;
+        TRY(ledger_read_record(volume, task, *link, bytes));
+        TRY(put_records(volume, task, copies, LEDGER_COPIES));
+    }
+    return STATUS_OK;
+}
+
+static enum status copy_own(struct asm_volume *volume, struct task *task)
+{
+    for (size_t id = 0; id < LEDGER_COUNT; id++) {
+        if (volume->ledgers[id].count > 0)
+            TRY(copy_ledger(volume, task, &volume->ledgers[id]));
+    }
+    for (size_t position = 0; position <= volume->mark_count; position++)
+        TRY(dead_back_up(volume, task, *marks_dead(volume, position), volume->target->since));
+    return copy_map(volume, task, volume->label.map, volume->root_level);
+}
+
+enum status asm_backup_finish(struct asm_store *view, struct task *task)
+{
+    const struct copying *copying = view->copying;
+
+    for (size_t i = 0; i < view->member_count; i++)
+        TRY(view->volumes[i] ? copy_own(view->volumes[i], task) : STATUS_OK);
+    TRY(targets_commit(view, task));
+    if (copying->base.checksum != copying->point.checksum)
+        catalog_find_point(view->origin, copying->base, true);
+    return STATUS_OK;
+}
