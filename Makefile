@@ -106,11 +106,13 @@ test-ceph: all | $(BUILD)/packages/ceph
 	@tests/ceph.sh $(BUILD)/bin
 
 include tests/layers.mk
+include tests/crash/crash.mk
+include tests/fuzz/fuzz.mk
 -include tests/system/system.mk
 include tests/mount/mount.mk
 
 .PHONY: test
-test: all test-layers test-system
+test: all test-layers test-crash test-fuzz test-system
 
 $(BUILD)/tidy/%.ok: %.c .clang-tidy $(filter %.h,$(C_FILES)) | $(BUILD)/packages/lint
 	@mkdir -p $(@D)

@@ -1,4 +1,10 @@
-/* Encoding, decoding and choosing labels. One fits in a 512-byte sector, which never tears. */
+/*
+ * Encoding, decoding and choosing labels.
+ *
+ * A label fits in a 512-byte sector, which never tears. But the records of a cartridge do not start
+ * at the sectors of the disk that has its image, so there a label can be torn. It is stamped with
+ * its generation at both ends, by which a torn one is told from a damaged one.
+ */
 #include "label.h"
 
 #include "checksum.h"
@@ -21,12 +27,16 @@ enum label_offset {
     AT_ABANDONED = 80,
     AT_MAP = 88,
     AT_NUMBER = 112,
+    AT_FIRST_STAMP = 116,
     AT_NAME = 120,
     AT_LEDGERS = 152,
     AT_DEAD = 296,
     AT_ANCHOR = 344,
     AT_CHECKSUM = 504,
     LABEL_SIZE = 512,
+    AT_LAST_GENERATION = LABEL_SIZE, /* these two, only in a record that is not whole sectors */
+    AT_LAST_STAMP = 520,
+    STAMPED_SIZE = 524,
 };
 
 /* Leaves the counter room to run for millennia. */
@@ -37,6 +47,23 @@ bool label_name_is_valid(const char *name)
     return name_is_plain(name, VOLUME_NAME_MAX, "");
 }
 
+static uint32_t stamp_of(const uint8_t *generation)
+{
+    return (uint32_t)checksum_of(generation, sizeof(uint64_t));
+}
+
+static bool has_last_stamp(const uint8_t *record)
+{
+    return get_le32(record + AT_LAST_STAMP) == stamp_of(record + AT_LAST_GENERATION);
+}
+
+static bool is_torn(const uint8_t *record)
+{
+    return has_last_stamp(record) &&
+           get_le32(record + AT_FIRST_STAMP) == stamp_of(record + AT_GENERATION) &&
+           get_le64(record + AT_GENERATION) != get_le64(record + AT_LAST_GENERATION);
+}
+
 static void encode(const struct label *label, uint8_t *bytes)
 {
     span_copy(bytes, span_of_text(MAGIC));
@@ -44,6 +71,7 @@ static void encode(const struct label *label, uint8_t *bytes)
     put_le32(bytes + AT_RECORD_SIZE, label->record_size);
     memcpy(bytes + AT_STORE, label->store, STORE_ID_SIZE);
     put_le64(bytes + AT_GENERATION, label->generation);
+    put_le32(bytes + AT_FIRST_STAMP, stamp_of(bytes + AT_GENERATION));
     put_le64(bytes + AT_RECORDS, label->records);
     put_le64(bytes + AT_USED, label->used);
     put_le64(bytes + AT_RETIRED, label->retired);
@@ -152,6 +180,9 @@ enum status label_survey(struct dsm_drive *drive, struct task *task, bool writin
         list[i] = (struct dsm_record){.address = i, .into = records[i]};
     TRY(dsm_read(drive, task, list, count));
     for (size_t i = 0; i < count; i++) {
+        const size_t end = has_last_stamp(records[i]) ? STAMPED_SIZE : LABEL_SIZE;
+
+        survey->sound[i] = !list[i].defective && is_torn(records[i]);
         if (list[i].defective || !is_intact(records[i]))
             continue;
         TRY(refuse_if_newer(dsm_location(drive), task, records[i], writing));
@@ -164,7 +195,7 @@ enum status label_survey(struct dsm_drive *drive, struct task *task, bool writin
                 dsm_location(drive), survey->copies[i].record_size, geometry.record_size);
         survey->readable[i] = true;
         survey->checksums[i] = get_le64(records[i] + AT_CHECKSUM);
-        survey->sound[i] = bytes_are_zero(records[i] + LABEL_SIZE, DSM_RECORD_MAX - LABEL_SIZE);
+        survey->sound[i] = bytes_are_zero(records[i] + end, DSM_RECORD_MAX - end);
         if (!found || survey->copies[i].generation > survey->copies[survey->newest].generation)
             survey->newest = i;
         found = true;
@@ -184,6 +215,10 @@ void label_prepare(struct label_transfer *transfer, const struct label *label, s
 {
     memset(transfer->record, 0, sizeof transfer->record);
     encode(label, transfer->record);
+    if (label->record_size % LABEL_SIZE != 0) {
+        put_le64(transfer->record + AT_LAST_GENERATION, label->generation);
+        put_le32(transfer->record + AT_LAST_STAMP, stamp_of(transfer->record + AT_GENERATION));
+    }
     for (size_t i = 0; i < COUNT_OF(transfer->list); i++)
         transfer->list[i] = (struct dsm_record){slot + i * LABEL_SLOTS, .from = transfer->record};
 }

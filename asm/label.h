@@ -71,7 +71,7 @@ struct label_survey {
     struct label copies[LABEL_RECORDS];
     uint64_t checksums[LABEL_RECORDS];
     bool readable[LABEL_RECORDS];
-    bool sound[LABEL_RECORDS]; /* readable, and with zeros after it */
+    bool sound[LABEL_RECORDS]; /* as it was written, or as a power cut may have left it */
     size_t newest;
 };
 

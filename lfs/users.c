@@ -122,7 +122,7 @@ enum status user_make(struct lfs_session *session, struct bfs_file *root, struct
         .organization = ORGANIZATION_KEYED,
         .owner = user->account.index,
         .attributes = {ATTRIBUTE_MODE | ATTRIBUTE_UID | ATTRIBUTE_GID, has_uid ? 0755 : 0775,
-                       has_uid ? user->bound_to : 0, has_uid ? 0 : user->bound_to},
+                       has_uid ? user->bound_to : 0, .gid = has_uid ? 0 : user->bound_to},
     };
     TRY(bfs_create(session->bfs, &template, &file));
     TRY(bfs_add_links(session->bfs, file, 2));

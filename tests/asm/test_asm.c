@@ -430,7 +430,7 @@ TEST(a_label_that_only_the_hosts_cache_has_is_written_again)
 {
     start(1000);
     label_bytes_written = 0;
-    faults_observe(&(struct device_observer){count_label_bytes, pretend_flush});
+    faults_observe(&(struct device_observer){count_label_bytes, .flushed = pretend_flush});
     reopen();
     faults_observe(NULL);
     assert_int_equal(label_bytes_written, LABEL_COUNT * (uint64_t)record_size);

@@ -287,7 +287,7 @@ static void note_flush(int fd)
 
 TEST(concurrent_requests_never_pass_a_flush)
 {
-    faults_observe(&(struct device_observer){ignore_write, note_flush});
+    faults_observe(&(struct device_observer){ignore_write, .flushed = note_flush});
     stop_at(400);
     enqueue(DSM_WRITE, 8);
     enqueue(DSM_WRITE, 1600);

@@ -13,6 +13,7 @@ char *__real_strdup(const char *text);
 ssize_t __real_preadv64(int fd, const struct iovec *parts, int count, off_t offset);
 ssize_t __real_pwritev64(int fd, const struct iovec *parts, int count, off_t offset);
 int __real_fdatasync(int fd);
+int __real_fallocate64(int fd, int mode, off_t offset, off_t size);
 
 __typeof__(__real_malloc) __wrap_malloc;
 __typeof__(__real_calloc) __wrap_calloc;
@@ -21,6 +22,7 @@ __typeof__(__real_strdup) __wrap_strdup;
 __typeof__(__real_preadv64) __wrap_preadv64;
 __typeof__(__real_pwritev64) __wrap_pwritev64;
 __typeof__(__real_fdatasync) __wrap_fdatasync;
+__typeof__(__real_fallocate64) __wrap_fallocate64;
 
 static _Atomic enum fault armed = FAULT_KINDS;
 static atomic_int_fast64_t countdown;
@@ -40,6 +42,11 @@ void faults_arm(enum fault fault, uint64_t skip, bool persistent)
 bool faults_disarm(void)
 {
     armed = FAULT_KINDS;
+    return fired;
+}
+
+bool faults_have_fired(void)
+{
     return fired;
 }
 
@@ -134,4 +141,11 @@ int __wrap_fdatasync(int fd)
         return __real_fdatasync(fd);
     watcher->flushed(fd);
     return 0;
+}
+
+int __wrap_fallocate64(int fd, int mode, off_t offset, off_t size)
+{
+    if (watcher && watcher->discarded)
+        watcher->discarded(fd, (uint64_t)offset, (uint64_t)size);
+    return __real_fallocate64(fd, mode, offset, size);
 }

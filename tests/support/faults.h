@@ -22,6 +22,8 @@ void faults_arm(enum fault fault, uint64_t skip, bool persistent);
 /* Returns whether a call has been failed. */
 bool faults_disarm(void);
 
+bool faults_have_fired(void);
+
 /* Makes reads and writes alternately stop short and fail with EINTR. */
 void faults_stutter(bool on);
 
@@ -30,6 +32,7 @@ struct device_observer {
     void (*written)(int fd, uint64_t offset, struct span bytes);
     /* Stands in for the host's flush. */
     void (*flushed)(int fd);
+    void (*discarded)(int fd, uint64_t offset, uint64_t size); /* may be NULL */
 };
 
 void faults_observe(const struct device_observer *observer);

@@ -1,7 +1,6 @@
 /* The common part of the layers' harnesses. */
 #include "harness.h"
 
-#include "base/hash.h"
 #include "faults.h"
 
 #include <fcntl.h>
@@ -181,28 +180,6 @@ uint64_t file_find(const char *path, struct span wanted)
     munmap(bytes, size);
     close(fd);
     return offset;
-}
-
-uint64_t random_next(struct random *random)
-{
-    return hash_mix(random->state += UINT64_C(0x9e3779b97f4a7c15));
-}
-
-uint64_t random_below(struct random *random, uint64_t bound)
-{
-    REQUIRE(bound > 0);
-    return random_next(random) % bound;
-}
-
-void random_fill(struct random *random, uint8_t *bytes, size_t size)
-{
-    for (size_t done = 0; done < size; done += sizeof(uint64_t)) {
-        const uint64_t word = random_next(random);
-        if (size - done >= sizeof word)
-            memcpy(bytes + done, &word, sizeof word);
-        else
-            memcpy(bytes + done, &word, size - done);
-    }
 }
 
 static void keep_finding(struct audit *audit, const char *subject, const char *fault)

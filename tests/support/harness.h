@@ -5,6 +5,7 @@
 #include "base/list.h"
 #include "base/store.h"
 #include "base/task.h"
+#include "support/random.h"
 
 #include <setjmp.h>
 #include <stdarg.h>
@@ -49,15 +50,7 @@ void file_copy(const char *from, const char *to);
 /* Where `wanted` first stands in a file. It must. */
 uint64_t file_find(const char *path, struct span wanted);
 
-struct random {
-    uint64_t state;
-};
-
 extern struct random test_random;
-
-uint64_t random_next(struct random *random);
-uint64_t random_below(struct random *random, uint64_t bound);
-void random_fill(struct random *random, uint8_t *bytes, size_t size);
 
 /* An audit that keeps its findings as lines of "subject: fault". */
 struct findings {
