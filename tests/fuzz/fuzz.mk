@@ -35,7 +35,7 @@ fuzz-$(1): $(BUILD)/fuzz/bin/fuzz-$(1)
 	@mkdir -p $(BUILD)/fuzz/corpus/$(1)
 	@ASAN_OPTIONS=quarantine_size_mb=32:malloc_context_size=3 \
 	    $$< -max_total_time=$(FUZZ_SECONDS) -max_len=$($(1)_FUZZ_SIZE) -timeout=20 -print_final_stats=1 \
-	    -verbosity=0 -artifact_prefix=$(BUILD)/fuzz/$(1)- $(BUILD)/fuzz/corpus/$(1) tests/fuzz/inputs/$(1)
+	    -verbosity=0 -len_control=0 -artifact_prefix=$(BUILD)/fuzz/$(1)- $(BUILD)/fuzz/corpus/$(1) tests/fuzz/inputs/$(1)
 test-fuzz-$(1): $(BUILD)/asan/bin/replay-$(1)
 	@$$< $($(1)_FUZZ_RUNS) $(wildcard tests/fuzz/inputs/$(1)/*)
 endef

@@ -2,7 +2,7 @@
  * Forged volumes. The input is a list of patches to a store that has one of everything. Every
  * checksum is made the same number, so all of them match and the decoders are reached.
  *
- * A patch is 8 bytes: which of the records that are not blank (2), where in it (2), and a value
+ * A patch is 8 bytes: which of the records that have a structure (2), where in it (2), and a value
  * (4), whose first byte says how many of the other three are written.
  */
 #include "crash/observe.h"
@@ -43,6 +43,29 @@ static void make_requests(uint64_t seed, int count)
     lfs_sync(rig.lfs, &rig.task);
 }
 
+static void overwrite(size_t record, size_t offset, const uint8_t *bytes, size_t size)
+{
+    FUZZ_REQUIRE(pwrite(rig.files[record / RIG_RECORDS], bytes, size,
+                        (off_t)(record % RIG_RECORDS * RECORD_SIZE + offset)) == (ssize_t)size);
+}
+
+/* Whether it matters what the record holds, with no checksum to tell. */
+static bool has_structure(size_t record)
+{
+    const uint8_t *bytes = original + record * RECORD_SIZE;
+    char fault[TASK_CAUSE_SIZE];
+    uint8_t junk[RECORD_SIZE];
+
+    if (bytes_are_zero(bytes, RECORD_SIZE))
+        return false;
+    overwrite(record, 0, memset(junk, UINT8_MAX, sizeof junk), sizeof junk);
+
+    const bool matters = rig_check(&rig, NULL, fault) != 0;
+
+    overwrite(record, 0, bytes, RECORD_SIZE);
+    return matters;
+}
+
 static void prepare(void)
 {
     FUZZ_REQUIRE(rig_make(&rig, RECORD_SIZE) && rig_open(&rig) == STATUS_OK);
@@ -53,7 +76,7 @@ static void prepare(void)
     original = rig_save(&rig);
 
     for (size_t record = 0; record < COUNT_OF(records); record++) {
-        if (!bytes_are_zero(original + record * RECORD_SIZE, RECORD_SIZE))
+        if (has_structure(record))
             records[record_count++] = record;
     }
 }
@@ -82,19 +105,14 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     if (!original)
         prepare();
     rig_load(&rig, original);
-    for (const uint8_t *patch = data; patch + PATCH_SIZE <= data + size; patch += PATCH_SIZE) {
-        const size_t record = records[get_le16(patch) % record_count];
-        const size_t offset =
-            record % RIG_RECORDS * RECORD_SIZE + get_le16(patch + 2) % RECORD_SIZE;
-
-        FUZZ_REQUIRE(pwrite(rig.files[record / RIG_RECORDS], patch + 5, 1 + patch[4] % 3U,
-                            (off_t)offset) > 0);
-    }
+    for (const uint8_t *patch = data; patch + PATCH_SIZE <= data + size; patch += PATCH_SIZE)
+        overwrite(records[get_le16(patch) % record_count], get_le16(patch + 2) % RECORD_SIZE,
+                  patch + 5, 1 + patch[4] % 3U);
     rig_check(&rig, NULL, fault);
     lfs_salvage(&rig.task, &rig.options, &(struct lfs_salvager){read_find});
     if (rig_open(&rig) == STATUS_OK) {
         observe(&rig, &facts);
-        make_requests(size, 30);
+        make_requests(size, 20);
     }
     rig_close(&rig);
     return 0;
