@@ -39,7 +39,8 @@ void asm_close(struct asm_store *store)
     free(store);
 }
 
-uint16_t asm_attach(struct asm_store *store)
+/* Enters the arriving volume. Its label stays as it was read, for it may have yet to be secured. */
+static uint16_t enter_volume(struct asm_store *store)
 {
     struct asm_volume *volume = store->arriving;
     const uint16_t number = volume->label.number;
@@ -58,7 +59,14 @@ uint16_t asm_attach(struct asm_store *store)
     store->volumes[number] = volume;
     store->arriving = NULL;
     disable_leave(&store->disable);
-    marks_follow(volume);
+    return number;
+}
+
+uint16_t asm_attach(struct asm_store *store)
+{
+    const uint16_t number = enter_volume(store);
+
+    marks_follow(store->volumes[number]);
     return number;
 }
 
@@ -67,7 +75,7 @@ static enum status format_store(struct asm_store *store, struct task *task,
 {
     TRY(volume_format(store, task, options, &store->arriving));
 
-    const struct asm_volume *volume = store->volumes[asm_attach(store)];
+    const struct asm_volume *volume = store->volumes[enter_volume(store)];
 
     TRY(asm_seal(store, task));
     /* Fill both slots, so that no label of an earlier volume survives. */
@@ -117,13 +125,12 @@ static enum status open_system(struct asm_store *store, struct task *task, const
                          location, label->name);
     TRY(volume_choose(store->arriving, task, &survey, survey.newest));
     store->generation = label->generation + 1;
-    asm_attach(store);
+    enter_volume(store);
 
     const enum status status = store_read_ledgers(store, task);
 
     if (status != STATUS_OK)
         return TASK_FAIL(task, status, "%s: %s", location, task_cause(task, status));
-    marks_follow(store->volumes[0]);
     return STATUS_OK;
 }
 
@@ -134,14 +141,16 @@ static enum status open_volumes(struct asm_store *store, struct task *task,
     TRY(open_system(store, task, options->locations[0]));
     for (size_t i = 1; i < options->location_count; i++) {
         TRY(roll_admit(store, task, options->locations[i], &store->arriving));
-        asm_attach(store);
+        enter_volume(store);
     }
     for (size_t i = 0; i < store->member_count; i++) {
-        if (store->volumes[i])
+        if (store->volumes[i]) {
             TRY(volume_secure(store->volumes[i], task));
-        else
+            marks_follow(store->volumes[i]);
+        } else {
             notify(options->notifier, "volume %s is not attached; its files are out of reach",
                    store->members[i].identity.name);
+        }
     }
     return STATUS_OK;
 }

@@ -220,6 +220,12 @@ bool avdf_is_pressed(const struct bfs *bfs)
     return bfs->dirty_count > bfs->capacity / 4 * DIRTY_QUARTERS;
 }
 
+/* A task that has its turn at a file's lock keeps its pin while it waits at the gate. */
+static bool is_in_use(const struct bfs_file *file)
+{
+    return !list_is_empty(&file->handles) || !list_is_empty(&file->lockers);
+}
+
 /* Drops what it can of a volume's entries. Returns one that is left, an open one if there is any.
  */
 static const struct bfs_file *drop_unpinned(struct bfs *bfs, const struct volume *volume)
@@ -233,7 +239,7 @@ static const struct bfs_file *drop_unpinned(struct bfs *bfs, const struct volume
             next = link->next;
             if (file->volume == volume && file->pins == 0)
                 entry_free(bfs, file);
-            else if (file->volume == volume && (!left || !list_is_empty(&file->handles)))
+            else if (file->volume == volume && (!left || is_in_use(file)))
                 left = file;
         }
     }
@@ -244,7 +250,7 @@ bool avdf_vacate(struct bfs *bfs, const struct volume *volume)
 {
     const struct bfs_file *left;
 
-    while ((left = drop_unpinned(bfs, volume)) && list_is_empty(&left->handles))
+    while ((left = drop_unpinned(bfs, volume)) && !is_in_use(left))
         disable_wait_until(&bfs->disable, &bfs->unblocked, monotonic_ns() + VACATE_PAUSE_NS);
     return !left;
 }

@@ -49,6 +49,8 @@ static enum status consult_mother(struct run *run, const struct record_entry *ac
         struct bfs_file *file;
 
         TRY(bfs_visit(task, run->sheet.id, &file));
+        if (file->descriptor.links > 0) /* else it is held open, and has no rights to change */
+            TRY(access_require(task, file, run->actor.account, ACCESS_READ));
         TRY(sheet_open(&run->sheet, task, file));
     }
     return status;
@@ -164,8 +166,13 @@ static enum status link_at(struct run *run, struct chain *chain, struct links be
 
 static enum status put(struct run *run, const struct record_entry *action)
 {
+    const uint64_t last = run->sheet.records.last_number;
+
     TRY(touch(run));
-    return fosm_records_put(&run->sheet.records, action, 0, &run->number);
+    TRY(fosm_records_put(&run->sheet.records, action, 0, &run->number));
+    if (run->sheet.records.last_number != last)
+        run->inserted = run->number;
+    return STATUS_OK;
 }
 
 static enum status insert(struct run *run, const struct record_entry *action)

@@ -165,6 +165,12 @@ static enum status delete_daughters(struct sheet *mother, const struct chain_gro
 {
     struct sheet daughter;
     struct chain chain = {&daughter, .group = group->partners_number};
+
+    /* The daughters belong to the file that the draft is a copy of, which is still in use. */
+    if (mother->file->descriptor.links == 0)
+        return TASK_FAIL(mother->task->task, STATUS_CHAINED,
+                         "a mother cannot be deleted from a draft");
+
     enum status status = sheet_reach(&daughter, mother->task, group->partner);
 
     if (status == STATUS_OK && !sheet_is_partner(&daughter, mother, group))

@@ -110,6 +110,16 @@ enum status volumes_start(struct bfs *bfs, struct task *task)
     return snapshots_reap(bfs, task);
 }
 
+/* For what has been done to the volumes, which cannot be undone. */
+static enum status commit_done(struct bfs *bfs, struct task *task)
+{
+    const enum status status = gate_commit_held(bfs, task);
+
+    return status == STATUS_OK
+               ? status
+               : TASK_FAIL(task, status, "done, but not yet durable: %s", task_cause(task, status));
+}
+
 static enum status attach_held(struct bfs *bfs, struct task *task, uint16_t *number)
 {
     struct fosm_volume_info info;
@@ -121,7 +131,7 @@ static enum status attach_held(struct bfs *bfs, struct task *task, uint16_t *num
     struct task committer = task_deputy(task);
 
     /* Even a volume that cannot be taken up must be on the roll before it is let go. */
-    TRY(task_adopt(task, &committer, gate_commit_held(bfs, &committer)));
+    TRY(task_adopt(task, &committer, commit_done(bfs, &committer)));
     if (status != STATUS_OK)
         fosm_detach(bfs->fosm, &committer, *number);
     return status;
@@ -194,7 +204,7 @@ static enum status grow_held(struct bfs *bfs, struct task *task, const char *nam
 
     TRY(find_online(bfs, task, name, &volume));
     TRY(fosm_grow(bfs->fosm, task, volume->number, size));
-    return gate_commit_held(bfs, task);
+    return commit_done(bfs, task);
 }
 
 enum status bfs_grow(struct bfs *bfs, struct task *task, const char *name, uint64_t size)

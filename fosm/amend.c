@@ -62,7 +62,7 @@ static enum status look_at(const struct fosm_records *records, struct span id,
     listed->cluster = record.cluster;
     listed->size = record.size;
     key_set(&listed->key, record.key);
-    record_release(records, &record);
+    record_release(&record);
     return STATUS_OK;
 }
 

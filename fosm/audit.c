@@ -173,7 +173,7 @@ static enum status audit_page(struct tree_audit *walk, uint32_t page, uint32_t l
     TRY(page_read_node(walk->tree, page, level, &buffer));
 
     const enum status status = audit_node(walk, node_in(buffer), low, high);
-    fit_unpin(walk->tree.task, buffer);
+    fit_unpin(buffer);
     return status;
 }
 

@@ -1,16 +1,9 @@
-/* The records in core. When the table is full the oldest clean buffer makes way. */
+/* The records in core. When the table is full, a clean buffer that has not been used lately goes.
+ */
 #include "bct.h"
 
 /* Dirty buffers may take this many quarters of the table before they must be written. */
 #define DIRTY_QUARTERS 3
-
-/* What the host's allocator adds to each block. */
-#define ALLOCATOR_OVERHEAD 16
-
-static uint64_t cost_of(uint32_t size)
-{
-    return sizeof(struct buffer) + size + ALLOCATOR_OVERHEAD;
-}
 
 static uint64_t hash_of(struct asm_pointer pointer)
 {
@@ -27,7 +20,12 @@ enum status bct_init(struct bct *bct, uint64_t core)
     list_init(&bct->aged);
     list_init(&bct->dirty);
     TRY(hash_init(&bct->table, (size_t)(core / ASM_RECORD_MAX)));
-    bct->core = core - MIN_OF(core / 2, (bct->table.mask + 1) * sizeof *bct->table.buckets);
+    bct->hints = calloc(bct->table.mask + 1, sizeof *bct->hints);
+    if (!bct->hints)
+        return STATUS_NO_MEMORY;
+    bct->core = core - MIN_OF(core / 2, (bct->table.mask + 1) *
+                                            (sizeof *bct->table.buckets + sizeof *bct->hints));
+    frames_init(&bct->frames, bct->core);
     return STATUS_OK;
 }
 
@@ -37,73 +35,99 @@ void bct_destroy(struct bct *bct)
         bct_drop(bct, CONTAINER_OF(link, struct buffer, link));
     LIST_EACH (link, &bct->dirty)
         bct_drop(bct, CONTAINER_OF(link, struct buffer, link));
-    assert(bct->table.count == 0);
+    assert(bct->reports[0].entries + bct->reports[1].entries == 0);
     hash_destroy(&bct->table);
+    free(bct->hints);
+    frames_destroy(&bct->frames);
     event_destroy(&bct->unblocked);
     disable_destroy(&bct->disable);
+}
+
+static bool is_hashed(struct asm_pointer pointer)
+{
+    return pointer.address != 0 || (pointer.checksum != 0 && pointer.generation == 0);
 }
 
 struct buffer *bct_find(const struct bct *bct, struct buffer_name name)
 {
     const uint64_t hash = hash_of(name.pointer);
 
+    if (!is_hashed(name.pointer)) {
+        struct buffer *buffer = frames_at(&bct->frames, name.pointer.generation);
+
+        return buffer_is_named(buffer, name) ? buffer : NULL;
+    }
     for (struct hash_link *link = hash_chain(&bct->table, hash); link; link = link->next) {
-        struct buffer *buffer = CONTAINER_OF(link, struct buffer, hashed);
-        if (link->hash == hash && buffer->pointer.address == name.pointer.address &&
-            buffer->pointer.checksum == name.pointer.checksum &&
-            buffer->pointer.generation == name.pointer.generation &&
-            buffer->volume == name.volume && buffer->is_section == name.is_section)
-            return buffer;
+        if (link->hash == hash && buffer_is_named(CONTAINER_OF(link, struct buffer, hashed), name))
+            return CONTAINER_OF(link, struct buffer, hashed);
     }
     return NULL;
 }
 
-static void detach(struct bct *bct, struct buffer *buffer)
+static void rename_buffer(struct bct *bct, struct buffer *buffer, struct asm_pointer pointer)
 {
-    struct table_report *report = &bct->reports[buffer->is_section];
+    if (is_hashed(buffer->pointer))
+        hash_remove(&bct->table, &buffer->hashed);
+    buffer->pointer = pointer;
+    if (is_hashed(pointer))
+        hash_add(&bct->table, &buffer->hashed, hash_of(pointer));
+}
 
-    report->entries--;
-    report->bytes -= cost_of(buffer->size);
-    if (buffer->state == BUFFER_DIRTY)
-        bct->dirty_bytes -= cost_of(buffer->size);
-    hash_remove(&bct->table, &buffer->hashed);
+/* Takes a buffer out of whichever list it is in. */
+static void unlist(struct bct *bct, struct buffer *buffer)
+{
+    bct->aged_count -= buffer->state == BUFFER_CLEAN;
     list_remove(&buffer->link);
+}
+
+static void list_as_clean(struct bct *bct, struct buffer *buffer)
+{
+    buffer->state = BUFFER_CLEAN;
+    bct->aged_count++;
+    list_append(&bct->aged, &buffer->link);
 }
 
 void bct_drop(struct bct *bct, struct buffer *buffer)
 {
-    detach(bct, buffer);
-    free(buffer);
+    struct table_report *report = &bct->reports[buffer->is_section];
+
+    report->entries--;
+    report->bytes -= frames_cost(buffer->size);
+    if (buffer->state == BUFFER_DIRTY)
+        bct->dirty_bytes -= frames_cost(buffer->size);
+    rename_buffer(bct, buffer, (struct asm_pointer){0});
+    unlist(bct, buffer);
+    frames_give(&bct->frames, buffer);
 }
 
-/* Makes room for a buffer of `size` bytes, and returns the last one evicted if it has that size. */
-static struct buffer *make_room(struct bct *bct, uint32_t size)
+/* A buffer that has been used, or is in use, gets another round. */
+static void make_room(struct bct *bct, uint32_t size)
 {
-    struct buffer *evicted = NULL;
+    for (size_t looks = 2 * bct->aged_count;
+         looks > 0 && bct->aged_count > 0 &&
+         bct->reports[0].bytes + bct->reports[1].bytes + frames_cost(size) > bct->core;
+         looks--) {
+        struct buffer *buffer = CONTAINER_OF(bct->aged.next, struct buffer, link);
 
-    LIST_EACH (link, &bct->aged) {
-        if (bct->reports[0].bytes + bct->reports[1].bytes + cost_of(size) <= bct->core)
-            break;
-        free(evicted);
-        evicted = CONTAINER_OF(link, struct buffer, link);
-        detach(bct, evicted);
+        if (!buffer->is_used && buffer->pins == 0) {
+            bct_drop(bct, buffer);
+        } else {
+            buffer->is_used = false;
+            list_move(&bct->aged, &buffer->link);
+        }
     }
-    if (!evicted || evicted->size == size)
-        return evicted;
-    free(evicted);
-    return NULL;
 }
 
 struct buffer *bct_add(struct bct *bct, struct buffer_name name, uint32_t size)
 {
-    struct buffer *buffer = make_room(bct, size);
+    make_room(bct, size);
 
-    if (!buffer)
-        buffer = malloc(sizeof *buffer + size);
+    struct buffer *buffer = frames_take(&bct->frames, size);
+
     if (!buffer)
         return NULL;
     *buffer = (struct buffer){
-        .pointer = name.pointer,
+        .bytes = buffer->bytes,
         .pins = 1,
         .volume = name.volume,
         .size = (uint16_t)size,
@@ -111,51 +135,37 @@ struct buffer *bct_add(struct bct *bct, struct buffer_name name, uint32_t size)
         .is_section = name.is_section,
     };
     list_init(&buffer->link);
-    hash_add(&bct->table, &buffer->hashed, hash_of(name.pointer));
+    rename_buffer(bct, buffer, name.pointer);
     bct->reports[name.is_section].entries++;
-    bct->reports[name.is_section].bytes += cost_of(size);
+    bct->reports[name.is_section].bytes += frames_cost(size);
     return buffer;
-}
-
-static void rename_buffer(struct bct *bct, struct buffer *buffer, struct asm_pointer pointer)
-{
-    hash_remove(&bct->table, &buffer->hashed);
-    buffer->pointer = pointer;
-    hash_add(&bct->table, &buffer->hashed, hash_of(pointer));
 }
 
 void bct_make_dirty(struct bct *bct, struct buffer *buffer)
 {
     assert(buffer->pins == 1 && buffer->state != BUFFER_DIRTY);
-    rename_buffer(bct, buffer, (struct asm_pointer){.checksum = ++bct->serial});
-    buffer->pins = 0;
+    rename_buffer(bct, buffer,
+                  (struct asm_pointer){0, ++bct->serial, frames_number(&bct->frames, buffer)});
+    unlist(bct, buffer);
+    atomic_store_explicit(&buffer->pins, 0, memory_order_relaxed);
     buffer->state = BUFFER_DIRTY;
-    bct->dirty_bytes += cost_of(buffer->size);
+    bct->dirty_bytes += frames_cost(buffer->size);
 }
 
 void bct_make_clean(struct bct *bct, struct buffer *buffer, struct asm_pointer pointer)
 {
     rename_buffer(bct, buffer, pointer);
-    buffer->state = BUFFER_CLEAN;
     buffer->maker = NULL;
-    bct->dirty_bytes -= cost_of(buffer->size);
+    bct->dirty_bytes -= frames_cost(buffer->size);
     bct->reports[buffer->is_section].writes++;
-    list_remove(&buffer->link);
-    if (buffer->pins == 0)
-        list_append(&bct->aged, &buffer->link);
+    unlist(bct, buffer);
+    list_as_clean(bct, buffer);
 }
 
-void bct_pin(struct buffer *buffer)
+void bct_unblock(struct bct *bct, struct buffer *buffer)
 {
-    if (buffer->pins++ == 0 && buffer->state == BUFFER_CLEAN)
-        list_remove(&buffer->link);
-}
-
-void bct_unpin(struct bct *bct, struct buffer *buffer)
-{
-    assert(buffer->pins > 0);
-    if (--buffer->pins == 0 && buffer->state == BUFFER_CLEAN)
-        list_append(&bct->aged, &buffer->link);
+    list_as_clean(bct, buffer);
+    bct_unpin(buffer);
 }
 
 bool bct_is_pressed(const struct bct *bct)

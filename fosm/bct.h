@@ -4,14 +4,16 @@
  *
  * A buffer is known by the pointer to its record. Since a pointer names contents, not a place, a
  * clean buffer is never out of date. A dirty buffer has no record yet; until it is written it goes
- * by a provisional pointer, with address 0 and a serial number for a checksum.
+ * by a provisional pointer, with address 0, a serial number for a checksum, and for a generation
+ * the number of its frame, by which it is found if it has one.
  *
- * All functions but bct_init() and bct_destroy() are called within the table's disable.
+ * Unless they say otherwise, all but bct_init() and bct_destroy() are called within the disable.
  */
 #ifndef FOSM_BCT_H
 #define FOSM_BCT_H
 
 #include "asm.h"
+#include "frames.h"
 
 #include "base/disable.h"
 #include "base/hash.h"
@@ -27,18 +29,20 @@ enum buffer_state {
     BUFFER_DIRTY,
 };
 
+/* All that a look-up needs comes first, in one line of the processor's cache. */
 struct buffer {
     struct hash_link hashed;
     struct asm_pointer pointer;
-    struct list link; /* clean and unpinned: in `aged`; dirty: in `dirty` or a change's list */
-    const struct fosm_task *maker; /* whose change, still under way, made it; else NULL */
-    uint32_t pins;
+    uint8_t *bytes;
+    atomic_uint pins; /* taken only within the disable */
+    enum buffer_state state;
     uint16_t volume;
     uint16_t size;
-    enum buffer_state state;
     bool is_section;     /* part of a key, so that a forged FIT cannot make one record both */
+    bool is_used;        /* since it was last passed over for eviction */
     atomic_bool checked; /* its structure has been found sound; not guarded by the disable */
-    _Alignas(16) uint8_t bytes[];
+    const struct fosm_task *maker; /* whose change, still under way, made it; else NULL */
+    struct list link;              /* clean: in `aged`; dirty: in `dirty` or a change's list */
 };
 
 /* Which buffer is meant. */
@@ -52,7 +56,10 @@ struct bct {
     struct disable disable; /* also guards the slots of FITs against a write-out */
     struct event unblocked;
     struct hash_table table;
-    struct list aged; /* the least recently used first */
+    struct frames frames;
+    uint32_t *hints;  /* as many as buckets: the frame in which a file's logical record last was */
+    struct list aged; /* the next to be considered for eviction first */
+    size_t aged_count;
     struct list dirty;
     uint64_t core;
     uint64_t serial;
@@ -77,6 +84,14 @@ void bct_destroy(struct bct *bct);
 /* NULL if it is not in core. */
 struct buffer *bct_find(const struct bct *bct, struct buffer_name name);
 
+static inline bool buffer_is_named(const struct buffer *buffer, struct buffer_name name)
+{
+    return buffer && buffer->pointer.checksum == name.pointer.checksum &&
+           buffer->pointer.address == name.pointer.address &&
+           buffer->pointer.generation == name.pointer.generation && buffer->volume == name.volume &&
+           buffer->is_section == name.is_section;
+}
+
 /* Adds a blocked, pinned buffer of undefined contents. NULL if the host has no memory. */
 struct buffer *bct_add(struct bct *bct, struct buffer_name name, uint32_t size);
 
@@ -86,8 +101,20 @@ void bct_make_dirty(struct bct *bct, struct buffer *buffer);
 /* Notes that a dirty buffer has been written. */
 void bct_make_clean(struct bct *bct, struct buffer *buffer, struct asm_pointer pointer);
 
-void bct_pin(struct buffer *buffer);
-void bct_unpin(struct bct *bct, struct buffer *buffer);
+/* Notes that a blocked buffer has been read, and takes its pin. */
+void bct_unblock(struct bct *bct, struct buffer *buffer);
+
+static inline void bct_pin(struct buffer *buffer)
+{
+    atomic_fetch_add_explicit(&buffer->pins, 1, memory_order_relaxed);
+}
+
+/* May be called outside the disable. */
+static inline void bct_unpin(struct buffer *buffer)
+{
+    atomic_fetch_sub_explicit(&buffer->pins, 1, memory_order_release);
+}
+
 void bct_drop(struct bct *bct, struct buffer *buffer);
 
 /* Whether dirty buffers crowd the table. May be called outside the disable. */

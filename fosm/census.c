@@ -42,7 +42,7 @@ static enum status count_record(struct census *census, struct cell cell)
         status = records_malformed(records);
     else if (has_index(records))
         status = records_expect(records, check_indexed(records, &record));
-    record_release(records, &record);
+    record_release(&record);
     return status;
 }
 

@@ -4,11 +4,16 @@
  * A change never alters a buffer that it did not make. It copies the record and the sections above
  * it, and notes what the copies replace. So to undo it is to drop the copies and put the files' old
  * roots back, and to keep it is to drop the originals. Neither needs memory or the device.
+ *
+ * The one exception is the commonest change to a tree, a cell that fits in a leaf which is dirty
+ * already. That is undone by taking the cell out again.
  */
-#include "internal.h"
+#include "tree.h"
 
 /* A list that has grown past this many entries is not kept for the next change. */
 #define EXTENTS_KEPT 1024
+
+#define INSERTIONS_MAX 32768
 
 void change_init(struct fosm_task *task, struct fosm *fosm, struct task *base)
 {
@@ -23,6 +28,7 @@ void change_destroy(struct fosm_task *task)
     assert(list_is_empty(&task->files));
     free(task->written.items);
     free(task->released.items);
+    free(task->insertions.items);
 }
 
 enum status fosm_task_new(struct fosm *fosm, struct task *task, struct fosm_task **out)
@@ -84,6 +90,29 @@ void change_join(struct fosm_task *task, struct fosm_file *file)
     file->before = file->state;
     file->abandoned = 0;
     list_append(&task->files, &file->changed);
+}
+
+bool change_note_insertion(struct fosm_task *task, struct fosm_file *file,
+                           struct insertion insertion)
+{
+    struct insertion_list *list = &task->insertions;
+
+    /* Only a write-out, or its maker, changes the state of a buffer that this task has pinned. */
+    if (insertion.leaf->state != BUFFER_DIRTY || list->count == INSERTIONS_MAX)
+        return false;
+    change_join(task, file);
+    if (insertion.leaf->maker == task)
+        return true;
+    if (list->count == list->capacity) {
+        const size_t capacity = MAX_OF(2 * list->capacity, 16);
+        struct insertion *items = realloc(list->items, capacity * sizeof *items);
+
+        if (!items)
+            return false;
+        *list = (struct insertion_list){items, list->count, capacity};
+    }
+    list->items[list->count++] = insertion;
+    return true;
 }
 
 enum status change_reserve(struct fosm_task *task, struct volume *volume, uint64_t count)
@@ -180,7 +209,7 @@ static struct buffer *make_buffer(struct fosm_task *task, const struct fosm_file
     } else if (buffer) {
         memset(buffer->bytes, 0, size);
     }
-    fit_unpin(task, old);
+    fit_unpin(old);
     return buffer;
 }
 
@@ -190,14 +219,14 @@ enum status change_own(struct fosm_task *task, struct fosm_file *file, uint8_t *
     const struct asm_pointer replaced = asm_pointer_decode(slot);
 
     if (old && old->maker == task) {
-        fit_unpin(task, old);
+        fit_unpin(old);
         *out = old;
         return STATUS_OK;
     }
 
     const enum status status = change_reserve(task, file->volume, 1);
     if (status != STATUS_OK) {
-        fit_unpin(task, old);
+        fit_unpin(old);
         return status;
     }
     *out = make_buffer(task, file, level, old);
@@ -246,6 +275,11 @@ static void finish(struct fosm_task *task, const struct extent_list *lost)
         asm_release(lost->items[i].volume->space, lost->items[i].extent);
     forget_extents(&task->written);
     forget_extents(&task->released);
+    task->insertions.count = 0;
+    if (task->insertions.capacity > EXTENTS_KEPT) {
+        free(task->insertions.items);
+        task->insertions = (struct insertion_list){0};
+    }
     LIST_EACH (link, &task->files) {
         const uint16_t volume = CONTAINER_OF(link, struct fosm_file, changed)->volume->number;
         task->taken[volume] = 0;
@@ -285,6 +319,8 @@ void fosm_undo(struct fosm_task *task)
 {
     struct bct *bct = &task->fosm->bct;
 
+    for (size_t i = task->insertions.count; i-- > 0;)
+        node_remove(node_in(task->insertions.items[i].leaf), task->insertions.items[i].position);
     disable_enter(&bct->disable);
     LIST_EACH (link, &task->made)
         drop_made(task, CONTAINER_OF(link, struct buffer, link));

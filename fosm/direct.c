@@ -55,7 +55,7 @@ static enum status read_records(struct fosm_task *task, struct fosm_file *file, 
             memset(bytes, 0, piece.size);
         else
             list[count++] = (struct asm_record){found.pointer, .into = bytes};
-        fit_unpin(task, found.buffer);
+        fit_unpin(found.buffer);
         offset += piece.size;
         bytes += piece.size;
         size -= piece.size;
@@ -213,7 +213,7 @@ static enum status zero_piece(struct fosm_task *task, struct fosm_file *file, ui
     if (size == 0)
         return STATUS_OK;
     TRY(fit_find(task, file, piece.index, 1, FETCH_EXACTLY, &found));
-    fit_unpin(task, found.buffer);
+    fit_unpin(found.buffer);
     if (pointer_is_hole(found.pointer))
         return STATUS_OK;
     TRY(fit_own_record(task, file, piece.index, true, &buffer));
@@ -296,7 +296,7 @@ enum status fosm_prepare_patch(struct fosm_task *task, struct fosm_file *table, 
 
     assert(table->class == FOSM_TABLE);
     TRY(fit_find(task, table, index, 1, FETCH_EXACTLY, &found));
-    fit_unpin(task, found.buffer);
+    fit_unpin(found.buffer);
     if (pointer_is_provisional(found.pointer))
         return STATUS_OK;
 

@@ -159,7 +159,9 @@ static size_t decode_field(struct record_field field, struct span stored, uint8_
     const size_t taken =
         (field.type == FIELD_TEXT ? decode_text : decode_bytes)(stored, mask, at + 2, given);
 
-    if (taken > 0 && field.is_descending)
+    if (taken == 0)
+        return 0;
+    if (field.is_descending)
         invert(at + 2, *given);
     put_le16(at, (uint16_t)*given);
     *given += 2;

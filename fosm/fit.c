@@ -19,6 +19,7 @@ struct position {
     const uint8_t *slot;
     uint64_t remaining; /* slots, this one included */
     uint32_t level;
+    struct buffer *guess; /* may be the one, and spares a look in the table; or NULL */
 };
 
 bool fit_slots_are_sound(const uint8_t *slots, size_t count)
@@ -52,7 +53,7 @@ static size_t block_buffers(struct fosm_file *file, struct position at, uint64_t
         count++;
     }
     if (at.section)
-        bct_unpin(bct, at.section);
+        bct_unpin(at.section);
     return count;
 }
 
@@ -90,9 +91,8 @@ static enum status load(struct fosm_task *task, struct fosm_file *file, struct p
     *out = buffers[0];
     /* A record that was only read ahead is no error until somebody asks for it. */
     for (size_t i = 0; i < count; i++) {
-        buffers[i]->state = BUFFER_CLEAN;
         if (list[i].status == STATUS_OK)
-            bct_unpin(bct, buffers[i]);
+            bct_unblock(bct, buffers[i]);
         else
             bct_drop(bct, buffers[i]);
     }
@@ -111,7 +111,9 @@ static enum status buffer_at(struct fosm_task *task, struct fosm_file *file, str
     struct table_report *report = &bct->reports[at.level > 0];
     const struct asm_pointer pointer = asm_pointer_decode(at.slot);
 
-    *out = bct_find(bct, name_in(file, pointer, at.level));
+    const struct buffer_name name = name_in(file, pointer, at.level);
+
+    *out = buffer_is_named(at.guess, name) ? at.guess : bct_find(bct, name);
     if (!*out) {
         assert(pointer.address != 0);
         report->misses++;
@@ -123,8 +125,7 @@ static enum status buffer_at(struct fosm_task *task, struct fosm_file *file, str
         return STATUS_AGAIN;
     }
     report->hits++;
-    if (at.level > 0 && (*out)->state == BUFFER_CLEAN && (*out)->pins == 0)
-        list_move(&bct->aged, &(*out)->link);
+    (*out)->is_used = true;
     return STATUS_OK;
 }
 
@@ -171,8 +172,11 @@ static enum status find(struct fosm_task *task, struct fosm_file *file, uint64_t
                         uint64_t wanted, enum fetch fetch, struct found *out)
 {
     const bool in_order = index > 0 && index == file->expected;
+    struct bct *bct = &task->fosm->bct;
+    uint32_t *hint = &bct->hints[(hash_mix((uintptr_t)file) + index) & bct->table.mask];
     struct position at;
 
+    frames_prefetch(&bct->frames, *hint);
     *out = (struct found){0};
     TRY(descend(task, file, index,
                 in_order ? MAX_OF(wanted, (uint64_t)SECTIONS_AHEAD * file->volume->fanout) : wanted,
@@ -182,13 +186,16 @@ static enum status find(struct fosm_task *task, struct fosm_file *file, uint64_t
     out->pointer = asm_pointer_decode(at.slot);
     if (pointer_is_hole(out->pointer))
         return STATUS_OK;
-    if (fetch == FETCH_AHEAD && !bct_find(&task->fosm->bct, name_in(file, out->pointer, 0)))
+    at.guess = frames_at(&bct->frames, *hint);
+    if (fetch == FETCH_AHEAD && !bct_find(bct, name_in(file, out->pointer, 0)))
         wanted = read_ahead(file, index, wanted);
     if (fetch != FETCH_EXACTLY)
         file->expected = index + 1;
     TRY(buffer_at(task, file, at, fetch == FETCH_IF_IN_CORE ? 0 : wanted, &out->buffer));
-    if (out->buffer)
+    if (out->buffer) {
         bct_pin(out->buffer);
+        *hint = frames_number(&bct->frames, out->buffer);
+    }
     return STATUS_OK;
 }
 
@@ -214,21 +221,12 @@ enum status fit_fetch(struct fosm_task *task, struct fosm_file *file, struct asm
     asm_pointer_encode(slot, pointer);
     disable_enter(&task->fosm->bct.disable);
     do
-        status = buffer_at(task, file, (struct position){NULL, slot, 1, level}, 1, out);
+        status = buffer_at(task, file, (struct position){NULL, slot, 1, level, NULL}, 1, out);
     while (status == STATUS_AGAIN);
     if (status == STATUS_OK)
         bct_pin(*out);
     disable_leave(&task->fosm->bct.disable);
     return status;
-}
-
-void fit_unpin(struct fosm_task *task, struct buffer *buffer)
-{
-    if (!buffer)
-        return;
-    disable_enter(&task->fosm->bct.disable);
-    bct_unpin(&task->fosm->bct, buffer);
-    disable_leave(&task->fosm->bct.disable);
 }
 
 /* Moves `*index` through one section. Leaves it alone if it is already what is sought. */

@@ -92,7 +92,7 @@ static enum status count_records(const struct cut *cut, struct asm_pointer point
     for (uint32_t i = 0; i < cut->file->volume->fanout && status == STATUS_OK; i++)
         status =
             count_records(cut, asm_pointer_decode(slot_at(section->bytes, i)), level - 1, count);
-    fit_unpin(cut->task, section);
+    fit_unpin(section);
     return status;
 }
 
@@ -132,7 +132,7 @@ static enum status remove_tree(const struct cut *cut, struct asm_pointer pointer
         for (uint32_t i = 0; i < volume->fanout && status == STATUS_OK; i++)
             status = remove_tree(cut, asm_pointer_decode(slot_at(section->bytes, i)), level - 1,
                                  first + i * volume->spans[level - 1]);
-        fit_unpin(cut->task, section);
+        fit_unpin(section);
     }
     if (status != STATUS_DAMAGED || !cut->past_damage)
         TRY(status);

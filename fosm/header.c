@@ -147,7 +147,7 @@ enum status fosm_records_describe(const struct fosm_records *records, struct rec
         TRY(status);
     TRY(page_read_node(tree_of(records), 0, LEVEL_ANY, &root));
     info->levels = node_level(node_in(root)) + 1;
-    fit_unpin(records->task, root);
+    fit_unpin(root);
     info->note_size = note.size;
     info->definition = records->definition;
     info->records = records->count;

@@ -72,17 +72,30 @@ struct extent_list {
     size_t capacity;
 };
 
+/* A cell that a change has put straight into a dirty leaf of an earlier one, to spare a copy. */
+struct insertion {
+    struct buffer *leaf;
+    size_t position;
+};
+
+struct insertion_list {
+    struct insertion *items;
+    size_t count;
+    size_t capacity;
+};
+
 /* A task, and the change that it is making. */
 struct fosm_task {
     struct fosm *fosm;
     struct task *task;
     enum asm_purpose purpose;
     struct list files;
-    struct list made;            /* dirty buffers: dropped if the change is undone */
-    struct list replaced;        /* dirty buffers of earlier changes: dropped if it is kept */
-    size_t made_count;           /* since the change began or was last relieved */
-    struct extent_list written;  /* records: freed if it is undone */
-    struct extent_list released; /* records: freed if it is kept */
+    struct list made;                 /* dirty buffers: dropped if the change is undone */
+    struct list replaced;             /* dirty buffers of earlier changes: dropped if it is kept */
+    size_t made_count;                /* since the change began or was last relieved */
+    struct extent_list written;       /* records: freed if it is undone */
+    struct extent_list released;      /* records: freed if it is kept */
+    struct insertion_list insertions; /* taken out again if it is undone */
     /* Records and reservations, by volume. */
     uint64_t taken[STORE_VOLUMES_MAX];
     uint64_t returning[STORE_VOLUMES_MAX];
@@ -113,6 +126,10 @@ void change_destroy(struct fosm_task *task);
 
 /* Call before altering a file's state. */
 void change_join(struct fosm_task *task, struct fosm_file *file);
+
+/* Call before making such an insertion. False if it is not to be made so. */
+bool change_note_insertion(struct fosm_task *task, struct fosm_file *file,
+                           struct insertion insertion);
 
 /*
  * Makes the record that `slot` points to this change's own to alter, in a buffer that needs no pin
@@ -162,7 +179,11 @@ enum status fit_fetch(struct fosm_task *task, struct fosm_file *file, struct asm
                       uint32_t level, struct buffer **out);
 
 /* Accepts NULL. */
-void fit_unpin(struct fosm_task *task, struct buffer *buffer);
+static inline void fit_unpin(struct buffer *buffer)
+{
+    if (buffer)
+        bct_unpin(buffer);
+}
 
 /* Moves `*index` up to the first that holds data, or is a hole, as asked; at most to `end`. */
 enum status fit_seek(struct fosm_task *task, struct fosm_file *file, bool data, uint64_t end,

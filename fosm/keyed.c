@@ -184,7 +184,7 @@ static enum status pair_fits(struct tree tree, const struct pair *pair, uint32_t
         if (status != STATUS_OK) /* a damaged neighbour is left alone */
             return status == STATUS_DAMAGED ? STATUS_OK : status;
         used += node_used(node_in(buffer));
-        fit_unpin(tree.task, buffer);
+        fit_unpin(buffer);
     }
     *fits = used <= node_capacity(tree.file->volume->record_size);
     return STATUS_OK;
@@ -203,7 +203,7 @@ static enum status merge_pair(struct tree tree, const struct pair *pair, uint32_
             cell.key = cell_of(&pair->divider).key;
         node_insert(left, node_count(left), cell);
     }
-    fit_unpin(tree.task, right);
+    fit_unpin(right);
     return page_free(tree, pair->pages[1]);
 }
 
@@ -218,7 +218,7 @@ static enum status try_merge(struct tree tree, const struct path *path, uint32_t
 
         TRY(page_read_node(tree, path->pages[level + 1], level + 1, &parent));
         const bool exists = find_pair(node_in(parent), path->positions[level + 1] + side, &pair);
-        fit_unpin(tree.task, parent);
+        fit_unpin(parent);
         if (!exists)
             continue;
         TRY(pair_fits(tree, &pair, level, merged));
@@ -249,7 +249,7 @@ static enum status shrink_root(struct tree tree, struct node root)
         if (status != STATUS_OK)
             return status == STATUS_DAMAGED ? STATUS_OK : status;
         memcpy(root.bytes, child->bytes, root.size);
-        fit_unpin(tree.task, child);
+        fit_unpin(child);
         TRY(page_free(tree, page));
     }
     return STATUS_OK;
@@ -276,7 +276,29 @@ static enum status rebalance(struct tree tree, const struct path *path, struct n
 
 /* ---- Requests ---- */
 
-/* Finds the request's place and makes its leaf the change's own, if the request can go ahead. */
+/* What the cells of the path's leaf may take, with the request's. */
+static size_t room_for(const struct keyed_request *request, const struct path *path,
+                       struct node leaf)
+{
+    const size_t fill = path->at_last && request->fill > 0 ? MIN_OF(request->fill, 100) : 100;
+
+    return node_capacity(leaf.size) * fill / 100;
+}
+
+/* Whether the request only adds a cell to the leaf, and may do so without a copy. */
+static bool goes_straight_in(struct tree tree, const struct keyed_request *request,
+                             const struct path *path, struct buffer *buffer)
+{
+    const size_t size = cell_size((struct cell){request->key, request->value, false});
+    const struct node leaf = node_in(buffer);
+
+    return !path->found && size <= node_capacity(leaf.size) / 2 &&
+           node_used(leaf) + size <= room_for(request, path, leaf) &&
+           change_note_insertion(tree.task, tree.file,
+                                 (struct insertion){buffer, path->positions[0]});
+}
+
+/* Finds the request's place and gets its leaf ready to be altered, if the request can go ahead. */
 static enum status own_leaf(struct tree tree, const struct keyed_request *request,
                             struct path *path, struct node *leaf)
 {
@@ -292,10 +314,15 @@ static enum status own_leaf(struct tree tree, const struct keyed_request *reques
         return STATUS_OK;
     }
     TRY(tree_descend(tree, &request->key, path, &buffer));
-    fit_unpin(tree.task, buffer);
-    if (path->found ? request->op == KEYED_INSERT : needs_record)
+
+    const bool is_refused = path->found ? request->op == KEYED_INSERT : needs_record;
+    const bool is_ready = !is_refused && goes_straight_in(tree, request, path, buffer);
+
+    *leaf = node_in(buffer); /* a dirty one needs no pin */
+    fit_unpin(buffer);
+    if (is_refused)
         return path->found ? STATUS_EXISTS : STATUS_NOT_FOUND;
-    return page_own_node(tree, path->pages[0], 0, leaf);
+    return is_ready ? STATUS_OK : page_own_node(tree, path->pages[0], 0, leaf);
 }
 
 static enum status take_record(struct tree tree, struct node leaf, size_t position)
@@ -313,7 +340,6 @@ static enum status add_record(struct tree tree, const struct keyed_request *requ
                               const struct path *path, struct node leaf)
 {
     const size_t capacity = node_capacity(leaf.size);
-    const size_t fill = path->at_last && request->fill > 0 ? MIN_OF(request->fill, 100) : 100;
     struct cell cell = {request->key, request->value, false};
     uint8_t spill[CELL_SPILL_SIZE];
 
@@ -323,7 +349,7 @@ static enum status add_record(struct tree tree, const struct keyed_request *requ
     }
     tree.file->state.entries++;
     tree.file->state.content += request->key.size + request->value.size;
-    return insert_cell(tree, path, leaf, cell, capacity * fill / 100);
+    return insert_cell(tree, path, leaf, cell, room_for(request, path, leaf));
 }
 
 static enum status change_record(struct tree tree, struct keyed_request *request)

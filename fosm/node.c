@@ -9,6 +9,8 @@
 
 #define VALUE_SPILLED 0xffff
 
+#define PREFETCHED_CELLS 48
+
 static uint8_t *offset_at(struct node node, size_t position)
 {
     return node.bytes + NODE_HEADER_SIZE + position * NODE_OFFSET_SIZE;
@@ -90,15 +92,28 @@ bool node_is_sound(struct node node)
     return node_level(node) == 0 || node_cell(node, 0).key.size == 0;
 }
 
+/* Most keys differ within their first eight bytes, which need no call to tell. */
+static int compare_key(const uint8_t *cell, struct span key)
+{
+    const struct span own = {cell + CELL_HEADER_SIZE, get_le16(cell)};
+
+    if (own.size >= 8 && key.size >= 8 && get_be64(own.data) != get_be64(key.data))
+        return get_be64(own.data) < get_be64(key.data) ? -1 : 1;
+    return span_compare(own, key);
+}
+
 size_t node_search(struct node node, struct span key, bool *equal)
 {
     size_t low = 0;
     size_t high = node_count(node);
 
+    /* The probes would each wait for memory in turn; in a node of few cells, fetch them all. */
+    for (size_t i = 0; high <= PREFETCHED_CELLS && i < high; i++)
+        __builtin_prefetch(node.bytes + get_le16(offset_at(node, i)));
     *equal = false;
     while (low < high) {
         const size_t middle = (low + high) / 2;
-        const int order = span_compare(node_cell(node, middle).key, key);
+        const int order = compare_key(node.bytes + get_le16(offset_at(node, middle)), key);
         if (order == 0) {
             *equal = true;
             return middle;

@@ -20,7 +20,7 @@ static enum status read_page(struct tree tree, uint32_t page, uint64_t wanted, e
     *out = found.buffer;
     if (found.buffer && found.buffer->bytes[0] == kind)
         return STATUS_OK;
-    fit_unpin(tree.task, found.buffer);
+    fit_unpin(found.buffer);
     return malformed(tree);
 }
 
@@ -45,7 +45,7 @@ static enum status read_node(struct tree tree, uint32_t page, uint32_t level, en
     TRY(read_page(tree, page, 1, fetch, PAGE_NODE, out));
     if (holds_node(*out, level))
         return STATUS_OK;
-    fit_unpin(tree.task, *out);
+    fit_unpin(*out);
     return malformed(tree);
 }
 
@@ -73,7 +73,7 @@ enum status page_next_free(struct tree tree, uint32_t page, uint32_t *next)
     struct found found;
 
     TRY(fit_find(tree.task, tree.file, page, 1, FETCH_IF_IN_CORE, &found));
-    fit_unpin(tree.task, found.buffer);
+    fit_unpin(found.buffer);
     if (page >= tree_pages(tree) || !pointer_is_hole(found.pointer) ||
         found.pointer.generation == 0 || found.pointer.generation > tree_pages(tree))
         return malformed(tree);
@@ -147,7 +147,7 @@ enum status overflow_step(struct tree tree, struct overflow *at, struct extent p
     if (part.size > 0)
         memcpy(into, buffer->bytes + OVERFLOW_HEADER_SIZE + part.offset, (size_t)part.size);
     *at = (struct overflow){get_le32(buffer->bytes + AT_NEXT), at->left - size};
-    fit_unpin(tree.task, buffer);
+    fit_unpin(buffer);
     return STATUS_OK;
 }
 

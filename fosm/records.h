@@ -103,7 +103,7 @@ enum status record_from_cell(const struct fosm_records *records, struct cell cel
                              struct stored_record *record);
 enum status record_fetch(const struct fosm_records *records, struct span id, uint64_t cluster,
                          struct stored_record *record);
-void record_release(const struct fosm_records *records, struct stored_record *record);
+void record_release(struct stored_record *record);
 
 /* For a cell of a list file. STATUS_AGAIN: it only says that the body is in `record->cluster`. */
 enum status record_from_body(const struct fosm_records *records, struct cell cell,

@@ -45,7 +45,7 @@ static enum status fetch_from_cluster(const struct fosm_records *records,
     const enum status status = record_from_body(records, cell, record);
 
     if (status != STATUS_OK)
-        record_release(records, record);
+        record_release(record);
     return status;
 }
 
@@ -93,13 +93,13 @@ enum status record_fetch(const struct fosm_records *records, struct span id, uin
     if (status == STATUS_OK && !record->leaf)
         record->leaf = leaf;
     else
-        fit_unpin(records->task, leaf);
+        fit_unpin(leaf);
     return status;
 }
 
-void record_release(const struct fosm_records *records, struct stored_record *record)
+void record_release(struct stored_record *record)
 {
-    fit_unpin(records->task, record->leaf);
+    fit_unpin(record->leaf);
     record->leaf = NULL;
 }
 
@@ -196,7 +196,7 @@ enum status fosm_records_read(const struct fosm_records *records, struct span id
     const enum status status =
         output ? record_give(records, &record, action, RECORD_FOUND, output) : STATUS_OK;
 
-    record_release(records, &record);
+    record_release(&record);
     return status;
 }
 
@@ -334,7 +334,7 @@ static enum status give_cell(struct scan *scan, struct cell cell)
     const enum status status = record_give(scan->records, &record, scan->action,
                                            missed ? RECORD_NEAREST : RECORD_FOUND, scan->output);
 
-    record_release(scan->records, &record);
+    record_release(&record);
     return status;
 }
 

@@ -51,14 +51,14 @@ static enum status salvage_page(const struct fosm_records *records, struct recor
     const bool is_leaf = found.buffer && found.buffer->bytes[0] == PAGE_NODE &&
                          node_level(node_in(found.buffer)) == 0;
 
-    fit_unpin(records->task, found.buffer);
+    fit_unpin(found.buffer);
     if (!is_leaf)
         return STATUS_OK;
     TRY(page_read_node(tree_of(records), salvage->page, 0, &buffer));
 
     const enum status status = salvage_leaf(records, node_in(buffer), salvage);
 
-    fit_unpin(records->task, buffer);
+    fit_unpin(buffer);
     return status;
 }
 

@@ -325,6 +325,7 @@ struct lfs_replacement {
     struct file_attributes attributes;
     /* Leave a file that has other hard links as it is, and give this name a new file. */
     bool unshare;
+    bool unlinks;       /* likewise if the name is a link */
     const char *volume; /* as in a template; a file that is there already must be on it */
 
     /*
@@ -388,7 +389,7 @@ enum status lfs_find_data(struct lfs_session *session, const struct lfs_where *w
 enum status lfs_records(struct lfs_session *session, const struct lfs_where *where,
                         struct record_batch *batch);
 
-/* Any access will do; without the right to read, the counts are zero. */
+/* Any access will do, for a writer needs the definition and the note; to one the counts are 0. */
 enum status lfs_describe_records(struct lfs_session *session, const struct lfs_where *where,
                                  struct record_info *info);
 

@@ -37,7 +37,7 @@ static enum status claim_destination(struct lfs_session *session, const char *pa
         return STATUS_IS_DIRECTORY;
     if (to->place.wants_directory)
         return TASK_FAIL(session->task, STATUS_NOT_FOUND, "no such directory");
-    if (entry->type != FILE_REGULAR)
+    if (entry->type != FILE_REGULAR || (replacement->unlinks && entry->link != ACCESS_NONE))
         return STATUS_OK;
 
     const enum status status = entry_reach(session, *entry, true, &to->file);

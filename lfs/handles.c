@@ -179,7 +179,8 @@ enum status handle_use(struct lfs_session *session, const struct handle *handle,
 {
     TRACE(session->task, "LFS", "use the open file %s", handle->path);
     if (handle->target)
-        TRY(bfs_use(session->bfs, handle->target, ACCESS_WRITE, out));
+        TRY(bfs_use(session->bfs, handle->target,
+                    handle->replacement.copies ? ACCESS_BOTH : ACCESS_WRITE, out));
     return bfs_use(session->bfs, handle->open, mode, out);
 }
 

@@ -46,7 +46,8 @@ static enum status copy_records(const struct restoring *restoring, uint32_t sour
 
 static enum status fill_draft(const struct restoring *restoring, uint32_t source)
 {
-    const struct lfs_replacement replacement = {.attributes = restoring->info.file.attributes};
+    const struct lfs_replacement replacement = {.attributes = restoring->info.file.attributes,
+                                                .unlinks = true};
     const bool has_records = restoring->info.file.organization != ORGANIZATION_DIRECT;
     uint32_t draft;
     bool changed;
@@ -125,7 +126,13 @@ static bool take_xattr(struct keyed_visitor *visitor, struct span key, struct sp
     return false;
 }
 
-/* Removes those of the file, or gives it those that it had. */
+static bool had_xattr(const struct restoring *restoring, struct span name)
+{
+    return lfs_xattr(restoring->past, &restoring->from,
+                     &(struct keyed_request){.op = KEYED_GET, .key = name}) != STATUS_NOT_FOUND;
+}
+
+/* Gives the file those that it had, or removes those that it had not. */
 static enum status pass_xattrs(const struct restoring *restoring, enum keyed_op op)
 {
     struct next_xattr next = {{take_xattr}, .value = restoring->part};
@@ -140,6 +147,8 @@ static enum status pass_xattrs(const struct restoring *restoring, enum keyed_op 
                                : lfs_xattr(restoring->past, &restoring->from, &scan));
         if (!next.found)
             return STATUS_OK;
+        if (op == KEYED_REMOVE && had_xattr(restoring, key_span(&next.name)))
+            continue;
         TRY(lfs_xattr(
             restoring->session, &restoring->to,
             &(struct keyed_request){op, key_span(&next.name), .value = {next.value, next.size}}));
@@ -148,21 +157,16 @@ static enum status pass_xattrs(const struct restoring *restoring, enum keyed_op 
 
 static enum status restore(struct restoring *restoring)
 {
-    struct lfs_info now;
-
     TRY(lfs_stat(restoring->past, &restoring->from, &restoring->info));
     if (restoring->info.link != ACCESS_NONE)
         RETURN_ATTEMPT(restoring->session, BFS_TO_CHANGE, 0, restore_link(restoring));
 
-    /* A name that has become a link gets a file again; what the link leads to is left alone. */
-    if (lfs_stat(restoring->session, &restoring->to, &now) != STATUS_OK || now.link != ACCESS_NONE)
-        lfs_unlink(restoring->session, restoring->to.path);
     restoring->info.file.attributes.given =
         ATTRIBUTE_MODE | ATTRIBUTE_UID | ATTRIBUTE_GID | ATTRIBUTE_TIMES;
     TRY(restoring->info.file.type == FILE_REGULAR ? restore_regular(restoring)
                                                   : restore_other(restoring));
-    TRY(pass_xattrs(restoring, KEYED_REMOVE));
     TRY(pass_xattrs(restoring, KEYED_STORE));
+    TRY(pass_xattrs(restoring, KEYED_REMOVE));
     return lfs_set_attributes(restoring->session, &restoring->to, &restoring->info.file.attributes);
 }
 

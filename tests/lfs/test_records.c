@@ -80,10 +80,13 @@ TEST(each_type_of_field_sorts_by_value_in_both_directions)
 {
     static const double reals[] = {-INFINITY, -2.5, -1e-300, 0, 1e-300, 3, INFINITY};
     static const int64_t integers[] = {INT64_MIN, -256, -1, 0, 1, 256, INT64_MAX};
-    static const struct span strings[] = {
-        {NULL, 0}, {(const uint8_t *)"\0", 1}, {(const uint8_t *)"\0\0", 2},
-        {(const uint8_t *)"12345678", 8}, {(const uint8_t *)"12345678\0", 9},
-        {(const uint8_t *)"2", 1}, {(const uint8_t *)"\xff\xff", 2}};
+    static const struct span strings[] = {{NULL, 0},
+                                          {(const uint8_t *)"\0", 1},
+                                          {(const uint8_t *)"\0\0", 2},
+                                          {(const uint8_t *)"12345678", 8},
+                                          {(const uint8_t *)"12345678\0", 9},
+                                          {(const uint8_t *)"2", 1},
+                                          {(const uint8_t *)"\xff\xff", 2}};
     static const char *const texts[] = {"", "\x01", "a", "a\x01", "ab", "b", "\xff"};
 
     start(4000);
@@ -92,7 +95,8 @@ TEST(each_type_of_field_sorts_by_value_in_both_directions)
         uint8_t keys[7][32];
         struct span spans[7];
 
-        define("/k", &(struct record_definition){ORGANIZATION_KEYED, .field_count = 2, .fields = {field, {.type = FIELD_INTEGER}}});
+        define("/k", &(struct record_definition){ORGANIZATION_KEYED, .field_count = 2,
+                                                 .fields = {field, {.type = FIELD_INTEGER}}});
         for (size_t i = 0; i < COUNT_OF(keys); i++) {
             const struct span string = field.type == FIELD_TEXT ? TEXT(texts[i]) : strings[i];
             uint8_t *end = keys[i] + 8;
@@ -110,7 +114,8 @@ TEST(each_type_of_field_sorts_by_value_in_both_directions)
         ADD(RECORD_DOWN_FROM, .key = {spans[3].data, spans[3].size - 8}, .count = 1);
         OK(batch_run(me, AT("/k")));
         for (size_t i = 0; i < COUNT_OF(keys); i++)
-            assert_int_equal(span_compare(batch_result().key, spans[field.is_descending ? 6 - i : i]), 0);
+            assert_int_equal(
+                span_compare(batch_result().key, spans[field.is_descending ? 6 - i : i]), 0);
         assert_int_equal(span_compare(batch_result().key, spans[3]), 0);
     }
     finish();
@@ -124,7 +129,8 @@ TEST(the_longest_keys_and_data_fit_and_longer_ones_are_refused)
     start(16000);
     random_fill(&test_random, data, sizeof data);
     for (enum organization kind = ORGANIZATION_KEYED; kind <= ORGANIZATION_LIST; kind++) {
-        define("/f", &(struct record_definition){kind, .field_count = 1, .fields = {{.type = FIELD_BYTES}}});
+        define("/f", &(struct record_definition){kind, .field_count = 1,
+                                                 .fields = {{.type = FIELD_BYTES}}});
         put_le16(key, 256);
         for (key[257] = 1; key[257] < 30; key[257]++)
             ADD(RECORD_INSERT, .key = {key, 258});
@@ -140,7 +146,8 @@ TEST(the_longest_keys_and_data_fit_and_longer_ones_are_refused)
         ADD(RECORD_GET, .key = {key, 258});
         OK(batch_run(me, AT("/f")));
         assert_int_equal(batch_state()->results.action, 1);
-        assert_int_equal(span_compare(batch_result().data, (struct span){data, RECORD_DATA_MAX}), 0);
+        assert_int_equal(span_compare(batch_result().data, (struct span){data, RECORD_DATA_MAX}),
+                         0);
         ADD(RECORD_GET, .key = {key, 258});
         ADD(RECORD_TAKE, .key = {key, 258});
         EXPECT(STATUS_TOO_LARGE, batch_run(me, AT("/f")));
@@ -161,7 +168,8 @@ TEST(malformed_definitions_keys_and_batches_are_refused)
     EXPECT(STATUS_BAD_REQUEST, make_records(me, "/k", ORGANIZATION_KEYED, 0, DUPLICATES_NONE));
     EXPECT(STATUS_BAD_REQUEST, make_records(me, "/k", ORGANIZATION_KEYED, 1, DUPLICATES_FIFO));
     EXPECT(STATUS_BAD_REQUEST, make_records(me, "/k", ORGANIZATION_LIST, 17, DUPLICATES_NONE));
-    define("/k", &(struct record_definition){ORGANIZATION_KEYED, .holds_json = true, .field_count = 1, .fields = {{.type = FIELD_REAL}}});
+    define("/k", &(struct record_definition){ORGANIZATION_KEYED, .holds_json = true,
+                                             .field_count = 1, .fields = {{.type = FIELD_REAL}}});
 
     const struct record_entry bad[] = {
         {RECORD_INSERT, .key = {(const uint8_t *)&nan, 8}, .data = TEXT("{}")},
@@ -179,13 +187,15 @@ TEST(malformed_definitions_keys_and_batches_are_refused)
         batch_add(&bad[i]);
         EXPECT(STATUS_BAD_REQUEST, batch_run(me, AT("/k")));
     }
-    EXPECT(STATUS_BAD_REQUEST, lfs_records(me, AT("/k"), &(struct record_batch){.actions = TEXT("cut")}));
+    EXPECT(STATUS_BAD_REQUEST,
+           lfs_records(me, AT("/k"), &(struct record_batch){.actions = TEXT("cut")}));
     finish();
 }
 
 static uint64_t load_ascending(uint8_t fill)
 {
-    define("/k", &(struct record_definition){ORGANIZATION_KEYED, .fill = fill, .field_count = 1, .fields = {{.type = FIELD_INTEGER}}});
+    define("/k", &(struct record_definition){ORGANIZATION_KEYED, .fill = fill, .field_count = 1,
+                                             .fields = {{.type = FIELD_INTEGER}}});
     for (int64_t i = 0; i < 5000; i++)
         ADD(RECORD_INSERT, .key = integer_key(i), .data = TEXT("twenty-five bytes of data"));
     OK(batch_run(me, AT("/k")));
@@ -274,7 +284,8 @@ static void count_or_append(struct worker *worker)
         OK(lfs_lock(session, where.file, 1 + worker->number, LFS_WAIT_MS_MAX));
         ADD(RECORD_GET, .number = 1);
         OK(batch_run(session, &where));
-        ADD(RECORD_UPDATE, .number = 1, .data = integer_key((int64_t)get_le64(batch_result().data.data) + 1));
+        ADD(RECORD_UPDATE, .number = 1,
+            .data = integer_key((int64_t)get_le64(batch_result().data.data) + 1));
         OK(batch_run(session, &where));
         OK(lfs_unlock(session, &where, 0));
     }
@@ -426,5 +437,72 @@ TEST(daughters_that_arrive_apart_are_stored_together)
         assert_int_equal(batch_result().number, 30 + 60 * i);
     /* In order of arrival each would have a page of its own, besides those of the links. */
     assert_in_range(records_info("/d")->reads, 1, record_size == 640 ? 39 : 14);
+    finish();
+}
+
+TEST(a_draft_is_no_way_round_a_chain_or_a_revocation)
+{
+    uint32_t draft;
+
+    start(4000);
+    struct lfs_session *two = new_user("two");
+
+    OK(make_records(me, "/m", ORGANIZATION_KEYED, 1, DUPLICATES_NONE));
+    OK(make_records(me, "/d", ORGANIZATION_LIST, 1, DUPLICATES_NONE));
+    OK(lfs_define_group(me, "g", "/m", "/d", 0));
+    load("/m", "a");
+    ADD(RECORD_INSERT, .key = text_key("x"), .data = TEXT("inserted"));
+    ADD(RECORD_STORE, .key = text_key("y"), .data = TEXT("stored"));
+    ADD(RECORD_AT_FIRST, .key = text_key("a"), .count = 1);
+    ADD(RECORD_CONNECT, .number = 0);
+    ADD(RECORD_WALK, .count = 2);
+    assert_run(me, "/d", "#1 #2 #2 stored end ");
+
+    OK(grant(me, "/m", "two", ACCESS_BOTH));
+    OK(lfs_link(two, "op", "/m", "/m", ACCESS_NONE));
+    OK(lfs_open_draft(two, AT("/m"), &(struct lfs_replacement){.copies = true}, &draft));
+    ADD(RECORD_DELETE, .key = text_key("a"));
+    EXPECT(STATUS_CHAINED, batch_run(two, ON(draft)));
+    OK(grant(me, "/m", "two", ACCESS_WRITE));
+    ADD(RECORD_FROM, .count = 1);
+    EXPECT(STATUS_DENIED, batch_run(two, ON(draft)));
+    lfs_logout(two);
+    finish();
+}
+
+static void lock_change_or_detach(struct worker *worker)
+{
+    struct lfs_session *session = login(&worker->task, NULL);
+    const struct lfs_where where = {"/q", .wait_ms = LFS_WAIT_MS_MAX};
+    uint32_t file;
+
+    for (int round = 0; round < 150; round++) {
+        if (worker->number == 0 && lfs_detach(session, "b") == STATUS_OK)
+            OK(lfs_attach(session, serving.locations[1], NULL));
+        if (worker->number == 1 && lfs_open(session, &where, ACCESS_BOTH, &file) == STATUS_OK) {
+            OK(lfs_lock(session, file, 1, LFS_WAIT_MS_MAX));
+            OK(lfs_sync(lfs, &worker->task));
+            OK(close_file(session, file));
+        }
+        if (worker->number > 1) {
+            ADD(RECORD_INSERT, .count = 0);
+
+            const enum status status = batch_run(session, &where);
+
+            REQUIRE(status == STATUS_OK || status == STATUS_OFFLINE);
+        }
+    }
+    batch_end();
+    lfs_logout(session);
+}
+
+TEST(detaching_never_waits_for_a_concurrent_writer_in_the_queue)
+{
+    format_volume("a", 2000);
+    format_volume("b", 4000);
+    use_volumes("ab");
+    open_store();
+    OK(make_records(me, "/q", ORGANIZATION_LIST, 0, DUPLICATES_NONE));
+    run_workers(4, lock_change_or_detach);
     finish();
 }

@@ -120,7 +120,8 @@ static void delete_row(size_t file, struct row *row)
 
     for (size_t group = 0; group < GROUPS; group++) {
         unlink_row(row, group);
-        for (struct row *daughter; groups[group].mother == file && (daughter = ranked(group, row->number, 1));)
+        for (struct row *daughter;
+             groups[group].mother == file && (daughter = ranked(group, row->number, 1));)
             delete_row(groups[group].daughter, daughter);
     }
     memmove(row, row + 1, (size_t)(table->rows + --table->count - row) * sizeof *row);
@@ -142,7 +143,8 @@ static struct spot choose_spot(size_t file)
 
     add_naming(code, named, number, groups[spot.group].number);
     if (row && code > RECORD_AT_LAST)
-        return (struct spot){spot.group, row->mothers[spot.group], row->ranks[spot.group] + (code == RECORD_AT_AFTER)};
+        return (struct spot){spot.group, row->mothers[spot.group],
+                             row->ranks[spot.group] + (code == RECORD_AT_AFTER)};
     spot.mother = row ? number : 0;
     for (spot.rank = 1; row && code == RECORD_AT_LAST && ranked(spot.group, number, spot.rank);)
         spot.rank++;
@@ -172,7 +174,8 @@ static enum status insert(size_t file)
     struct row row = {.key = 1 + (int64_t)below(file == 2 ? 20 * KEYS : KEYS)};
 
     draw_contents(&row);
-    ADD(RECORD_INSERT, .flags = chained ? RECORD_IN_CHAIN : 0, .key = integer_key(row.key), .data = data_of(&row));
+    ADD(RECORD_INSERT, .flags = chained ? RECORD_IN_CHAIN : 0, .key = integer_key(row.key),
+        .data = data_of(&row));
     if (chained && spot.mother == 0)
         return STATUS_NOT_FOUND;
     if (file != 1 && has_key(table, row.key, NULL))
@@ -197,7 +200,8 @@ static enum status update(size_t file)
 
     draw_contents(&changed);
     changed.key = file == 0 ? (int64_t)number : 1 + (int64_t)below(KEYS);
-    ADD(RECORD_UPDATE, .number = file == 0 ? 0 : number, .key = integer_key(changed.key), .data = data_of(&changed));
+    ADD(RECORD_UPDATE, .number = file == 0 ? 0 : number, .key = integer_key(changed.key),
+        .data = data_of(&changed));
     if (!row)
         return STATUS_NOT_FOUND;
     if (file == 2 && has_key(&tables[file], changed.key, row))
@@ -220,7 +224,9 @@ static enum status delete_one(size_t file)
 static enum status rechain(size_t file)
 {
     const struct spot spot = choose_spot(file);
-    const enum record_action code = below(12) == 0 ? RECORD_CLEAR : below(4) == 0 ? RECORD_DISCONNECT : RECORD_CONNECT;
+    const enum record_action code = below(12) == 0  ? RECORD_CLEAR
+                                    : below(4) == 0 ? RECORD_DISCONNECT
+                                                    : RECORD_CONNECT;
     const uint64_t number = pick(file);
     struct row *row = row_numbered(&tables[file], number);
 
@@ -277,7 +283,8 @@ static int in_key_order(const void *left, const void *right)
     const struct row *a = left;
     const struct row *b = right;
 
-    return a->key != b->key ? (a->key > b->key) - (a->key < b->key) : (a->number < b->number) - (a->number > b->number);
+    return a->key != b->key ? (a->key > b->key) - (a->key < b->key)
+                            : (a->number < b->number) - (a->number > b->number);
 }
 
 static void compare_scans(size_t file)
@@ -338,9 +345,11 @@ TEST(random_batches_on_chained_files_match_a_model)
     for (size_t file = 0; file < FILES; file++) {
         const struct record_definition definition = {
             file == 0 ? ORGANIZATION_KEYED : ORGANIZATION_LIST,
-            file == 1 ? DUPLICATES_LIFO : DUPLICATES_NONE, .field_count = 1, .fields = {{.type = FIELD_INTEGER}}};
+            file == 1 ? DUPLICATES_LIFO : DUPLICATES_NONE, .field_count = 1,
+            .fields = {{.type = FIELD_INTEGER}}};
 
-        OK(lfs_create(me, paths[file], &(struct lfs_template){FILE_REGULAR, .records = &definition}, false));
+        OK(lfs_create(me, paths[file], &(struct lfs_template){FILE_REGULAR, .records = &definition},
+                      false));
     }
     for (size_t group = 0; group < GROUPS; group++)
         OK(lfs_define_group(me, (char[]){(char)('a' + group), 0}, paths[groups[group].mother],
@@ -355,6 +364,7 @@ TEST(random_batches_on_chained_files_match_a_model)
             reorganize(paths[below(FILES)], (uint8_t)(50 + below(51)));
         if (round % 500 == 0) {
             finish();
+            serving.core = round == 500 ? 16 * MIB : CORE_MIN; /* the larger has mapped frames */
             open_store();
         }
     }

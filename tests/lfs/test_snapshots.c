@@ -370,3 +370,22 @@ TEST(restoring_brings_back_contents_attributes_and_numbers)
     assert_string_equal(batch_words(), "two #3 ");
     finish();
 }
+
+TEST(a_volume_that_missed_a_snapshot_survives_a_crash_while_it_catches_up)
+{
+    format_volume("a", 2000);
+    format_volume("b", 2000);
+    use_volumes("ab");
+    open_store();
+    OK(put_seeded(me, "b", "/f", 1, 9000));
+    OK(snapshot(SNAPSHOT_CREATE, "first"));
+    OK(lfs_delete(me, "/f"));
+    OK(lfs_detach(me, "b"));
+    OK(snapshot(SNAPSHOT_CREATE, "missed"));
+    stop();
+    for (uint64_t flushes = 0; faults_arm(FAULT_FLUSH, flushes, true), try_open() != STATUS_OK;
+         flushes++)
+        EXPECT(STATUS_IO, test_task.explained);
+    faults_disarm();
+    finish();
+}
