@@ -110,6 +110,7 @@ include tests/crash/crash.mk
 include tests/fuzz/fuzz.mk
 -include tests/system/system.mk
 include tests/mount/mount.mk
+include tests/bench/bench.mk
 
 .PHONY: test
 test: all test-layers test-crash test-fuzz test-system
