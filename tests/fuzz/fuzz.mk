@@ -2,7 +2,7 @@
 # `make fuzz-NAME` runs it under libFuzzer for FUZZ_SECONDS, and `make fuzz` runs them all.
 # `make test-fuzz` replays those inputs and a few seeded variations, and needs no clang.
 
-FUZZERS := volume batch
+FUZZERS := volume batch wire shell
 FUZZ_SECONDS ?= 600
 FUZZ_FLAGS := $(ASAN_FLAGS) -fsanitize=fuzzer-no-link
 
@@ -17,6 +17,14 @@ batch_FUZZED := $(RIG_SOURCES)
 batch_FUZZ_LIBS := $(LAYER_LIBS)
 batch_FUZZ_SIZE := 1024
 batch_FUZZ_RUNS := 1000
+wire_FUZZED := $(sort $(RIG_SOURCES) $(filter-out proto/server/main.c,$(PENTAD_SOURCES)))
+wire_FUZZ_LIBS := $(addprefix -Xlinker --wrap=,lfs_attach mount_start request_check) $(PENTAD_LIBS)
+wire_FUZZ_SIZE := 2048
+wire_FUZZ_RUNS := 100
+shell_FUZZED := proto/cli/split.c proto/term/output.c
+shell_FUZZ_LIBS :=
+shell_FUZZ_SIZE := 512
+shell_FUZZ_RUNS := 20000
 
 $(eval $(call flavour,$(BUILD)/fuzz,$(FUZZ_FLAGS),fuzz))
 $(BUILD)/fuzz/%: CC := clang
