@@ -56,10 +56,15 @@ static void set_timer(uv_async_t *wake)
     uv_timer_start(&committer->timer, queue_commit, COMMIT_DELAY_MS, 0);
 }
 
+static void do_nothing(uv_work_t *work)
+{
+    (void)work;
+}
+
 int committer_start(struct committer *committer, uv_loop_t *loop, struct lfs *lfs)
 {
     committer->lfs = lfs;
-    atomic_init(&committer->is_armed, false);
+    atomic_init(&committer->is_armed, true);
     atomic_init(&committer->is_failing, false);
 
     const int error = uv_async_init(loop, &committer->wake, set_timer);
@@ -67,8 +72,8 @@ int committer_start(struct committer *committer, uv_loop_t *loop, struct lfs *lf
     if (error != 0)
         return error;
     uv_timer_init(loop, &committer->timer);
-    committer_notice(committer);
-    return 0;
+    /* libuv starts its threads at their first work, and aborts if sessions have left no room. */
+    return uv_queue_work(loop, &committer->work, do_nothing, after_commit);
 }
 
 void committer_stop(struct committer *committer)

@@ -4,6 +4,7 @@
 #include "server/server.h"
 #include "wire/address.h"
 
+#include <fcntl.h>
 #include <jansson.h>
 #include <limits.h>
 #include <malloc.h>
@@ -45,12 +46,29 @@ static const char *operator_name(void)
     return name;
 }
 
+/* A new directory's name is not durable until its parent has been flushed. */
+static enum status flush_parent(struct task *task, const char *directory)
+{
+    char path[PATH_MAX + sizeof "/.."];
+
+    snprintf(path, sizeof path, "%s/..", directory);
+
+    const int parent = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    const int error = parent >= 0 && fsync(parent) == 0 ? 0 : errno;
+
+    if (parent >= 0)
+        close(parent);
+    return error == 0 ? STATUS_OK : task_fail_errno(task, error, path, "cannot flush");
+}
+
 /* Makes the directories that lead to `path`. */
 static enum status make_parents(struct task *task, char *path)
 {
     for (char *slash = strchr(path + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
         *slash = '\0';
-        if (mkdir(path, 0700) != 0 && errno != EEXIST)
+        if (mkdir(path, 0700) == 0)
+            TRY(flush_parent(task, path));
+        else if (errno != EEXIST)
             return task_fail_errno(task, errno, path, "cannot make the directory");
         *slash = '/';
     }

@@ -61,8 +61,9 @@ static bool start_worker(struct server *server, int socket)
 static void admit(struct listener *listener, int socket)
 {
     struct server *server = CONTAINER_OF(listener, struct server, listener);
+    const size_t vacant = SERVER_SESSIONS_MAX - server->worker_count;
 
-    if (server->worker_count == SERVER_SESSIONS_MAX)
+    if (vacant == 0 || (vacant <= SERVER_SESSIONS_RESERVED && !session_caller_is_operator(socket)))
         session_refuse(socket, STATUS_LIMIT, "the daemon has all the sessions that it allows");
     else if (!start_worker(server, socket))
         session_refuse(socket, STATUS_LIMIT, "the daemon cannot start another thread");

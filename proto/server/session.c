@@ -19,6 +19,19 @@ _Static_assert(sizeof(gid_t) == sizeof(uint32_t), "SO_PEERGROUPS fills an array 
 
 /* ---- Who is calling ---- */
 
+static bool is_operator(uid_t uid)
+{
+    return uid == 0 || uid == geteuid();
+}
+
+bool session_caller_is_operator(int socket)
+{
+    struct ucred peer;
+    socklen_t size = sizeof peer;
+
+    return getsockopt(socket, SOL_SOCKET, SO_PEERCRED, &peer, &size) == 0 && is_operator(peer.uid);
+}
+
 /* Returns 0 or an errno. The caller frees `*groups` either way. */
 static int read_peer_groups(int socket, uint32_t **groups, size_t *count)
 {
@@ -60,7 +73,7 @@ enum status session_login(struct session *session, const char *as)
         return task_fail_errno(&session->task, errno, "the caller", "cannot identify");
     session->uid = peer.uid;
     session->gid = peer.gid;
-    session->caller_is_operator = peer.uid == 0 || peer.uid == geteuid();
+    session->caller_is_operator = is_operator(peer.uid);
 
     struct lfs_caller caller = {
         .uid = peer.uid,
@@ -168,7 +181,7 @@ static enum status parse_line(struct request *request, struct span line)
 {
     json_error_t error;
 
-    request->members = wire_parse(line, &error);
+    request->members = wire_parse_request(line, &error);
     if (request->members)
         return STATUS_OK;
     /* If a payload follows, a file's contents must not be taken for requests. */
@@ -285,7 +298,7 @@ static void turn_away(struct session *session, enum status status)
     /* What has arrived can still be read, and nothing more is waited for. */
     shutdown(watch.fd, SHUT_RD);
     if (wire_receive_line(&session->channel, &line) == WIRE_OK)
-        request.members = wire_parse(line, &error);
+        request.members = wire_parse_request(line, &error);
     send_reply(&request, status);
     json_decref(request.members);
     session->is_ending = true;

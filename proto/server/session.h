@@ -55,6 +55,9 @@ void service_init_mounts(struct service *service);
 /* Serves a connection until it ends. The caller closes the socket. */
 void session_run(struct service *service, int socket);
 
+/* Whether a connection, which need not have a session yet, is the operator's. */
+bool session_caller_is_operator(int socket);
+
 /* Tells a caller why there will be no session, without waiting for it. */
 void session_refuse(int socket, enum status status, const char *message);
 

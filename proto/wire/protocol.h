@@ -7,6 +7,7 @@
 
 #define WIRE_VERSION     1
 #define WIRE_HEADER_MAX  (64 * KIB) /* a message's line, without its newline */
+#define WIRE_VALUES_MAX  256        /* in a request's line, at all depths */
 #define WIRE_PAYLOAD_MAX (2 * MIB)
 #define WIRE_EXTENTS_MAX 512 /* in one reply */
 

@@ -20,6 +20,33 @@ json_t *wire_parse(struct span line, json_error_t *error)
     return message;
 }
 
+/* No fewer than there are: every value but the outermost follows a comma or an opening bracket. */
+static size_t count_values(struct span line)
+{
+    size_t count = 1;
+    bool is_in_string = false;
+
+    for (size_t at = 0; at < line.size; at++) {
+        const uint8_t byte = line.data[at];
+
+        if (byte == '"')
+            is_in_string = !is_in_string;
+        else if (is_in_string)
+            at += byte == '\\';
+        else
+            count += byte == ',' || byte == '[' || byte == '{';
+    }
+    return count;
+}
+
+json_t *wire_parse_request(struct span line, json_error_t *error)
+{
+    if (line.size < WIRE_VALUES_MAX || count_values(line) <= WIRE_VALUES_MAX)
+        return wire_parse(line, error);
+    snprintf(error->text, sizeof error->text, "it may hold at most %d values", WIRE_VALUES_MAX);
+    return NULL;
+}
+
 enum status wire_payload_size(const json_t *message, size_t *size)
 {
     const json_t *bytes = json_object_get(message, "bytes");

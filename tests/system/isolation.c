@@ -39,17 +39,6 @@ static void start_for_real_users(struct rig *rig, const char *size)
     RUN("./operator user add alice --uid %d; ./operator user add bob --uid %d", ALICE, BOB);
 }
 
-static int talk_as(uid_t uid)
-{
-    assert_int_equal(seteuid(uid), 0);
-
-    const int talk = talk_try_connect(RIG_SOCKET);
-
-    assert_int_equal(seteuid(0), 0);
-    assert_true(talk >= 0);
-    return talk;
-}
-
 SYSTEM_TEST(no_pathname_leads_one_real_user_to_another)
 {
     static const char *const paths[] = {
@@ -91,8 +80,8 @@ SYSTEM_TEST(no_handle_and_no_op_leads_one_real_user_to_another)
 
     start_for_real_users(rig, "64M");
 
-    const int alice = talk_as(ALICE);
-    const int bob = talk_as(BOB);
+    const int alice = talk_open_as(ALICE);
+    const int bob = talk_open_as(BOB);
 
     ASK(alice, "{'op':'put','path':'/secret','bytes':6}\nsecret", "{}");
     ASK(alice, "{'op':'open','path':'/secret','mode':'rw'}", "'file':1");
@@ -111,8 +100,8 @@ SYSTEM_TEST(no_handle_and_no_op_leads_one_real_user_to_another)
     PRINTS("0\n", "./bob who --json | grep -cE 'secret|:%d,' || true", ALICE);
     ASK(alice, "{'op':'close','file':1}", "{}");
     PRINTS("secret", "./operator --as alice cat /secret");
-    close(alice);
-    close(bob);
+    talk_close(alice);
+    talk_close(bob);
 }
 
 /* Alice fills the volume, so whatever records bob gets have held her bytes. */
@@ -145,13 +134,13 @@ SYSTEM_TEST(a_group_is_a_class_of_users_and_a_uid_comes_first)
     FAILS(1, "not a user of this store", "./stranger ls");
     EXPECT(0, "", "uid 0", "./operator user add root");
 
-    const int bob = talk_as(BOB);
+    const int bob = talk_open_as(BOB);
 
     ASK(bob, "{'op':'hello'}", "'user':'bob'");
     RUN("./operator user set bob --uid %d; ./stranger df | grep ^bob", STRANGER);
     assert_hung_up(bob);
     FAILS(1, "not a user of this store", "./bob ls");
-    close(bob);
+    talk_close(bob);
 }
 
 /* Nothing is sent, so a caller with a place is answered only when its wait is over. */
@@ -162,13 +151,13 @@ SYSTEM_TEST(a_stranger_has_few_connections_waiting_at_a_time)
 
     start_for_real_users(rig, "64M");
     for (size_t i = 0; i < COUNT_OF(talks); i++)
-        talks[i] = (struct pollfd){talk_as(STRANGER), POLLIN, 0};
+        talks[i] = (struct pollfd){talk_open_as(STRANGER), POLLIN, 0};
     while ((answered = poll(talks, COUNT_OF(talks), -1)) < (int)COUNT_OF(talks) - 8)
         rig_pause();
     assert_int_equal(answered, COUNT_OF(talks) - 8);
     for (size_t i = 0; i < COUNT_OF(talks); i++) {
         HEAR(talks[i].fd, "'code':'denied'");
-        close(talks[i].fd);
+        talk_close(talks[i].fd);
     }
 }
 

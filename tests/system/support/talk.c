@@ -40,8 +40,18 @@ int talk_try_connect(const char *path)
 
 int talk_open(void)
 {
+    return talk_open_as(geteuid());
+}
+
+int talk_open_as(uid_t uid)
+{
+    const uid_t own = geteuid();
+
+    assert_int_equal(seteuid(uid), 0);
+
     const int talk = talk_try_connect(RIG_SOCKET);
 
+    assert_int_equal(seteuid(own), 0);
     assert_in_range(talk, 0, DESCRIPTORS_MAX - 1);
     is_open[talk] = true;
     return talk;

@@ -12,6 +12,7 @@ int talk_try_connect(const char *path);
 
 /* A socket connected to the rig's daemon. The rig closes it, unless talk_close() has. */
 int talk_open(void);
+int talk_open_as(uid_t uid); /* any uid but one's own needs root */
 void talk_close(int talk);
 void talk_close_all(void);
 
