@@ -2,7 +2,7 @@
 # part of one harness. TESTS=PATTERN picks tests by name.
 
 SYSTEM_SOURCES := $(wildcard tests/system/*.c tests/system/support/*.c) $(LIBRARY_SOURCES) \
-                  proto/cli/split.c proto/term/output.c tests/support/export.c
+                  proto/cli/split.c proto/term/output.c tests/support/export.c tests/support/random.c
 
 $(BUILD)/asan/bin/test-system: $(call objects,$(BUILD)/asan,$(SYSTEM_SOURCES))
 $(BUILD)/asan/bin/test-system: LIBS := -lcmocka $(LIBRARY_LIBS) -pthread
@@ -21,3 +21,8 @@ $(SYSTEM_RUNS): test-system-%: $(SYSTEM_PROGRAMS)
 
 test-system-tsan: $(SYSTEM_PROGRAMS) $(BUILD)/tsan/bin/pentad
 	@$(SYSTEM_HARNESS) $(BUILD) tsan '*concurrent*' 1 1
+
+.PHONY: soak-daemon
+soak: soak-daemon
+soak-daemon: $(SYSTEM_PROGRAMS)
+	@KILLS=200 $(SYSTEM_HARNESS) $(BUILD) . 'kills_*' 1 1
