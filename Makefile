@@ -108,6 +108,7 @@ test-ceph: all | $(BUILD)/packages/ceph
 include tests/layers.mk
 include tests/crash/crash.mk
 include tests/fuzz/fuzz.mk
+include tests/coverage.mk
 -include tests/system/system.mk
 include tests/mount/mount.mk
 include tests/bench/bench.mk
