@@ -37,7 +37,7 @@ PENTAD_SOURCES := $(wildcard proto/server/*.c proto/mount/*.c proto/wire/*.c pro
                   $(lfs_SOURCES)
 PENTAD_LIBS := -luv -ljansson -lfuse3 $(LAYER_LIBS)
 
-C_FILES := $(shell find $(LAYERS) include proto tests -name '*.[ch]')
+C_FILES := $(shell find $(LAYERS) examples include proto tests -name '*.[ch]')
 SCRIPTS := $(wildcard .ci/*) $(shell find tests -name '*.sh')
 
 # $(call objects,DIRECTORY,SOURCES)

@@ -326,6 +326,7 @@ struct lfs_replacement {
     /* Leave a file that has other hard links as it is, and give this name a new file. */
     bool unshare;
     bool unlinks;       /* likewise if the name is a link */
+    bool is_new;        /* the name must be free, also when a draft is closed */
     const char *volume; /* as in a template; a file that is there already must be on it */
 
     /*

@@ -168,6 +168,13 @@ enum penta_mode {
 /* The mode as the protocol spells it: "none", "r", "w" or "rw". Static. */
 const char *penta_mode_name(enum penta_mode mode);
 
+/* What a regular file holds. */
+enum penta_organization {
+    PENTA_DIRECT = 0, /* bytes; also stands for any other type of file */
+    PENTA_KEYED = 1,  /* records, by key */
+    PENTA_LIST = 2    /* records, by number and perhaps by key too */
+};
+
 /* Since 1970, UTC. */
 struct penta_time {
     int64_t seconds;
@@ -223,6 +230,7 @@ struct penta_info {
     enum penta_mode link; /* what the link was made for; PENTA_NO_ACCESS if the name is no link */
     enum penta_mode allowed; /* what the session may do through this name now */
     char owner[PENTA_USER_NAME_MAX + 1];
+    enum penta_organization organization; /* the `size` of a record file is that of its pages */
 };
 
 /* Which file a call is about. Make one with the functions below; it will not grow. */
@@ -337,7 +345,7 @@ enum penta_status penta_open(struct penta *session, const char *path, enum penta
  * Opens a draft: an empty file that penta_close() puts at `path` in one step. A regular file that
  * is there keeps its identity; anything else but a directory is replaced. If the daemon has failed
  * a change to the draft, closing it fails and leaves `path` as it was. Flags: PENTA_NO_FOLLOW,
- * PENTA_UNSHARE.
+ * PENTA_UNSHARE, PENTA_NO_REPLACE.
  */
 enum penta_status penta_open_draft(struct penta *session, const char *path,
                                    const struct penta_attributes *attributes, uint32_t flags,
@@ -372,6 +380,366 @@ struct penta_extent {
  */
 enum penta_status penta_extents(struct penta *session, struct penta_where where, uint64_t offset,
                                 struct penta_extent *extents, size_t capacity, size_t *count);
+
+/* ---- Record files. docs/records.md tells of them. They are opened as other files are. ---- */
+
+#define PENTA_FIELDS_MAX     16
+#define PENTA_KEY_MAX        304 /* as it is built; the daemon takes 288 as it is stored */
+#define PENTA_RECORD_MAX     2093056
+#define PENTA_NOTE_MAX       262144
+#define PENTA_GROUP_NAME_MAX 31
+
+enum penta_field_type {
+    PENTA_FIELD_TEXT = 0, /* any bytes but NUL */
+    PENTA_FIELD_BYTES = 1,
+    PENTA_FIELD_INTEGER = 2,
+    PENTA_FIELD_REAL = 3 /* but no NaN */
+};
+
+/* A part of a record key. It will not grow. */
+struct penta_field {
+    enum penta_field_type type;
+    bool is_descending;
+};
+
+/* In what order the records of a list file that have one key are retrieved. */
+enum penta_duplicates {
+    PENTA_NO_DUPLICATES = 0,
+    PENTA_FIFO = 1,
+    PENTA_LIFO = 2
+};
+
+enum penta_definition_option {
+    PENTA_HOLDS_JSON = 1 << 0 /* each record must be one line, from '{' to '}' */
+};
+
+/* A member that is added later will be read only if an option names it. */
+struct penta_definition {
+    uint32_t options;                     /* a set of enum penta_definition_option */
+    enum penta_organization organization; /* PENTA_KEYED, which needs a field, or PENTA_LIST */
+    enum penta_duplicates duplicates;
+    uint32_t fill; /* how full, from 10 to 100 percent, an ascending load leaves pages; 0: 100 */
+    uint32_t field_count;
+    struct penta_field fields[PENTA_FIELDS_MAX];
+};
+
+/* Makes an empty record file. Flags: PENTA_REPLACE. */
+enum penta_status penta_records_create(struct penta *session, const char *path,
+                                       const struct penta_definition *definition,
+                                       const struct penta_attributes *attributes, uint32_t flags);
+
+/*
+ * As penta_open_draft(), for a load that is all or nothing however long it is. The draft is an
+ * empty record file or, if `definition` is NULL, a copy of the one at `path` with its numbers and
+ * chains. A record file that is there is locked meanwhile.
+ */
+enum penta_status penta_records_draft(struct penta *session, const char *path,
+                                      const struct penta_definition *definition,
+                                      const struct penta_attributes *attributes, uint32_t flags,
+                                      uint32_t *file);
+
+/* Compacts a file, and keeps its numbers and chains. A `fill` that is not 0 becomes the file's. */
+enum penta_status penta_records_reorganize(struct penta *session, const char *path, uint32_t fill);
+
+/* Bytes that someone else owns. It will not grow. */
+struct penta_bytes {
+    const void *data;
+    size_t size;
+};
+
+/* What is known of a record file. Without the right to read, its first three counts are 0. */
+struct penta_records {
+    const struct penta_definition *definition;
+    uint64_t records;
+    uint64_t bytes;       /* in their data */
+    uint64_t last_number; /* given out by a list file */
+    uint64_t reads;       /* physical records, since the daemon last brought the file into core */
+    uint64_t writes;
+    uint32_t levels; /* of its tree */
+    bool is_locked;
+    struct penta_bytes note;
+};
+
+/* A chain group, as one of its two files has it. */
+struct penta_group {
+    const char *name;
+    uint32_t number; /* in this file; chains are reached through the daughter file, by its number */
+    bool is_mother;  /* this file is */
+    struct penta_identity partner;
+    const struct penta_definition *mother;
+};
+
+/* The result does not depend on the session. See penta_records_free(). */
+enum penta_status penta_records_info(struct penta *session, struct penta_where where,
+                                     struct penta_records **records);
+
+/* The group at `index`, from 0; NULL past the last. */
+const struct penta_group *penta_records_group(const struct penta_records *records, size_t index);
+
+void penta_records_free(struct penta_records *records);
+
+/*
+ * Locks a record file that is open for writing, until it is unlocked or the handle is closed.
+ * Meanwhile only this session changes it, and those that have set the same `combination`, which is
+ * from 1 to INT64_MAX. Other writers and lockers wait their turn. Readers go on, and are told.
+ */
+enum penta_status penta_lock(struct penta *session, uint32_t file, uint64_t combination);
+
+/* Ends the session's own lock; or, if a combination has been set, the lock that has it. */
+enum penta_status penta_unlock(struct penta *session, struct penta_where where);
+
+/* Sets what later calls offer to another session's lock. 0, as at first, is none. */
+void penta_set_combination(struct penta *session, uint64_t combination);
+
+/* The owner of both joins a record file to a list file, in a chain group called `name`. */
+enum penta_status penta_chain_define(struct penta *session, const char *name, const char *mother,
+                                     const char *daughter);
+
+/* Ends a group, by either of its files. Their records stay. */
+enum penta_status penta_chain_drop(struct penta *session, const char *name, const char *path);
+
+/* ---- Record keys ---- */
+
+/* Set `size` to 0, and add the fields in order. A key that is too long is refused when used. */
+struct penta_key {
+    size_t size;
+    uint8_t bytes[PENTA_KEY_MAX + 8];
+};
+
+void penta_key_add_text(struct penta_key *key, const char *text);
+void penta_key_add_bytes(struct penta_key *key, const void *bytes, size_t size); /* or text */
+void penta_key_add_integer(struct penta_key *key, int64_t value);
+void penta_key_add_real(struct penta_key *key, double value);
+
+static inline struct penta_bytes penta_key_bytes(const struct penta_key *key)
+{
+    const struct penta_bytes bytes = {key->bytes, key->size};
+
+    return bytes;
+}
+
+/* Each takes the first field off `*key`, or returns false. Text is bytes: no NUL ends it. */
+bool penta_key_take_bytes(struct penta_bytes *key, struct penta_bytes *value);
+bool penta_key_take_integer(struct penta_bytes *key, int64_t *value);
+bool penta_key_take_real(struct penta_bytes *key, double *value);
+
+/*
+ * A record: the one with `number` if that is not 0, else with `key`; of duplicates, the first.
+ * Where it only bounds a search, a key may lack its later fields. It will not grow.
+ */
+struct penta_which {
+    struct penta_bytes key;
+    uint64_t number;
+};
+
+static inline struct penta_which penta_by_key(const struct penta_key *key)
+{
+    const struct penta_which which = {{key->bytes, key->size}, 0};
+
+    return which;
+}
+
+static inline struct penta_which penta_by_number(uint64_t number)
+{
+    const struct penta_which which = {{NULL, 0}, number};
+
+    return which;
+}
+
+/* ---- Batches of actions on a record file ---- */
+
+enum penta_verb {
+    PENTA_GET = 1,
+    /*
+     * Scans give up to `count` records, and then PENTA_END if they have run out. They start at
+     * `which` (empty: at the end), and stop at the key in `data`, if there is one; in order of
+     * arrival, at the number there, which is written as a key of one integer.
+     */
+    PENTA_FROM = 2,
+    PENTA_AFTER = 3,
+    PENTA_DOWN_FROM = 4,
+    PENTA_BEFORE = 5,
+
+    /* These set the batch's place in a chain of the group numbered `count`, and have no result. */
+    PENTA_AT_FIRST = 16, /* of the mother `which` */
+    PENTA_AT_LAST = 17,
+    PENTA_AT_AFTER = 18, /* the daughter `which.number` */
+    PENTA_AT_BEFORE = 19,
+    PENTA_WALK = 20, /* scans from the place: onward from FIRST and AFTER, else back */
+    PENTA_HEAD = 21, /* gives the mother, in group `count`, of the daughter `which.number` */
+
+    /* The rest change the file. */
+    PENTA_INSERT = 32,
+    PENTA_UPDATE = 33, /* with a number, a key is the record's new one */
+    PENTA_STORE = 34,  /* inserts or updates, by key */
+    PENTA_DELETE = 35,
+    PENTA_TAKE = 36,       /* gives a record and deletes it; if `which` is empty, the first */
+    PENTA_CONNECT = 37,    /* puts `which.number` (0: the record last inserted) at the place */
+    PENTA_DISCONNECT = 38, /* takes `which.number` out of its chain in group `count` */
+    PENTA_CLEAR = 39,      /* deletes the daughters of the place's chain; `number` counts them */
+    PENTA_NOTE = 40        /* keeps `data` with the file, for its clients' own use */
+};
+
+enum penta_action_flag {
+    PENTA_BY_ARRIVAL = 1 << 0, /* a list file that has keys is scanned or taken from by number */
+    PENTA_PART = 1 << 1,       /* give only the first `size` bytes of the data */
+    PENTA_OPTIONAL = 1 << 2,   /* a missing record or a duplicate is a result, not a failure */
+    PENTA_QUIET = 1 << 3,      /* a change that is made has no result */
+    PENTA_IN_CHAIN = 1 << 4    /* an insert goes to the place, and is stored near its sisters */
+};
+
+/* It will not grow. */
+struct penta_action {
+    enum penta_verb verb;
+    uint32_t flags; /* a set of enum penta_action_flag */
+    struct penta_which which;
+    struct penta_bytes data;
+    uint32_t count;
+    uint32_t size;
+};
+
+enum penta_outcome {
+    PENTA_FOUND = 0,   /* or done */
+    PENTA_NEAREST = 1, /* the key is not there; this is the record beyond it */
+    PENTA_ABSENT = 2,
+    PENTA_END = 3,
+    PENTA_DUPLICATE = 4 /* or connected already */
+};
+
+struct penta_result {
+    enum penta_outcome outcome;
+    enum penta_verb verb;
+    size_t action;            /* its index in the batch */
+    struct penta_which which; /* of a change, only the number */
+    struct penta_bytes data;
+    size_t size;    /* of the whole data */
+    bool has_more;  /* the next record in this order has the same key */
+    bool is_locked; /* the file was */
+};
+
+/* Actions and then their results. It keeps its memory, so use it again. */
+struct penta_batch;
+
+/* NULL if there is no memory. See penta_batch_free(). */
+struct penta_batch *penta_batch_new(void);
+void penta_batch_free(struct penta_batch *batch);
+
+/* Forgets the actions and the results. */
+void penta_batch_clear(struct penta_batch *batch);
+
+/*
+ * Copies an action into the batch. PENTA_LIMIT: the batch has no room for it within
+ * PENTA_TRANSFER_MAX. PENTA_TOO_LARGE: no batch has. This sets no message.
+ */
+enum penta_status penta_batch_add(struct penta_batch *batch, const struct penta_action *action);
+
+/*
+ * Runs the actions in order, with `room` bytes for results (0: 32 KiB; at most PENTA_TRANSFER_MAX).
+ * A result takes 24 bytes, its key and its data. A batch that changes the file does so whole or not
+ * at all. One that only reads stops early, perhaps within a scan, if room runs out after a result.
+ * Otherwise too little room is PENTA_TOO_LARGE. A queued batch must be left alone until collected.
+ */
+enum penta_status penta_batch_run(struct penta *session, struct penta_where where,
+                                  struct penta_batch *batch, size_t room);
+
+/* How many actions the last run finished. If it failed at an action, that one's index. */
+size_t penta_batch_finished(const struct penta_batch *batch);
+
+/*
+ * The next result of the last run; NULL past the last. It lasts until the next call on the batch,
+ * and the bytes that it points to until the batch is run again or freed.
+ */
+const struct penta_result *penta_batch_next(struct penta_batch *batch);
+
+/*
+ * Has `hook` (NULL: none) called for each result of the session's batches and cursors, as it
+ * arrives. It must not use the session.
+ */
+void penta_set_hook(struct penta *session,
+                    void (*hook)(void *context, const struct penta_result *result), void *context);
+
+/*
+ * Spells a whole record as its line of the JSON Lines export, with a newline and no NUL. Returns
+ * the line's length; if that is more than `size`, only that much was written.
+ */
+size_t penta_result_json(const struct penta_definition *definition,
+                         const struct penta_result *result, char *json, size_t size);
+
+/* ---- Cursors: one record at a time ---- */
+
+/*
+ * A place in a record file, which others' changes do not disturb. It moves to each record that it
+ * reads or inserts. If that is deleted, it stands where the record was. Its calls always wait for
+ * their replies. A record that is missing or a duplicate is an outcome of PENTA_OK, not a failure.
+ */
+struct penta_cursor;
+
+/* NULL if there is no memory. Flags: PENTA_BY_ARRIVAL. See penta_cursor_free(). */
+struct penta_cursor *penta_cursor_new(struct penta *session, uint32_t file, uint32_t flags);
+void penta_cursor_free(struct penta_cursor *cursor);
+
+/* Of the latest call that succeeded. It lasts until the next, to which its parts may be passed. */
+const struct penta_result *penta_cursor_result(const struct penta_cursor *cursor);
+
+/* The record on which it stands; empty after a reset. It lasts as the result does. */
+struct penta_which penta_cursor_which(const struct penta_cursor *cursor);
+
+/* Has later calls, but for a take, give only the first `size` bytes of data. SIZE_MAX: all. */
+void penta_cursor_set_part(struct penta_cursor *cursor, size_t size);
+
+/* As it was at first: the next record is the first, and the previous one the last. */
+void penta_cursor_reset(struct penta_cursor *cursor);
+
+/* By key: FOUND, NEAREST or END. By number, or by key in order of arrival: FOUND or ABSENT. */
+enum penta_status penta_cursor_read(struct penta_cursor *cursor, struct penta_which which);
+
+/* The same, without the data. */
+enum penta_status penta_cursor_point(struct penta_cursor *cursor, struct penta_which which);
+
+/* FOUND or END. */
+enum penta_status penta_cursor_next(struct penta_cursor *cursor);
+enum penta_status penta_cursor_previous(struct penta_cursor *cursor);
+
+/* FOUND, with the number that a list file gave, or DUPLICATE. `key` is NULL if the file has none.
+ */
+enum penta_status penta_cursor_insert(struct penta_cursor *cursor, const struct penta_key *key,
+                                      const void *data, size_t size);
+
+/* FOUND or ABSENT; or DUPLICATE, if `which` has a number and the key of another record. */
+enum penta_status penta_cursor_rewrite(struct penta_cursor *cursor, struct penta_which which,
+                                       const void *data, size_t size);
+
+/* FOUND or ABSENT. The record's chains go with it. */
+enum penta_status penta_cursor_delete(struct penta_cursor *cursor, struct penta_which which);
+
+/* The same, and it gives the record. If `which` is empty: the first record, or END. */
+enum penta_status penta_cursor_take(struct penta_cursor *cursor, struct penta_which which);
+
+/* A place in a chain, for a cursor in the daughter file. It will not grow. */
+struct penta_place {
+    uint32_t group;
+    enum penta_verb at; /* from PENTA_AT_FIRST to PENTA_AT_BEFORE */
+    struct penta_which which;
+};
+
+/* Reads the daughter at the place. FOUND, END, or ABSENT if there is no such place. */
+enum penta_status penta_chain_read(struct penta_cursor *cursor, struct penta_place place);
+
+/* As penta_cursor_insert(); or ABSENT. */
+enum penta_status penta_chain_insert(struct penta_cursor *cursor, struct penta_place place,
+                                     const struct penta_key *key, const void *data, size_t size);
+
+/* FOUND, ABSENT, or DUPLICATE if the daughter is in a chain of the group already. */
+enum penta_status penta_chain_connect(struct penta_cursor *cursor, struct penta_place place,
+                                      uint64_t daughter);
+
+/* These three: FOUND or ABSENT. The first gives the mother, and does not move the cursor. */
+enum penta_status penta_chain_head(struct penta_cursor *cursor, uint32_t group, uint64_t daughter);
+enum penta_status penta_chain_disconnect(struct penta_cursor *cursor, uint32_t group,
+                                         uint64_t daughter);
+
+/* Deletes all the daughters of the place's chain. The result's number counts them. */
+enum penta_status penta_chain_delete(struct penta_cursor *cursor, struct penta_place place);
 
 /* ---- Sharing. Only regular files are shared, and only their owners protect them. ---- */
 

@@ -35,6 +35,8 @@ static enum status claim_destination(struct lfs_session *session, const char *pa
                    &to->directory));
     if (entry->type == FILE_DIRECTORY)
         return STATUS_IS_DIRECTORY;
+    if (replacement->is_new && entry->type != FILE_FREE)
+        return STATUS_EXISTS;
     if (to->place.wants_directory)
         return TASK_FAIL(session->task, STATUS_NOT_FOUND, "no such directory");
     if (entry->type != FILE_REGULAR || (replacement->unlinks && entry->link != ACCESS_NONE))

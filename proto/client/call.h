@@ -39,9 +39,12 @@ struct call {
         struct penta_page **page;
         struct penta_listing **listing;
         struct penta_report **report;
+        struct penta_records **records;
+        struct penta_batch *batch;
     } out;
-    size_t capacity; /* of `out` */
-    size_t *count;   /* how much of it was filled */
+    size_t capacity;       /* of `out` */
+    size_t *count;         /* how much of it was filled */
+    size_t *failed_action; /* of a batch: set by an error */
     /* Once it has been answered: */
     enum penta_status status;
     char *message; /* owned; NULL for the status's own */
@@ -60,6 +63,9 @@ struct connection {
     uint64_t answered;
     uint64_t issued;
     uint32_t wait_ms;
+    uint64_t combination;
+    void (*hook)(void *context, const struct penta_result *result);
+    void *hook_context;
     const char *fault; /* why there is no connection; NULL while there is one */
     char user[PENTA_NAME_MAX + 1];
     struct call ring[CLIENT_RING_SIZE];
@@ -91,6 +97,15 @@ void client_put_wait(struct request *request);
 void client_put_offset(struct request *request, const char *member, uint64_t offset);
 void client_put_attributes(struct request *request, const struct penta_attributes *attributes);
 void client_put_flags(struct request *request, uint32_t flags, uint32_t allowed);
+
+/* ---- Parts that record files share with others (names.c, contents.c, records.c) ---- */
+
+struct request client_begin_create(struct penta *session, const char *path, enum penta_type type,
+                                   const struct penta_attributes *attributes, uint32_t flags);
+struct request client_begin_draft(struct penta *session, const char *path,
+                                  const struct penta_attributes *attributes, uint32_t flags);
+enum penta_status client_submit_open(struct request *request, uint32_t *file);
+void client_put_combination(struct request *request, uint64_t combination);
 
 /* ---- Sending it and receiving the reply (pipeline.c) ---- */
 

@@ -5,7 +5,7 @@ _Static_assert((int)PENTA_READ == ACCESS_READ && (int)PENTA_WRITE == ACCESS_WRIT
                    (int)PENTA_READ_WRITE == ACCESS_BOTH,
                "a mode indexes wire_access_modes");
 
-#define DRAFT_FLAGS (PENTA_NO_FOLLOW | PENTA_UNSHARE)
+#define DRAFT_FLAGS (PENTA_NO_FOLLOW | PENTA_UNSHARE | PENTA_NO_REPLACE)
 
 static void put_transfer_size(struct request *request, const char *member, size_t size)
 {
@@ -30,6 +30,11 @@ static enum penta_status decode_handle(const struct call *call, struct reply *re
     return PENTA_OK;
 }
 
+enum penta_status client_submit_open(struct request *request, uint32_t *file)
+{
+    return client_submit(request, &(struct call){decode_handle, .out.file = file});
+}
+
 static struct request begin_open(struct penta *session, const char *path, enum penta_mode mode)
 {
     struct request request = client_begin(session, "open");
@@ -48,19 +53,27 @@ enum penta_status penta_open(struct penta *session, const char *path, enum penta
     struct request request = begin_open(session, path, mode);
 
     client_put_flags(&request, flags, PENTA_NO_FOLLOW);
-    return client_submit(&request, &(struct call){decode_handle, .out.file = file});
+    return client_submit_open(&request, file);
 }
 
-enum penta_status penta_open_draft(struct penta *session, const char *path,
-                                   const struct penta_attributes *attributes, uint32_t flags,
-                                   uint32_t *file)
+struct request client_begin_draft(struct penta *session, const char *path,
+                                  const struct penta_attributes *attributes, uint32_t flags)
 {
     struct request request = begin_open(session, path, PENTA_WRITE);
 
     wire_put_flag(&request.line, "draft", true);
     client_put_attributes(&request, attributes);
     client_put_flags(&request, flags, DRAFT_FLAGS);
-    return client_submit(&request, &(struct call){decode_handle, .out.file = file});
+    return request;
+}
+
+enum penta_status penta_open_draft(struct penta *session, const char *path,
+                                   const struct penta_attributes *attributes, uint32_t flags,
+                                   uint32_t *file)
+{
+    struct request request = client_begin_draft(session, path, attributes, flags);
+
+    return client_submit_open(&request, file);
 }
 
 enum penta_status penta_close(struct penta *session, uint32_t file, uint32_t flags)

@@ -21,6 +21,7 @@ const char *penta_type_name(enum penta_type type)
 static void read_info(json_t *object, struct penta_info *info)
 {
     const int type = wire_find_word(wire_file_types, wire_text(object, "type"));
+    const int organization = wire_find_word(wire_organizations, wire_text(object, "organization"));
 
     *info = (struct penta_info){
         .identity.key = wire_number(object, "key"),
@@ -41,6 +42,9 @@ static void read_info(json_t *object, struct penta_info *info)
         .btime = client_read_time(object, "btime"),
         .link = client_read_access(object, "link"),
         .allowed = client_read_access(object, "allowed"),
+        .organization = type == FILE_REGULAR && organization > 0
+                            ? (enum penta_organization)organization
+                            : PENTA_DIRECT,
     };
     if (wire_decode_name(object, "owner") == STATUS_OK)
         snprintf(info->owner, sizeof info->owner, "%s", wire_text(object, "owner"));

@@ -1,7 +1,7 @@
 /* The calls that make, move and remove names. */
 #include "client/call.h"
 
-static struct request begin_create(struct penta *session, const char *path, enum penta_type type,
+struct request client_begin_create(struct penta *session, const char *path, enum penta_type type,
                                    const struct penta_attributes *attributes, uint32_t flags)
 {
     struct request request = client_begin(session, "create");
@@ -16,7 +16,7 @@ static struct request begin_create(struct penta *session, const char *path, enum
 enum penta_status penta_create(struct penta *session, const char *path, enum penta_type type,
                                const struct penta_attributes *attributes, uint32_t flags)
 {
-    struct request request = begin_create(session, path, type, attributes, flags);
+    struct request request = client_begin_create(session, path, type, attributes, flags);
 
     return client_submit(&request, NULL);
 }
@@ -25,7 +25,7 @@ enum penta_status penta_create_device(struct penta *session, const char *path, e
                                       uint64_t device, const struct penta_attributes *attributes,
                                       uint32_t flags)
 {
-    struct request request = begin_create(session, path, type, attributes, flags);
+    struct request request = client_begin_create(session, path, type, attributes, flags);
 
     wire_put_number(&request.line, "device", device);
     return client_submit(&request, NULL);
@@ -34,7 +34,8 @@ enum penta_status penta_create_device(struct penta *session, const char *path, e
 enum penta_status penta_symlink(struct penta *session, const char *target, const char *path,
                                 const struct penta_attributes *attributes, uint32_t flags)
 {
-    struct request request = begin_create(session, path, PENTA_TYPE_SYMLINK, attributes, flags);
+    struct request request =
+        client_begin_create(session, path, PENTA_TYPE_SYMLINK, attributes, flags);
 
     client_put_path(&request, "target", target);
     return client_submit(&request, NULL);

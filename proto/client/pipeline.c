@@ -75,6 +75,8 @@ static bool settle(struct call *call, struct reply *reply)
     if (!reply->members || wire_payload_size(reply->members, &reply->payload_size) != STATUS_OK)
         return false;
     call->status = client_read_error(reply->members, &message);
+    if (call->status != PENTA_OK && call->failed_action)
+        *call->failed_action = wire_number(reply->members, "action");
     if (call->status == PENTA_OK && call->decode)
         call->status = call->decode(call, reply);
     if (call->status == PENTA_DISCONNECTED)

@@ -23,6 +23,8 @@ struct request {
     uint32_t wait_ms;
     struct wire_writer reply; /* an open object, for the op to add members to */
     struct span reply_payload;
+    bool has_action; /* an error tells how far the batch got */
+    uint32_t action;
 };
 
 enum member_type {
@@ -30,6 +32,7 @@ enum member_type {
     MEMBER_NUMBER, /* a whole number from `least` to `most` */
     MEMBER_NAME,   /* of at most `most` bytes */
     MEMBER_WORD,   /* one of `words` */
+    MEMBER_WORDS,  /* an array of up to `most` of them */
     MEMBER_TIME,
     MEMBER_OBJECT, /* with `members` */
 };
@@ -64,6 +67,7 @@ extern const struct op ops_names[];
 extern const struct op ops_info[];
 extern const struct op ops_contents[];
 extern const struct op ops_mount[];
+extern const struct op ops_records[];
 extern const struct op ops_sharing[];
 extern const struct op ops_users[];
 extern const struct op ops_volumes[];
@@ -74,6 +78,7 @@ extern const struct member members_path[];  /* "path" */
 extern const struct member members_where[]; /* "path" or "file", "follow", "wait"; comes first */
 extern const struct member members_attributes[]; /* "attributes" */
 extern const struct member members_volume[];     /* "volume" */
+extern const struct member members_definition[]; /* those of "records" */
 
 /* Finds the request's op, checks the request and runs it. */
 enum status op_dispatch(struct request *request);
@@ -100,6 +105,10 @@ int request_word(const struct request *request, const char *member, const char *
 
 struct file_attributes request_attributes(const struct request *request);
 struct lfs_where request_where(const struct request *request);
+
+/* Fills `definition` from "records" and returns it; NULL if that is absent. */
+const struct record_definition *request_definition(const struct request *request,
+                                                   struct record_definition *definition);
 
 /* Gives the reply a payload, which must last until the reply has been sent. */
 void request_reply_with(struct request *request, struct span payload);

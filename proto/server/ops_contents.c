@@ -5,25 +5,40 @@ static struct lfs_replacement read_replacement(const struct request *request)
 {
     return (struct lfs_replacement){.attributes = request_attributes(request),
                                     .unshare = request_flag(request, "unshare", false),
+                                    .is_new = !request_flag(request, "replace", true),
                                     .volume = request_name(request, "volume")};
+}
+
+static enum status check_open(struct request *request, bool is_draft, enum access mode)
+{
+    static const char *const of_drafts[] = {"attributes", "unshare", "replace",
+                                            "volume",     "records", "copy"};
+
+    if (is_draft && mode == ACCESS_READ)
+        return REQUEST_REFUSE(request, "a draft needs a \"mode\" that writes");
+    for (size_t i = 0; i < COUNT_OF(of_drafts) && !is_draft; i++) {
+        if (request_has(request, of_drafts[i]))
+            return REQUEST_REFUSE(request, "only a draft takes \"%s\"", of_drafts[i]);
+    }
+    if (request_has(request, "records") && request_has(request, "copy"))
+        return REQUEST_REFUSE(request, "give \"records\" or \"copy\", not both");
+    return STATUS_OK;
 }
 
 static enum status op_open(struct request *request)
 {
     struct session *session = request->session;
     const struct lfs_where where = request_where(request);
-    const struct lfs_replacement replacement = read_replacement(request);
+    struct lfs_replacement replacement = read_replacement(request);
     const enum access mode =
         (enum access)request_word(request, "mode", wire_access_modes, ACCESS_READ);
     const bool is_draft = request_flag(request, "draft", false);
+    struct record_definition definition;
     uint32_t file;
 
-    if (is_draft && mode == ACCESS_READ)
-        return REQUEST_REFUSE(request, "a draft needs a \"mode\" that writes");
-    if (!is_draft && (request_has(request, "attributes") || request_has(request, "unshare") ||
-                      replacement.volume))
-        return REQUEST_REFUSE(request,
-                              "only a draft takes \"attributes\", \"unshare\" or \"volume\"");
+    TRY(check_open(request, is_draft, mode));
+    replacement.records = request_definition(request, &definition);
+    replacement.copies = request_flag(request, "copy", false);
     TRY(is_draft ? lfs_open_draft(session->user, &where, &replacement, &file)
                  : lfs_open(session->user, &where, mode, &file));
     assert(file <= LFS_HANDLES_MAX);
@@ -125,12 +140,15 @@ static const struct member destination[] = {
     {"follow", MEMBER_FLAG, .is_required = OPTIONAL},
     {"wait", MEMBER_NUMBER, OPTIONAL, .most = LFS_WAIT_MS_MAX},
     {"unshare", MEMBER_FLAG, .is_required = OPTIONAL},
+    {"replace", MEMBER_FLAG, .is_required = OPTIONAL},
     {0},
 };
 
 static const struct member open_members[] = {
     {"mode", MEMBER_WORD, REQUIRED, .words = wire_access_modes},
     {"draft", MEMBER_FLAG, .is_required = OPTIONAL},
+    {"records", MEMBER_OBJECT, OPTIONAL, .members = members_definition},
+    {"copy", MEMBER_FLAG, .is_required = OPTIONAL},
     {0},
 };
 

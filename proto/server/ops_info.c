@@ -33,7 +33,7 @@ static void put_info(struct wire_writer *writer, const struct lfs_info *info, co
     wire_put_attributes(writer, &attributes);
     wire_put_time(writer, "ctime", file->ctime);
     wire_put_time(writer, "btime", file->btime);
-    if (file->organization == ORGANIZATION_KEYED)
+    if (file->type == FILE_DIRECTORY)
         wire_put_number(writer, "entries", file->entries);
     if (file->type == FILE_CHARACTER || file->type == FILE_BLOCK)
         wire_put_number(writer, "device", file->device);

@@ -3,14 +3,18 @@
 
 static enum status op_create(struct request *request)
 {
+    struct record_definition definition;
     const struct lfs_template template = {
         .type = (enum file_type)request_word(request, "type", wire_file_types, FILE_REGULAR),
         .attributes = request_attributes(request),
         .target = request_name(request, "target"),
         .device = request_number(request, "device", 0),
         .volume = request_name(request, "volume"),
+        .records = request_definition(request, &definition),
     };
 
+    if (template.records && template.type != FILE_REGULAR)
+        return REQUEST_REFUSE(request, "only a regular file takes \"records\"");
     if ((template.type == FILE_SYMLINK) != (template.target != NULL))
         return REQUEST_REFUSE(request, "a symlink needs a \"target\", and no other type takes one");
     if (request_has(request, "device") && template.type != FILE_CHARACTER &&
@@ -49,6 +53,7 @@ static const struct member create_members[] = {
     {"type", MEMBER_WORD, OPTIONAL, .words = wire_file_types},
     {"target", MEMBER_NAME, OPTIONAL, .most = LFS_PATH_MAX},
     {"device", MEMBER_NUMBER, OPTIONAL, .most = INT64_MAX},
+    {"records", MEMBER_OBJECT, OPTIONAL, .members = members_definition},
     {"replace", MEMBER_FLAG, .is_required = OPTIONAL},
     {0},
 };

@@ -65,6 +65,17 @@ static enum status check_word(struct request *request, const json_t *value,
     return REQUEST_REFUSE(request, "\"%s\" must be one of%s", member->name, choices);
 }
 
+static enum status check_words(struct request *request, const json_t *value,
+                               const struct member *member)
+{
+    if (!json_is_array(value) || json_array_size(value) > member->most)
+        return REQUEST_REFUSE(request, "\"%s\" must be an array of up to %" PRIu64 " words",
+                              member->name, member->most);
+    for (size_t i = 0; i < json_array_size(value); i++)
+        TRY(check_word(request, json_array_get(value, i), member));
+    return STATUS_OK;
+}
+
 static enum status check_number(struct request *request, const json_t *value,
                                 const struct member *member)
 {
@@ -90,6 +101,8 @@ static enum status check_member(struct request *request, json_t *object, json_t 
         return check_name(request, object, member);
     case MEMBER_WORD:
         return check_word(request, value, member);
+    case MEMBER_WORDS:
+        return check_words(request, value, member);
     case MEMBER_FLAG:
         if (!json_is_boolean(value))
             return REQUEST_REFUSE(request, "\"%s\" must be true or false", member->name);

@@ -164,7 +164,9 @@ static enum status receive_payload(struct request *request)
     if (size <= WIRE_IN_PLACE_MAX) {
         result = wire_receive_in_place(&session->channel, size, &request->payload);
     } else {
-        uint8_t *bytes = session_borrow(session, size);
+        /* A request borrows once, so this takes in the room that it asks for its reply. */
+        const size_t room = MIN_OF(wire_number(request->members, "room"), WIRE_PAYLOAD_MAX);
+        uint8_t *bytes = session_borrow(session, size + room);
 
         loan_set_stalled(&session->loan, true);
         result = wire_receive_into(&session->channel, bytes, size);
@@ -238,6 +240,8 @@ static void begin_error_reply(struct request *request, enum status status)
              subject ? ": " : "", task_cause(&request->session->task, status));
     begin_reply(request);
     wire_put_error(&request->reply, status_code(status), message);
+    if (request->has_action)
+        wire_put_number(&request->reply, "action", request->action);
 }
 
 static void send_reply(struct request *request, enum status status)

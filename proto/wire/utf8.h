@@ -2,9 +2,12 @@
 #ifndef WIRE_UTF8_H
 #define WIRE_UTF8_H
 
-#include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
+#include "base/bytes.h"
+
+static inline bool utf8_continues(uint8_t byte)
+{
+    return (byte & 0xc0) == 0x80;
+}
 
 /*
  * Decodes the character at the start of a NUL-terminated text and returns its length. Returns 0 for
@@ -25,7 +28,7 @@ static inline size_t utf8_decode(const char *text, uint32_t *character)
     uint32_t value = bytes[0] & (0x7fU >> length);
 
     for (size_t i = 1; i < length; i++) {
-        if ((bytes[i] & 0xc0) != 0x80)
+        if (!utf8_continues(bytes[i]))
             return 0;
         value = value << 6 | (bytes[i] & 0x3fU);
     }
@@ -33,6 +36,26 @@ static inline size_t utf8_decode(const char *text, uint32_t *character)
         return 0;
     *character = value;
     return length;
+}
+
+/* As utf8_decode(), for a span that is not empty. */
+static inline size_t utf8_decode_span(struct span text, uint32_t *character)
+{
+    uint8_t first[5] = {0};
+
+    span_copy(first, (struct span){text.data, MIN_OF(text.size, sizeof first - 1)});
+    return utf8_decode((const char *)first, character);
+}
+
+/* How many bytes at the start of `text` are well-formed. */
+static inline size_t utf8_valid_size(struct span text)
+{
+    uint32_t character;
+    size_t size = 0;
+
+    for (size_t length = 1; size < text.size && length > 0; size += length)
+        length = text.data[size] < 0x80 ? 1 : utf8_decode_span(span_after(text, size), &character);
+    return size;
 }
 
 static inline bool utf8_is_valid(const char *text)

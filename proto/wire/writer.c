@@ -108,14 +108,14 @@ void wire_put_time(struct wire_writer *writer, const char *member, struct timesp
 }
 
 /* Appends the character at the start of `text`, and returns how many bytes it took there. */
-static size_t append_character(struct wire_writer *writer, const char *text)
+static size_t append_character(struct wire_writer *writer, struct span text)
 {
     uint32_t character;
-    const size_t length = utf8_decode(text, &character);
+    const size_t length = utf8_decode_span(text, &character);
 
     if (length == 0) {
         append_text(writer, "\\\\x");
-        append_hex(writer, (uint8_t)text[0]);
+        append_hex(writer, text.data[0]);
         return 1;
     }
     if (utf8_is_control(character)) {
@@ -126,25 +126,45 @@ static size_t append_character(struct wire_writer *writer, const char *text)
     }
     if (character == '"' || character == '\\')
         append_text(writer, "\\");
-    append(writer, text, length);
+    wire_append(writer, (struct span){text.data, length});
     return length;
+}
+
+void wire_append(struct wire_writer *writer, struct span json)
+{
+    append(writer, (const char *)json.data, json.size);
+}
+
+static bool is_plain(uint8_t byte)
+{
+    return byte >= ' ' && byte <= '~' && byte != '"' && byte != '\\';
+}
+
+void wire_append_escaped(struct wire_writer *writer, struct span text)
+{
+    while (text.size > 0) {
+        size_t plain = 0;
+
+        while (plain < text.size && is_plain(text.data[plain]))
+            plain++;
+        wire_append(writer, (struct span){text.data, plain});
+        text = span_after(text, plain);
+        if (text.size > 0)
+            text = span_after(text, append_character(writer, text));
+    }
+}
+
+void wire_append_hex(struct wire_writer *writer, struct span bytes)
+{
+    for (size_t i = 0; i < bytes.size; i++)
+        append_hex(writer, bytes.data[i]);
 }
 
 void wire_put_text(struct wire_writer *writer, const char *member, const char *text)
 {
     begin_value(writer, member);
     append_text(writer, "\"");
-    while (*text != '\0') {
-        size_t plain = 0;
-
-        while (text[plain] >= ' ' && text[plain] <= '~' && text[plain] != '"' &&
-               text[plain] != '\\')
-            plain++;
-        append(writer, text, plain);
-        text += plain;
-        if (*text != '\0')
-            text += append_character(writer, text);
-    }
+    wire_append_escaped(writer, span_of_text(text));
     append_text(writer, "\"");
 }
 
@@ -157,8 +177,7 @@ void wire_put_name(struct wire_writer *writer, const char *member, const char *n
     wire_begin_object(writer, member);
     begin_value(writer, "hex");
     append_text(writer, "\"");
-    for (; *name != '\0'; name++)
-        append_hex(writer, (uint8_t)*name);
+    wire_append_hex(writer, span_of_text(name));
     append_text(writer, "\"");
     wire_end_object(writer);
 }

@@ -54,4 +54,12 @@ void wire_put_attributes(struct wire_writer *writer, const struct file_attribute
 /* The member "error". */
 void wire_put_error(struct wire_writer *writer, const char *code, const char *message);
 
+/* ---- The parts of a value, with no comma and no quotes ---- */
+
+#define WIRE_ESCAPE_MAX 6 /* bytes in which one is spelled */
+
+void wire_append(struct wire_writer *writer, struct span json);
+void wire_append_escaped(struct wire_writer *writer, struct span text);
+void wire_append_hex(struct wire_writer *writer, struct span bytes);
+
 #endif

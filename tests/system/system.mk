@@ -7,11 +7,14 @@ SYSTEM_SOURCES := $(wildcard tests/system/*.c tests/system/support/*.c) $(LIBRAR
 $(BUILD)/asan/bin/test-system: $(call objects,$(BUILD)/asan,$(SYSTEM_SOURCES))
 $(BUILD)/asan/bin/test-system: LIBS := -lcmocka $(LIBRARY_LIBS) -pthread
 
+$(BUILD)/asan/bin/example-parts: $(call objects,$(BUILD)/asan,examples/parts.c $(LIBRARY_SOURCES))
+$(BUILD)/asan/bin/example-parts: LIBS := $(LIBRARY_LIBS)
+
 # The tests are dealt out into shares, which make runs side by side.
 SYSTEM_SHARES := $(if $(TESTS),1,1 2)
 SYSTEM_RUNS := $(addprefix test-system-,$(SYSTEM_SHARES))
 SYSTEM_HARNESS := $(BUILD)/asan/bin/test-system
-SYSTEM_PROGRAMS := all $(SYSTEM_HARNESS) $(BUILD)/asan/bin/pentad $(BUILD)/asan/bin/penta
+SYSTEM_PROGRAMS := all $(SYSTEM_HARNESS) $(addprefix $(BUILD)/asan/bin/,pentad penta example-parts)
 
 .PHONY: test-system test-system-tsan $(SYSTEM_RUNS)
 test-system: $(SYSTEM_RUNS) $(if $(TESTS),,test-system-tsan)
