@@ -1,4 +1,4 @@
-# Pentad beside its peers, and at ten times the size. docs/speed.md has the method and the variables.
+# Pentad beside its peers, and at ten times the size. docs/speed.md has the method and variables.
 
 BENCH_SHARED := tests/bench/driver.c $(LIBRARY_SOURCES)
 BENCH_ENGINES := $(call objects,$(BUILD),$(wildcard tests/bench/engine_*.c))

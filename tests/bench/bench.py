@@ -66,7 +66,8 @@ def run(options: argparse.Namespace, output: Path) -> None:
     if options.perf:
         options.perf.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix="pentad-bench-", dir=options.scratch) as scratch:
-        rig = Rig(options.build.resolve() / "bin", Path(scratch).resolve(), options.perf, options.show)
+        rig = Rig(options.build.resolve() / "bin", Path(scratch).resolve(), options.perf,
+                  options.show)
         expect(tables.host_type(rig) not in ("tmpfs", "ramfs"),
                f"{options.scratch}: it is in memory, where a sync costs nothing; set SCRATCH")
         files = (run_speed if options.what == "speed" else run_growth)(rig, options)

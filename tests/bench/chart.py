@@ -5,7 +5,7 @@ from html import escape
 
 from tables import Comparison, Result
 
-WIDTH = 880
+WIDTH = 900
 PEER_X = 360  # where the peers' names end
 LEFT, RIGHT = 375, 780  # of the axis
 TOP = 92
@@ -16,7 +16,8 @@ COLOURS = {"met": "#1f6fb5", "missed": "#d9730d", "": "#b4bcc6"}
 
 
 def text(x: float, y: float, words: str, anchor: str = "start", colour: str = INK) -> str:
-    return f'<text x="{x:.1f}" y="{y}" text-anchor="{anchor}" fill="{colour}">{escape(words)}</text>'
+    return (f'<text x="{x:.1f}" y="{y}" text-anchor="{anchor}" fill="{colour}">'
+            f"{escape(words)}</text>")
 
 
 def box(x: float, y: float, width: float, height: float, colour: str) -> str:
@@ -58,8 +59,8 @@ def bar(axis: Axis, y: int, comparison: Comparison, ratio: float) -> list[str]:
     start, stop = sorted((axis.x(1), axis.x(ratio)))
     parts = [text(PEER_X, y + 12, comparison.peer, "end", FAINT),
              box(start, y + 3, max(stop - start, 1), 11, COLOURS[comparison.verdict]),
-             text(RIGHT + 46, y + 12, comparison.times, "end"),
-             text(RIGHT + 52, y + 12, comparison.verdict, colour=COLOURS[comparison.verdict])]
+             text(RIGHT + 52, y + 12, comparison.times, "end"),
+             text(RIGHT + 58, y + 12, comparison.verdict, colour=COLOURS[comparison.verdict])]
     if comparison.target is not None:
         parts.append(target_mark(axis.x(comparison.target), y + 8.5))
     return parts
@@ -73,7 +74,8 @@ def draw(results: list[Result]) -> str:
     for result in results:
         bars = [(each, each.ratio) for each in result.comparisons if each.ratio is not None]
         if bars:
-            parts += [box(16, y - GAP / 2, WIDTH - 32, 0.5, RULE), text(16, y + 12, result.row.title)]
+            parts += [box(16, y - GAP / 2, WIDTH - 32, 0.5, RULE),
+                      text(16, y + 12, result.row.title)]
             for index, (comparison, ratio) in enumerate(bars):
                 parts += bar(axis, y + index * LINE, comparison, ratio)
             y += len(bars) * LINE + GAP

@@ -4,6 +4,9 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+/* Small enough to lie in its descriptor: with a record each, a million would not fit in core. */
+#define FILE_SIZE 64
+
 #define DIRECTORY_FILES 1000
 #define CALLS_AHEAD     512
 #define PATH_SIZE       48
@@ -11,8 +14,8 @@
 struct store {
     struct penta *session;
     struct penta *pipeline;
-    struct {
-        uint8_t bytes[DATA_SIZE + 1];
+    struct read {
+        uint8_t bytes[FILE_SIZE + 1];
         size_t size;
     } reads[CALLS_AHEAD];
 };
@@ -53,11 +56,20 @@ static void insert(struct store *store, uint64_t first, uint64_t count)
         make_path(number, path);
         make_data(number, data);
         check_penta(store->session,
-                    penta_put(store->pipeline, path, data, DATA_SIZE, NULL, PENTA_NO_SYNC));
+                    penta_put(store->pipeline, path, data, FILE_SIZE, NULL, PENTA_NO_SYNC));
         collect_down_to(store, CALLS_AHEAD);
     }
     check_penta(store->session, penta_sync(store->pipeline));
     collect_down_to(store, 0);
+}
+
+static void check_read(const struct read *read, uint64_t number)
+{
+    uint8_t data[DATA_SIZE];
+
+    make_data(number, data);
+    if (read->size != FILE_SIZE || memcmp(read->bytes, data, FILE_SIZE) != 0)
+        die("file %" PRIu64 " has the wrong contents", number);
 }
 
 static void get(struct store *store, uint64_t held, uint64_t count)
@@ -66,15 +78,14 @@ static void get(struct store *store, uint64_t held, uint64_t count)
 
     for (uint64_t queued = 0, taken = 0; taken < count; taken++) {
         for (; queued < count && queued < taken + CALLS_AHEAD; queued++) {
+            struct read *read = &store->reads[queued % CALLS_AHEAD];
+
             make_path(chosen(queued, held), path);
-            check_penta(store->session,
-                        penta_read(store->pipeline, penta_at(path), 0,
-                                   store->reads[queued % CALLS_AHEAD].bytes, DATA_SIZE + 1,
-                                   &store->reads[queued % CALLS_AHEAD].size));
+            check_penta(store->session, penta_read(store->pipeline, penta_at(path), 0, read->bytes,
+                                                   sizeof read->bytes, &read->size));
         }
         check_penta(store->session, penta_collect(store->session));
-        check_data(chosen(taken, held), (struct span){store->reads[taken % CALLS_AHEAD].bytes,
-                                                      store->reads[taken % CALLS_AHEAD].size});
+        check_read(&store->reads[taken % CALLS_AHEAD], chosen(taken, held));
     }
 }
 

@@ -73,7 +73,8 @@ class Store:
     def do(self, phase: str, count: int) -> float:
         """Gives the microseconds per operation."""
         _, seconds = self.trial.drive(f"{self.trial.subject}-{phase}-{count}", "bench-records",
-                                      self.engine, self.daemon.socket, self.held, f"{phase}={count}")
+                                      self.engine, self.daemon.socket, self.held,
+                                      f"{phase}={count}")
         self.held += 0 if phase == "get" else count
         return seconds * 1e6
 
@@ -120,6 +121,8 @@ def scale(store: Store, count: int, runs: int) -> Iterator[Figure]:
     yield Figure("insert, in core", store.do("insert", count), "µs", SLOWLY)
     store.do("get", GETS)
     yield Figure("get, in core", median(lambda: store.do("get", GETS)), "µs", SLOWLY)
+    yield Figure("records read per get, in core",
+                 store.per_operation("records_read", "get", GETS // 10), "", NOTHING)
     yield Figure("open the store, cold", median(store.open_cold, OPENINGS * runs), "ms", SAME)
     yield Figure("records read to open it", store.daemon.count("records_read"), "", None)
     store.do("get", GETS)

@@ -20,8 +20,8 @@ struct run {
 
 static const struct engine *find_engine(const char *name)
 {
-    const struct engine *const engines[] = {&files_engine, &sqlite_engine, &lmdb_engine,
-                                            &redis_engine, NULL};
+    const struct engine *const engines[] = {&pentad_engine, &files_engine, &sqlite_engine,
+                                            &lmdb_engine,   &redis_engine, NULL};
 
     for (size_t i = 0; engines[i] != NULL; i++)
         if (strcmp(engines[i]->name, name) == 0)

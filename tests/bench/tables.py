@@ -96,8 +96,9 @@ def growth_table(pair: growth.Pair, figures: list[tuple[growth.Figure, growth.Fi
         limit = first.limit
         verdict = [limit.text, "met" if limit.holds(first.value, second.value) else "missed"] \
             if limit else ["", ""]
-        lines.append([first.title, amount(first.value, first.unit), amount(second.value, first.unit),
-                      f"{second.value / first.value:.2f}×" if first.value else "", *verdict])
+        ratio = f"{second.value / first.value:.2f}×" if first.value else ""
+        lines.append([first.title, amount(first.value, first.unit),
+                      amount(second.value, second.unit), ratio, *verdict])
     return markdown(lines)
 
 
@@ -125,4 +126,5 @@ def inputs(rig: Rig) -> str:
     tree = f"The tree has {len(entries) + 1:,} entries and {sum(entries) / 1e6:.0f} MB."
     if not Path("/usr/bin/dpkg-query").exists():
         return tree
-    return f"Peers: {', '.join(f'{name} {version(each)}' for name, each in PACKAGES.items())}. {tree}"
+    peers = ", ".join(f"{name} {version(package)}" for name, package in PACKAGES.items())
+    return f"Peers: {peers}. {tree}"
