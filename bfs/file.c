@@ -228,6 +228,14 @@ enum status bfs_find_data(struct bfs_task *task, struct bfs_file *file, uint64_t
     return fosm_find_data(task->fosm, file->contents, offset, data);
 }
 
+enum status bfs_find_piece(struct bfs_task *task, struct bfs_file *file, uint64_t offset,
+                           struct file_piece *piece)
+{
+    TRY(require_direct(task, file));
+    *piece = fosm_find_piece(task->fosm, file->contents, offset);
+    return STATUS_OK;
+}
+
 enum status bfs_write(struct bfs_task *task, struct bfs_file *file, uint64_t offset,
                       struct span bytes)
 {

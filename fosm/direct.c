@@ -103,6 +103,21 @@ enum status fosm_find_data(struct fosm_task *task, struct fosm_file *file, uint6
     return STATUS_OK;
 }
 
+struct file_piece fosm_find_piece(struct fosm_task *task, struct fosm_file *file, uint64_t offset)
+{
+    const uint32_t record_size = file->volume->record_size;
+    struct file_piece piece = {.end = file->state.length};
+
+    if (offset >= piece.end || file_is_inline(&file->state))
+        return piece;
+
+    const uint64_t next = fit_reach(task, file, offset / record_size, &piece.is_hole);
+
+    if (next < divide_up(piece.end, record_size))
+        piece.end = next * record_size;
+    return piece;
+}
+
 /* ---- Writing ---- */
 
 /* Lengthens the file, if it is shorter, moving its bytes out of the descriptor if need be. */

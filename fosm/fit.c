@@ -265,3 +265,21 @@ enum status fit_seek(struct fosm_task *task, struct fosm_file *file, bool data, 
     *index = MIN_OF(*index, end);
     return STATUS_OK;
 }
+
+uint64_t fit_reach(struct fosm_task *task, struct fosm_file *file, uint64_t index, bool *is_hole)
+{
+    struct position at;
+    enum status status;
+
+    disable_enter(&task->fosm->bct.disable);
+    do
+        status = descend(task, file, index, 1, &at);
+    while (status == STATUS_AGAIN);
+    *is_hole =
+        status == STATUS_OK && (at.remaining == 0 || pointer_is_hole(asm_pointer_decode(at.slot)));
+    disable_leave(&task->fosm->bct.disable);
+
+    const uint64_t span = file->volume->spans[at.level];
+
+    return at.remaining == 0 ? UINT64_MAX : index + span - index % span;
+}

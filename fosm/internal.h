@@ -185,6 +185,9 @@ static inline void fit_unpin(struct buffer *buffer)
         bct_unpin(buffer);
 }
 
+/* The first index past the record, the hole or the unreadable section in which `index` lies. */
+uint64_t fit_reach(struct fosm_task *task, struct fosm_file *file, uint64_t index, bool *is_hole);
+
 /* Moves `*index` up to the first that holds data, or is a hole, as asked; at most to `end`. */
 enum status fit_seek(struct fosm_task *task, struct fosm_file *file, bool data, uint64_t end,
                      uint64_t *index);

@@ -221,6 +221,8 @@ enum status bfs_read(struct bfs_task *task, struct bfs_file *file, uint64_t offs
                      size_t size, size_t *done);
 enum status bfs_find_data(struct bfs_task *task, struct bfs_file *file, uint64_t offset,
                           struct extent *data);
+enum status bfs_find_piece(struct bfs_task *task, struct bfs_file *file, uint64_t offset,
+                           struct file_piece *piece);
 enum status bfs_write(struct bfs_task *task, struct bfs_file *file, uint64_t offset,
                       struct span bytes);
 enum status bfs_truncate(struct bfs_task *task, struct bfs_file *file, uint64_t length);

@@ -165,6 +165,9 @@ enum status fosm_punch(struct fosm_task *task, struct fosm_file *file, struct ex
 enum status fosm_find_data(struct fosm_task *task, struct fosm_file *file, uint64_t offset,
                            struct extent *data);
 
+/* The piece that holds `offset`, however damaged the file is. */
+struct file_piece fosm_find_piece(struct fosm_task *task, struct fosm_file *file, uint64_t offset);
+
 /* ---- Tables: direct files that are patched in place. A record of zeros is not stored. ---- */
 
 /*

@@ -462,6 +462,10 @@ struct lfs_salvager {
 enum status lfs_salvage(struct task *task, const struct store_options *options,
                         struct lfs_salvager *salvager);
 
+/* The piece of a file of bytes that holds `offset`, so that a salvage can step over damage. */
+enum status lfs_salvage_piece(struct lfs_session *session, uint64_t node, uint64_t offset,
+                              struct file_piece *piece);
+
 enum status lfs_salvage_records(struct lfs_session *session, uint64_t node,
                                 struct record_salvage *salvage);
 

@@ -80,7 +80,9 @@ enum penta_flag {
     PENTA_EXCHANGE = 1 << 3,   /* swap the two names */
     PENTA_UNSHARE = 1 << 4, /* leave a file that has other hard links; make this name a new one */
     PENTA_NO_SYNC = 1 << 5, /* do not wait until the change is durable */
-    PENTA_DISCARD = 1 << 6  /* drop a draft */
+    PENTA_DISCARD = 1 << 6, /* drop a draft */
+    PENTA_SKIP_DAMAGE = 1 << 7,  /* list on past damaged parts of a directory */
+    PENTA_SKIP_DETACHED = 1 << 8 /* back up without the volumes that are not attached */
 };
 
 /* ---- Sessions ---- */
@@ -237,7 +239,7 @@ struct penta_info {
 struct penta_where {
     const char *path; /* or NULL, for `file` */
     uint32_t file;
-    uint32_t flags; /* PENTA_NO_FOLLOW */
+    uint32_t flags; /* PENTA_NO_FOLLOW; for penta_list(), PENTA_SKIP_DAMAGE too */
 };
 
 /* The file at a pathname, which is held open for the one call. */
@@ -332,6 +334,9 @@ const struct penta_entry *penta_page_entry(const struct penta_page *page, size_t
 
 /* Whether more entries follow. If so, this page is not empty. */
 bool penta_page_has_more(const struct penta_page *page);
+
+/* After PENTA_SKIP_DAMAGE: whether entries in or just after this page could not be read. */
+bool penta_page_has_skipped(const struct penta_page *page);
 
 void penta_page_free(struct penta_page *page);
 
@@ -929,6 +934,7 @@ struct penta_volume {
     const char *owner; /* of a personal volume, unless that user has been removed; else NULL */
     enum penta_device device;
     const char *location; /* from penta_list_volumes(), to the operator; else NULL */
+    uint64_t kept;        /* of `used`: only for snapshots */
 };
 
 /* The daemon as a whole. Counts, here and below, are since it started. */
@@ -1003,6 +1009,85 @@ enum penta_status penta_volume_detach(struct penta *session, const char *name);
 
 /* To `size` bytes; with 0, to the size of its device. */
 enum penta_status penta_volume_grow(struct penta *session, const char *name, uint64_t size);
+
+/* ---- Snapshots. Only the operator makes or deletes them, durably when it is answered. ---- */
+
+#define PENTA_SNAPSHOT_NAME_MAX 63
+
+struct penta_snapshot {
+    const char *name;
+    struct penta_time time;
+    bool is_measured; /* only for the operator */
+    uint64_t holds;   /* bytes that deleting it would free */
+};
+
+enum penta_status penta_snapshot_create(struct penta *session, const char *name);
+enum penta_status penta_snapshot_delete(struct penta *session, const char *name);
+
+/* A row for each snapshot, oldest first. */
+enum penta_status penta_list_snapshots(struct penta *session, const char *cursor,
+                                       struct penta_listing **listing);
+
+const struct penta_snapshot *penta_listing_snapshot(const struct penta_listing *listing,
+                                                    size_t index);
+
+/*
+ * As penta_connect(), for a read-only session in the user's tree as `snapshot` has it (NULL: an
+ * ordinary session). Today's rights decide what it may read.
+ */
+enum penta_status penta_connect_at(struct penta *session, const char *socket, const char *as,
+                                   const char *snapshot);
+
+/*
+ * Makes `to` (NULL: `path`) what the name `path` is in a snapshot: its contents, all at once, then
+ * its attributes and extended attributes; but neither rights, chains nor what a directory holds. A
+ * regular file that is there keeps its identity. No volume can be detached until penta_sync().
+ */
+enum penta_status penta_restore(struct penta *session, const char *snapshot, const char *path,
+                                const char *to);
+
+/* ---- Backup and scrub. For the operator, one at a time. They cannot be pipelined. ---- */
+
+struct penta_fault {
+    const char *subject;  /* "USER:PATH", or one of the store's own structures */
+    const char *user;     /* these two are NULL for the latter */
+    const char *path;     /* it may be longer than PENTA_PATH_MAX */
+    const char *snapshot; /* NULL: the store as it is now */
+    const char *message;
+    const char *json; /* the fault as one object */
+};
+
+struct penta_progress {
+    bool is_finished; /* this is the last, and penta_reply_json() has the reply */
+    uint64_t done;    /* a backup's bytes, or a scrub's records */
+    uint64_t total;   /* in use in the store */
+    /* Of a backup: */
+    bool is_incremental;       /* so `done` will not reach `total` */
+    const char *const *images; /* names in the directory, the system volume's first; then NULL */
+    /* Of a scrub: */
+    uint64_t faults;                 /* so far; at the end, even those that were never told of */
+    const struct penta_fault *fault; /* just found; else NULL */
+};
+
+/* Embed it in the state that `advanced` needs. It will not grow. */
+struct penta_observer {
+    /*
+     * Called up to ten times a second, for each fault and at the finish. `progress` lasts for the
+     * call, which must not use the session. False stops the work by ending the session.
+     */
+    bool (*advanced)(struct penta_observer *observer, const struct penta_progress *progress);
+};
+
+/*
+ * Copies the store as of one commit to VOLUME.img in the local `directory`, or brings an earlier
+ * copy there up to date. The caller makes the files, so the daemon needs no right to them. After a
+ * failure the earlier copy is still usable. `observer` may be NULL. Flags: PENTA_SKIP_DETACHED.
+ */
+enum penta_status penta_backup(struct penta *session, const char *directory, uint32_t flags,
+                               struct penta_observer *observer);
+
+/* Verifies the attached volumes. PENTA_DAMAGED if it finds a fault. `observer` may be NULL. */
+enum penta_status penta_scrub(struct penta *session, struct penta_observer *observer);
 
 /* ---- Tracing. For the operator only, who may be acting as another user. ---- */
 

@@ -210,6 +210,21 @@ enum status lfs_salvage(struct task *task, const struct store_options *options,
     return status;
 }
 
+static enum status find_piece(struct lfs_session *session, uint64_t node, uint64_t offset,
+                              struct file_piece *piece)
+{
+    struct bfs_file *file;
+
+    TRY(where_admit(session, &(struct lfs_where){.node = node}, ACCESS_READ, &file));
+    return bfs_find_piece(session->bfs, file, offset, piece);
+}
+
+enum status lfs_salvage_piece(struct lfs_session *session, uint64_t node, uint64_t offset,
+                              struct file_piece *piece)
+{
+    RETURN_ATTEMPT(session, BFS_TO_READ, 0, find_piece(session, node, offset, piece));
+}
+
 static enum status salvage_records(struct lfs_session *session, uint64_t node,
                                    struct record_salvage *salvage)
 {

@@ -65,6 +65,9 @@ extern const struct cli_command command_mount;
 extern const struct cli_command command_user_remove;
 extern const struct cli_command command_volume_list, command_volume_attach, command_volume_detach;
 extern const struct cli_command command_volume_grow, command_trace;
+extern const struct cli_command command_snapshot_create, command_snapshot_delete;
+extern const struct cli_command command_snapshot_list, command_restore, command_backup,
+    command_scrub;
 
 extern const struct term_program cli_shell_program;
 
@@ -76,8 +79,17 @@ bool cli_parse(const struct cli *cli, char **words, size_t count, struct term_li
                enum term_exit *code);
 enum term_exit cli_perform(struct cli *cli, const struct term_line *line);
 
-/* A new session as the user `as` (may be NULL). Says why if there is none. */
-struct penta *cli_connect(const struct cli *cli, const char *as);
+/* A new session as the user `as`, in a snapshot; either may be NULL. Says why if there is none. */
+struct penta *cli_connect(const struct cli *cli, const char *as, const char *snapshot);
+
+/* Gives the job a session of its own, as the same user. It ends with the command. */
+bool job_change_session(struct job *job, const char *snapshot);
+
+/* A command that has this option and does not change the store is run in that snapshot. */
+#define CLI_OPTION_AT                                                                              \
+    {                                                                                              \
+        "at", 0, "SNAPSHOT", "read your tree as it was in this snapshot"                           \
+    }
 
 /* Reads "r", "w" or "rw". Anything else is PENTA_NO_ACCESS, of which the second complains. */
 enum penta_mode cli_parse_mode(const char *word);
@@ -92,6 +104,9 @@ bool job_fail_local(struct job *job, const char *path, const char *doing);
 
 /* Whether a call of libpenta succeeded. Reports it if not. */
 bool job_check(struct job *job, enum penta_status status);
+
+/* The same, for a call about the store as a whole. */
+bool job_check_managed(struct job *job, enum penta_status status);
 
 /* Takes what a call through `pipeline` returned. Collects older calls once many are pending. */
 void job_queue(struct job *job, enum penta_status status);

@@ -18,7 +18,9 @@
         &command_user_add.syntax, &command_user_list.syntax, &command_user_set.syntax,             \
         &command_user_remove.syntax, &command_volume_list.syntax, &command_volume_attach.syntax,   \
         &command_volume_detach.syntax, &command_volume_grow.syntax, &command_trace.syntax,         \
-        &command_mount.syntax
+        &command_mount.syntax, &command_snapshot_create.syntax, &command_snapshot_delete.syntax,   \
+        &command_snapshot_list.syntax, &command_restore.syntax, &command_backup.syntax,            \
+        &command_scrub.syntax
 
 static const struct term_command *const commands[] = {COMMON_COMMANDS, &command_shell.syntax, NULL};
 
@@ -97,15 +99,30 @@ static enum term_exit read_wait(const struct term_line *line, uint32_t *wait_ms)
     return TERM_DONE;
 }
 
-struct penta *cli_connect(const struct cli *cli, const char *as)
+struct penta *cli_connect(const struct cli *cli, const char *as, const char *snapshot)
 {
     struct penta *session = penta_new();
 
-    if (session && penta_connect(session, cli->socket, as) == PENTA_OK)
+    if (session && penta_connect_at(session, cli->socket, as, snapshot) == PENTA_OK)
         return session;
     term_say("%s", session ? penta_message(session) : "out of memory");
     penta_free(session);
     return NULL;
+}
+
+bool job_change_session(struct job *job, const char *snapshot)
+{
+    const struct cli *cli = job->cli;
+    struct penta *session =
+        cli_connect(cli, cli->is_borrowed ? penta_user(cli->session) : NULL, snapshot);
+
+    if (!session) {
+        job->failures++;
+        return false;
+    }
+    job->session = session;
+    job->pipeline = penta_pipeline(session);
+    return true;
 }
 
 static enum term_exit prepare_session(struct cli *cli, const struct term_line *line)
@@ -119,7 +136,7 @@ static enum term_exit prepare_session(struct cli *cli, const struct term_line *l
         cli->socket = term_value(line, "socket");
         cli->json = term_flag(line, "json");
         cli->wait_ms = wait_ms;
-        cli->session = cli_connect(cli, term_value(line, "as"));
+        cli->session = cli_connect(cli, term_value(line, "as"), NULL);
     }
     if (!cli->session)
         return TERM_FAILED;
@@ -140,6 +157,7 @@ static void make_durable(struct job *job)
 static enum term_exit run_job(struct cli *cli, const struct cli_command *command,
                               const struct term_line *line)
 {
+    const char *snapshot = command->changes_store ? NULL : term_value(line, "at");
     struct job job = {
         .cli = cli,
         .line = line,
@@ -151,10 +169,13 @@ static enum term_exit run_job(struct cli *cli, const struct cli_command *command
 
     tzset();
     term_progress_begin(&job.progress);
-    command->run(&job);
+    if (!snapshot || job_change_session(&job, snapshot))
+        command->run(&job);
     job_settle(&job);
     if (job.changes_store)
         make_durable(&job);
+    if (job.session != cli->session)
+        penta_free(job.session);
     term_progress_clear(&job.progress);
     if (job.json && !job.has_printed)
         printf("{\"files\":%" PRIu64 ",\"directories\":%" PRIu64 ",\"bytes\":%" PRIu64

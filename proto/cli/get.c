@@ -334,6 +334,7 @@ const struct cli_command command_get = {
     .syntax.options =
         (const struct term_option[]){
             {"recursive", 'r', NULL, "copy a directory with all that is in it"},
+            CLI_OPTION_AT,
             {0},
         },
     .run = run_get,
@@ -346,5 +347,6 @@ const struct cli_command command_cat = {
     .syntax.most = TERM_ANY_NUMBER,
     .syntax.summary = "write files to standard output",
     .syntax.example = "cat /notes/todo.txt",
+    .syntax.options = (const struct term_option[]){CLI_OPTION_AT, {0}},
     .run = run_cat,
 };

@@ -52,7 +52,7 @@ static const char *next_step(enum penta_status status)
     case PENTA_OFFLINE:
         return CLI_OFFLINE_HINT;
     case PENTA_DAMAGED:
-        return "; 'pentad check' lists all that is damaged";
+        return "; 'penta scrub' lists all that is damaged";
     default:
         return "";
     }
@@ -69,6 +69,15 @@ bool job_check(struct job *job, enum penta_status status)
         job_fail(job, "%s%s", penta_message(job->session), next_step(status));
     job->cli->is_disconnected |= status == PENTA_DISCONNECTED && job->session == job->cli->session;
     job->is_stopped |= stops_everything(status);
+    return false;
+}
+
+/* The usual advice is about files: to wait for one, to remove some, to attach their volume. */
+bool job_check_managed(struct job *job, enum penta_status status)
+{
+    if (status != PENTA_BUSY && status != PENTA_NO_SPACE && status != PENTA_OFFLINE)
+        return job_check(job, status);
+    job_fail(job, "%s", penta_message(job->session));
     return false;
 }
 

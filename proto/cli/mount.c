@@ -127,8 +127,8 @@ static enum term_exit mount_at(struct mountpoint *point, const struct term_line 
     char options[OPTIONS_MAX + MOUNT_SOURCE_MAX + 64];
 
     read_options(line, options);
-    sprintf(options + strlen(options), "default_permissions,subtype=" MOUNT_SUBTYPE ",fsname=%s",
-            source);
+    sprintf(options + strlen(options), "%sdefault_permissions,subtype=" MOUNT_SUBTYPE ",fsname=%s",
+            term_flag(line, "at") ? "ro," : "", source);
 
     const int fuse = fuse_open_channel(point->path, options);
 
@@ -168,7 +168,9 @@ static void keep(const struct job *job)
     struct mountpoint point;
     const int error = mountpoint_examine(operand, &point);
     struct penta *session =
-        error == 0 ? cli_connect(cli, cli->is_borrowed ? penta_user(job->session) : NULL) : NULL;
+        error == 0 ? cli_connect(cli, cli->is_borrowed ? penta_user(job->session) : NULL,
+                                 term_value(job->line, "at"))
+                   : NULL;
     uint8_t code = TERM_FAILED;
 
     if (error != 0)
@@ -244,11 +246,12 @@ const struct cli_command command_mount = {
     .syntax.details =
         "Returns once it is mounted; 'fusermount3 -u DIR' ends it. The options are ro,\n"
         "rw, allow_other, [no]exec, [no]dev, [no]suid, sync, async, noatime and SELinux's\n"
-        "contexts. Only root can have dev and suid.\n",
+        "contexts. Only root can have dev and suid. With --at it is read-only.\n",
     .syntax.example = "mount ~/store -o noexec",
     .syntax.options =
         (const struct term_option[]){
             {"options", 'o', "OPTIONS", "mount options, with commas between them"},
+            CLI_OPTION_AT,
             {0},
         },
     .check = check_mount,

@@ -93,18 +93,26 @@ static void visit_page(struct walk *walk, const struct penta_page *page,
 bool walk_directory(struct walk *walk)
 {
     struct job *job = walk->job;
+    const struct penta_where where = {walk->path.text, .flags = PENTA_SKIP_DAMAGE};
     char after[PENTA_NAME_MAX + 1] = "";
+    bool has_skipped = false;
 
     for (bool has_more = true; has_more && !job_is_interrupted(job) && !job->is_stopped;) {
         struct penta_page *page;
 
-        if (!job_check(job, penta_list(job->session, penta_at(walk->path.text), after, &page)))
+        if (!job_check(job, penta_list(job->session, where, after, &page)))
             return false;
         visit_page(walk, page, after);
         has_more = penta_page_has_more(page);
+        has_skipped |= penta_page_has_skipped(page);
         penta_page_free(page);
     }
-    return !job->is_stopped;
+    if (has_skipped)
+        job_fail(job,
+                 "%s: damaged: some of its entries cannot be read; 'pentad salvage' can find their "
+                 "files",
+                 walk->path.text);
+    return !job->is_stopped && !has_skipped;
 }
 
 bool walk_check(struct walk *walk, const struct penta_entry *entry)

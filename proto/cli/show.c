@@ -205,6 +205,7 @@ const struct cli_command command_ls = {
         (const struct term_option[]){
             {"long", 'l', NULL, "show each file's mode, link count, size and time"},
             {"recursive", 'R', NULL, "list everything beneath it, by whole pathnames"},
+            CLI_OPTION_AT,
             {0},
         },
     .run = run_ls,
@@ -277,5 +278,6 @@ const struct cli_command command_stat = {
     .syntax.most = 1,
     .syntax.summary = "show all that is known of a file",
     .syntax.example = "stat /notes/todo.txt --json",
+    .syntax.options = (const struct term_option[]){CLI_OPTION_AT, {0}},
     .run = run_stat,
 };

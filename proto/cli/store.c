@@ -53,12 +53,14 @@ static void print_account(const struct penta_account *account)
 static void print_volumes(const struct penta_report *report)
 {
     const struct penta_volume *volume;
+    uint64_t kept = 0;
 
     print_column("VOLUME");
     printf(" %11s %11s %11s %5s %11s\n", "SIZE", "USED", "AVAILABLE", "USE", "FILES");
     for (size_t i = 0; (volume = penta_report_volume(report, i)); i++) {
         const double usable = (double)volume->used + (double)volume->available;
 
+        kept += volume->kept;
         print_column(volume->name);
         if (!volume->is_attached) {
             puts(" (not attached)");
@@ -68,6 +70,8 @@ static void print_volumes(const struct penta_report *report)
                term_format_size(volume->used).text, term_format_size(volume->available).text,
                usable > 0 ? 100 * (double)volume->used / usable : 0, volume->files);
     }
+    if (kept > 0)
+        printf("Of what is used, %s is kept only for snapshots.\n", term_format_size(kept).text);
     if (penta_report_account(report))
         print_account(penta_report_account(report));
 }

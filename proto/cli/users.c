@@ -200,7 +200,7 @@ const struct cli_command command_user_list = {
 static void delete_files_of(struct job *job, const char *name)
 {
     struct penta *own = job->session;
-    struct penta *theirs = cli_connect(job->cli, name);
+    struct penta *theirs = cli_connect(job->cli, name, NULL);
 
     if (!theirs) {
         job->failures++;

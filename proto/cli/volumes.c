@@ -100,22 +100,13 @@ const struct cli_command command_volume_list = {
 
 /* ---- volume attach, detach, grow. The daemon commits each before it answers. ---- */
 
-/* The usual advice is about files: to wait for one, to remove some, to attach their volume. */
-static bool check_managed(struct job *job, enum penta_status status)
-{
-    if (status != PENTA_BUSY && status != PENTA_NO_SPACE && status != PENTA_OFFLINE)
-        return job_check(job, status);
-    job_fail(job, "%s", penta_message(job->session));
-    return false;
-}
-
 static void run_attach(struct job *job)
 {
     char name[PENTA_VOLUME_NAME_MAX + 1];
 
     job->has_printed = true;
-    if (!check_managed(job, penta_volume_attach(job->session, job->line->operands[0],
-                                                term_value(job->line, "owner"), name)))
+    if (!job_check_managed(job, penta_volume_attach(job->session, job->line->operands[0],
+                                                    term_value(job->line, "owner"), name)))
         return;
     if (job->json) {
         puts(penta_reply_json(job->session));
@@ -147,7 +138,7 @@ const struct cli_command command_volume_attach = {
 
 static void run_detach(struct job *job)
 {
-    check_managed(job, penta_volume_detach(job->session, job->line->operands[0]));
+    job_check_managed(job, penta_volume_detach(job->session, job->line->operands[0]));
 }
 
 const struct cli_command command_volume_detach = {
@@ -185,7 +176,7 @@ static void run_grow(struct job *job)
     uint64_t size;
 
     read_size(job->line, &size);
-    check_managed(job, penta_volume_grow(job->session, job->line->operands[0], size));
+    job_check_managed(job, penta_volume_grow(job->session, job->line->operands[0], size));
 }
 
 const struct cli_command command_volume_grow = {

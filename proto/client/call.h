@@ -16,6 +16,7 @@
 
 struct connection;
 struct call;
+struct vigil;
 
 /* A reply that is no error. Its payload is still to be received. */
 struct reply {
@@ -41,6 +42,7 @@ struct call {
         struct penta_report **report;
         struct penta_records **records;
         struct penta_batch *batch;
+        struct vigil *vigil;
     } out;
     size_t capacity;       /* of `out` */
     size_t *count;         /* how much of it was filled */
@@ -112,8 +114,9 @@ void client_put_combination(struct request *request, uint64_t combination);
 /* `call` may be NULL if there are no results. */
 enum penta_status client_submit(struct request *request, const struct call *call);
 
-/* After a call that waited, and that is answered twice: waits for the second reply. */
-enum penta_status client_await_further_reply(struct connection *connection);
+/* After a call that waited, and that is answered more than once: waits for the next reply. */
+enum penta_status client_await_further_reply(struct connection *connection,
+                                             const struct call *call);
 
 /* The channel's way to receive a reply while its output is stuck. */
 bool client_drain(struct wire_channel *channel);

@@ -116,6 +116,7 @@ struct penta_page {
     struct slot *slots;
     size_t count;
     bool has_more;
+    bool has_skipped;
 };
 
 void penta_page_free(struct penta_page *page)
@@ -135,6 +136,11 @@ const struct penta_entry *penta_page_entry(const struct penta_page *page, size_t
 bool penta_page_has_more(const struct penta_page *page)
 {
     return page->has_more;
+}
+
+bool penta_page_has_skipped(const struct penta_page *page)
+{
+    return page->has_skipped;
 }
 
 /* Callers join these names to local paths, and count on their order to come to an end. */
@@ -179,6 +185,7 @@ static enum penta_status fill_page(struct penta_page *page, struct reply *reply)
         return status;
     page->taker.take = add_entry;
     page->has_more = json_is_true(json_object_get(reply->members, "more"));
+    page->has_skipped = json_is_true(json_object_get(reply->members, "skipped"));
     page->slots = calloc(page->rows.count + 1, sizeof *page->slots);
     if (!page->slots)
         return PENTA_NO_MEMORY;
@@ -208,6 +215,8 @@ enum penta_status penta_list(struct penta *session, struct penta_where where, co
 {
     struct request request = client_begin(session, "list");
 
+    client_put_flags(&request, where.flags & PENTA_SKIP_DAMAGE, PENTA_SKIP_DAMAGE);
+    where.flags &= ~(uint32_t)PENTA_SKIP_DAMAGE;
     client_put_where(&request, where);
     if (after)
         client_put_path(&request, "after", after);

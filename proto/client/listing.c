@@ -1,5 +1,4 @@
-/* The listings of shares, users, sessions, volumes and events, which go from page to page by a
- * cursor. */
+/* The listings of shares, users, sessions, volumes, snapshots and events, a page at a time. */
 #include "base/list.h"
 #include "client/rows.h"
 
@@ -12,6 +11,7 @@ enum row_kind {
     ROW_LOGIN,
     ROW_HOLD,
     ROW_VOLUME,
+    ROW_SNAPSHOT,
     ROW_EVENT,
 };
 
@@ -24,6 +24,7 @@ struct row {
         struct penta_login login;
         struct penta_hold hold;
         struct penta_volume volume;
+        struct penta_snapshot snapshot;
         struct {
             struct penta_event event;
             struct penta_move move;
@@ -96,6 +97,18 @@ static bool read_volume(json_t *object, struct row *row)
     row->kind = ROW_VOLUME;
     row->volume = client_read_volume(object);
     return row->volume.name != NULL;
+}
+
+static bool read_snapshot(json_t *object, struct row *row)
+{
+    row->kind = ROW_SNAPSHOT;
+    row->snapshot = (struct penta_snapshot){
+        .name = client_read_name(object, "name", PENTA_SNAPSHOT_NAME_MAX),
+        .time = client_read_time(object, "time"),
+        .is_measured = json_object_get(object, "holds") != NULL,
+        .holds = wire_number(object, "holds"),
+    };
+    return row->snapshot.name != NULL;
 }
 
 static bool read_event(json_t *object, struct row *row)
@@ -201,6 +214,11 @@ static enum penta_status decode_volumes(const struct call *call, struct reply *r
     return decode_listing(call, reply, read_volume);
 }
 
+static enum penta_status decode_snapshots(const struct call *call, struct reply *reply)
+{
+    return decode_listing(call, reply, read_snapshot);
+}
+
 static enum penta_status decode_events(const struct call *call, struct reply *reply)
 {
     return decode_listing(call, reply, read_event);
@@ -256,6 +274,14 @@ enum penta_status penta_list_volumes(struct penta *session, const char *cursor,
     return client_submit(&request, &(struct call){decode_volumes, .out.listing = listing});
 }
 
+enum penta_status penta_list_snapshots(struct penta *session, const char *cursor,
+                                       struct penta_listing **listing)
+{
+    struct request request = begin_listing(session, "snapshot_list", cursor);
+
+    return client_submit(&request, &(struct call){decode_snapshots, .out.listing = listing});
+}
+
 enum penta_status penta_list_trace(struct penta *session, const char *cursor,
                                    struct penta_listing **listing)
 {
@@ -302,6 +328,12 @@ const struct penta_hold *penta_listing_hold(const struct penta_listing *listing,
 const struct penta_volume *penta_listing_volume(const struct penta_listing *listing, size_t index)
 {
     return row_is(listing, index, ROW_VOLUME) ? &listing->slots[index].volume : NULL;
+}
+
+const struct penta_snapshot *penta_listing_snapshot(const struct penta_listing *listing,
+                                                    size_t index)
+{
+    return row_is(listing, index, ROW_SNAPSHOT) ? &listing->slots[index].snapshot : NULL;
 }
 
 const struct penta_event *penta_listing_event(const struct penta_listing *listing, size_t index)

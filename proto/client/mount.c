@@ -1,32 +1,11 @@
 /* Handing a mount to the daemon. */
 #include "client/call.h"
+#include "wire/passing.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <poll.h>
-#include <sys/socket.h>
 #include <unistd.h>
-
-/* If this fails, the end of the output makes the daemon answer. */
-static void send_descriptor(int socket, int descriptor)
-{
-    _Alignas(struct cmsghdr) uint8_t control[CMSG_SPACE(sizeof descriptor)] = {0};
-    char newline = '\n';
-    const struct msghdr message = {
-        .msg_iov = &(struct iovec){&newline, 1},
-        .msg_iovlen = 1,
-        .msg_control = control,
-        .msg_controllen = sizeof control,
-    };
-    struct cmsghdr *header = CMSG_FIRSTHDR(&message);
-
-    header->cmsg_len = CMSG_LEN(sizeof descriptor);
-    header->cmsg_level = SOL_SOCKET;
-    header->cmsg_type = SCM_RIGHTS;
-    memcpy(CMSG_DATA(header), &descriptor, sizeof descriptor);
-    if (TEMP_FAILURE_RETRY(sendmsg(socket, &message, MSG_NOSIGNAL)) != 1)
-        shutdown(socket, SHUT_WR);
-}
 
 enum penta_status penta_mount(struct penta *session, int fuse)
 {
@@ -42,8 +21,8 @@ enum penta_status penta_mount(struct penta *session, int fuse)
 
     if (status != PENTA_OK)
         return status;
-    send_descriptor(connection->channel.socket, fuse);
-    status = client_await_further_reply(connection);
+    wire_send_descriptor(connection->channel.socket, fuse);
+    status = client_await_further_reply(connection, NULL);
     if (status == PENTA_OK)
         connection->fault = "the session is a mount, and takes no more calls";
     return status;

@@ -149,9 +149,9 @@ static enum penta_status await_last(struct connection *connection)
     return status;
 }
 
-enum penta_status client_await_further_reply(struct connection *connection)
+enum penta_status client_await_further_reply(struct connection *connection, const struct call *call)
 {
-    *call_numbered(connection, connection->issued++) = (struct call){0};
+    *call_numbered(connection, connection->issued++) = call ? *call : (struct call){0};
     return await_last(connection);
 }
 

@@ -7,10 +7,15 @@ static const struct {
     enum penta_flag flag;
     bool value;
 } flag_members[] = {
-    {"follow", PENTA_NO_FOLLOW, false},   {"replace", PENTA_REPLACE, true},
-    {"replace", PENTA_NO_REPLACE, false}, {"exchange", PENTA_EXCHANGE, true},
-    {"unshare", PENTA_UNSHARE, true},     {"sync", PENTA_NO_SYNC, false},
+    {"follow", PENTA_NO_FOLLOW, false},
+    {"replace", PENTA_REPLACE, true},
+    {"replace", PENTA_NO_REPLACE, false},
+    {"exchange", PENTA_EXCHANGE, true},
+    {"unshare", PENTA_UNSHARE, true},
+    {"sync", PENTA_NO_SYNC, false},
     {"discard", PENTA_DISCARD, true},
+    {"skip_damage", PENTA_SKIP_DAMAGE, true},
+    {"skip_detached", PENTA_SKIP_DETACHED, true},
 };
 
 struct request client_begin(struct penta *session, const char *op)

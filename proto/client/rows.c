@@ -110,5 +110,6 @@ struct penta_volume client_read_volume(json_t *object)
         .owner = client_read_name(object, "owner", PENTA_USER_NAME_MAX),
         .device = client_read_device(object),
         .location = client_read_name(object, "location", PENTA_PATH_MAX),
+        .kept = wire_number(object, "kept"),
     };
 }

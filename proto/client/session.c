@@ -103,17 +103,25 @@ static enum penta_status decode_hello(const struct call *call, struct reply *rep
     return PENTA_OK;
 }
 
-static enum penta_status greet(struct connection *connection, const char *as)
+static enum penta_status greet(struct connection *connection, const char *as, const char *snapshot)
 {
     struct request request = client_begin(&connection->direct, "hello");
 
     wire_put_number(&request.line, "version", WIRE_VERSION);
     if (as)
         client_put_path(&request, "as", as);
+    if (snapshot)
+        client_put_path(&request, "at", snapshot);
     return client_submit(&request, &(struct call){.decode = decode_hello});
 }
 
 enum penta_status penta_connect(struct penta *session, const char *socket, const char *as)
+{
+    return penta_connect_at(session, socket, as, NULL);
+}
+
+enum penta_status penta_connect_at(struct penta *session, const char *socket, const char *as,
+                                   const char *snapshot)
 {
     struct connection *connection = session->connection;
     struct task task = {0};
@@ -130,7 +138,7 @@ enum penta_status penta_connect(struct penta *session, const char *socket, const
     enum penta_status status = dial(connection, &address);
 
     if (status == PENTA_OK)
-        status = greet(connection, as);
+        status = greet(connection, as, snapshot);
     if (status != PENTA_OK)
         disconnect(connection);
     return status;

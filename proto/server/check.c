@@ -2,59 +2,46 @@
 #include "base/list.h"
 #include "lfs.h"
 #include "server/commands.h"
-#include "wire/writer.h"
+#include "server/findings.h"
+#include "term/verdict.h"
 
 #include <inttypes.h>
-
-#define FAULT_JSON_MAX (64 * KIB)
 
 struct inspection {
     struct audit audit;
     struct term_progress progress;
     uint64_t printed; /* faults */
     bool json;
-    char unchecked[STORE_VOLUMES_MAX][VOLUME_NAME_MAX + 1];
+    struct unchecked unchecked;
 };
 
 /* The JSON report is one object, printed in pieces so that it can list any number of faults. */
-static void print_json_fault(bool is_first, const char *subject, const char *fault)
+static void print_json_fault(struct inspection *inspection, const char *subject, const char *fault)
 {
-    uint8_t buffer[FAULT_JSON_MAX];
+    uint8_t buffer[FINDINGS_FAULT_MAX];
     struct wire_writer writer = wire_writer_on(buffer, sizeof buffer);
 
-    wire_begin_object(&writer, NULL);
-    wire_put_name(&writer, "subject", subject);
-    wire_put_text(&writer, "fault", fault);
-    wire_end_object(&writer);
-    fputs(is_first ? "" : ",", stdout);
-    if (writer.overflowed)
-        fputs("{\"subject\":\"\",\"fault\":\"its description is too long to show\"}", stdout);
-    else
-        fwrite(writer.data, 1, writer.size, stdout);
+    findings_put_fault(&writer, NULL, &inspection->audit, subject, fault);
+    fputs(inspection->printed++ == 0 ? "" : ",", stdout);
+    fwrite(writer.data, 1, writer.size, stdout);
 }
 
 static void print_fault(struct audit *audit, const char *subject, const char *fault)
 {
     struct inspection *inspection = CONTAINER_OF(audit, struct inspection, audit);
 
-    subject = subject ? subject : "store";
     term_progress_clear(&inspection->progress);
-    if (inspection->json) {
-        print_json_fault(inspection->printed++ == 0, subject, fault);
-        return;
-    }
-    /* Escaped even in a pipe: a name must not be able to forge a line of the report. */
-    term_write_escaped(stdout, subject);
-    fputs(": ", stdout);
-    term_write_escaped(stdout, fault);
-    putchar('\n');
+    if (inspection->json)
+        print_json_fault(inspection, subject, fault);
+    else
+        term_print_fault(audit->snapshot, subject ? subject : "store", fault);
 }
 
 static void note_unchecked(struct audit *audit, const char *volume)
 {
     struct inspection *inspection = CONTAINER_OF(audit, struct inspection, audit);
 
-    snprintf(inspection->unchecked[audit->volumes_missing - 1], VOLUME_NAME_MAX + 1, "%s", volume);
+    findings_note_unchecked(&inspection->unchecked, audit, volume);
     term_say("volume %s was not given, so it is not checked, nor are link counts", volume);
 }
 
@@ -75,16 +62,7 @@ static void print_json_summary(const struct inspection *inspection, const struct
     struct wire_writer writer = wire_writer_on(buffer, sizeof buffer);
 
     wire_end_array(&writer);
-    wire_put_flag(&writer, "sound", status == STATUS_OK && audit->faults == 0);
-    wire_put_number(&writer, "files", audit->files);
-    wire_put_number(&writer, "directories", audit->directories);
-    wire_put_number(&writer, "records_used", audit->records_used);
-    wire_put_number(&writer, "records_free", audit->records_free);
-    wire_put_number(&writer, "records_total", audit->records_total);
-    wire_begin_array(&writer, "unchecked");
-    for (uint32_t i = 0; i < audit->volumes_missing; i++)
-        wire_put_name(&writer, NULL, inspection->unchecked[i]);
-    wire_end_array(&writer);
+    findings_put_summary(&writer, audit, &inspection->unchecked, status == STATUS_OK);
     if (status != STATUS_OK)
         wire_put_error(&writer, status_code(status), task_cause(task, status));
     wire_end_line(&writer);
@@ -97,12 +75,9 @@ static void print_summary(const struct audit *audit)
            " free, %" PRIu64 " in all\n",
            audit->files, audit->directories, audit->records_used, audit->records_free,
            audit->records_total);
-    if (audit->faults == 0)
-        puts(audit->volumes_missing > 0 ? "The volumes that were given are sound."
-                                        : "The store is sound.");
-    else
-        printf("The store is damaged: %" PRIu64 " fault%s.\n", audit->faults,
-               audit->faults == 1 ? "" : "s");
+    term_print_verdict(audit->faults, audit->volumes_missing > 0
+                                          ? "The volumes that were given are sound."
+                                          : NULL);
 }
 
 static enum term_exit run_check(const struct term_line *line)

@@ -72,6 +72,8 @@ extern const struct op ops_sharing[];
 extern const struct op ops_users[];
 extern const struct op ops_volumes[];
 extern const struct op ops_trace[];
+extern const struct op ops_snapshots[];
+extern const struct op ops_upkeep[];
 
 /* Lists of members that several ops share. */
 extern const struct member members_path[];  /* "path" */
@@ -112,6 +114,9 @@ const struct record_definition *request_definition(const struct request *request
 
 /* Gives the reply a payload, which must last until the reply has been sent. */
 void request_reply_with(struct request *request, struct span payload);
+
+/* Sends `first`, a copy of the reply so far, as the word that descriptors may come now. */
+void request_say_ready(const struct request *request, struct wire_writer first);
 
 /* Adds what is known of a user to an open object. */
 void reply_put_user(struct wire_writer *writer, const struct lfs_user_info *user);

@@ -106,12 +106,15 @@ static enum status op_list(struct request *request)
     const char *after = request_name(request, "after");
     struct page page = {
         .lister.take = take_entry,
+        .lister.skips_damage = request_flag(request, "skip_damage", false),
         .listing = listing_begin(request),
         .room = request_number(request, "limit", UINT32_MAX),
     };
 
     TRY(lfs_list(session->user, &where, after ? after : "", &page.lister));
     wire_put_flag(&request->reply, "more", page.listing.is_full);
+    if (page.lister.has_skipped)
+        wire_put_flag(&request->reply, "skipped", true);
     request_reply_with(request, wire_written(&page.listing.lines));
     return STATUS_OK;
 }
@@ -119,6 +122,7 @@ static enum status op_list(struct request *request)
 static const struct member list_members[] = {
     {"after", MEMBER_NAME, OPTIONAL, .most = LFS_NAME_MAX},
     {"limit", MEMBER_NUMBER, OPTIONAL, .least = 1, .most = UINT32_MAX},
+    {"skip_damage", MEMBER_FLAG, .is_required = OPTIONAL},
     {0},
 };
 

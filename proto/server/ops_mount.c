@@ -3,9 +3,7 @@
  * other read of a socket ever takes one in, and so that a refusal comes before it is sent.
  */
 #include "server/op.h"
-
-#include <sys/socket.h>
-#include <unistd.h>
+#include "wire/passing.h"
 
 static void notice(struct mounts *mounts)
 {
@@ -23,37 +21,6 @@ void service_init_mounts(struct service *service)
     mounts_init(&service->mounts);
 }
 
-/* -1 if the next byte brings none. There is room for just one, and the kernel drops any others. */
-static int receive_descriptor(int socket)
-{
-    _Alignas(struct cmsghdr) uint8_t control[CMSG_SPACE(sizeof(int))];
-    uint8_t byte;
-    struct msghdr message = {
-        .msg_iov = &(struct iovec){&byte, 1},
-        .msg_iovlen = 1,
-        .msg_control = control,
-        .msg_controllen = CMSG_LEN(sizeof(int)),
-    };
-    const ssize_t received = TEMP_FAILURE_RETRY(recvmsg(socket, &message, MSG_CMSG_CLOEXEC));
-    const struct cmsghdr *header = received == 1 ? CMSG_FIRSTHDR(&message) : NULL;
-    int descriptor = -1;
-
-    if (header && header->cmsg_type == SCM_RIGHTS && header->cmsg_len == CMSG_LEN(sizeof(int)))
-        memcpy(&descriptor, CMSG_DATA(header), sizeof descriptor);
-    return descriptor;
-}
-
-static void ask_for_descriptor(const struct request *request)
-{
-    struct wire_channel *channel = &request->session->channel;
-    struct wire_writer first = request->reply;
-
-    wire_put_flag(&first, "ready", true);
-    wire_end_line(&first);
-    wire_send(channel, wire_written(&first), (struct span){0});
-    wire_flush(channel);
-}
-
 static enum status op_mount(struct request *request)
 {
     struct session *session = request->session;
@@ -64,9 +31,9 @@ static enum status op_mount(struct request *request)
     TRY(mount_new(&session->service->mounts, session->user, &session->task, session->uid,
                   session->gid, &mount));
     session->mount = mount;
-    ask_for_descriptor(request);
+    request_say_ready(request, request->reply);
 
-    const int descriptor = receive_descriptor(session->channel.socket);
+    const int descriptor = wire_receive_descriptor(session->channel.socket);
 
     if (descriptor < 0)
         return REQUEST_REFUSE(request, "after \"ready\", send one byte with the descriptor of "

@@ -5,6 +5,7 @@ static enum status op_hello(struct request *request)
 {
     struct session *session = request->session;
     const char *as = request_name(request, "as");
+    const char *at = request_name(request, "at");
 
     if (session->requests > 0)
         return REQUEST_REFUSE(request, "hello must be a session's first request");
@@ -13,6 +14,8 @@ static enum status op_hello(struct request *request)
                          "this daemon speaks version %d of the protocol", WIRE_VERSION);
     if (as)
         TRY(session_login(session, as));
+    if (at)
+        TRY(lfs_enter_snapshot(session->present, at, &session->user));
     wire_put_number(&request->reply, "version", WIRE_VERSION);
     wire_put_name(&request->reply, "user", lfs_user_name(session->user));
     wire_put_text(&request->reply, "daemon", PENTAD_VERSION);
@@ -21,6 +24,7 @@ static enum status op_hello(struct request *request)
 
 static enum status op_sync(struct request *request)
 {
+    session_drop_source(request->session); /* it would keep volumes from being detached */
     return session_commit(request->session);
 }
 
@@ -103,6 +107,7 @@ static enum status op_stats(struct request *request)
 static const struct member hello_members[] = {
     {"version", MEMBER_NUMBER, OPTIONAL, .most = UINT32_MAX},
     {"as", MEMBER_NAME, OPTIONAL, .most = LFS_USER_NAME_MAX},
+    {"at", MEMBER_NAME, OPTIONAL, .most = SNAPSHOT_NAME_MAX},
     {0},
 };
 

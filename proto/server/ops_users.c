@@ -147,7 +147,7 @@ static bool take_file(struct lfs_session_lister *lister, const char *path, enum 
 
 static enum status op_who(struct request *request)
 {
-    struct lfs_session *user = request->session->user;
+    struct lfs_session *user = request->session->present;
     struct who_page page = {
         .lister = {take_session, take_file},
         .listing = listing_begin(request),

@@ -15,6 +15,7 @@ void reply_put_volume(struct wire_writer *writer, const struct volume_report *vo
     wire_put_number(writer, "total", volume->total * volume->record_size);
     wire_put_number(writer, "used", volume->used * volume->record_size);
     wire_put_number(writer, "available", volume->available * volume->record_size);
+    wire_put_number(writer, "kept", volume->kept * volume->record_size);
     wire_put_number(writer, "files", volume->files);
 }
 

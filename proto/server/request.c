@@ -225,3 +225,13 @@ void request_reply_with(struct request *request, struct span payload)
     wire_put_number(&request->reply, "bytes", payload.size);
     request->reply_payload = payload;
 }
+
+void request_say_ready(const struct request *request, struct wire_writer first)
+{
+    struct wire_channel *channel = &request->session->channel;
+
+    wire_put_flag(&first, "ready", true);
+    wire_end_line(&first);
+    wire_send(channel, wire_written(&first), (struct span){0});
+    wire_flush(channel);
+}

@@ -56,9 +56,11 @@ static void logout(struct session *session)
 
     pool_repay(pool, &session->loan);
     pool_leave(pool, &session->loan);
-    if (session->user)
+    session_drop_source(session);
+    if (session->user != session->present)
         lfs_logout(session->user);
-    session->user = NULL;
+    lfs_logout(session->present);
+    session->user = session->present = NULL;
 }
 
 enum status session_login(struct session *session, const char *as)
@@ -92,7 +94,7 @@ enum status session_login(struct session *session, const char *as)
 
     free(groups);
     TRY(status);
-    session->user = user;
+    session->user = session->present = user;
     return pool_join(&session->service->pool, &session->loan, lfs_user_name(user));
 }
 

@@ -32,8 +32,11 @@ enum handle_state {
 struct session {
     struct service *service;
     struct task task;
-    struct lfs_session *user; /* NULL if the caller is no user */
-    uint32_t uid;             /* of the caller */
+    struct lfs_session *present; /* NULL if the caller is no user */
+    struct lfs_session *user;    /* the same or, after a hello with "at", in that snapshot */
+    struct lfs_session *source;  /* in the snapshot that was last restored from, or NULL */
+    char source_name[SNAPSHOT_NAME_MAX + 1];
+    uint32_t uid; /* of the caller */
     uint32_t gid;
     bool caller_is_operator;       /* whichever user the session acts as */
     struct recording *recording;   /* of a trace; NULL if there is none */
@@ -72,6 +75,9 @@ enum status session_commit(struct session *session);
 
 /* Except for the operator, makes the cause of `status` name volumes in place of their locations. */
 void session_conceal_locations(struct session *session, enum status status);
+
+/* Leaves the snapshot that was last restored from. */
+void session_drop_source(struct session *session);
 
 /* Ends any trace, and frees what it recorded. */
 void session_drop_trace(struct session *session);
