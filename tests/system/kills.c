@@ -23,11 +23,11 @@ struct writer {
     const char *name;
     bool (*write)(struct writer *writer, const char *path, uint64_t offset, struct span version);
     bool is_in_place; /* its slots are blocks of one file, and not files */
+    atomic_bool has_failed;
     uint64_t seed;
     struct penta *session;
     pthread_t thread;
     _Atomic uint64_t acknowledged; /* so also the number of the step under way */
-    atomic_bool has_failed;
     char path[32];
     uint8_t bytes[VERSION_MAX];
 };
