@@ -118,6 +118,9 @@ void request_reply_with(struct request *request, struct span payload);
 /* Sends `first`, a copy of the reply so far, as the word that descriptors may come now. */
 void request_say_ready(const struct request *request, struct wire_writer first);
 
+/* Sets -1 if the client sent none. Fails if the daemon could not take it. */
+enum status request_receive_descriptor(const struct request *request, int *descriptor);
+
 /* Adds what is known of a user to an open object. */
 void reply_put_user(struct wire_writer *writer, const struct lfs_user_info *user);
 

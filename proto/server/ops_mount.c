@@ -3,7 +3,6 @@
  * other read of a socket ever takes one in, and so that a refusal comes before it is sent.
  */
 #include "server/op.h"
-#include "wire/passing.h"
 
 static void notice(struct mounts *mounts)
 {
@@ -33,8 +32,9 @@ static enum status op_mount(struct request *request)
     session->mount = mount;
     request_say_ready(request, request->reply);
 
-    const int descriptor = wire_receive_descriptor(session->channel.socket);
+    int descriptor;
 
+    TRY(request_receive_descriptor(request, &descriptor));
     if (descriptor < 0)
         return REQUEST_REFUSE(request, "after \"ready\", send one byte with the descriptor of "
                                        "/dev/fuse as SCM_RIGHTS");

@@ -2,7 +2,6 @@
 #include "server/findings.h"
 #include "server/interim.h"
 #include "wire/location.h"
-#include "wire/passing.h"
 
 #include <fcntl.h>
 #include <inttypes.h>
@@ -73,7 +72,7 @@ static enum status receive_images(struct request *request, struct copy *copy)
     for (size_t i = 0; i < copy->backup.target_count; i++) {
         struct backup_target *target = &copy->targets[i];
 
-        target->descriptor = wire_receive_descriptor(request->session->channel.socket);
+        TRY(request_receive_descriptor(request, &target->descriptor));
         if (!is_image(target->descriptor))
             return REQUEST_REFUSE(request,
                                   "after \"ready\", send for volume %s one newline with a regular "

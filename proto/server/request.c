@@ -1,5 +1,6 @@
 /* Checks a request against its op's lists of members, and reads the members of a checked one. */
 #include "server/op.h"
+#include "wire/passing.h"
 
 #include <inttypes.h>
 
@@ -234,4 +235,14 @@ void request_say_ready(const struct request *request, struct wire_writer first)
     wire_end_line(&first);
     wire_send(channel, wire_written(&first), (struct span){0});
     wire_flush(channel);
+}
+
+enum status request_receive_descriptor(const struct request *request, int *descriptor)
+{
+    *descriptor = wire_receive_descriptor(request->session->channel.socket);
+    if (*descriptor < 0 && errno == EMFILE)
+        return TASK_FAIL(&request->session->task, STATUS_LIMIT,
+                         "the daemon has run out of file descriptors; end some sessions, or start "
+                         "it with a higher ulimit -n");
+    return STATUS_OK;
 }

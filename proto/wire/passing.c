@@ -46,5 +46,7 @@ int wire_receive_descriptor(int socket)
 
     if (header && header->cmsg_type == SCM_RIGHTS && header->cmsg_len == CMSG_LEN(sizeof(int)))
         memcpy(&descriptor, CMSG_DATA(header), sizeof descriptor);
+    else /* There was room, so one that was cut off had no number to take. */
+        errno = received == 1 && message.msg_flags & MSG_CTRUNC ? EMFILE : EBADMSG;
     return descriptor;
 }

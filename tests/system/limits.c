@@ -75,6 +75,23 @@ SYSTEM_TEST(limits_on_counts_hold_under_a_memory_cap)
     assert_in_range(peak_memory(rig), 1, 48 * MIB);
 }
 
+SYSTEM_TEST(limits_on_snapshots_hold_under_a_memory_cap)
+{
+    start_capped(rig, 128);
+
+    const int talk = talk_open();
+
+    repeat(talk, "{'op':'snapshot_create','name':'s", "'}", 1024);
+    ASK(talk, "{'op':'snapshot_create','name':'last'}", "'code':'limit'");
+    for (int i = 0; i <= 32; i++) {
+        const int visitor = talk_open();
+
+        talk_send(visitor, "{'op':'hello','at':'s%d'}\n", i);
+        HEAR(visitor, i < 32 ? "'version':1" : "'code':'limit'");
+    }
+    assert_in_range(peak_memory(rig), 1, 64 * MIB);
+}
+
 SYSTEM_TEST(limits_on_sizes_hold_under_a_memory_cap)
 {
     static const char *const refused[][2] = {
