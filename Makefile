@@ -31,8 +31,8 @@ LAYER_LIBS := -lnbd -lxxhash -pthread
 
 LIBRARY_SOURCES := $(wildcard proto/client/*.c proto/wire/*.c)
 LIBRARY_LIBS := -ljansson
-PENTA_SOURCES := $(wildcard proto/cli/*.c proto/term/*.c) $(LIBRARY_SOURCES)
-PENTA_LIBS := -ledit -lfuse3 $(LIBRARY_LIBS)
+PENTA_SOURCES := $(wildcard proto/cli/*.c proto/table/*.c proto/term/*.c) $(LIBRARY_SOURCES)
+PENTA_LIBS := -lcsv -ledit -lfuse3 $(LIBRARY_LIBS)
 PENTAD_SOURCES := $(wildcard proto/server/*.c proto/mount/*.c proto/wire/*.c proto/term/*.c) \
                   $(lfs_SOURCES)
 PENTAD_LIBS := -luv -ljansson -lfuse3 $(LAYER_LIBS)

@@ -1,6 +1,6 @@
 /* penta mkdir, rm, mv and truncate: the small changes. */
 #include "base/list.h"
-#include "cli/cli.h"
+#include "cli/spared.h"
 
 /* ---- mkdir ---- */
 
@@ -73,7 +73,20 @@ const struct cli_command command_mkdir = {
 struct removal {
     struct walk walk;
     uint64_t kept; /* files on volumes that are not attached, which keep their directories too */
+    struct spared *spared;
 };
+
+static void remove_record_file(struct removal *removal, const struct penta_info *info)
+{
+    struct job *job = removal->walk.job;
+    const char *path = removal->walk.path.text;
+    const enum penta_status status = penta_delete(job->session, path);
+
+    if (status == PENTA_CHAINED)
+        spared_add(job, removal->spared, path, info);
+    else
+        job_advance(job, job_check(job, status), 0);
+}
 
 static void remove_entry(struct walk *walk, const struct penta_entry *entry)
 {
@@ -81,6 +94,7 @@ static void remove_entry(struct walk *walk, const struct penta_entry *entry)
     struct job *job = walk->job;
     const bool is_directory = entry->info->type == PENTA_TYPE_DIRECTORY;
     const uint64_t kept = removal->kept;
+    const uint64_t spared = removal->spared->count;
 
     if (entry->status == PENTA_OFFLINE && entry->info->link == PENTA_NO_ACCESS)
         removal->kept += !walk_check(walk, entry);
@@ -89,22 +103,30 @@ static void remove_entry(struct walk *walk, const struct penta_entry *entry)
         walk_directory(walk);
     if (job->is_stopped || removal->kept > kept)
         return;
-    job_queue(job, penta_delete(job->pipeline, walk->path.text));
-    job->directories += is_directory;
-    job_advance(job, !is_directory, 0);
+    if (removal->spared->count > spared) {
+        spared_add(job, removal->spared, walk->path.text, entry->info);
+    } else if (entry->info->organization != PENTA_DIRECT) {
+        remove_record_file(removal, entry->info);
+    } else {
+        job_queue(job, penta_delete(job->pipeline, walk->path.text));
+        job->directories += is_directory;
+        job_advance(job, !is_directory, 0);
+    }
 }
 
 void remove_everything(struct job *job)
 {
-    struct removal removal = {.walk = {.job = job, .visit = remove_entry}};
+    struct spared spared = {0};
+    struct removal removal = {.walk = {.job = job, .visit = remove_entry}, .spared = &spared};
 
     path_set(job, &removal.walk.path, "/");
     walk_directory(&removal.walk);
+    spared_remove(job, &spared);
 }
 
-static void remove_operand(struct job *job, const char *operand)
+static void remove_operand(struct job *job, struct spared *spared, const char *operand)
 {
-    struct removal removal = {.walk = {.job = job, .visit = remove_entry}};
+    struct removal removal = {.walk = {.job = job, .visit = remove_entry}, .spared = spared};
     const char *path = removal.walk.path.text;
     struct penta_info info;
 
@@ -132,8 +154,11 @@ static void remove_operand(struct job *job, const char *operand)
 
 static void run_rm(struct job *job)
 {
+    struct spared spared = {0};
+
     for (size_t i = 0; i < job->line->operand_count && !job->is_stopped; i++)
-        remove_operand(job, job->line->operands[i]);
+        remove_operand(job, &spared, job->line->operands[i]);
+    spared_remove(job, &spared);
 }
 
 const struct cli_command command_rm = {
@@ -142,7 +167,8 @@ const struct cli_command command_rm = {
     .syntax.least = 1,
     .syntax.most = TERM_ANY_NUMBER,
     .syntax.summary = "remove files, empty directories or whole trees",
-    .syntax.details = "Of a link, only the link is removed.\n",
+    .syntax.details =
+        "Of a link, only the link is removed. A chain group ends if both its files go.\n",
     .syntax.example = "rm -r /notes/old",
     .syntax.options =
         (const struct term_option[]){

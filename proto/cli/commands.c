@@ -1,5 +1,6 @@
 /* The table of commands, and what is done before and after each. */
 #include "base/list.h"
+#include "cli/records.h"
 #include "cli/shell.h"
 
 #include <inttypes.h>
@@ -20,16 +21,14 @@
         &command_volume_detach.syntax, &command_volume_grow.syntax, &command_trace.syntax,         \
         &command_mount.syntax, &command_snapshot_create.syntax, &command_snapshot_delete.syntax,   \
         &command_snapshot_list.syntax, &command_restore.syntax, &command_backup.syntax,            \
-        &command_scrub.syntax
+        &command_scrub.syntax, RECORD_COMMANDS
 
 static const struct term_command *const commands[] = {COMMON_COMMANDS, &command_shell.syntax, NULL};
 
 static const struct term_command *const shell_commands[] = {
-    COMMON_COMMANDS,       &command_cd.syntax,
-    &command_pwd.syntax,   &command_open.syntax,
-    &command_read.syntax,  &command_write.syntax,
-    &command_close.syntax, &command_exit.syntax,
-    &command_quit.syntax,  NULL,
+    COMMON_COMMANDS,        &command_cd.syntax,    &command_pwd.syntax,   &command_open.syntax,
+    &command_read.syntax,   &command_write.syntax, &command_close.syntax, &command_lock.syntax,
+    &command_unlock.syntax, &command_exit.syntax,  &command_quit.syntax,  NULL,
 };
 
 /* The first two settle the session, so a line of the shell has only the rest. */

@@ -126,12 +126,14 @@ static void fetch_around_holes(struct stream *stream)
     }
 }
 
-static bool fetch_open_file(struct stream *stream, struct penta_info *info)
+static bool fetch_open_file(struct stream *stream, const char *path, struct penta_info *info)
 {
     struct job *job = stream->job;
 
     if (!job_check(job, penta_stat(job->session, stream->from, info, sizeof *info)))
         return false;
+    if (info->organization != PENTA_DIRECT)
+        return download_records(job, path, stream->from.file, stream->to);
 
     uint8_t *memory = malloc(READS_IN_FLIGHT * TRANSFER_CHUNK);
 
@@ -158,7 +160,7 @@ bool download_file(struct job *job, struct penta_where where, struct local_file 
         return false;
 
     struct stream stream = {job, penta_at_file(file), to, .keep_holes = keep_holes};
-    const bool is_whole = fetch_open_file(&stream, info);
+    const bool is_whole = fetch_open_file(&stream, where.path, info);
 
     return job_check(job, penta_close(job->session, file, 0)) && is_whole;
 }

@@ -177,7 +177,8 @@ static void get_entry(struct walk *walk, const struct penta_entry *entry)
 
     if (!walk_check(walk, entry))
         return;
-    if (info->type == PENTA_TYPE_FILE && info->size < TRANSFER_CHUNK && info->links <= 1) {
+    if (info->type == PENTA_TYPE_FILE && info->organization == PENTA_DIRECT &&
+        info->size < TRANSFER_CHUNK && info->links <= 1) {
         order_parcel(get, entry);
         return;
     }

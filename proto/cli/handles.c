@@ -1,9 +1,10 @@
-/* The shell's open, read, write and close: commands on handles, which outlast a line. */
+/* The shell's open, read, write, lock and close: commands on handles, which outlast a line. */
 #include "cli/shell.h"
 #include "cli/transfer.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
+#include <sys/random.h>
 #include <unistd.h>
 
 /* 0 if the first operand is no handle's number. */
@@ -226,4 +227,70 @@ const struct cli_command command_write = {
     .run = run_write,
     .takes_text = true,
     .changes_store = true,
+};
+
+/* ---- lock, unlock ---- */
+
+/* 0 if none is given, or it is no combination. */
+static uint64_t combination_of(const struct term_line *line)
+{
+    uint64_t number;
+
+    return line->operand_count > 1 && term_parse_number(line->operands[1], &number) &&
+                   number <= INT64_MAX
+               ? number
+               : 0;
+}
+
+static enum term_exit check_lock(const struct term_line *line)
+{
+    if (line->operand_count > 1 && combination_of(line) == 0)
+        return term_misuse(line, "'%s' is not a combination: a whole number from 1",
+                           line->operands[1]);
+    return check_handle(line);
+}
+
+static void run_lock(struct job *job)
+{
+    uint64_t combination = combination_of(job->line);
+
+    while (combination == 0 || combination > INT64_MAX) {
+        if (getrandom(&combination, sizeof combination, 0) < 0) {
+            job_fail_local(job, "lock", "cannot choose a combination");
+            return;
+        }
+    }
+    job_check(job, penta_lock(job->session, handle_of(job->line), combination));
+}
+
+const struct cli_command command_lock = {
+    .syntax.name = "lock",
+    .syntax.operands = "HANDLE [COMBINATION]",
+    .syntax.least = 1,
+    .syntax.most = 2,
+    .syntax.summary = "keep other writers from a record file that is open to write",
+    .syntax.details =
+        "Until it is unlocked or closed only this shell changes the file, and commands that\n"
+        "give the same number with --combination. Readers go on.\n",
+    .syntax.example = "lock 1",
+    .check = check_lock,
+    .run = run_lock,
+};
+
+static void run_unlock(struct job *job)
+{
+    penta_set_combination(job->session, combination_of(job->line));
+    job_check(job, penta_unlock(job->session, penta_at_file(handle_of(job->line))));
+    penta_set_combination(job->session, 0);
+}
+
+const struct cli_command command_unlock = {
+    .syntax.name = "unlock",
+    .syntax.operands = "HANDLE [COMBINATION]",
+    .syntax.least = 1,
+    .syntax.most = 2,
+    .syntax.summary = "end this shell's lock, or the one that has the combination",
+    .syntax.example = "unlock 1",
+    .check = check_lock,
+    .run = run_unlock,
 };

@@ -113,10 +113,10 @@ const struct cli_command command_shell = {
     .syntax.operands = "",
     .syntax.summary = "run many commands in one session, and hold files open",
     .syntax.details =
-        "It has every command of penta, and cd, pwd, open, read, write, close and exit;\n"
-        "'help' lists them. Tab completes. If standard input is no terminal it is run as a\n"
-        "script, and the exit code is the worst of its commands'. A script goes on after a\n"
-        "failure, unless that is of a cd.\n",
+        "It has every command of penta, and cd, pwd, open, read, write, close, lock, unlock\n"
+        "and exit; 'help' lists them. Tab completes. If standard input is no terminal it is\n"
+        "run as a script, and the exit code is the worst of its commands'. A script goes on\n"
+        "after a failure, unless that is of a cd.\n",
     .syntax.example = "shell --as alice",
     .syntax.options =
         (const struct term_option[]){

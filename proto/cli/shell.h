@@ -19,6 +19,7 @@ struct shell {
 /* The commands that exist only in the shell. Each is listed in commands.c. */
 extern const struct cli_command command_cd, command_pwd, command_exit, command_quit;
 extern const struct cli_command command_open, command_read, command_write, command_close;
+extern const struct cli_command command_lock, command_unlock;
 
 /* ---- The terminal (editor.c) ---- */
 

@@ -46,6 +46,8 @@ static bool is_broken_link(const struct penta_entry *entry)
 static void print_name_in_full(const char *name, const struct penta_entry *entry)
 {
     term_print_name(name);
+    if (entry->info->organization != PENTA_DIRECT)
+        fputs(entry->info->organization == PENTA_LIST ? " (list file)" : " (keyed file)", stdout);
     if (entry->target) {
         fputs(" -> ", stdout);
         term_print_name(entry->target);

@@ -38,6 +38,9 @@ void upload_file(struct job *job, const struct upload *upload, uint8_t *buffer);
 bool download_file(struct job *job, struct penta_where where, struct local_file to, bool keep_holes,
                    struct penta_info *info);
 
+/* Writes an open record file as its JSON Lines export. */
+bool download_records(struct job *job, const char *path, uint32_t handle, struct local_file to);
+
 /* Writes a whole file that is in memory to an empty one. Its blocks of zeros become holes. */
 bool download_from_memory(struct job *job, struct span contents, struct local_file to);
 

@@ -46,6 +46,18 @@ static void describe_link(const struct mount *mount, const struct lfs_info *info
     out->st_gid = mount->gid;
 }
 
+/* If its size cannot be found it keeps that of its pages, so that a read is tried, and fails. */
+static void describe_records(uint64_t node, struct stat *out)
+{
+    uint64_t size;
+
+    if (export_size(worker_self(), node, &size) == STATUS_OK)
+        out->st_size = (off_t)size;
+    out->st_blocks =
+        MAX_OF(out->st_blocks, (blkcnt_t)divide_up((uint64_t)out->st_size, SECTOR_SIZE));
+    out->st_mode &= ~(mode_t)(S_IWUSR | S_IWGRP | S_IWOTH);
+}
+
 static void describe(const struct mount *mount, const struct lfs_info *info, struct stat *out)
 {
     const struct file_info *file = &info->file;
@@ -69,6 +81,8 @@ static void describe(const struct mount *mount, const struct lfs_info *info, str
         out->st_blocks = MAX_OF(out->st_blocks, 1);
     if (info->link != ACCESS_NONE)
         describe_link(mount, info, out);
+    if (is_record_file(file))
+        describe_records(info->node, out);
     /* It may have been made before the user was bound, and only root could give it to them. */
     if (info->node == LFS_NODE_HOME && mount->uid != 0)
         out->st_uid = mount->uid;

@@ -65,6 +65,7 @@ int errno_of(enum status status)
         [STATUS_OFFLINE] = ENOMEDIUM,
         [STATUS_UNSUPPORTED] = EOPNOTSUPP,
         [STATUS_NO_MEMORY] = ENOMEM,
+        [STATUS_CHAINED] = EBUSY,
     };
 
     if (status == STATUS_BUSY && is_interrupted(self))

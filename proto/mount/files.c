@@ -122,11 +122,25 @@ static void close_file(struct worker *worker, uint64_t handle)
         handle_close(worker, (uint32_t)handle);
 }
 
+/* Its mode says as much, but root is not bound by that. */
+static enum status refuse_record_writer(struct worker *worker, uint64_t node, int flags)
+{
+    struct lfs_info info;
+
+    if ((access_of(flags) & ACCESS_WRITE || flags & O_TRUNC) &&
+        lfs_stat(worker->session, &(struct lfs_where){.node = node}, &info) == STATUS_OK &&
+        is_record_file(&info.file))
+        return STATUS_DENIED;
+    return STATUS_OK;
+}
+
 void serve_open(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file)
 {
     struct worker *worker = worker_self();
-    const enum status status = open_node(worker, node, file);
+    enum status status = refuse_record_writer(worker, node, file->flags);
 
+    if (status == STATUS_OK)
+        status = open_node(worker, node, file);
     if (status != STATUS_OK)
         reply_status(request, status);
     else if (fuse_reply_open(request, file) != 0)
@@ -162,13 +176,16 @@ void serve_release(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *f
 /* ---- Contents ---- */
 
 /* Everything that a program reads of a file comes through here. */
-static enum status read_contents(struct worker *worker, uint64_t node, struct extent wanted,
-                                 size_t *done)
+static enum status read_contents(struct worker *worker, uint64_t node, uint64_t handle,
+                                 struct extent wanted, size_t *done)
 {
     if (wanted.size > TRANSFER_MAX)
         return STATUS_BAD_REQUEST;
-    return lfs_read(worker->session, &(struct lfs_where){.node = node}, wanted.offset, worker->room,
-                    (size_t)wanted.size, done);
+
+    const enum status status = lfs_read(worker->session, &(struct lfs_where){.node = node},
+                                        wanted.offset, worker->room, (size_t)wanted.size, done);
+
+    return status == STATUS_WRONG_TYPE ? export_read(worker, node, handle, wanted, done) : status;
 }
 
 void serve_read(fuse_req_t request, fuse_ino_t node, size_t size, off_t offset,
@@ -177,9 +194,8 @@ void serve_read(fuse_req_t request, fuse_ino_t node, size_t size, off_t offset,
     struct worker *worker = worker_self();
     size_t done = 0;
     const enum status status =
-        read_contents(worker, node, (struct extent){(uint64_t)offset, size}, &done);
+        read_contents(worker, node, file->fh, (struct extent){(uint64_t)offset, size}, &done);
 
-    (void)file;
     if (status == STATUS_OK)
         fuse_reply_buf(request, (const char *)worker->room, done);
     else
@@ -261,13 +277,27 @@ void serve_fallocate(fuse_req_t request, fuse_ino_t node, int mode, off_t offset
     reply_status(request, status);
 }
 
+/* As lfs_find_data(). The export of a record file has no holes. */
+static enum status find_data(struct worker *worker, uint64_t node, uint64_t from,
+                             struct extent *data)
+{
+    const enum status status =
+        lfs_find_data(worker->session, &(struct lfs_where){.node = node}, from, data);
+    uint64_t size;
+
+    if (status != STATUS_WRONG_TYPE)
+        return status;
+    TRY(export_size(worker, node, &size));
+    *data = (struct extent){MIN_OF(from, size), size - MIN_OF(from, size)};
+    return STATUS_OK;
+}
+
 void serve_lseek(fuse_req_t request, fuse_ino_t node, off_t offset, int whence,
                  struct fuse_file_info *file)
 {
     const uint64_t from = MIN_OF((uint64_t)offset, FILE_SIZE_MAX);
     struct extent data;
-    const enum status status =
-        lfs_find_data(worker_self()->session, &(struct lfs_where){.node = node}, from, &data);
+    const enum status status = find_data(worker_self(), node, from, &data);
 
     (void)file;
     if (status != STATUS_OK)

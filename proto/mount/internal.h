@@ -150,6 +150,7 @@ struct mount {
     struct open_files files;
     struct graves graves;
     struct listings listings;
+    struct bookmarks *bookmarks; /* NULL until a record file is read */
 };
 
 static inline bool node_is_link(uint64_t node)
@@ -291,6 +292,20 @@ void serve_lseek(fuse_req_t request, fuse_ino_t node, off_t offset, int whence,
 void serve_fsync(fuse_req_t request, fuse_ino_t node, int data_only, struct fuse_file_info *file);
 void serve_fsyncdir(fuse_req_t request, fuse_ino_t node, int data_only,
                     struct fuse_file_info *file);
+
+/* ---- records.c ---- */
+
+static inline bool is_record_file(const struct file_info *file)
+{
+    return file->type == FILE_REGULAR && file->organization != ORGANIZATION_DIRECT;
+}
+
+/* Unless the file holds JSON objects, this reads all of it once after each change. */
+enum status export_size(struct worker *worker, uint64_t node, uint64_t *size);
+
+/* As lfs_read(), into the worker's room. */
+enum status export_read(struct worker *worker, uint64_t node, uint64_t handle, struct extent wanted,
+                        size_t *done);
 
 /* ---- listings.c ---- */
 

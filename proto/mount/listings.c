@@ -129,7 +129,9 @@ static bool take(struct lfs_lister *lister, const struct lfs_entry *listed)
 
     if (!fits(filler, listed->name) || !place_name(filler, listed->name))
         return false;
-    if (listed->status == STATUS_OK && listed->info.link == ACCESS_NONE)
+    /* The size of a record file may take long to find, so that waits for a lookup. */
+    if (listed->status == STATUS_OK && listed->info.link == ACCESS_NONE &&
+        !is_record_file(&listed->info.file))
         describe_entry(filler->worker->mount, filler->directory, &listed->info, &entry);
     add(filler, listed->name, &entry, COOKIE_NAMES + filler->next);
     filler->next += strlen(listed->name) + 1;

@@ -97,6 +97,7 @@ static void destroy(struct mount *mount)
         fuse_session_destroy(mount->fuse);
     listings_destroy(&mount->listings);
     free(mount->files.by_handle);
+    free(mount->bookmarks);
     courier_destroy(&mount->courier);
     crew_destroy(&mount->crew);
     disable_destroy(&mount->disable);

@@ -2,7 +2,7 @@
 # `make fuzz-NAME` runs it under libFuzzer for FUZZ_SECONDS, and `make fuzz` runs them all.
 # `make test-fuzz` replays those inputs and a few seeded variations, and needs no clang.
 
-FUZZERS := volume batch wire shell
+FUZZERS := volume batch table wire shell
 FUZZ_SECONDS ?= 600
 FUZZ_FLAGS := $(ASAN_FLAGS) -fsanitize=fuzzer-no-link
 
@@ -17,6 +17,10 @@ batch_FUZZED := $(RIG_SOURCES)
 batch_FUZZ_LIBS := $(LAYER_LIBS)
 batch_FUZZ_SIZE := 1024
 batch_FUZZ_RUNS := 1000
+table_FUZZED := $(wildcard proto/table/*.c) proto/wire/writer.c
+table_FUZZ_LIBS := -lcsv -ljansson
+table_FUZZ_SIZE := 1024
+table_FUZZ_RUNS := 2000
 wire_FUZZED := $(sort $(RIG_SOURCES) $(filter-out proto/server/main.c,$(PENTAD_SOURCES)))
 wire_FUZZ_LIBS := $(addprefix -Xlinker --wrap=,lfs_attach mount_start request_check) $(PENTAD_LIBS)
 wire_FUZZ_SIZE := 2048

@@ -1,0 +1,276 @@
+/* penta records create, insert, update, delete, take and reorganize. */
+#include "cli/records.h"
+
+/* ---- create ---- */
+
+static void run_create(struct job *job)
+{
+    const struct penta_attributes place = cli_place(job, (struct penta_attributes){0});
+    const uint32_t flags = term_flag(job->line, "replace") ? 0 : PENTA_NO_REPLACE;
+    const char *names[PENTA_FIELDS_MAX];
+    struct path path;
+    struct plan plan;
+    uint32_t draft;
+
+    plan_read(job->line, &plan);
+    for (size_t i = 0; i < PENTA_FIELDS_MAX; i++)
+        names[i] = plan.names[i];
+    if (!cli_resolve(job, job->line->operands[0], &path) ||
+        !job_check(job, penta_records_draft(job->session, path.text, &plan.definition, &place,
+                                            flags, &draft)))
+        return;
+
+    const bool is_whole =
+        record_file_annotate(job, draft, names, plan.definition.field_count, NULL);
+
+    if (job_check(job, penta_close(job->session, draft, is_whole ? PENTA_NO_SYNC : PENTA_DISCARD)))
+        job_advance(job, is_whole, 0);
+}
+
+const struct cli_command command_records_create = {
+    .syntax.name = "records create",
+    .syntax.operands = "PATH",
+    .syntax.least = 1,
+    .syntax.most = 1,
+    .syntax.summary = "make an empty record file",
+    .syntax.details =
+        "With --key it is a keyed file. Without, or with --duplicates or --list, it is a list\n"
+        "file, whose records have numbers.\n",
+    .syntax.example = "records create /parts --key id:int",
+    .syntax.options =
+        (const struct term_option[]){
+            OPTION_KEY,
+            OPTION_DUPLICATES,
+            OPTION_LIST,
+            OPTION_FILL,
+            {"raw", 0, NULL, "hold any bytes, not JSON objects"},
+            OPTION_REPLACE,
+            OPTION_VOLUME,
+            {0},
+        },
+    .check = check_record_options,
+    .run = run_create,
+    .changes_store = true,
+};
+
+/* ---- insert ---- */
+
+static void insert_record(struct record_file *file)
+{
+    struct penta_key key;
+    struct span data;
+
+    if (record_file_parse(file, 1, &key, &data) &&
+        record_file_check(file, penta_cursor_insert(file->cursor, &key, data.data, data.size),
+                          penta_by_key(&key)))
+        record_file_tell_number(file);
+}
+
+static void run_insert(struct job *job)
+{
+    with_record_file(job, job->line->operands[0], PENTA_WRITE, insert_record);
+}
+
+const struct cli_command command_records_insert = {
+    .syntax.name = "records insert",
+    .syntax.operands = "PATH [KEY...] RECORD",
+    .syntax.least = 2,
+    .syntax.most = PENTA_FIELDS_MAX + 2,
+    .syntax.summary = "add a record, and print its number if it gets one",
+    .syntax.details = "RECORD is a JSON object with the key among its members. Only a file of raw\n"
+                      "bytes takes the fields of the KEY apart.\n",
+    .syntax.example = "records insert /parts '{\"id\":7,\"name\":\"bolt\"}'",
+    .syntax.options = (const struct term_option[]){OPTION_COMBINATION, {0}},
+    .check = check_record_options,
+    .run = run_insert,
+    .takes_text = true,
+    .changes_store = true,
+};
+
+/* ---- update, delete ---- */
+
+/* Refuses a key that several records share. Only a reader can tell, so this goes by the path. */
+static bool is_single(struct record_file *file, struct penta_which which)
+{
+    struct job *job = file->job;
+
+    if (which.number != 0 || file->definition->duplicates == PENTA_NO_DUPLICATES)
+        return true;
+
+    const struct penta_action get = {PENTA_GET, PENTA_PART, .which = which};
+    struct penta_batch *batch = penta_batch_new();
+    bool is_alone = false;
+
+    if (!batch || penta_batch_add(batch, &get) != PENTA_OK) {
+        job_fail(job, "out of memory");
+    } else if (job_check(job, penta_batch_run(job->session, penta_at(file->path.text), batch, 0))) {
+        const struct penta_result *result = penta_batch_next(batch);
+
+        is_alone = !result || !result->has_more;
+        if (!is_alone)
+            job_fail(job,
+                     "%s: several records have %s; 'records get --numbered' shows them, and "
+                     "--number names one",
+                     file->path.text, phrase_which(file->definition, which).text);
+    }
+    penta_batch_free(batch);
+    return is_alone;
+}
+
+static void update_record(struct record_file *file)
+{
+    struct penta_key key;
+    struct span data;
+
+    if (!record_file_parse(file, 1, &key, &data))
+        return;
+
+    const struct penta_which which = {penta_key_bytes(&key),
+                                      number_option(file->job->line, "number")};
+
+    if (is_single(file, which))
+        record_file_check(file, penta_cursor_rewrite(file->cursor, which, data.data, data.size),
+                          which);
+}
+
+static void run_update(struct job *job)
+{
+    with_record_file(job, job->line->operands[0], PENTA_WRITE, update_record);
+}
+
+const struct cli_command command_records_update = {
+    .syntax.name = "records update",
+    .syntax.operands = "PATH [KEY...] RECORD",
+    .syntax.least = 2,
+    .syntax.most = PENTA_FIELDS_MAX + 2,
+    .syntax.summary = "replace the record that has the same key",
+    .syntax.details =
+        "RECORD is as for 'records insert', and takes the place of the whole record.\n"
+        "With --number it may have a new key.\n",
+    .syntax.example = "records update /parts '{\"id\":7,\"name\":\"hex bolt\"}'",
+    .syntax.options = (const struct term_option[]){OPTION_NUMBER, OPTION_COMBINATION, {0}},
+    .check = check_record_options,
+    .run = run_update,
+    .takes_text = true,
+    .changes_store = true,
+};
+
+static bool choose(struct record_file *file, struct choice *choice)
+{
+    const struct term_line *line = file->job->line;
+
+    return choice_read(file->job, file->definition, term_value(line, "number"), line->operands + 1,
+                       line->operand_count - 1, choice);
+}
+
+static void delete_record(struct record_file *file)
+{
+    struct choice choice;
+
+    if (choose(file, &choice) && is_single(file, choice.which))
+        record_file_check(file, penta_cursor_delete(file->cursor, choice.which), choice.which);
+}
+
+static void run_delete(struct job *job)
+{
+    with_record_file(job, job->line->operands[0], PENTA_WRITE, delete_record);
+}
+
+const struct cli_command command_records_delete = {
+    .syntax.name = "records delete",
+    .syntax.operands = "PATH KEY...",
+    .syntax.least = 1,
+    .syntax.most = PENTA_FIELDS_MAX + 1,
+    .syntax.summary = "delete a record, and the daughters in its chains",
+    .syntax.example = "records delete /parts 7",
+    .syntax.options = (const struct term_option[]){OPTION_NUMBER, OPTION_COMBINATION, {0}},
+    .check = check_record_selection,
+    .run = run_delete,
+    .takes_text = true,
+    .changes_store = true,
+};
+
+/* ---- take ---- */
+
+static void take_record(struct record_file *file)
+{
+    const struct penta_result *result = penta_cursor_result(file->cursor);
+    struct job *job = file->job;
+    const bool takes_first = job->line->operand_count == 1 && !term_flag(job->line, "number");
+    struct choice choice = {0};
+
+    if (!takes_first && !choose(file, &choice))
+        return;
+
+    const enum penta_status status = penta_cursor_take(file->cursor, choice.which);
+
+    if (status == PENTA_OK && result->outcome == PENTA_END)
+        job_fail(job, "%s: no record is left", file->path.text);
+    else if (record_file_check(file, status, choice.which))
+        print_record(job, file->definition, result);
+}
+
+static enum term_exit check_take(const struct term_line *line)
+{
+    if (term_flag(line, "arrival") && line->operand_count > 1)
+        return term_misuse(line, "--arrival takes the oldest record, whatever its key");
+    return check_record_options(line);
+}
+
+static void run_take(struct job *job)
+{
+    job->has_printed = true;
+    with_record_file(job, job->line->operands[0], PENTA_READ_WRITE, take_record);
+}
+
+const struct cli_command command_records_take = {
+    .syntax.name = "records take",
+    .syntax.operands = "PATH [KEY...]",
+    .syntax.least = 1,
+    .syntax.most = PENTA_FIELDS_MAX + 1,
+    .syntax.summary = "print the first record and delete it, as from a queue",
+    .syntax.details = "No two callers get the same record. It exits 1 if there is none.\n",
+    .syntax.example = "records take /jobs",
+    .syntax.options =
+        (const struct term_option[]){
+            {"arrival", 0, NULL, "take the oldest record of a list file, whatever its key"},
+            OPTION_NUMBER,
+            OPTION_NUMBERED,
+            OPTION_COMBINATION,
+            {0},
+        },
+    .check = check_take,
+    .run = run_take,
+    .takes_text = true,
+    .changes_store = true,
+};
+
+/* ---- reorganize ---- */
+
+static void run_reorganize(struct job *job)
+{
+    const uint32_t fill = (uint32_t)number_option(job->line, "fill");
+    struct path path;
+
+    if (cli_resolve(job, job->line->operands[0], &path))
+        job_advance(job, job_check(job, penta_records_reorganize(job->session, path.text, fill)),
+                    0);
+}
+
+const struct cli_command command_records_reorganize = {
+    .syntax.name = "records reorganize",
+    .syntax.operands = "PATH",
+    .syntax.least = 1,
+    .syntax.most = 1,
+    .syntax.summary = "compact a record file, keeping its numbers and chains",
+    .syntax.details = "It needs room for a second copy. Readers go on meanwhile; writers wait.\n",
+    .syntax.example = "records reorganize /parts --fill 80",
+    .syntax.options =
+        (const struct term_option[]){
+            {"fill", 0, "PERCENT", "how full to leave pages (default: as the file says)"},
+            {0},
+        },
+    .check = check_record_options,
+    .run = run_reorganize,
+    .changes_store = true,
+};

@@ -1,0 +1,186 @@
+/*
+ * What the commands on record files share. Failures are reported.
+ *
+ * A file that they make holds JSON objects, and its note is {"key":[...],"columns":[...]}: the
+ * members that make up its key, and the order of its columns. A program's file may have neither.
+ */
+#ifndef CLI_RECORDS_H
+#define CLI_RECORDS_H
+
+#include "cli/transfer.h"
+#include "table/table.h"
+
+#include <unistd.h>
+
+extern const struct cli_command command_records_import, command_records_export;
+extern const struct cli_command command_records_get, command_records_scan, command_records_info;
+extern const struct cli_command command_records_create, command_records_insert;
+extern const struct cli_command command_records_update, command_records_delete;
+extern const struct cli_command command_records_take, command_records_reorganize;
+extern const struct cli_command command_chain_define, command_chain_drop, command_chain_insert;
+extern const struct cli_command command_chain_connect, command_chain_disconnect;
+extern const struct cli_command command_chain_walk, command_chain_head, command_chain_delete;
+
+#define RECORD_COMMANDS                                                                            \
+    &command_records_import.syntax, &command_records_export.syntax, &command_records_get.syntax,   \
+        &command_records_scan.syntax, &command_records_create.syntax,                              \
+        &command_records_insert.syntax, &command_records_update.syntax,                            \
+        &command_records_delete.syntax, &command_records_take.syntax,                              \
+        &command_records_info.syntax, &command_records_reorganize.syntax,                          \
+        &command_chain_define.syntax, &command_chain_drop.syntax, &command_chain_insert.syntax,    \
+        &command_chain_connect.syntax, &command_chain_disconnect.syntax,                           \
+        &command_chain_walk.syntax, &command_chain_head.syntax, &command_chain_delete.syntax
+
+/* clang-format off */
+#define OPTION_KEY {"key", 'k', "COLUMNS", "the key: COLUMN[:text|int|real][:desc],..."}
+#define OPTION_DUPLICATES {"duplicates", 0, "fifo|lifo", "let records share a key, oldest or newest first"}
+#define OPTION_LIST {"list", 0, NULL, "give records numbers, though they have a unique key"}
+#define OPTION_FILL {"fill", 0, "PERCENT", "how full an ascending load leaves pages (default: 100)"}
+#define OPTION_REPLACE {"replace", 0, NULL, "start afresh, in place of any file that is there"}
+#define OPTION_VOLUME {"volume", 0, "NAME", "put a new file on this volume"}
+#define OPTION_NUMBER {"number", 'n', "N", "name the record of a list file by its number"}
+#define OPTION_NUMBERED {"numbered", 'N', NULL, "print {\"number\":N,\"record\":...} for a list file"}
+#define OPTION_LIMIT {"limit", 0, "N", "stop after N records"}
+#define OPTION_REVERSE {"reverse", 'r', NULL, "start with the last"}
+#define OPTION_COMBINATION {"combination", 0, "N", "pass another session's lock"}
+/* clang-format on */
+
+/* ---- Options, keys and definitions (record_keys.c) ---- */
+
+/* Complains of the options above, and of --after, --before and --mother-number, if they are wrong.
+ */
+enum term_exit check_record_options(const struct term_line *line);
+
+/* The same, for a command that needs either a KEY after its PATH or --number. */
+enum term_exit check_record_selection(const struct term_line *line);
+
+/* An option that has passed that check; 0 if it was not given. */
+uint64_t number_option(const struct term_line *line, const char *name);
+
+/* Reads a record's number, which is not 0. */
+bool parse_record_number(struct job *job, const char *text, uint64_t *number);
+
+/* A file as the options define it. */
+struct plan {
+    struct penta_definition definition;
+    char names[PENTA_FIELDS_MAX][PENTA_NAME_MAX + 1];
+};
+
+/* Returns NULL, or what is wrong with the options. */
+const char *plan_read(const struct term_line *line, struct plan *plan);
+
+/* ":int:desc", as --key spells it after a name. Static. */
+const char *field_suffix(struct penta_field field);
+
+/* The key of a row from `source`, whose columns have those names. */
+bool key_of_row(struct job *job, const char *source, const struct penta_definition *definition,
+                const char *const *names, const struct table_row *row, struct penta_key *key);
+
+/* One word for each field; or, in a lone word, fields parted by commas. Later ones may be missing.
+ */
+bool key_parse(struct job *job, const struct penta_definition *definition, char *const *words,
+               size_t count, struct penta_key *key);
+
+struct phrase {
+    char text[KIB];
+};
+
+/* "the key \"a\",7" or "the number 3". */
+struct phrase phrase_which(const struct penta_definition *definition, struct penta_which which);
+
+/* ---- An open file (record_file.c) ---- */
+
+struct record_file {
+    struct job *job;
+    struct path path;
+    uint32_t handle; /* 0: none */
+    struct penta_records *info;
+    const struct penta_definition *definition;
+    json_t *note;                        /* NULL unless it is a JSON object */
+    const char *names[PENTA_FIELDS_MAX]; /* of the key's columns; NULL if the note has none */
+    struct penta_cursor *cursor;
+    struct table_reader *reader; /* of a record that was typed */
+};
+
+/* Runs `work` on the file that an operand names, with the line's combination and --arrival. */
+void with_record_file(struct job *job, const char *operand, enum penta_mode mode,
+                      void (*work)(struct record_file *file));
+
+/* For a file whose job, path and any handle are set. The second does not close the handle. */
+bool record_file_describe(struct record_file *file);
+void record_file_forget(struct record_file *file);
+
+/* Writes the note of a draft. `columns` may be NULL. */
+bool record_file_annotate(struct job *job, uint32_t draft, const char *const *names, size_t count,
+                          json_t *columns);
+
+/* How a record is named on a command line, in a file of that definition. */
+struct choice {
+    struct penta_key key;
+    struct penta_which which;
+};
+
+/* By `number` unless that is NULL, else by the words: a key or, in a list without keys, a number.
+ */
+bool choice_read(struct job *job, const struct penta_definition *definition, const char *number,
+                 char *const *words, size_t count, struct choice *choice);
+
+/* Reads a record from the operands that start at `first`. It lasts as long as the file. */
+bool record_file_parse(struct record_file *file, size_t first, struct penta_key *key,
+                       struct span *data);
+
+/* Whether a call of the cursor found or did what it was asked for `which`. */
+bool record_file_check(struct record_file *file, enum penta_status status,
+                       struct penta_which which);
+
+/* Prints the number that an insert into a list file gave. */
+void record_file_tell_number(struct record_file *file);
+
+/* ---- Scanning and printing (record_output.c) ---- */
+
+struct output {
+    struct job *job;
+    const struct penta_definition *definition;
+    const char *name;
+    FILE *stream;
+    bool is_terminal;
+    bool is_numbered;
+    bool has_failed;
+    struct table_writer *writer; /* of CSV */
+    char *json;
+    size_t json_capacity;
+};
+
+#define STANDARD_OUTPUT ((struct local_file){STDOUT_FILENO, "standard output"})
+
+bool output_open(struct output *output, struct job *job, const struct penta_definition *definition,
+                 struct local_file to);
+
+/* Returns whether all was written. */
+bool output_close(struct output *output);
+
+/* Prints a record as its line of JSON. */
+bool output_record(struct output *output, const struct penta_result *record);
+
+/* Prints one record on standard output. */
+void print_record(struct job *job, const struct penta_definition *definition,
+                  const struct penta_result *record);
+
+struct scan {
+    struct penta_action place; /* of a walk */
+    struct penta_action action;
+    uint64_t limit; /* 0: none */
+    uint64_t count; /* of the records that it gave */
+    bool is_absent; /* its record or its place is not there */
+};
+
+/* Hands each record to `take`, in as many batches as that needs. False if it was cut short. */
+bool scan_run(struct record_file *file, struct scan *scan, struct output *output,
+              bool (*take)(struct output *output, const struct penta_result *record));
+
+/* These write all of a file: a keyed one in the order of its keys, a list in that of arrival. */
+bool export_lines(struct record_file *file, struct output *output);
+bool export_table(struct record_file *file, struct output *output, char delimiter, bool is_exact,
+                  bool has_header);
+
+#endif
