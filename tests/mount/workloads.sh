@@ -117,7 +117,8 @@ run_stress() {
     for stressor in access chdir chmod chown copy-file dentry dir dirdeep dirmany dnotify fallocate \
         fcntl filename flock fpunch fsize getdent hdd inotify iomix lease link locka lockf lockofd \
         mknod msync open readahead rename seek symlink sync-file touch utime xattr; do
-        (cd m/stress && stress-ng "--$stressor" 2 --verify --timeout 3 --temp-path .) 2>&1 | tee stress.out
+        (cd m/stress && stress-ng "--$stressor" 2 --verify --timeout 3 --readahead-bytes 16M) 2>&1 |
+            tee stress.out
         if grep -E ' (fail|error): ' stress.out; then
             fail "stress-ng --$stressor failed"
         fi

@@ -224,6 +224,20 @@ SYSTEM_TEST(mounted_programs_get_errors_when_the_daemon_is_killed_in_a_jam)
     RUN("penta mount m; test -e m/jam/g");
 }
 
+SYSTEM_TEST(mounted_concurrent_waits_end_when_the_daemon_stops_in_a_jam)
+{
+    start_mounted(rig, "");
+    kill(keeper_of_mount(rig), SIGKILL);
+
+    const struct jam jam = jam_mount(rig);
+
+    daemon_stop(rig);
+    await_jam(&jam);
+    assert_string_equal(text_at("m/other"), "ENOTCONN");
+    daemon_start(rig, "");
+    RUN("penta mount m; test -e m/jam/g");
+}
+
 SYSTEM_TEST(mounted_concurrent_changes_outrun_a_jam_and_are_seen_after_it)
 {
     char path[PATH_MAX];

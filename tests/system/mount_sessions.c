@@ -35,8 +35,10 @@ SYSTEM_TEST(mounted_and_socket_concurrent_writers_take_a_thousand_turns)
         write_text("m/f", O_TRUNC, text);
         assert_stored(session, "/f", text);
         assert_string_equal(text_at("m/f"), text);
+        assert_int_equal(stat_of("m/f").st_size, strlen(text));
         snprintf(text, sizeof text, "socket %d", turn * (turn % 5 ? 1 : 1000));
         put_text(session, "/f", text);
+        assert_int_equal(stat_of("m/f").st_size, strlen(text));
         assert_string_equal(text_at("m/f"), text);
     }
     PRINTS("x\ny\n", "echo x > m/f; penta cat /f; echo y | penta put - /f; cat m/f");
