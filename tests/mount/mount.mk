@@ -10,6 +10,6 @@ $(BUILD)/packages/mount: | $(BUILD)/packages/test
 
 test-mount: $(SYSTEM_PROGRAMS) | $(BUILD)/packages/mount
 	@tests/mount/workloads.sh $(BUILD)/bin full
-	@for seed in 2 3 4 5 6; do \
-	    SEED=$$seed CALLS=100000 $(SYSTEM_HARNESS) $(BUILD) asan 'mounted*random*' 1 1 || exit; \
+	@for seed in $$(seq 2 11); do \
+	    SEED=$$seed CALLS=30000 $(SYSTEM_HARNESS) $(BUILD) asan 'mounted*random*' 1 1 || exit; \
 	done
