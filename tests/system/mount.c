@@ -179,12 +179,13 @@ SYSTEM_TEST(mounted_changes_set_the_right_times)
         const char *command;
         const char *changes; /* the mtime and ctime of the file, then those of its directory */
     } cases[] = {
-        {"cat f; ls", "----"},       {"echo more >> f", "mc--"},
-        {"truncate -s 2 f", "mc--"}, {"fallocate -p -l 1 f", "mc--"},
-        {"touch f", "mc--"},         {"touch -a f", "-c--"},
-        {"chmod 600 f", "-c--"},     {"chgrp $(id -g) f", "-c--"},
-        {"ln f g", "-cmc"},          {"mv g ..", "-cmc"},
-        {"rm ../g", "-c--"},         {"mkdir e", "--mc"},
+        {"cat f; ls", "----"},        {"echo more >> f", "mc--"},
+        {"truncate -s 2 f", "mc--"},  {"fallocate -p -l 1 f", "mc--"},
+        {"fallocate -l 1 f", "mc--"}, {"touch f", "mc--"},
+        {"touch -a f", "-c--"},       {"chmod 600 f", "-c--"},
+        {"chgrp $(id -g) f", "-c--"}, {"ln f g", "-cmc"},
+        {"mv g ..", "-cmc"},          {"rm ../g", "-c--"},
+        {"mkdir e", "--mc"},
     };
 
     start_mounted(rig, "");

@@ -231,7 +231,6 @@ static int64_t call_truncate(struct side *side)
                : truncate(path, size);
 }
 
-/* And on the times after an allocation that changes nothing. */
 static int64_t call_fallocate(struct side *side)
 {
     const int file = draw_file(side);
@@ -241,7 +240,7 @@ static int64_t call_fallocate(struct side *side)
     const off_t size = (off_t)draw_size(side);
 
     note(side, " mode %d", mode);
-    return fallocate(file, mode, offset, size) == 0 ? futimens(file, NULL) : -1;
+    return fallocate(file, mode, offset, size);
 }
 
 static int64_t call_stat(struct side *side)
