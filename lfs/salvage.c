@@ -152,7 +152,7 @@ static enum status salvage_strays(struct salvage *salvage, enum round round)
 {
     struct lfs *lfs = salvage->session->lfs;
     struct file_id at = {0};
-    struct stray stray;
+    struct stray stray = {0};
     enum status status;
 
     while ((status = next_stray(salvage, &at, &stray)) == STATUS_OK) {

@@ -166,6 +166,8 @@ static enum term_exit run_job(struct cli *cli, const struct cli_command *command
         .changes_store = command->changes_store,
     };
 
+    if (snapshot && cli->is_tracing)
+        term_say("the trace will be empty: with --at a command runs in a session of its own");
     tzset();
     term_progress_begin(&job.progress);
     if (!snapshot || job_change_session(&job, snapshot))

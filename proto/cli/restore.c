@@ -3,7 +3,7 @@
  * asked to bring it back, so no contents pass through the client.
  */
 #include "base/list.h"
-#include "cli/seen.h"
+#include "cli/relink.h"
 
 struct restore {
     struct walk walk; /* with `reading` for its job */
@@ -11,6 +11,7 @@ struct restore {
     struct job *job;
     const char *snapshot;
     struct path to;
+    struct relink relink;
     /* Files that had several names: */
     struct seen firsts;    /* by where the first went */
     struct seen survivors; /* by one that leads to the same file today */
@@ -114,6 +115,8 @@ static void restore_leaf(struct restore *restore, const struct penta_info *info)
 
     if (is_back && has_twins(info) && !first)
         seen_add(job, &restore->firsts, key, restore->to.text);
+    if (is_back && !first && info->organization != PENTA_DIRECT && info->link == PENTA_NO_ACCESS)
+        relink_note(&restore->relink, info, restore->walk.path.text, restore->to.text);
     job_advance(job, is_back, is_back && !first && info->link == PENTA_NO_ACCESS ? info->size : 0);
 }
 
@@ -168,6 +171,7 @@ static void run_restore(struct job *job)
     };
 
     restore.walk.job = &restore.reading;
+    restore.relink = (struct relink){job, .reading = &restore.reading};
     if (!cli_resolve(job, operand, &restore.walk.path) ||
         !cli_resolve(job, to ? to : operand, &restore.to) ||
         (to && path_means_directory(to) &&
@@ -175,6 +179,7 @@ static void run_restore(struct job *job)
         return;
     if (job_change_session(&restore.reading, restore.snapshot)) {
         restore_operand(&restore);
+        relink_finish(&restore.relink);
         penta_free(restore.reading.session);
     }
     job->failures += restore.reading.failures;

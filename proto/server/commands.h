@@ -12,5 +12,6 @@ struct daemon_command {
 extern const struct daemon_command command_format;
 extern const struct daemon_command command_serve;
 extern const struct daemon_command command_check;
+extern const struct daemon_command command_salvage;
 
 #endif

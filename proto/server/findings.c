@@ -3,7 +3,7 @@
 
 /* JSON takes at most six bytes for one of a name, and a subject is given twice. */
 #define SUBJECT_MAX 4400
-_Static_assert(12 * SUBJECT_MAX + 6 * KIB <= FINDINGS_FAULT_MAX, "any fault fits");
+_Static_assert(UINT64_C(12) * SUBJECT_MAX + 6 * KIB <= FINDINGS_FAULT_MAX, "any fault fits");
 
 void findings_note_unchecked(struct unchecked *unchecked, const struct audit *audit,
                              const char *volume)

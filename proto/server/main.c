@@ -9,6 +9,7 @@ static const struct term_command *const commands[] = {
     &command_format.syntax,
     &command_serve.syntax,
     &command_check.syntax,
+    &command_salvage.syntax,
     NULL,
 };
 

@@ -83,6 +83,10 @@ SYSTEM_TEST(a_backup_under_16_concurrent_writers_is_sound_and_of_one_moment)
     RUN("echo plan | ./alice put - /plan --volume b; ./alice grant /plan bob r\n"
         "./bob link alice:/plan /link; penta user set bob --quota 9M; penta snapshot create s\n"
         "./alice stat /plan --json > before");
+    RUN("printf '%%s\\n' 'records create /c --key id' 'records create /o' 'chain define by /c "
+        "/o'\\\n"
+        "  \"records insert /c '{\\\"id\\\":\\\"x\\\"}'\" 'chain insert by /o {} --mother x' |\n"
+        "  ./bob shell -e");
     for (size_t i = 0; i < WRITERS; i++) {
         writers[i] = (struct writer){rig_session_as(rig, "alice"), .stops = &stops};
         for (size_t n = 0; n < 2; n++)
@@ -118,6 +122,7 @@ SYSTEM_TEST(a_backup_under_16_concurrent_writers_is_sound_and_of_one_moment)
     PRINTS("plan\nplan\n",
            "./bob cat /link; ./alice ls --at s\n"
            "./alice stat /plan --json | cmp - before; ./bob df | grep -q '9.0 MiB'");
+    PRINTS("{\"id\":\"x\"}\n", "./bob chain head by /o 1");
     FAILS(1, "/link: ", "echo mine | ./bob put - /link");
 }
 
@@ -147,16 +152,15 @@ SYSTEM_TEST(a_second_backup_copies_only_what_has_changed)
 /* The store is on an export whose reads wait, while there is a file "hold", until it is gone. */
 static void start_held_backup(struct rig *rig)
 {
-    static const char *const plugin[] = {
-        "eval",
-        "get_size=stat -c %s disk",
+    static const char reader[] =
         "pread=if [ -e hold ] && [ $3 -ge 65536 ]; then\n"
         "  if [ -e first ]; then touch held; while [ -e hold ]; do sleep 0.01; done; fi\n"
         "  touch first\n"
-        "fi; dd if=disk skip=$4 count=$3 bs=1M iflag=count_bytes,skip_bytes status=none",
-        "pwrite=dd of=disk seek=$4 bs=1M conv=notrunc oflag=seek_bytes status=none",
-        "flush=true",
-        NULL,
+        "fi; dd if=disk skip=$4 count=$3 bs=1M iflag=count_bytes,skip_bytes status=none";
+    static const char *const plugin[] = {
+        "eval",       "get_size=stat -c %s disk",
+        reader,       "pwrite=dd of=disk seek=$4 bs=1M conv=notrunc oflag=seek_bytes status=none",
+        "flush=true", NULL,
     };
 
     RUN("pentad format disk --size 32M");

@@ -171,6 +171,59 @@ SYSTEM_TEST(restore_follows_a_snapshot_whose_name_was_given_anew)
         "until penta volume detach b; do sleep 0.01; done");
 }
 
+/* ---- Record files ---- */
+
+/*
+ * In /d, 2000 customers; their orders, of which the last customer has more than one batch takes;
+ * and lines of the first order. `./chains DIR` prints all that.
+ */
+static void start_with_chains(struct rig *rig)
+{
+    rig->flavour = ".";
+    daemon_start(rig, "");
+    RUN("{ echo id; seq 2000; } > ids; penta mkdir -p /d/e; penta records import /d/c ids --key "
+        "id:int\n"
+        "{ echo records create /d/e/o; echo records create /d/a; echo chain define by /d/c /d/e/o\n"
+        "  echo chain define of /d/e/o /d/a; echo chain insert by /d/e/o {} --mother 1\n"
+        "  echo chain insert by /d/e/o {} --mother 1 --first; echo records insert /d/e/o {}\n"
+        "  echo chain insert of /d/a {} --mother-number 1; } | penta shell -e\n"
+        "echo 'd=$1; shift; for m in 1 2 2000; do penta chain walk by $d/e/o $m -N $@; done\n"
+        "  penta chain head of $d/a 1 -N $@; penta records scan $d/e/o -N $@' > chains; chmod +x "
+        "chains");
+
+    struct penta *session = rig_session(rig);
+    struct penta_batch *batch = penta_batch_new();
+    struct penta_key last = {0};
+
+    penta_key_add_integer(&last, 2000);
+    penta_batch_add(batch,
+                    &(struct penta_action){PENTA_AT_FIRST, 0, penta_by_key(&last), .count = 1});
+    for (size_t i = 0; i < 5000; i++)
+        penta_batch_add(batch, &(struct penta_action){PENTA_INSERT, PENTA_IN_CHAIN | PENTA_QUIET,
+                                                      .data = {"{}", 2}});
+
+    const enum penta_status status = penta_batch_run(session, penta_at("/d/e/o"), batch, 0);
+
+    penta_batch_free(batch);
+    assert_done(session, status);
+    PRINTS("10006\n", "./chains /d | tee before | wc -l; penta snapshot create s");
+}
+
+SYSTEM_TEST(records_and_chains_are_read_in_a_snapshot_and_restored_together)
+{
+    start_with_chains(rig);
+    RUN("penta records delete /d/c 1 2000; ./chains /d --at s | cmp - before\n"
+        "penta records get /d/c 1 --at s; penta records info /d/c --at s | grep 2000\n"
+        "penta records export /d/c --format csv --at s | tr -d '\\r' | cmp - ids");
+    RUN("penta restore /d --at s --to /copy; ./chains /copy | cmp - before");
+    EXPECT(0, "", "/alone: the chains of group by are left out",
+           "penta restore /d/c --at s --to /alone");
+    RUN("penta records get /alone 2000");
+    FAILS(1, "/d/c: is in chain group by; 'penta chain drop'", "penta restore /d/c --at s");
+    RUN("penta chain drop by /d/c; penta chain drop of /d/a; penta restore /d --at s\n"
+        "./chains /d | cmp - before");
+}
+
 /* ---- Space ---- */
 
 static void assert_space_goes_back(struct rig *rig, const char *image)
