@@ -38,7 +38,8 @@ PENTAD_SOURCES := $(wildcard proto/server/*.c proto/mount/*.c proto/wire/*.c pro
 PENTAD_LIBS := -luv -ljansson -lfuse3 $(LAYER_LIBS)
 
 C_FILES := $(shell find $(LAYERS) examples include proto tests -name '*.[ch]')
-SCRIPTS := $(wildcard .ci/*) $(shell find tests -name '*.sh')
+SCRIPTS := $(wildcard .ci/*) $(shell find proto tests -name '*sh' -type f) \
+           proto/dist/postinst proto/dist/prerm
 
 # $(call objects,DIRECTORY,SOURCES)
 objects = $(patsubst %.c,$(1)/obj/%.o,$(2))
@@ -84,10 +85,13 @@ $(eval $(call flavour,$(BUILD),$(RELEASE_FLAGS),build))
 $(eval $(call flavour,$(BUILD)/asan,$(ASAN_FLAGS),test))
 $(eval $(call flavour,$(BUILD)/tsan,$(TSAN_FLAGS),test))
 
+# One object, so that the library's own names cannot clash with a program's.
 $(BUILD)/lib/libpenta.a: $(call objects,$(BUILD),$(LIBRARY_SOURCES))
 	@mkdir -p $(@D)
 	@echo "  AR    $@"
-	@rm -f $@ && $(AR) rcs $@ $^
+	@$(LD) -r $^ -o $(BUILD)/obj/libpenta.o
+	@objcopy --wildcard --keep-global-symbol='penta_*' $(BUILD)/obj/libpenta.o
+	@rm -f $@ && $(AR) rcs $@ $(BUILD)/obj/libpenta.o
 
 $(BUILD)/lib/libpenta.so: $(call objects,$(BUILD),$(LIBRARY_SOURCES)) proto/client/libpenta.map
 	@mkdir -p $(@D)
@@ -112,6 +116,8 @@ include tests/coverage.mk
 -include tests/system/system.mk
 include tests/mount/mount.mk
 include tests/bench/bench.mk
+include tests/dist/dist.mk
+include proto/dist/dist.mk
 
 .PHONY: test
 test: all test-layers test-crash test-fuzz test-system

@@ -2,6 +2,7 @@
 #include "server/server.h"
 
 #include "server/listener.h"
+#include "server/ready.h"
 #include "server/session.h"
 #include "term/term.h"
 
@@ -145,6 +146,7 @@ static enum status run_loop(struct server *server, struct task *task, const char
         return fail_to_start(task, error);
     TRY(listener_start(&server->listener, task, &server->loop, address));
     term_say("serving %s on %s", name, address->sun_path);
+    ready_announce();
     uv_run(&server->loop, UV_RUN_DEFAULT);
 
     task_reset(task);
