@@ -346,6 +346,9 @@ void dead_add(struct asm_volume *volume, struct asm_extent extent);
 /* space.c: which records are free */
 enum status space_allocate(struct asm_volume *volume, struct task *task, uint64_t wanted,
                            struct asm_extent *out);
+enum status space_allocate_stream(struct asm_volume *volume, struct task *task,
+                                  struct asm_stream *stream, uint64_t wanted,
+                                  struct asm_extent *out);
 enum status space_prepare_release(struct asm_volume *volume, struct task *task,
                                   struct asm_extent extent);
 void space_release(struct asm_volume *volume, struct asm_extent extent);

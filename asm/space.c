@@ -16,6 +16,8 @@
 
 #define WORD_BITS 64
 
+#define STREAM_ROOM_MAX 4096 /* records that are left ahead of one stream */
+
 #define REAP_RECORDS 2  /* that a step of asm_reap() may write */
 #define LOW_SHARE    20 /* a volume with less than this part available is running low */
 
@@ -222,6 +224,40 @@ enum status space_allocate(struct asm_volume *volume, struct task *task, uint64_
     TRY(status);
     volume->cursor = search.found.address + search.found.count;
     *out = search.found;
+    return STATUS_OK;
+}
+
+/*
+ * A stream that finds another writer's records where it left off goes on at the cursor, and leads
+ * the cursor past as much room again as it has taken so far. So a writer alone leaves no gaps.
+ */
+enum status space_allocate_stream(struct asm_volume *volume, struct task *task,
+                                  struct asm_stream *stream, uint64_t wanted,
+                                  struct asm_extent *out)
+{
+    const bool has_room = stream->next < stream->end;
+    struct search search = {stream->next,
+                            1,
+                            MIN_OF(wanted, stream->end - stream->next),
+                            {0, 0, volume->store->generation}};
+    struct map_node *segment;
+
+    if (has_room) {
+        TRY(aabm_segment(volume, task, stream->next, &segment));
+        take_from_segment(segment, &search);
+        aabm_unpin(segment);
+    }
+    *out = search.found;
+    if (out->count == 0) {
+        TRY(space_allocate(volume, task, wanted, out));
+        stream->end = volume->cursor;
+        if (out->address != stream->next)
+            stream->end = MIN_OF(stream->end + MIN_OF(stream->records, STREAM_ROOM_MAX),
+                                 volume->label.records);
+        volume->cursor = stream->end;
+    }
+    stream->next = out->address + out->count;
+    stream->records += out->count;
     return STATUS_OK;
 }
 

@@ -55,8 +55,8 @@ enum status asm_read(struct asm_volume *volume, struct task *task, struct asm_re
 }
 
 /* Gives an address to each record that has none, turning reservations into used records. */
-static enum status place(struct asm_volume *volume, struct task *task, struct asm_record *list,
-                         size_t count)
+static enum status place(struct asm_volume *volume, struct task *task, struct asm_stream *stream,
+                         struct asm_record *list, size_t count)
 {
     enum status status = STATUS_OK;
 
@@ -71,7 +71,8 @@ static enum status place(struct asm_volume *volume, struct task *task, struct as
             i++;
             continue;
         }
-        status = space_allocate(volume, task, wanted, &run);
+        status = stream ? space_allocate_stream(volume, task, stream, wanted, &run)
+                        : space_allocate(volume, task, wanted, &run);
         volume->promised -= run.count;
         for (uint64_t n = 0; n < run.count; n++)
             list[i++].pointer = (struct asm_pointer){run.address + n, 0, run.generation};
@@ -95,12 +96,13 @@ static void unplace(struct asm_volume *volume, struct asm_record *list, size_t c
 
 /* Writes the records not yet written. One that lands on a defect loses its address again. */
 static enum status write_pending(struct asm_volume *volume, struct task *task,
-                                 struct asm_record *list, size_t count, size_t *defects)
+                                 struct asm_stream *stream, struct asm_record *list, size_t count,
+                                 size_t *defects)
 {
     struct dsm_record records[ASM_LIST_MAX];
     size_t pending = 0;
 
-    TRY(place(volume, task, list, count));
+    TRY(place(volume, task, stream, list, count));
     for (size_t i = 0; i < count; i++) {
         if (list[i].status != STATUS_OK)
             records[pending++] = (struct dsm_record){list[i].pointer.address, .from = list[i].from};
@@ -125,8 +127,8 @@ static enum status write_pending(struct asm_volume *volume, struct task *task,
     return STATUS_OK;
 }
 
-enum status asm_write(struct asm_volume *volume, struct task *task, struct asm_record *list,
-                      size_t count)
+enum status asm_write_stream(struct asm_volume *volume, struct task *task,
+                             struct asm_stream *stream, struct asm_record *list, size_t count)
 {
     enum status status = STATUS_OK;
 
@@ -138,10 +140,16 @@ enum status asm_write(struct asm_volume *volume, struct task *task, struct asm_r
     }
     TRACE(task, "ASM", "allocate and write on volume %s: records %zu", volume->label.name, count);
     for (size_t left = count; left > 0 && status == STATUS_OK;)
-        status = write_pending(volume, task, list, count, &left);
+        status = write_pending(volume, task, stream, list, count, &left);
     if (status != STATUS_OK)
         unplace(volume, list, count);
     return status;
+}
+
+enum status asm_write(struct asm_volume *volume, struct task *task, struct asm_record *list,
+                      size_t count)
+{
+    return asm_write_stream(volume, task, NULL, list, count);
 }
 
 enum status transfer_write_own(struct asm_volume *volume, struct task *task,

@@ -128,13 +128,13 @@ void change_unreserve(struct fosm_task *task, struct volume *volume, uint64_t co
     task->taken[volume->number] -= count;
 }
 
-enum status change_write(struct fosm_task *task, struct volume *volume, struct asm_record *list,
+enum status change_write(struct fosm_task *task, struct fosm_file *file, struct asm_record *list,
                          size_t count)
 {
     TRY(extents_make_room(&task->written, count));
-    TRY(asm_write(volume->space, task->task, list, count));
+    TRY(asm_write_stream(file->volume->space, task->task, &file->stream, list, count));
     for (size_t i = 0; i < count; i++)
-        extents_add(&task->written, volume, list[i].pointer);
+        extents_add(&task->written, file->volume, list[i].pointer);
     return STATUS_OK;
 }
 

@@ -150,7 +150,7 @@ static enum status write_straight(struct fosm_task *task, struct fosm_file *file
         list[i] = (struct asm_record){.from = bytes + i * volume->record_size};
     TRY(change_reserve(task, volume, count));
 
-    const enum status status = change_write(task, volume, list, count);
+    const enum status status = change_write(task, file, list, count);
     if (status != STATUS_OK) {
         change_unreserve(task, volume, count);
         return status;

@@ -51,7 +51,8 @@ struct fosm_file {
     struct list dirty;   /* in the volume's list; within the BCT's disable */
     struct list changed; /* in the list of the change under way, if any */
     struct file_state before;
-    uint64_t abandoned; /* records that this change found to be cut off by damage */
+    uint64_t abandoned;       /* records that this change found to be cut off by damage */
+    struct asm_stream stream; /* of the records that changes write themselves */
     /* Read-ahead; within the BCT's disable. */
     uint64_t expected;
     uint32_t window;
@@ -144,7 +145,7 @@ enum status change_discard(struct fosm_task *task, struct fosm_file *file,
                            struct asm_pointer pointer, uint32_t level);
 
 /* Writes records, for which reservations are held, as part of the change. */
-enum status change_write(struct fosm_task *task, struct volume *volume, struct asm_record *list,
+enum status change_write(struct fosm_task *task, struct fosm_file *file, struct asm_record *list,
                          size_t count);
 
 enum status change_reserve(struct fosm_task *task, struct volume *volume, uint64_t count);

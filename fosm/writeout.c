@@ -16,6 +16,7 @@
 struct batch {
     struct task *task;
     struct fosm_task *change; /* whose own buffers are written; NULL: those of kept changes */
+    struct fosm_file *file;   /* with a change: the one file that they are of */
     struct volume *volume;
     uint32_t level;
     size_t count;
@@ -34,7 +35,7 @@ static enum status batch_write(struct batch *batch)
     batch->count = 0;
     TRACE(batch->task, "FOSM", "write behind at level %u: buffers %zu", batch->level, count);
     if (batch->change)
-        TRY(change_write(batch->change, batch->volume, batch->records, count));
+        TRY(change_write(batch->change, batch->file, batch->records, count));
     else
         TRY(asm_write(batch->volume->space, batch->task, batch->records, count));
     disable_enter(&bct->disable);
@@ -186,6 +187,7 @@ enum status change_relieve(struct fosm_task *task)
     LIST_EACH (link, &task->files) {
         struct fosm_file *file = CONTAINER_OF(link, struct fosm_file, changed);
         batch_init(&batch, task->task, task, file->volume);
+        batch.file = file;
         TRY(gather_file(&batch, file));
         TRY(batch_write(&batch));
     }

@@ -69,6 +69,16 @@ struct asm_extent {
     uint64_t generation;
 };
 
+/*
+ * Lists that are to lie end to end, though others are written between them. It starts as zeros, and
+ * holds no claim to any record, so it can be dropped at any time.
+ */
+struct asm_stream {
+    uint64_t next; /* where its last list ended */
+    uint64_t end;  /* of the room that other writers have been led past */
+    uint64_t records;
+};
+
 /* Reads and verifies each record. Returns the status of the first that failed. */
 enum status asm_read(struct asm_volume *volume, struct task *task, struct asm_record *list,
                      size_t count);
@@ -79,6 +89,10 @@ enum status asm_read(struct asm_volume *volume, struct task *task, struct asm_re
  */
 enum status asm_write(struct asm_volume *volume, struct task *task, struct asm_record *list,
                       size_t count);
+
+/* As asm_write(), for the next list of a stream. */
+enum status asm_write_stream(struct asm_volume *volume, struct task *task,
+                             struct asm_stream *stream, struct asm_record *list, size_t count);
 
 /* How deep a request may reach into the reserve, which lets a full volume still delete. */
 enum asm_purpose {

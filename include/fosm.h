@@ -22,7 +22,7 @@
 
 #define FOSM_STATE_SIZE  136 /* the FOSM's part of a descriptor; all zeros is an empty file */
 #define FOSM_ANCHOR_SIZE 160
-#define FOSM_FILE_CORE   400 /* the most bytes that a struct fosm_file takes */
+#define FOSM_FILE_CORE   424 /* the most bytes that a struct fosm_file takes */
 
 struct fosm;
 struct fosm_task;

@@ -25,7 +25,7 @@ suite=$(sed -n 's/^VERSION_CODENAME=//p' /etc/os-release)
 read -r mirror < <(apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' "Codename: $suite")
 debootstrap --variant=minbase "$suite" "$scratch/source" "$mirror" >"$scratch/log" ||
     { cat "$scratch/log"; exit 1; }
-apt-config dump | grep -E '^Acquire::https?::' >"$scratch/source/etc/apt/apt.conf.d/99host" || true
+apt-config dump | grep -E '^Acquire::(https?::|Check-)' >"$scratch/source/etc/apt/apt.conf.d/99host" || true
 cp "$project/tests/dist/job.sh" "$project/tests/support/scratch.sh" "$scratch/source/opt"
 cp -a "$scratch/source" "$scratch/package"
 

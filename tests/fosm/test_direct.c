@@ -66,6 +66,23 @@ TEST(a_byte_far_out_takes_a_handful_of_records)
     stop();
 }
 
+TEST(files_that_are_written_in_turn_each_lie_in_long_runs)
+{
+    const size_t part = 32 * (size_t)record_size;
+    const size_t parts = 16;
+    size_t done;
+
+    start(6000);
+    for (size_t i = 0; i < 4 * parts; i++)
+        put(files[i % 4], i / 4 * part, part);
+    reopen();
+    const uint64_t before = report()->volumes[0].transfers;
+    OK(fosm_read(task, files[1], 0, data, parts * part, &done));
+    assert_in_range(report()->volumes[0].transfers - before, 1, parts / 2);
+    assert_sound();
+    stop();
+}
+
 TEST(small_writes_go_out_and_come_back_in_runs)
 {
     const size_t size = 40 * (size_t)record_size;
