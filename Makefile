@@ -37,7 +37,7 @@ PENTAD_SOURCES := $(wildcard proto/server/*.c proto/mount/*.c proto/wire/*.c pro
                   $(lfs_SOURCES)
 PENTAD_LIBS := -luv -ljansson -lfuse3 $(LAYER_LIBS)
 
-C_FILES := $(shell find $(LAYERS) examples include proto tests -name '*.[ch]')
+C_FILES := $(shell find $(LAYERS) docs/examples include proto tests -name '*.[ch]')
 SCRIPTS := $(wildcard .ci/*) $(shell find proto tests -name '*sh' -type f) \
            proto/dist/postinst proto/dist/prerm
 
@@ -53,14 +53,13 @@ all: $(BUILD)/bin/pentad $(BUILD)/bin/penta $(BUILD)/lib/libpenta.a $(BUILD)/lib
 clean:
 	rm -rf $(BUILD)
 
-# Installs what a group (build, test, ceph, lint) needs and this machine lacks.
+# Installs what a group of targets needs and this machine lacks.
 $(BUILD)/packages/%: .ci/packages
 	@.ci/packages $*
 	@mkdir -p $(@D) && touch $@
 
-# One package manager at a time.
-$(BUILD)/packages/test: | $(BUILD)/packages/build
-$(BUILD)/packages/lint $(BUILD)/packages/ceph: | $(BUILD)/packages/test
+$(addprefix $(BUILD)/packages/,test lint): | $(BUILD)/packages/build
+$(addprefix $(BUILD)/packages/,bench ceph fuzz mount): | $(BUILD)/packages/test
 
 # $(call flavour,DIRECTORY,FLAGS,PACKAGES): the rules for one way of building.
 define flavour

@@ -4,7 +4,6 @@ BENCH_SHARED := tests/bench/driver.c $(LIBRARY_SOURCES)
 BENCH_ENGINES := $(call objects,$(BUILD),$(wildcard tests/bench/engine_*.c))
 BENCH_DRIVERS := $(addprefix $(BUILD)/bin/bench-,records reads posix)
 
-$(BUILD)/packages/bench: | $(BUILD)/packages/test
 $(BENCH_ENGINES): | $(BUILD)/packages/bench
 
 $(BENCH_DRIVERS): $(call objects,$(BUILD),$(BENCH_SHARED))

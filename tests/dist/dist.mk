@@ -3,7 +3,7 @@
 .PHONY: test-install test-fresh
 test: test-install
 
-test-install: all | $(BUILD)/packages/deb
+test-install: all | $(BUILD)/packages/test $(BUILD)/packages/deb
 	@MAKEFLAGS= tests/dist/install.sh $(BUILD)
 
 test-fresh: | $(BUILD)/packages/fresh

@@ -32,7 +32,6 @@ shell_FUZZ_RUNS := 20000
 
 $(eval $(call flavour,$(BUILD)/fuzz,$(FUZZ_FLAGS),fuzz))
 $(BUILD)/fuzz/%: CC := clang
-$(BUILD)/packages/fuzz: | $(BUILD)/packages/test
 
 # $(call fuzzer,NAME)
 define fuzzer

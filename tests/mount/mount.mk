@@ -6,7 +6,6 @@ test: test-mount-quick
 test-mount-quick: $(BUILD)/asan/bin/pentad $(BUILD)/asan/bin/penta
 	@tests/mount/workloads.sh $(BUILD)/asan/bin quick
 
-$(BUILD)/packages/mount: | $(BUILD)/packages/test
 
 test-mount: $(SYSTEM_PROGRAMS) | $(BUILD)/packages/mount
 	@tests/mount/workloads.sh $(BUILD)/bin full

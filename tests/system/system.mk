@@ -7,7 +7,7 @@ SYSTEM_SOURCES := $(wildcard tests/system/*.c tests/system/support/*.c) $(LIBRAR
 $(BUILD)/asan/bin/test-system: $(call objects,$(BUILD)/asan,$(SYSTEM_SOURCES))
 $(BUILD)/asan/bin/test-system: LIBS := -lcmocka $(LIBRARY_LIBS) -pthread
 
-$(BUILD)/asan/bin/example-parts: $(call objects,$(BUILD)/asan,examples/parts.c $(LIBRARY_SOURCES))
+$(BUILD)/asan/bin/example-parts: $(call objects,$(BUILD)/asan,docs/examples/parts.c $(LIBRARY_SOURCES))
 $(BUILD)/asan/bin/example-parts: LIBS := $(LIBRARY_LIBS)
 
 # The tests are dealt out into shares, which make runs side by side.

@@ -4,7 +4,7 @@
  * in an assembly, with the quantity. Each use is in two chains: its assembly's "components", and
  * its part's "where-used".
  *
- *     cc -Iinclude examples/parts.c -Lbuild/lib -lpenta -o parts && ./parts
+ *     cc parts.c $(pkg-config --cflags --libs penta) -o parts && ./parts
  *
  * It makes /parts and /uses in the tree of whoever runs it.
  */
