@@ -13,9 +13,10 @@
  *             allocates is released by the function named beside it, which accepts NULL.
  * Threads.    A session serves one thread at a time, in one process. Sessions are independent. The
  *             library has no global state, raises no signal, and resumes an interrupted call.
- * Growth.     Later versions may add statuses, flags and types, and members at the end of structs.
- *             Treat an unknown status as a failure. Do not allocate, or step through arrays of, the
- *             structs that the library hands out by pointer.
+ * Growth.     A program built with one release works with every later one. Those may add functions
+ *             and enumerators, so treat an unknown status as a failure. They may add members at the
+ *             end of a struct, unless it says that it will not grow. Of the others, allocate only
+ *             penta_info and those that have `given`, and do not step through arrays of the rest.
  */
 #ifndef PENTA_H
 #define PENTA_H
@@ -101,7 +102,7 @@ enum penta_status penta_connect(struct penta *session, const char *socket, const
 
 /*
  * Ends the session. The daemon closes its files and discards its drafts. Calls that have not been
- * collected may or may not take effect.
+ * collected may or may not take effect; collect first any whose results must be freed.
  */
 void penta_free(struct penta *session);
 
@@ -133,8 +134,7 @@ void penta_set_wait(struct penta *session, uint32_t milliseconds);
  */
 struct penta *penta_pipeline(struct penta *session);
 
-/* How many queued calls have not been collected. At PENTA_PIPELINE_MAX the next gets PENTA_LIMIT.
- */
+/* How many queued calls are not yet collected. At PENTA_PIPELINE_MAX the next gets PENTA_LIMIT. */
 size_t penta_pending(const struct penta *session);
 
 /* Waits for the oldest queued call and returns its status; PENTA_BAD_REQUEST if there is none. */
@@ -160,15 +160,15 @@ enum penta_type {
 const char *penta_type_name(enum penta_type type);
 
 /* What a file is opened for, and what a user may do with it. A set of two bits. */
-enum penta_mode {
+enum penta_access {
     PENTA_NO_ACCESS = 0,
     PENTA_READ = 1,
     PENTA_WRITE = 2,
     PENTA_READ_WRITE = 3
 };
 
-/* The mode as the protocol spells it: "none", "r", "w" or "rw". Static. */
-const char *penta_mode_name(enum penta_mode mode);
+/* The access as the protocol spells it: "none", "r", "w" or "rw". Static. */
+const char *penta_access_name(enum penta_access access);
 
 /* What a regular file holds. */
 enum penta_organization {
@@ -177,7 +177,7 @@ enum penta_organization {
     PENTA_LIST = 2    /* records, by number and perhaps by key too */
 };
 
-/* Since 1970, UTC. */
+/* Since 1970, UTC. It will not grow. */
 struct penta_time {
     int64_t seconds;
     uint32_t nanoseconds;
@@ -206,7 +206,7 @@ struct penta_attributes {
     const char *volume; /* for a new file; one whose contents are replaced must be on it already */
 };
 
-/* Equal for two names of one file, and never given to another file of the store. */
+/* Equal for two names of one file, and never given to another of the store. It will not grow. */
 struct penta_identity {
     uint64_t key;
     uint32_t index;
@@ -229,8 +229,8 @@ struct penta_info {
     struct penta_time ctime;
     struct penta_time btime; /* of its creation */
     char volume[PENTA_VOLUME_NAME_MAX + 1];
-    enum penta_mode link; /* what the link was made for; PENTA_NO_ACCESS if the name is no link */
-    enum penta_mode allowed; /* what the session may do through this name now */
+    enum penta_access link; /* what the link was made for; PENTA_NO_ACCESS if the name is no link */
+    enum penta_access allowed; /* what the session may do through this name now */
     char owner[PENTA_USER_NAME_MAX + 1];
     enum penta_organization organization; /* the `size` of a record file is that of its pages */
 };
@@ -343,7 +343,7 @@ void penta_page_free(struct penta_page *page);
 /* ---- Contents ---- */
 
 /* Opens a regular file. The handle is a number from 1. Flags: PENTA_NO_FOLLOW. */
-enum penta_status penta_open(struct penta *session, const char *path, enum penta_mode mode,
+enum penta_status penta_open(struct penta *session, const char *path, enum penta_access mode,
                              uint32_t flags, uint32_t *file);
 
 /*
@@ -409,16 +409,16 @@ struct penta_field {
 
 /* In what order the records of a list file that have one key are retrieved. */
 enum penta_duplicates {
-    PENTA_NO_DUPLICATES = 0,
-    PENTA_FIFO = 1,
-    PENTA_LIFO = 2
+    PENTA_DUPLICATES_NONE = 0,
+    PENTA_DUPLICATES_FIFO = 1,
+    PENTA_DUPLICATES_LIFO = 2
 };
 
 enum penta_definition_option {
     PENTA_HOLDS_JSON = 1 << 0 /* each record must be one line, from '{' to '}' */
 };
 
-/* A member that is added later will be read only if an option names it. */
+/* It will not grow, so one from the library may be copied and passed back. */
 struct penta_definition {
     uint32_t options;                     /* a set of enum penta_definition_option */
     enum penta_organization organization; /* PENTA_KEYED, which needs a field, or PENTA_LIST */
@@ -505,7 +505,10 @@ enum penta_status penta_chain_drop(struct penta *session, const char *name, cons
 
 /* ---- Record keys ---- */
 
-/* Set `size` to 0, and add the fields in order. A key that is too long is refused when used. */
+/*
+ * Set `size` to 0, and add the fields in order. A key that is too long is refused when it is used.
+ * The struct will not grow.
+ */
 struct penta_key {
     size_t size;
     uint8_t bytes[PENTA_KEY_MAX + 8];
@@ -656,16 +659,16 @@ size_t penta_batch_finished(const struct penta_batch *batch);
  */
 const struct penta_result *penta_batch_next(struct penta_batch *batch);
 
-/*
- * Has `hook` (NULL: none) called for each result of the session's batches and cursors, as it
- * arrives. It must not use the session.
- */
-void penta_set_hook(struct penta *session,
-                    void (*hook)(void *context, const struct penta_result *result), void *context);
+/* `result` lasts for the call, which must not use the session. */
+typedef void penta_hook(void *context, const struct penta_result *result);
+
+/* Has `hook` (NULL: none) called as each result of the session's batches and cursors arrives. */
+void penta_set_hook(struct penta *session, penta_hook *hook, void *context);
 
 /*
  * Spells a whole record as its line of the JSON Lines export, with a newline and no NUL. Returns
- * the line's length; if that is more than `size`, only that much was written.
+ * the line's length; if that is more than `size`, only that much was written. Returns 0 if the
+ * definition is out of range.
  */
 size_t penta_result_json(const struct penta_definition *definition,
                          const struct penta_result *result, char *json, size_t size);
@@ -679,7 +682,10 @@ size_t penta_result_json(const struct penta_definition *definition,
  */
 struct penta_cursor;
 
-/* NULL if there is no memory. Flags: PENTA_BY_ARRIVAL. See penta_cursor_free(). */
+/*
+ * NULL if there is no memory. Flags: PENTA_BY_ARRIVAL; any other fails its calls. Once the session
+ * is freed, the cursor is good only for penta_cursor_free().
+ */
 struct penta_cursor *penta_cursor_new(struct penta *session, uint32_t file, uint32_t flags);
 void penta_cursor_free(struct penta_cursor *cursor);
 
@@ -705,14 +711,13 @@ enum penta_status penta_cursor_point(struct penta_cursor *cursor, struct penta_w
 enum penta_status penta_cursor_next(struct penta_cursor *cursor);
 enum penta_status penta_cursor_previous(struct penta_cursor *cursor);
 
-/* FOUND, with the number that a list file gave, or DUPLICATE. `key` is NULL if the file has none.
- */
+/* FOUND, with the number that a list file gave, or DUPLICATE. `key` is NULL if it has no keys. */
 enum penta_status penta_cursor_insert(struct penta_cursor *cursor, const struct penta_key *key,
                                       const void *data, size_t size);
 
 /* FOUND or ABSENT; or DUPLICATE, if `which` has a number and the key of another record. */
-enum penta_status penta_cursor_rewrite(struct penta_cursor *cursor, struct penta_which which,
-                                       const void *data, size_t size);
+enum penta_status penta_cursor_update(struct penta_cursor *cursor, struct penta_which which,
+                                      const void *data, size_t size);
 
 /* FOUND or ABSENT. The record's chains go with it. */
 enum penta_status penta_cursor_delete(struct penta_cursor *cursor, struct penta_which which);
@@ -748,7 +753,7 @@ enum penta_status penta_chain_delete(struct penta_cursor *cursor, struct penta_p
 
 /* ---- Sharing. Only regular files are shared, and only their owners protect them. ---- */
 
-enum penta_protect {
+enum penta_protection_part {
     PENTA_PROTECT_LINKABLE = 1 << 0,
     PENTA_PROTECT_ANYONE = 1 << 1,
     PENTA_PROTECT_OWNER = 1 << 2,
@@ -758,12 +763,12 @@ enum penta_protect {
 
 /* A change to a file's rights. The library reads only the members that `given` names. */
 struct penta_protection {
-    uint32_t given;         /* a set of enum penta_protect */
-    bool is_linkable;       /* whether links to the file may be made and used */
-    enum penta_mode anyone; /* what any user's link may do */
-    enum penta_mode owner;  /* what the owner may do; not PENTA_NO_ACCESS */
+    uint32_t given;           /* a set of enum penta_protection_part */
+    bool is_linkable;         /* whether links to the file may be made and used */
+    enum penta_access anyone; /* what any user's link may do */
+    enum penta_access owner;  /* what the owner may do; not PENTA_NO_ACCESS */
     const char *user;
-    enum penta_mode access; /* what that user's links may do besides; PENTA_NO_ACCESS revokes */
+    enum penta_access access; /* what that user's links may do besides; PENTA_NO_ACCESS revokes */
 };
 
 /* The change reaches handles that are open, at their next call. */
@@ -776,7 +781,7 @@ enum penta_status penta_protect(struct penta *session, const char *path,
  * tree, the answer is the same PENTA_DENIED.
  */
 enum penta_status penta_link(struct penta *session, const char *owner, const char *target,
-                             const char *path, enum penta_mode access);
+                             const char *path, enum penta_access access);
 
 /* As penta_delete(), but fails with PENTA_WRONG_TYPE if `path` is no link. */
 enum penta_status penta_unlink(struct penta *session, const char *path);
@@ -825,8 +830,8 @@ struct penta_listing;
 
 struct penta_rights {
     bool is_linkable;
-    enum penta_mode anyone;
-    enum penta_mode owner;
+    enum penta_access anyone;
+    enum penta_access owner;
 };
 
 /* A file that can be linked to, by one user or by any. */
@@ -834,7 +839,7 @@ struct penta_share {
     const char *owner;
     const char *path; /* in the owner's tree */
     const char *user; /* NULL: any */
-    enum penta_mode access;
+    enum penta_access access;
 };
 
 /* What is known of a user. */
@@ -864,7 +869,7 @@ struct penta_login {
 struct penta_hold {
     uint64_t session;
     const char *path; /* as it was opened; NULL in another user's session, but to the operator */
-    enum penta_mode mode;
+    enum penta_access mode;
 };
 
 /* The rights of one's own file, and a share for each grant to a single user. */
@@ -1069,14 +1074,11 @@ struct penta_progress {
     const struct penta_fault *fault; /* just found; else NULL */
 };
 
-/* Embed it in the state that `advanced` needs. It will not grow. */
-struct penta_observer {
-    /*
-     * Called up to ten times a second, for each fault and at the finish. `progress` lasts for the
-     * call, which must not use the session. False stops the work by ending the session.
-     */
-    bool (*advanced)(struct penta_observer *observer, const struct penta_progress *progress);
-};
+/*
+ * Called up to ten times a second, for each fault and at the finish. `progress` lasts for the call,
+ * which must make no request of the session. False stops the work by ending the session.
+ */
+typedef bool penta_observer(void *context, const struct penta_progress *progress);
 
 /*
  * Copies the store as of one commit to VOLUME.img in the local `directory`, or brings an earlier
@@ -1084,10 +1086,10 @@ struct penta_observer {
  * failure the earlier copy is still usable. `observer` may be NULL. Flags: PENTA_SKIP_DETACHED.
  */
 enum penta_status penta_backup(struct penta *session, const char *directory, uint32_t flags,
-                               struct penta_observer *observer);
+                               penta_observer *observer, void *context);
 
 /* Verifies the attached volumes. PENTA_DAMAGED if it finds a fault. `observer` may be NULL. */
-enum penta_status penta_scrub(struct penta *session, struct penta_observer *observer);
+enum penta_status penta_scrub(struct penta *session, penta_observer *observer, void *context);
 
 /* ---- Tracing. For the operator only, who may be acting as another user. ---- */
 

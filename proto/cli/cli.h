@@ -92,7 +92,7 @@ bool job_change_session(struct job *job, const char *snapshot);
     }
 
 /* Reads "r", "w" or "rw". Anything else is PENTA_NO_ACCESS, of which the second complains. */
-enum penta_mode cli_parse_mode(const char *word);
+enum penta_access cli_parse_mode(const char *word);
 enum term_exit cli_check_mode(const struct term_line *line, const char *word);
 
 /* ---- Failures. Each is reported at once, and the job goes on where it can. ---- */

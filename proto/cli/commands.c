@@ -63,10 +63,10 @@ const struct term_program cli_shell_program = {
     .commands = shell_commands,
 };
 
-enum penta_mode cli_parse_mode(const char *word)
+enum penta_access cli_parse_mode(const char *word)
 {
-    for (enum penta_mode mode = PENTA_READ; mode <= PENTA_READ_WRITE; mode++) {
-        if (strcmp(word, penta_mode_name(mode)) == 0)
+    for (enum penta_access mode = PENTA_READ; mode <= PENTA_READ_WRITE; mode++) {
+        if (strcmp(word, penta_access_name(mode)) == 0)
             return mode;
     }
     return PENTA_NO_ACCESS;

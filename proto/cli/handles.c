@@ -74,7 +74,7 @@ static bool position(struct job *job, uint32_t file)
 static void run_open(struct job *job)
 {
     const struct term_line *line = job->line;
-    const enum penta_mode mode =
+    const enum penta_access mode =
         line->operand_count > 1 ? cli_parse_mode(line->operands[1]) : PENTA_READ;
     struct path path;
     uint32_t file;

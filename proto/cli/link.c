@@ -24,7 +24,7 @@ static void run_link(struct job *job)
 {
     char *const *operands = job->line->operands;
     const char *colon = find_colon(operands[0]);
-    const enum penta_mode access =
+    const enum penta_access access =
         job->line->operand_count > 2 ? cli_parse_mode(operands[2]) : PENTA_NO_ACCESS;
     char owner[PENTA_USER_NAME_MAX + 1];
     struct path target;

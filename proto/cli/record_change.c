@@ -94,7 +94,7 @@ static bool is_single(struct record_file *file, struct penta_which which)
 {
     struct job *job = file->job;
 
-    if (which.number != 0 || file->definition->duplicates == PENTA_NO_DUPLICATES)
+    if (which.number != 0 || file->definition->duplicates == PENTA_DUPLICATES_NONE)
         return true;
 
     const struct penta_action get = {PENTA_GET, PENTA_PART, .which = which};
@@ -129,7 +129,7 @@ static void update_record(struct record_file *file)
                                       number_option(file->job->line, "number")};
 
     if (is_single(file, which))
-        record_file_check(file, penta_cursor_rewrite(file->cursor, which, data.data, data.size),
+        record_file_check(file, penta_cursor_update(file->cursor, which, data.data, data.size),
                           which);
 }
 

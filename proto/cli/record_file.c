@@ -39,7 +39,7 @@ void record_file_forget(struct record_file *file)
     penta_records_free(file->info);
 }
 
-void with_record_file(struct job *job, const char *operand, enum penta_mode mode,
+void with_record_file(struct job *job, const char *operand, enum penta_access mode,
                       void (*work)(struct record_file *file))
 {
     const uint32_t order = term_flag(job->line, "arrival") ? PENTA_BY_ARRIVAL : 0;

@@ -135,9 +135,9 @@ const char *plan_read(const struct term_line *line, struct plan *plan)
     plan->definition = (struct penta_definition){
         .options = term_flag(line, "raw") ? 0 : PENTA_HOLDS_JSON,
         .organization = key && !order && !term_flag(line, "list") ? PENTA_KEYED : PENTA_LIST,
-        .duplicates = !order                           ? PENTA_NO_DUPLICATES
-                      : strcasecmp(order, "fifo") == 0 ? PENTA_FIFO
-                                                       : PENTA_LIFO,
+        .duplicates = !order                           ? PENTA_DUPLICATES_NONE
+                      : strcasecmp(order, "fifo") == 0 ? PENTA_DUPLICATES_FIFO
+                                                       : PENTA_DUPLICATES_LIFO,
         .fill = (uint32_t)fill,
     };
     if (order && strcasecmp(order, "fifo") != 0 && strcasecmp(order, "lifo") != 0)

@@ -103,7 +103,7 @@ struct record_file {
 };
 
 /* Runs `work` on the file that an operand names, with the line's combination and --arrival. */
-void with_record_file(struct job *job, const char *operand, enum penta_mode mode,
+void with_record_file(struct job *job, const char *operand, enum penta_access mode,
                       void (*work)(struct record_file *file));
 
 /* For a file whose job, path and any handle are set. The second does not close the handle. */

@@ -9,8 +9,8 @@ struct survey {
     struct listing listing;
     const char *path;
     struct penta_rights rights;
-    const char *user;      /* whose grant is looked for; may be NULL */
-    enum penta_mode grant; /* to that user */
+    const char *user;        /* whose grant is looked for; may be NULL */
+    enum penta_access grant; /* to that user */
 };
 
 static enum penta_status ask_rights(struct listing *listing, const char *cursor,
@@ -55,11 +55,11 @@ static bool protect(struct job *job, const char *path, const struct penta_protec
 }
 
 /* What one user is granted adds to what all are, which is easily overlooked. */
-static void warn_of_wider_access(const struct survey *survey, enum penta_mode granted)
+static void warn_of_wider_access(const struct survey *survey, enum penta_access granted)
 {
     if (survey->user && survey->rights.is_linkable && survey->rights.anyone & ~granted)
         term_say("%s: %s still has '%s', as all users do; 'penta revoke PATH --all' ends that",
-                 survey->path, survey->user, penta_mode_name(survey->rights.anyone));
+                 survey->path, survey->user, penta_access_name(survey->rights.anyone));
 }
 
 /* ---- grant, revoke ---- */
@@ -87,7 +87,7 @@ static void run_grant(struct job *job)
 {
     const struct term_line *line = job->line;
     const bool is_for_all = term_flag(line, "all");
-    const enum penta_mode access = cli_parse_mode(line->operands[line->operand_count - 1]);
+    const enum penta_access access = cli_parse_mode(line->operands[line->operand_count - 1]);
     const struct penta_protection protection = {
         .given = is_for_all ? PENTA_PROTECT_ANYONE : PENTA_PROTECT_USER,
         .anyone = access,
@@ -178,13 +178,13 @@ static void print_rights(struct listing *listing, const struct penta_listing *fi
     note_rights(listing, first);
     listing->job->has_printed = true;
     if (!listing->job->json)
-        printf("owner: %s\nlinks: %s\n  all: %s\n", penta_mode_name(rights->owner),
-               rights->is_linkable ? "allowed" : "forbidden", penta_mode_name(rights->anyone));
+        printf("owner: %s\nlinks: %s\n  all: %s\n", penta_access_name(rights->owner),
+               rights->is_linkable ? "allowed" : "forbidden", penta_access_name(rights->anyone));
     else if (penta_json_name(survey->path, path, sizeof path))
         printf("{\"path\":%s,\"linkable\":%s,\"anyone_access\":\"%s\",\"owner_access\":\"%s\","
                "\"grants\":[",
-               path, rights->is_linkable ? "true" : "false", penta_mode_name(rights->anyone),
-               penta_mode_name(rights->owner));
+               path, rights->is_linkable ? "true" : "false", penta_access_name(rights->anyone),
+               penta_access_name(rights->owner));
 }
 
 static void print_grant(struct listing *listing, const struct penta_listing *page, size_t index)
@@ -197,7 +197,7 @@ static void print_grant(struct listing *listing, const struct penta_listing *pag
     }
     fputs("grant: ", stdout);
     term_print_name(share->user ? share->user : ANY_USER);
-    printf(" %s\n", penta_mode_name(share->access));
+    printf(" %s\n", penta_access_name(share->access));
 }
 
 static enum term_exit check_rights(const struct term_line *line)
@@ -271,7 +271,7 @@ static void print_share(struct listing *listing, const struct penta_listing *pag
     if (listing->rows == 0)
         printf("%-*s ACCESS FILE\n", COLUMN_WIDTH, "GRANTED TO");
     print_column(share->user ? share->user : ANY_USER);
-    printf(" %-6s ", penta_mode_name(share->access));
+    printf(" %-6s ", penta_access_name(share->access));
     term_print_name(share->owner);
     putchar(':');
     term_print_name(share->path);

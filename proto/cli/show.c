@@ -60,7 +60,7 @@ static void print_name_in_full(const char *name, const struct penta_entry *entry
     } else if (entry->info->link != PENTA_NO_ACCESS && entry->status == PENTA_OK) {
         fputs(" => (link to a file of ", stdout);
         term_print_name(entry->info->owner);
-        printf(", %s)", penta_mode_name(entry->info->allowed));
+        printf(", %s)", penta_access_name(entry->info->allowed));
     }
     putchar('\n');
 }
@@ -229,7 +229,7 @@ static void print_info(const struct penta_info *info)
     fputs("    owner: ", stdout);
     term_print_name(info->owner);
     printf(" (uid %" PRIu32 ", gid %" PRIu32 ")\n", info->uid, info->gid);
-    printf("  allowed: %s\n", penta_mode_name(info->allowed));
+    printf("  allowed: %s\n", penta_access_name(info->allowed));
     printf("    links: %" PRIu64 "\n", info->links);
     fputs(" identity: volume ", stdout);
     term_print_name(info->volume);
@@ -247,7 +247,7 @@ static void print_description(const char *path, const struct penta_entry *entry)
     fputs("     path: ", stdout);
     print_name_in_full(path, entry);
     if (info->link != PENTA_NO_ACCESS)
-        printf("     link: made for %s\n", penta_mode_name(info->link));
+        printf("     link: made for %s\n", penta_access_name(info->link));
     if (entry->status == PENTA_OK)
         print_info(info);
     else

@@ -1,5 +1,4 @@
 /* penta backup and penta scrub. */
-#include "base/list.h"
 #include "cli/cli.h"
 #include "term/verdict.h"
 
@@ -63,14 +62,13 @@ static void print_backup(const char *directory, const struct penta_progress *pro
 }
 
 struct backup_watch {
-    struct penta_observer observer;
     struct job *job;
     struct path directory;
 };
 
-static bool follow_backup(struct penta_observer *observer, const struct penta_progress *progress)
+static bool follow_backup(void *context, const struct penta_progress *progress)
 {
-    const struct backup_watch *watch = CONTAINER_OF(observer, struct backup_watch, observer);
+    const struct backup_watch *watch = context;
     struct job *job = watch->job;
 
     if (progress->is_finished) {
@@ -91,15 +89,15 @@ static bool follow_backup(struct penta_observer *observer, const struct penta_pr
 static void run_backup(struct job *job)
 {
     const bool skips = term_flag(job->line, "skip-detached");
-    struct backup_watch watch = {{follow_backup}, .job = job};
+    struct backup_watch watch = {.job = job};
 
     if (!path_set(job, &watch.directory, job->line->operands[0]) || !begin_watch(job))
         return;
     if (skips)
         warn_of_detached(job, "the backup lacks it");
 
-    const enum penta_status status = penta_backup(job->session, watch.directory.text,
-                                                  skips ? PENTA_SKIP_DETACHED : 0, &watch.observer);
+    const enum penta_status status = penta_backup(
+        job->session, watch.directory.text, skips ? PENTA_SKIP_DETACHED : 0, follow_backup, &watch);
 
     /* The usual advice is about the store's files, not the backup's. */
     if (status == PENTA_OFFLINE)
@@ -133,7 +131,6 @@ const struct cli_command command_backup = {
 /* ---- scrub ---- */
 
 struct scrub_watch {
-    struct penta_observer observer;
     struct job *job;
     uint64_t listed; /* faults */
     uint64_t faults;
@@ -141,9 +138,9 @@ struct scrub_watch {
 };
 
 /* The JSON report is one object, printed in pieces so that it can list any number of faults. */
-static bool follow_scrub(struct penta_observer *observer, const struct penta_progress *progress)
+static bool follow_scrub(void *context, const struct penta_progress *progress)
 {
-    struct scrub_watch *watch = CONTAINER_OF(observer, struct scrub_watch, observer);
+    struct scrub_watch *watch = context;
     const struct penta_fault *fault = progress->fault;
     struct job *job = watch->job;
 
@@ -164,13 +161,13 @@ static bool follow_scrub(struct penta_observer *observer, const struct penta_pro
 
 static void run_scrub(struct job *job)
 {
-    struct scrub_watch watch = {{follow_scrub}, .job = job};
+    struct scrub_watch watch = {.job = job};
 
     if (!begin_watch(job))
         return;
 
     const bool is_partial = warn_of_detached(job, "it is not checked, nor are link counts");
-    const enum penta_status status = penta_scrub(job->session, &watch.observer);
+    const enum penta_status status = penta_scrub(job->session, follow_scrub, &watch);
 
     if (job->json)
         printf("%s],%s\n", watch.listed == 0 ? "{\"faults\":[" : "",

@@ -282,7 +282,7 @@ static void print_presence(struct listing *listing, const struct penta_listing *
     if (login)
         print_login(login);
     if (hold) {
-        printf("%9s%-4s ", "", penta_mode_name(hold->mode));
+        printf("%9s%-4s ", "", penta_access_name(hold->mode));
         term_print_name(hold->path ? hold->path : "(not shown)");
         putchar('\n');
     }

@@ -244,8 +244,7 @@ size_t penta_batch_finished(const struct penta_batch *batch)
     return batch->finished;
 }
 
-void penta_set_hook(struct penta *session,
-                    void (*hook)(void *context, const struct penta_result *result), void *context)
+void penta_set_hook(struct penta *session, penta_hook *hook, void *context)
 {
     session->connection->hook = hook;
     session->connection->hook_context = context;

@@ -66,7 +66,7 @@ struct connection {
     uint64_t issued;
     uint32_t wait_ms;
     uint64_t combination;
-    void (*hook)(void *context, const struct penta_result *result);
+    penta_hook *hook;
     void *hook_context;
     const char *fault; /* why there is no connection; NULL while there is one */
     char user[PENTA_NAME_MAX + 1];

@@ -35,7 +35,7 @@ enum penta_status client_submit_open(struct request *request, uint32_t *file)
     return client_submit(request, &(struct call){decode_handle, .out.file = file});
 }
 
-static struct request begin_open(struct penta *session, const char *path, enum penta_mode mode)
+static struct request begin_open(struct penta *session, const char *path, enum penta_access mode)
 {
     struct request request = client_begin(session, "open");
 
@@ -43,11 +43,11 @@ static struct request begin_open(struct penta *session, const char *path, enum p
     if (mode >= PENTA_READ && mode <= PENTA_READ_WRITE)
         wire_put_text(&request.line, "mode", wire_access_modes[mode]);
     else
-        client_refuse(&request, PENTA_BAD_REQUEST, "the mode is not an enum penta_mode");
+        client_refuse(&request, PENTA_BAD_REQUEST, "a file is opened to read, to write or both");
     return request;
 }
 
-enum penta_status penta_open(struct penta *session, const char *path, enum penta_mode mode,
+enum penta_status penta_open(struct penta *session, const char *path, enum penta_access mode,
                              uint32_t flags, uint32_t *file)
 {
     struct request request = begin_open(session, path, mode);

@@ -216,8 +216,8 @@ enum penta_status penta_cursor_insert(struct penta_cursor *cursor, const struct 
     return insert(cursor, NULL, key, (struct penta_bytes){data, size});
 }
 
-enum penta_status penta_cursor_rewrite(struct penta_cursor *cursor, struct penta_which which,
-                                       const void *data, size_t size)
+enum penta_status penta_cursor_update(struct penta_cursor *cursor, struct penta_which which,
+                                      const void *data, size_t size)
 {
     return act(cursor, NULL,
                (struct penta_action){PENTA_UPDATE, .which = which, .data = {data, size}});

@@ -7,7 +7,8 @@
 #include <stdlib.h>
 
 _Static_assert((int)PENTA_KEYED == ORGANIZATION_KEYED && (int)PENTA_LIST == ORGANIZATION_LIST &&
-                   (int)PENTA_FIFO == DUPLICATES_FIFO && (int)PENTA_LIFO == DUPLICATES_LIFO &&
+                   (int)PENTA_DUPLICATES_FIFO == DUPLICATES_FIFO &&
+                   (int)PENTA_DUPLICATES_LIFO == DUPLICATES_LIFO &&
                    (int)PENTA_FIELD_BYTES == FIELD_BYTES &&
                    (int)PENTA_FIELD_INTEGER == FIELD_INTEGER &&
                    (int)PENTA_FIELD_REAL == FIELD_REAL && PENTA_FIELDS_MAX == RECORD_FIELDS_MAX &&
@@ -20,7 +21,8 @@ static bool lower(const struct penta_definition *given, struct record_definition
 {
     if (given->options & ~(uint32_t)PENTA_HOLDS_JSON || given->fill > 100 ||
         (given->organization != PENTA_KEYED && given->organization != PENTA_LIST) ||
-        (unsigned)given->duplicates > PENTA_LIFO || given->field_count > PENTA_FIELDS_MAX)
+        (unsigned)given->duplicates > PENTA_DUPLICATES_LIFO ||
+        given->field_count > PENTA_FIELDS_MAX)
         return false;
     definition->organization = (enum organization)given->organization;
     definition->duplicates = (enum duplicates)given->duplicates;

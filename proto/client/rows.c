@@ -64,11 +64,11 @@ struct penta_time client_read_time(const json_t *object, const char *member)
     return (struct penta_time){time.tv_sec, (uint32_t)time.tv_nsec};
 }
 
-enum penta_mode client_read_access(const json_t *object, const char *member)
+enum penta_access client_read_access(const json_t *object, const char *member)
 {
     const int access = wire_find_word(wire_access_rights, wire_text(object, member));
 
-    return access < 0 ? PENTA_NO_ACCESS : (enum penta_mode)access;
+    return access < 0 ? PENTA_NO_ACCESS : (enum penta_access)access;
 }
 
 struct penta_account client_read_account(json_t *object)

@@ -32,7 +32,7 @@ const char *client_read_name(json_t *object, const char *member, size_t most);
 struct penta_time client_read_time(const json_t *object, const char *member);
 
 /* A word for access; PENTA_NO_ACCESS if the member is missing. */
-enum penta_mode client_read_access(const json_t *object, const char *member);
+enum penta_access client_read_access(const json_t *object, const char *member);
 
 /* The result points into `object`. Its name is NULL if the object is no user's. */
 struct penta_account client_read_account(json_t *object);

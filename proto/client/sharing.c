@@ -1,14 +1,14 @@
 /* The calls that change who may do what: rights, links and users. */
 #include "client/call.h"
 
-const char *penta_mode_name(enum penta_mode mode)
+const char *penta_access_name(enum penta_access access)
 {
-    return (unsigned)mode <= PENTA_READ_WRITE ? wire_access_rights[mode] : "unknown";
+    return (unsigned)access <= PENTA_READ_WRITE ? wire_access_rights[access] : "unknown";
 }
 
-static void put_access(struct request *request, const char *member, enum penta_mode access)
+static void put_access(struct request *request, const char *member, enum penta_access access)
 {
-    wire_put_text(&request->line, member, penta_mode_name(access));
+    wire_put_text(&request->line, member, penta_access_name(access));
 }
 
 enum penta_status penta_protect(struct penta *session, const char *path,
@@ -36,7 +36,7 @@ enum penta_status penta_protect(struct penta *session, const char *path,
 }
 
 enum penta_status penta_link(struct penta *session, const char *owner, const char *target,
-                             const char *path, enum penta_mode access)
+                             const char *path, enum penta_access access)
 {
     struct request request = client_begin(session, "link");
 

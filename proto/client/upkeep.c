@@ -8,7 +8,8 @@
 
 /* One such call, from its request to its last reply. */
 struct vigil {
-    struct penta_observer *observer;
+    penta_observer *observer;
+    void *context;
     struct penta_progress progress;
     struct images images;
     const char *names[STORE_VOLUMES_MAX + 1];
@@ -20,7 +21,7 @@ static enum penta_status tell(struct vigil *vigil, const struct reply *reply)
 {
     vigil->has_news = true;
     vigil->progress.is_finished = !json_is_true(json_object_get(reply->members, "interim"));
-    if (!vigil->observer || vigil->observer->advanced(vigil->observer, &vigil->progress) ||
+    if (!vigil->observer || vigil->observer(vigil->context, &vigil->progress) ||
         vigil->progress.is_finished)
         return PENTA_OK;
     reply->connection->fault = "the call was given up, which ended the session";
@@ -93,9 +94,9 @@ static enum penta_status hand_over(struct connection *connection, struct vigil *
 }
 
 enum penta_status penta_backup(struct penta *session, const char *directory, uint32_t flags,
-                               struct penta_observer *observer)
+                               penta_observer *observer, void *context)
 {
-    struct vigil vigil = {observer, .images.path = directory};
+    struct vigil vigil = {observer, context, .images.path = directory};
     struct request request = begin_vigil(session, "backup");
 
     if (!directory)
@@ -149,9 +150,9 @@ static enum penta_status decode_scrub(const struct call *call, struct reply *rep
     return tell(call->out.vigil, reply);
 }
 
-enum penta_status penta_scrub(struct penta *session, struct penta_observer *observer)
+enum penta_status penta_scrub(struct penta *session, penta_observer *observer, void *context)
 {
-    struct vigil vigil = {.observer = observer};
+    struct vigil vigil = {observer, .context = context};
     struct request request = begin_vigil(session, "scrub");
     const struct call call = {decode_scrub, .out.vigil = &vigil};
     enum penta_status status = client_submit(&request, &call);

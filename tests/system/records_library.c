@@ -82,9 +82,9 @@ SYSTEM_TEST(a_record_cursor_tells_each_outcome_and_keeps_its_place)
     GIVES("found", penta_cursor_insert(cursor, key_of(20), "b", 1));
     GIVES("duplicate", penta_cursor_insert(cursor, key_of(-10), "x", 1));
     GIVES("found 20 b", penta_cursor_next(cursor));
-    GIVES("found", penta_cursor_rewrite(cursor, penta_cursor_which(cursor), "longer", 6));
+    GIVES("found", penta_cursor_update(cursor, penta_cursor_which(cursor), "longer", 6));
     GIVES("found 20 longer", penta_cursor_read(cursor, penta_cursor_which(cursor)));
-    GIVES("absent", penta_cursor_rewrite(cursor, BY(21), "x", 1));
+    GIVES("absent", penta_cursor_update(cursor, BY(21), "x", 1));
     GIVES("nearest 5000 c", penta_cursor_read(cursor, BY(21)));
     GIVES("end", penta_cursor_next(cursor));
     GIVES("found 5000 c", penta_cursor_previous(cursor));
@@ -114,7 +114,7 @@ SYSTEM_TEST(a_record_list_has_numbers_duplicates_and_outlives_a_crash)
     struct penta_definition indexed = by_integer;
 
     indexed.organization = PENTA_LIST;
-    indexed.duplicates = PENTA_LIFO;
+    indexed.duplicates = PENTA_DUPLICATES_LIFO;
     daemon_start(rig, "");
 
     struct penta *session = rig_session(rig);
@@ -125,7 +125,7 @@ SYSTEM_TEST(a_record_list_has_numbers_duplicates_and_outlives_a_crash)
     GIVES("found #3", penta_cursor_insert(cursor, key_of(7), "new", 3));
     GIVES("found #3 7 new more", penta_cursor_read(cursor, BY(7)));
     GIVES("found #1 7 old", penta_cursor_next(cursor));
-    GIVES("found #2", penta_cursor_rewrite(cursor, penta_by_number(2), "LOW", 3));
+    GIVES("found #2", penta_cursor_update(cursor, penta_by_number(2), "LOW", 3));
     GIVES("found #2 3 LOW", penta_cursor_take(cursor, penta_by_number(0)));
     GIVES("absent", penta_cursor_read(cursor, penta_by_number(2)));
     assert_done(session, penta_sync(session));
