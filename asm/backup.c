@@ -16,8 +16,23 @@ void asm_backup_announce(struct asm_store *view)
         catalog_add_point(view->origin, point_of(view));
 }
 
+/* Such a feature may have records that no walk of ours would reach. */
+static enum status refuse_unknown_features(const struct asm_store *view, struct task *task)
+{
+    for (size_t i = 0; i < view->member_count; i++) {
+        if (view->volumes[i] && view->volumes[i]->label.write_features != 0)
+            return TASK_FAIL(task, STATUS_UNSUPPORTED,
+                             "volume %s uses features that this pentad cannot copy; use a newer "
+                             "pentad",
+                             view->volumes[i]->label.name);
+    }
+    return STATUS_OK;
+}
+
 enum status asm_backup_begin(struct asm_store *view, struct task *task, struct backup *backup)
 {
+    TRY(refuse_unknown_features(view, task));
+
     struct copying *copying = calloc(1, sizeof *copying);
 
     assert(view->shows_commit);

@@ -69,6 +69,7 @@ static void encode(const struct label *label, uint8_t *bytes)
     span_copy(bytes, span_of_text(MAGIC));
     put_le32(bytes + AT_VERSION, STORE_FORMAT_VERSION);
     put_le32(bytes + AT_RECORD_SIZE, label->record_size);
+    put_le64(bytes + AT_WRITE_FEATURES, label->write_features);
     memcpy(bytes + AT_STORE, label->store, STORE_ID_SIZE);
     put_le64(bytes + AT_GENERATION, label->generation);
     put_le32(bytes + AT_FIRST_STAMP, stamp_of(bytes + AT_GENERATION));
@@ -102,6 +103,7 @@ static bool decode(const uint8_t *bytes, struct label *label)
     *label = (struct label){
         .number = get_le16(bytes + AT_NUMBER),
         .record_size = get_le32(bytes + AT_RECORD_SIZE),
+        .write_features = get_le64(bytes + AT_WRITE_FEATURES),
         .generation = get_le64(bytes + AT_GENERATION),
         .records = get_le64(bytes + AT_RECORDS),
         .used = get_le64(bytes + AT_USED),
@@ -133,9 +135,14 @@ static enum status refuse_if_newer(const char *location, struct task *task, cons
                          "%s: format version %" PRIu32 " is newer than this pentad's (%d); "
                          "use a newer pentad",
                          location, version, STORE_FORMAT_VERSION);
-    if (get_le64(bytes + AT_READ_FEATURES) != 0 || (writing && get_le64(bytes + AT_WRITE_FEATURES)))
+    if (get_le64(bytes + AT_READ_FEATURES) != 0)
         return TASK_FAIL(task, STATUS_UNSUPPORTED,
                          "%s: uses features newer than this pentad; use a newer pentad", location);
+    if (writing && get_le64(bytes + AT_WRITE_FEATURES) != 0)
+        return TASK_FAIL(task, STATUS_UNSUPPORTED,
+                         "%s: uses features that this pentad can only read; use a newer pentad, "
+                         "or --read-only",
+                         location);
     return STATUS_OK;
 }
 

@@ -55,6 +55,7 @@ struct label {
     char name[VOLUME_NAME_MAX + 1];
     uint16_t number;
     uint32_t record_size;
+    uint64_t write_features; /* a newer pentad's, so the volume is only read */
     uint64_t generation;
     uint64_t records;
     uint64_t used;      /* bits set in the bit map */

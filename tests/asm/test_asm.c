@@ -243,16 +243,35 @@ static void forge_labels(const char *path, size_t offset, uint32_t value)
     }
 }
 
+TEST(an_unknown_feature_keeps_off_writers_and_backups_or_readers_too)
+{
+    const char *path = start(4000);
+    struct asm_store *view;
+
+    asm_close(store);
+    for (size_t half = 0; half < 8; half += 4) {
+        forge_labels(path, 16 + half, 1);
+        EXPECT(STATUS_UNSUPPORTED, try_open(true));
+        assert_contains(test_task.cause, "use a newer pentad");
+        forge_labels(path, 16 + half, 0);
+        forge_labels(path, 24 + half, 1);
+        EXPECT(STATUS_UNSUPPORTED, try_open(false));
+        assert_contains(test_task.cause, "--read-only");
+        OK(try_open(true));
+        OK(asm_open_view(store, &test_task, NULL, AABM_CORE, &view));
+        EXPECT(STATUS_UNSUPPORTED, asm_backup_begin(view, &test_task, &(struct backup){0}));
+        assert_contains(test_task.cause, "cannot copy");
+        asm_close(view);
+        asm_close(store);
+        forge_labels(path, 24 + half, 0);
+    }
+}
+
 TEST(unusable_volumes_are_refused_by_name)
 {
     const char *path = start(4000);
 
     asm_close(store);
-    forge_labels(path, 24, 1);
-    EXPECT(STATUS_UNSUPPORTED, try_open(false));
-    OK(try_open(true));
-    asm_close(store);
-    forge_labels(path, 24, 0);
     forge_labels(path, 8, STORE_FORMAT_VERSION + 1);
     EXPECT(STATUS_UNSUPPORTED, try_open(true));
     assert_contains(test_task.cause, "newer");
