@@ -3,9 +3,9 @@
  * another's, so whole keys can be compared as bytes. A descending field has every bit inverted.
  *
  *   text     its bytes, and a zero
- *   bytes    groups of 8, padded with zeros, each followed by how many count, or by 9 if more
- * follow integer  big-endian, with the sign bit inverted real     big-endian; the sign bit is
- * inverted, or all bits if it is negative
+ *   bytes    groups of 8, padded with zeros; after each, how many count, or 9 if more follow
+ *   integer  big-endian, with the sign bit inverted
+ *   real     big-endian; the sign bit is inverted, or all bits if it is negative
  */
 #include "records.h"
 
