@@ -42,6 +42,19 @@ static const struct term_option common_options[] = {
     {0},
 };
 
+static const struct term_stray strays[] = {
+    {"format serve check salvage", "that is a command of pentad"},
+    {"cd pwd open read write close lock unlock", "that is a command of 'penta shell'"},
+    {"umount unmount", "'fusermount3 -u DIR' ends a mount"},
+    {"cp copy", "'penta put' copies into the store, and 'penta get' out of it"},
+    {"rmdir delete remove", "'penta rm' removes files and directories"},
+    {"share chmod", "'penta grant' shares a file"},
+    {"users", "did you mean 'user list'?"},
+    {"volumes", "did you mean 'volume list'?"},
+    {"snapshots", "did you mean 'snapshot list'?"},
+    {0},
+};
+
 static const struct term_program program = {
     .name = "penta",
     .summary = "Stores and fetches your files in a Pentad store, which 'pentad serve' serves.",
@@ -50,6 +63,7 @@ static const struct term_program program = {
                "  penta get -r /notes copy\n",
     .options = common_options,
     .commands = commands,
+    .strays = strays,
 };
 
 const struct term_program cli_shell_program = {
@@ -61,6 +75,7 @@ const struct term_program cli_shell_program = {
                "  close 1\n",
     .options = common_options + SESSION_OPTIONS,
     .commands = shell_commands,
+    .strays = strays,
 };
 
 enum penta_access cli_parse_mode(const char *word)

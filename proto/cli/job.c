@@ -1,5 +1,5 @@
 /* A running command's failures, its pipelined calls and its progress. */
-#include "cli/cli.h"
+#include "cli/advice.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -26,7 +26,8 @@ bool job_fail_local(struct job *job, const char *path, const char *doing)
 {
     const int error = errno;
 
-    job_fail(job, "%s: %s: %s", path, doing, strerror(error));
+    job_fail(job, "%s: %s: %s%s", path, doing, strerror(error),
+             error == ENOENT ? advise_on_local(job, path) : "");
     if (error == ENOSPC || error == EDQUOT || error == EROFS || error == ENOMEM)
         job->is_stopped = true;
     return false;
@@ -38,26 +39,6 @@ static bool stops_everything(enum penta_status status)
            status == PENTA_DISCONNECTED;
 }
 
-static const char *next_step(enum penta_status status)
-{
-    switch (status) {
-    case PENTA_NO_SPACE:
-        return "; see 'penta df', and remove something";
-    case PENTA_QUOTA:
-        return "; 'penta df' shows yours";
-    case PENTA_BUSY:
-        return "; see 'penta who', or wait longer with --wait";
-    case PENTA_STALE_LINK:
-        return "; 'penta unlink' removes the stale link";
-    case PENTA_OFFLINE:
-        return CLI_OFFLINE_HINT;
-    case PENTA_DAMAGED:
-        return "; 'penta scrub' lists all that is damaged";
-    default:
-        return "";
-    }
-}
-
 bool job_check(struct job *job, enum penta_status status)
 {
     if (status == PENTA_OK)
@@ -66,7 +47,7 @@ bool job_check(struct job *job, enum penta_status status)
     if (job->is_stopped)
         job->failures++;
     else
-        job_fail(job, "%s%s", penta_message(job->session), next_step(status));
+        job_fail(job, "%s%s", penta_message(job->session), advise_on_status(job, status));
     job->cli->is_disconnected |= status == PENTA_DISCONNECTED && job->session == job->cli->session;
     job->is_stopped |= stops_everything(status);
     return false;

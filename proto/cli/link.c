@@ -41,6 +41,10 @@ static void run_link(struct job *job)
 
     if (status == PENTA_DENIED && colon)
         job_fail(job, "%s; see 'penta shared'", penta_message(job->session));
+    else if (status == PENTA_NOT_FOUND && !colon &&
+             strncmp(penta_message(job->session), target.text, target.length) == 0)
+        job_fail(job, "%s; for another user's file, the first operand is OWNER:PATH",
+                 penta_message(job->session));
     else
         job_advance(job, job_check(job, status), 0);
 }

@@ -73,6 +73,9 @@ static enum term_exit check_grantee(const struct term_line *line, size_t further
         return term_misuse(line, "%s: give a USER or --all, not both", line->command->name);
     if (line->operand_count < expected)
         return term_misuse(line, "%s needs %s", line->command->name, line->command->operands);
+    if (!term_flag(line, "all") && strchr(line->operands[1], '/'))
+        return term_misuse(line, "'%s' is not a user's name; the PATH comes first",
+                           line->operands[1]);
     return TERM_DONE;
 }
 

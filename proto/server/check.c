@@ -108,7 +108,9 @@ static enum term_exit run_check(const struct term_line *line)
     else if (status == STATUS_OK)
         print_summary(&inspection.audit);
     if (status != STATUS_OK)
-        return TERM_FAIL("%s", task_cause(&task, status));
+        return TERM_FAIL(
+            "%s%s", task_cause(&task, status),
+            status == STATUS_BUSY ? ", or verify it while it is served with 'penta scrub'" : "");
     return inspection.audit.faults == 0 ? TERM_DONE : TERM_FAILED;
 }
 

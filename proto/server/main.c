@@ -13,12 +13,22 @@ static const struct term_command *const commands[] = {
     NULL,
 };
 
+static const struct term_stray strays[] = {
+    {"put get cat ls stat mkdir rm mv df stats mount user volume snapshot restore backup scrub",
+     "that is a command of penta"},
+    {"start run", "did you mean 'serve'?"},
+    {"stop", "SIGTERM or Ctrl-C stops 'pentad serve', which commits first"},
+    {"init create mkfs", "did you mean 'format'?"},
+    {0},
+};
+
 static const struct term_program program = {
     .name = "pentad",
     .summary = "Keeps the files of several users in volumes, and serves them to penta.",
     .example = "  pentad format store.img --size 10G\n"
                "  pentad serve store.img\n",
     .commands = commands,
+    .strays = strays,
 };
 
 /* Every operand of every command is a volume. */

@@ -1,7 +1,10 @@
 /* Parses a command line against a program's table. */
 #include "term/command.h"
 
+#include "term/guess.h"
+
 #include <assert.h>
+#include <ctype.h>
 
 #define COMMAND_NAME_MAX 63
 
@@ -10,6 +13,13 @@ static const struct term_option universal_options[] = {
     {"version", 0, NULL, NULL},
     {0},
 };
+
+/* All that a line may have. */
+#define OPTION_LISTS(line)                                                                         \
+    {                                                                                              \
+        (line)->command ? (line)->command->options : NULL, (line)->program->options,               \
+            universal_options                                                                      \
+    }
 
 struct parser {
     struct term_line *line;
@@ -28,6 +38,8 @@ enum term_exit term_misuse(const struct term_line *line, const char *format, ...
     vsnprintf(complaint, sizeof complaint, format, arguments);
     va_end(arguments);
     term_say("%s", complaint);
+    if (line->command)
+        fprintf(stderr, "Example: %s %s\n", line->program->name, line->command->example);
     fprintf(stderr, "Try '%s%s%s --help'.\n", line->program->name, line->command ? " " : "",
             line->command ? line->command->name : "");
     return TERM_MISUSED;
@@ -86,8 +98,7 @@ static void set_option(struct term_line *line, const struct term_option *option,
 static const struct term_option *find_option(const struct term_line *line, char letter,
                                              struct span name)
 {
-    const struct term_option *const lists[] = {line->command ? line->command->options : NULL,
-                                               line->program->options, universal_options};
+    const struct term_option *const lists[] = OPTION_LISTS(line);
 
     for (size_t i = 0; i < COUNT_OF(lists); i++) {
         for (const struct term_option *option = lists[i]; option && option->name; option++) {
@@ -114,23 +125,62 @@ static enum term_exit take_option(struct parser *parser, const struct term_optio
     return TERM_DONE;
 }
 
+/* `typed` has its dashes. `likely` is the name of the option that may have been meant, or NULL. */
+static enum term_exit refuse_option(const struct term_line *line, const char *typed,
+                                    const char *likely)
+{
+    if (line->command && strncmp(line->command->operands, "-- ", 3) == 0)
+        return term_misuse(line, "unknown option '%s'; write -- before a command that has options",
+                           typed);
+    if (likely)
+        return term_misuse(line, "unknown option '%s'; did you mean '--%s'?", typed, likely);
+    return term_misuse(line, "unknown option '%s'%s", typed,
+                       line->command ? "" : "; a command's own options go after its name");
+}
+
+static enum term_exit refuse_long_option(const struct term_line *line, struct span name)
+{
+    const struct term_option *const lists[] = OPTION_LISTS(line);
+    char typed[COMMAND_NAME_MAX + 1];
+    struct guess guess = {.typed = typed + 2};
+
+    snprintf(typed, sizeof typed, "--%.*s", (int)name.size, (const char *)name.data);
+    for (size_t i = 0; i < COUNT_OF(lists); i++) {
+        for (const struct term_option *option = lists[i]; option && option->name; option++)
+            guess_offer(&guess, option->name);
+    }
+    return refuse_option(line, typed, guess.name);
+}
+
+static enum term_exit refuse_letter(const struct term_line *line, char letter)
+{
+    const uint8_t byte = (uint8_t)letter;
+    const char other_case = (char)(islower(byte) ? toupper(byte) : tolower(byte));
+    const struct term_option *likely = find_option(line, other_case, (struct span){0});
+
+    return refuse_option(line, (const char[]){'-', letter, '\0'}, likely ? likely->name : NULL);
+}
+
 static enum term_exit take_long_option(struct parser *parser, const char *word)
 {
     const struct span name = {(const uint8_t *)word, strcspn(word, "=")};
     const struct term_option *option = find_option(parser->line, 0, name);
 
     if (!option)
-        return term_misuse(parser->line, "unknown option '--%.*s'", (int)name.size, word);
+        return refuse_long_option(parser->line, name);
     return take_option(parser, option, word[name.size] == '=' ? word + name.size + 1 : NULL);
 }
 
-static enum term_exit take_letters(struct parser *parser, const char *letters)
+static enum term_exit take_letters(struct parser *parser, const char *word)
 {
-    for (; *letters != '\0'; letters++) {
+    for (const char *letters = word; *letters != '\0'; letters++) {
         const struct term_option *option = find_option(parser->line, *letters, (struct span){0});
 
         if (!option)
-            return term_misuse(parser->line, "unknown option '-%c'", *letters);
+            return refuse_letter(parser->line, *letters);
+        /* Whoever types `ls -lh` wants a listing, and must not be told that all went well. */
+        if (option == &universal_options[0] && word[1] != '\0')
+            return term_misuse(parser->line, "-%s: -h only asks for help; leave it out", word);
         if (option->value)
             return take_option(parser, option, letters[1] != '\0' ? letters + 1 : NULL);
         set_option(parser->line, option, "");
@@ -140,11 +190,43 @@ static enum term_exit take_letters(struct parser *parser, const char *letters)
 
 /* ---- Commands and operands ---- */
 
-static bool is_in_group(const struct term_command *command, const char *group)
-{
-    const size_t length = strlen(group);
+struct choices {
+    char text[4 * COMMAND_NAME_MAX];
+};
 
-    return strncmp(command->name, group, length) == 0 && command->name[length] == ' ';
+static struct choices subcommands_of(const struct term_program *program, const char *group)
+{
+    struct choices choices = {""};
+
+    for (const struct term_command *const *at = program->commands; *at; at++) {
+        const size_t used = strlen(choices.text);
+
+        if (term_is_in_group(*at, group))
+            snprintf(choices.text + used, sizeof choices.text - used, "%s%s", used > 0 ? ", " : "",
+                     (*at)->name + strlen(group) + 1);
+    }
+    return choices;
+}
+
+static enum term_exit refuse_command(const struct term_line *line, const char *typed)
+{
+    const char *advice = guess_stray(line->program, typed);
+    struct guess guess = {.typed = typed};
+    char group[COMMAND_NAME_MAX + 1];
+
+    if (advice)
+        return term_misuse(line, "unknown command '%s'; %s", typed, advice);
+    for (const struct term_command *const *at = line->program->commands; *at; at++)
+        guess_offer(&guess, (*at)->name);
+    if (guess.name)
+        return term_misuse(line, "unknown command '%s'; did you mean '%s'?", typed, guess.name);
+    snprintf(group, sizeof group, "%.*s", (int)strcspn(typed, " "), typed);
+
+    const struct choices choices = subcommands_of(line->program, group);
+
+    if (choices.text[0] != '\0')
+        return term_misuse(line, "unknown command '%s'; '%s' has %s", typed, group, choices.text);
+    return term_misuse(line, "unknown command '%s'", typed);
 }
 
 static enum term_exit take_command_word(struct parser *parser, const char *word)
@@ -153,24 +235,16 @@ static enum term_exit take_command_word(struct parser *parser, const char *word)
     const size_t length = strlen(parser->name);
     bool is_group = false;
 
-    if (length == 0 && strcmp(word, "help") == 0)
+    if (length == 0 && (strcmp(word, "help") == 0 || strcmp(word, "version") == 0))
         return take_long_option(parser, word);
     snprintf(parser->name + length, sizeof parser->name - length, "%s%s", length ? " " : "", word);
     for (const struct term_command *const *at = line->program->commands; *at; at++) {
         if (strcmp((*at)->name, parser->name) == 0)
             line->command = *at;
-        else if (is_in_group(*at, parser->name))
+        else if (term_is_in_group(*at, parser->name))
             is_group = true;
     }
-    if (line->command || is_group)
-        return TERM_DONE;
-
-    const struct term_command *likely = term_suggest(line->program, parser->name);
-
-    if (likely)
-        return term_misuse(line, "unknown command '%s'; did you mean '%s'?", parser->name,
-                           likely->name);
-    return term_misuse(line, "unknown command '%s'", parser->name);
+    return line->command || is_group ? TERM_DONE : refuse_command(line, parser->name);
 }
 
 static enum term_exit take_words(struct parser *parser)
@@ -197,30 +271,16 @@ static enum term_exit take_words(struct parser *parser)
     return code;
 }
 
-static enum term_exit ask_for_subcommand(const struct parser *parser)
-{
-    const size_t length = strlen(parser->name);
-    char choices[4 * COMMAND_NAME_MAX] = "";
-
-    for (const struct term_command *const *at = parser->line->program->commands; *at; at++) {
-        const size_t used = strlen(choices);
-
-        if (is_in_group(*at, parser->name))
-            snprintf(choices + used, sizeof choices - used, "%s%s", used > 0 ? ", " : "",
-                     (*at)->name + length + 1);
-    }
-    return term_misuse(parser->line, "'%s' needs a subcommand: %s", parser->name, choices);
-}
-
 static enum term_exit check_complete(const struct parser *parser)
 {
     const struct term_line *line = parser->line;
     const struct term_command *command = line->command;
 
     if (!command && parser->name[0] != '\0')
-        return ask_for_subcommand(parser);
+        return term_misuse(line, "'%s' needs a subcommand: %s", parser->name,
+                           subcommands_of(line->program, parser->name).text);
     if (!command) {
-        term_print_help(stderr, line->program, NULL);
+        term_print_commands(stderr, line->program, "");
         return TERM_MISUSED;
     }
     if (line->operand_count < command->least)
@@ -241,7 +301,10 @@ bool term_parse(const struct term_program *program, char **words, size_t count,
     if (*code != TERM_DONE)
         return false;
     if (term_flag(line, "help")) {
-        term_print_help(stdout, program, line->command);
+        if (line->command)
+            term_print_help(stdout, program, line->command);
+        else
+            term_print_commands(stdout, program, parser.name);
         return false;
     }
     if (term_flag(line, "version")) {

@@ -31,12 +31,20 @@ struct term_command {
     const struct term_option *options; /* may be NULL */
 };
 
+/* What people try that is no command of the program. A list ends with an entry that has no words.
+ */
+struct term_stray {
+    const char *words; /* alternatives, with a space between them */
+    const char *advice;
+};
+
 struct term_program {
     const char *name;
     const char *summary;
     const char *example;                        /* whole lines */
     const struct term_option *options;          /* that every command takes; may be NULL */
     const struct term_command *const *commands; /* ends with NULL */
+    const struct term_stray *strays;            /* may be NULL */
 };
 
 struct term_setting {
@@ -77,15 +85,17 @@ bool term_is_repeated(const struct term_line *line, const char *name);
 bool term_size_value(const struct term_line *line, const char *name, uint64_t least, uint64_t most,
                      uint64_t *size);
 
-/* Says what is wrong with the line and where to find help. Returns TERM_MISUSED. */
+/* Says what is wrong with the line, and shows a right one. Returns TERM_MISUSED. */
 __attribute__((format(printf, 2, 3))) enum term_exit term_misuse(const struct term_line *line,
                                                                  const char *format, ...);
 
-/* Prints the help of a command or, if that is NULL, of the program. */
+/* Whether a command's name is the word `group` and one more. */
+bool term_is_in_group(const struct term_command *command, const char *group);
+
 void term_print_help(FILE *stream, const struct term_program *program,
                      const struct term_command *command);
 
-/* The command whose name is a likely correction of `typed`, or NULL. */
-const struct term_command *term_suggest(const struct term_program *program, const char *typed);
+/* Lists the commands of a group or, if that is "", of the program. */
+void term_print_commands(FILE *stream, const struct term_program *program, const char *group);
 
 #endif

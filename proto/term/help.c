@@ -1,8 +1,7 @@
-/* Help, and the guess at a mistyped command, both from a program's table. */
+/* Help, from a program's table. */
 #include "term/command.h"
 
 #define HELP_COLUMN 24
-#define TYPED_MAX   31
 
 static void print_row(FILE *stream, int written, const char *help)
 {
@@ -36,67 +35,40 @@ static void print_all_options(FILE *stream, const struct term_program *program,
     print_row(stream, fprintf(stream, "      --version"), "show the version");
 }
 
-static void print_program_help(FILE *stream, const struct term_program *program)
+bool term_is_in_group(const struct term_command *command, const char *group)
 {
-    fprintf(stream, "Usage: %s COMMAND [OPTION...]\n%s\n\nCommands:\n", program->name,
-            program->summary);
-    for (const struct term_command *const *at = program->commands; *at; at++)
-        print_row(stream, fprintf(stream, "  %s %s", (*at)->name, (*at)->operands), (*at)->summary);
+    const size_t length = strlen(group);
+
+    return strncmp(command->name, group, length) == 0 && command->name[length] == ' ';
+}
+
+void term_print_commands(FILE *stream, const struct term_program *program, const char *group)
+{
+    const bool is_whole = group[0] == '\0';
+    const char *space = is_whole ? "" : " ";
+
+    fprintf(stream, "Usage: %s%s%s COMMAND [OPTION...]\n", program->name, space, group);
+    if (is_whole)
+        fprintf(stream, "%s\n", program->summary);
+    fputs("\nCommands:\n", stream);
+    for (const struct term_command *const *at = program->commands; *at; at++) {
+        if (is_whole || term_is_in_group(*at, group))
+            print_row(stream, fprintf(stream, "  %s %s", (*at)->name, (*at)->operands),
+                      (*at)->summary);
+    }
     print_all_options(stream, program, NULL);
-    fprintf(stream, "\nExample:\n%s\n'%s COMMAND --help' tells more.\n", program->example,
-            program->name);
+    if (is_whole)
+        fprintf(stream, "\nExample:\n%s", program->example);
+    fprintf(stream, "\n'%s%s%s COMMAND --help' tells more.\n", program->name, space, group);
 }
 
 void term_print_help(FILE *stream, const struct term_program *program,
                      const struct term_command *command)
 {
-    if (!command) {
-        print_program_help(stream, program);
-        return;
-    }
     fprintf(stream, "Usage: %s %s [OPTION...]%s%s\n  %s\n", program->name, command->name,
             command->most > 0 ? " " : "", command->operands, command->summary);
     if (command->details)
         fprintf(stream, "\n%s", command->details);
     print_all_options(stream, program, command->options);
     fprintf(stream, "\nExample:\n  %s %s\n", program->name, command->example);
-}
-
-/* How many insertions, deletions, substitutions and swaps of neighbours turn `a` into `b`. */
-static size_t edit_distance(const char *a, const char *b)
-{
-    const size_t rows = strnlen(a, TYPED_MAX);
-    const size_t columns = strnlen(b, TYPED_MAX);
-    size_t cost[TYPED_MAX + 1][TYPED_MAX + 1] = {{0}};
-
-    for (size_t i = 0; i <= rows; i++) {
-        for (size_t j = 0; j <= columns; j++) {
-            size_t best = i + j;
-
-            if (i > 0 && j > 0) {
-                best = MIN_OF(cost[i - 1][j], cost[i][j - 1]) + 1;
-                best = MIN_OF(best, cost[i - 1][j - 1] + (a[i - 1] != b[j - 1]));
-            }
-            if (i > 1 && j > 1 && a[i - 1] == b[j - 2] && a[i - 2] == b[j - 1])
-                best = MIN_OF(best, cost[i - 2][j - 2] + 1);
-            cost[i][j] = best;
-        }
-    }
-    return cost[rows][columns];
-}
-
-const struct term_command *term_suggest(const struct term_program *program, const char *typed)
-{
-    const struct term_command *nearest = NULL;
-    size_t least = strlen(typed) <= 3 ? 2 : 3;
-
-    for (const struct term_command *const *at = program->commands; *at; at++) {
-        const size_t distance = edit_distance(typed, (*at)->name);
-
-        if (distance < least) {
-            least = distance;
-            nearest = *at;
-        }
-    }
-    return nearest;
 }

@@ -16,6 +16,37 @@ SYSTEM_TEST(every_command_has_help_with_an_example)
         "done");
 }
 
+SYSTEM_TEST(a_groups_help_lists_that_group_alone)
+{
+    PRINTS("create\ndelete\nlist\n", "penta snapshot --help | awk '/^  [a-z]/ { print $2 }'");
+}
+
+SYSTEM_TEST(every_example_in_pentas_help_is_right_usage)
+{
+    RUN("penta --help | sed -En '/^Commands:$/,/^$/s/^  ([a-z]+( [a-z]+)?)( .*)?$/\\1/p' > names\n"
+        "test -s names; while read -r command; do\n"
+        "  example=$(penta $command --help | sed -n '/^Example:/{n;p}')\n"
+        "  (eval \"$example\") < /dev/null 2> errors && exit 1\n"
+        "  grep 'no daemon is listening' errors || { cat errors >&2; exit 1; }\n"
+        "done < names");
+}
+
+SYSTEM_TEST(a_path_of_the_wrong_kind_is_pointed_out)
+{
+    daemon_start(rig, "");
+    RUN("echo hello > local; penta put local /stored");
+    FAILS(1, "/local: no such file; there is a local file of that name", "penta get local /stored");
+    FAILS(1, "this is a path in the store", "penta ls $PWD/local");
+    FAILS(1, "the store has a file of that name", "penta put /stored local");
+    FAILS(1, "wildcards are not expanded", "penta rm '/s*'");
+    FAILS(1, "through 'penta link", "penta cat alice:/plan");
+    FAILS(1, "the first operand is OWNER:PATH", "penta link /plan alice:/plan");
+    FAILS(1, "/nowhere: no such file\n", "penta get /nowhere local");
+    FAILS(1, "no such directory: nowhere\n", "penta put local /nowhere/local");
+    FAILS(1, "No such file or directory\n", "penta put nowhere /stored");
+    FAILS(1, "'penta scrub'", "pentad check " RIG_VOLUME);
+}
+
 SYSTEM_TEST(wrong_usage_exits_2_before_anything_is_done)
 {
     static const char *const cases[][2] = {
@@ -46,7 +77,19 @@ SYSTEM_TEST(wrong_usage_exits_2_before_anything_is_done)
         {"penta revoke /f", "revoke needs"},
         {"penta rights /f --links maybe", "neither yes nor no"},
         {"penta link :/f /l", "not OWNER:PATH"},
-        {"penta open /f", "unknown command"},
+        {"penta open /f", "a command of 'penta shell'"},
+        {"penta serve", "a command of pentad"},
+        {"pentad ls", "a command of penta\n"},
+        {"penta umount here", "fusermount3 -u"},
+        {"penta user delete bob", "'user' has add, list, set, remove"},
+        {"penta put --recursiv a b", "did you mean '--recursive'?"},
+        {"penta rm -R /a", "did you mean '--recursive'?"},
+        {"penta -r rm /a", "go after its name"},
+        {"penta trace ls -l", "write -- before"},
+        {"penta ls -lh", "-h only asks for help"},
+        {"penta grant bob /f r", "the PATH comes first"},
+        {"penta revoke bob /f", "the PATH comes first"},
+        {"pentad format v 10G", "Example: pentad format store.img --size 10G\n"},
         {"pentad format v --size 99999999999999999999", "is not a size"},
         {"penta volume", "needs a subcommand: list, attach, detach, grow"},
         {"penta volume grow b 0", "not a size for a volume"},
