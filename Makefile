@@ -115,6 +115,7 @@ include tests/coverage.mk
 -include tests/system/system.mk
 include tests/mount/mount.mk
 include tests/bench/bench.mk
+include tests/manual/manual.mk
 include tests/dist/dist.mk
 include proto/dist/dist.mk
 
