@@ -22,7 +22,7 @@ check_libraries() {
         # shellcheck disable=SC2086 # an option and a path
         nm --defined-only --extern-only --format=just-symbols $library | sed 's/@.*//' |
             grep -Evx 'PENTA_1|.*:|' | sort >exported
-        grep -oP '^(?!static)[a-z].*?\b\Kpenta_\w+(?=\()' "$prefix/include/penta.h" | sort -u |
+        grep -oP '^(?!static|typedef)[a-z].*?\b\Kpenta_\w+(?=\()' "$prefix/include/penta.h" | sort -u |
             diff - exported || fail "$library exports other names than penta.h declares"
     done
     read -ra flags <<<"$(PKG_CONFIG_PATH=$prefix/lib/pkgconfig pkg-config --static --cflags --libs penta)"
