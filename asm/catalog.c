@@ -1,4 +1,5 @@
-/* The catalog: the system volume's list of the snapshots, and of the commits that were backed up.
+/*
+ * The catalog: the system volume's list of the snapshots, and of the commits that were backed up.
  */
 #include "internal.h"
 
@@ -237,7 +238,8 @@ static enum status delete_snapshot(struct asm_store *store, struct task *task,
     return STATUS_OK;
 }
 
-/* What only this snapshot reaches died before the next mark, and was written after the one before.
+/*
+ * What only this snapshot reaches died before the next mark, and was written after the one before.
  */
 static enum status measure(struct asm_volume *volume, struct task *task, struct snapshot_info *info)
 {

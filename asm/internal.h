@@ -51,7 +51,8 @@ struct mark {
     uint8_t anchor[ASM_ANCHOR_SIZE];
 };
 
-/* What has died since the last seal. There is room, in core and promised, for all that is prepared.
+/*
+ * What has died since the last seal. There is room, in core and promised, for all that is prepared.
  */
 struct dying {
     struct asm_extent *extents;
@@ -267,7 +268,8 @@ enum status dead_write(struct asm_volume *volume, struct task *task);
 /* Records in the list at `position` that generations after `after` wrote. */
 enum status dead_count(struct asm_volume *volume, struct task *task, size_t position,
                        uint64_t after, uint64_t *count);
-/* Deals with the first record of `from`: frees what was written after `after`, and lists the rest.
+/*
+ * Deals with the first record of `from`: frees what was written after `after`, and lists the rest.
  */
 enum status dead_sift(struct asm_volume *volume, struct task *task, struct dead_list *from,
                       uint64_t after, struct dead_list *to);

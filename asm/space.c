@@ -26,7 +26,8 @@ static uint64_t less(uint64_t from, uint64_t taken)
     return from > taken ? from - taken : 0;
 }
 
-/* In use, promised, or needed to rewrite the bit map and the ledgers, which may grow by a record.
+/*
+ * In use, promised, or needed to rewrite the bit map and the ledgers, which may grow by a record.
  */
 static uint64_t claimed(const struct asm_volume *volume)
 {

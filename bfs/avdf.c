@@ -226,7 +226,8 @@ static bool is_in_use(const struct bfs_file *file)
     return !list_is_empty(&file->handles) || !list_is_empty(&file->lockers);
 }
 
-/* Drops what it can of a volume's entries. Returns one that is left, an open one if there is any.
+/*
+ * Drops what it can of a volume's entries. Returns one that is left, an open one if there is any.
  */
 static const struct bfs_file *drop_unpinned(struct bfs *bfs, const struct volume *volume)
 {

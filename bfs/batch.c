@@ -25,7 +25,8 @@ struct run {
 
 /* ---- Chains ---- */
 
-/* Finds the action's mother or, with `id`, gives that one. A reader leaves its own file meanwhile.
+/*
+ * Finds the action's mother or, with `id`, gives that one. A reader leaves its own file meanwhile.
  */
 static enum status consult_mother(struct run *run, const struct record_entry *action,
                                   const struct key_buffer *id)

@@ -71,7 +71,8 @@ enum status annex_get(const struct sheet *sheet, const struct key_buffer *key,
 enum status annex_change(struct sheet *sheet, enum keyed_op op, const struct key_buffer *key,
                          struct span value);
 
-/* Moves `*key` on to the next that has its first `kept` bytes. STATUS_NOT_FOUND if there is none.
+/*
+ * Moves `*key` on to the next that has its first `kept` bytes. STATUS_NOT_FOUND if there is none.
  */
 enum status annex_next(const struct sheet *sheet, struct key_buffer *key, size_t kept,
                        struct key_buffer *value);
@@ -101,7 +102,8 @@ struct links {
     uint64_t after;
 };
 
-/* These two set `chain->number`. STATUS_NOT_FOUND: the mother has no daughter; or is in no chain.
+/*
+ * These two set `chain->number`. STATUS_NOT_FOUND: the mother has no daughter; or is in no chain.
  */
 enum status chain_of_mother(struct chain *chain, struct span mother);
 enum status chain_of_daughter(struct chain *chain, uint64_t daughter);

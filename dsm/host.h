@@ -20,7 +20,8 @@ enum host_mode {
     HOST_CREATE, /* write, and make the file if there is none */
 };
 
-/* `path` must outlive the file. With a descriptor, the file is that one and the path only a name.
+/*
+ * `path` must outlive the file. With a descriptor, the file is that one and the path only a name.
  */
 enum status host_open(struct host_file *file, struct task *task, const char *path,
                       const int *descriptor, enum host_mode mode);

@@ -77,7 +77,8 @@ static enum status prepare(struct dsm_block *block, struct dsm_drive *drive, str
     return STATUS_OK;
 }
 
-/* Where there is no arm to schedule, the host or the server does better with no queue in the way.
+/*
+ * Where there is no arm to schedule, the host or the server does better with no queue in the way.
  */
 static enum status perform(struct dsm_drive *drive, struct task *task, enum dsm_command command,
                            struct dsm_record *list, size_t count)

@@ -67,7 +67,8 @@ static uint32_t choose_cylinder(struct sweep *sweep, struct queue *queue, uint32
     return sweep->is_upward ? survey.above : survey.below;
 }
 
-/* Sets `*chosen` to the block, and returns the place in it, of the sector that comes round first.
+/*
+ * Sets `*chosen` to the block, and returns the place in it, of the sector that comes round first.
  */
 static size_t choose_sector(const struct sweep *sweep, struct dsm_drive *drive, uint32_t cylinder,
                             struct dsm_block **chosen)

@@ -1,5 +1,4 @@
-/* The records in core. When the table is full, a clean buffer that has not been used lately goes.
- */
+/* The records in core. When the table is full, a clean buffer not used lately makes way. */
 #include "bct.h"
 
 /* Dirty buffers may take this many quarters of the table before they must be written. */

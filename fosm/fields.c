@@ -113,8 +113,7 @@ enum status fields_encode(const struct fosm_records *records, struct span key,
     return STATUS_OK;
 }
 
-/* ---- Decoding. Each of these returns the bytes that it took, or 0, and sets those it gave. ----
- */
+/* ---- Decoding. Each returns the bytes that it took, or 0, and sets those it gave. ---- */
 
 static size_t decode_text(struct span stored, uint8_t mask, uint8_t *at, size_t *given)
 {

@@ -1,5 +1,4 @@
-/* The memory of the buffers. A frame that is given back is the next to be taken, while it is hot.
- */
+/* The memory of the buffers. The frame last given back is the next taken, while it is hot. */
 #include "bct.h"
 
 #include <sanitizer/asan_interface.h>

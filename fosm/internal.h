@@ -174,7 +174,8 @@ enum fetch {
 enum status fit_find(struct fosm_task *task, struct fosm_file *file, uint64_t index,
                      uint64_t wanted, enum fetch fetch, struct found *out);
 
-/* Pins the record that a pointer at `level` points to. Only for a task that is changing the file.
+/*
+ * Pins the record that a pointer at `level` points to. Only for a task that is changing the file.
  */
 enum status fit_fetch(struct fosm_task *task, struct fosm_file *file, struct asm_pointer pointer,
                       uint32_t level, struct buffer **out);

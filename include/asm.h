@@ -198,8 +198,7 @@ enum status asm_reap(struct asm_store *store, struct task *task, bool *more);
 enum status asm_open_view(struct asm_store *store, struct task *task, const char *snapshot,
                           uint64_t core, struct asm_store **out);
 
-/* ---- Backing up a view of a commit. Closing the view gives up a backup that is unfinished. ----
- */
+/* ---- Backing up a view of a commit. Closing the view gives up an unfinished backup. ---- */
 
 /* Lets a later backup build on this one, once the store has made another commit. */
 void asm_backup_announce(struct asm_store *view);

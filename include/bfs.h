@@ -58,8 +58,7 @@ bool bfs_is_dirty(struct bfs *bfs);
 
 void bfs_report(struct bfs *bfs, struct store_report *report);
 
-/* ---- Volumes. These three are durable when they return. Not to be called within an attempt. ----
- */
+/* ---- Volumes. These three are durable when they return, and are no part of an attempt. ---- */
 
 enum status bfs_attach(struct bfs *bfs, struct task *task, const struct attachment *attachment);
 
@@ -100,7 +99,8 @@ void bfs_task_join(struct bfs_task *task, const struct bfs_task *leader);
 /* For a task in a snapshot's view: has its rights looked up afresh, at each use, by `present`. */
 void bfs_task_defer(struct bfs_task *task, struct bfs_task *present);
 
-/* Says that the task learns late of a close, so that others give its interlocks a moment to lift.
+/*
+ * Says that the task learns late of a close, so that others give its interlocks a moment to lift.
  */
 void bfs_task_lingers(struct bfs_task *task);
 
@@ -132,7 +132,8 @@ enum bfs_purpose {
 bool bfs_attempt(struct bfs_task *task, enum bfs_purpose purpose, uint32_t wait_ms,
                  enum status *status);
 
-/* Declares that the attempt gives space back, so that neither a full volume nor a quota stops it.
+/*
+ * Declares that the attempt gives space back, so that neither a full volume nor a quota stops it.
  */
 void bfs_will_free(struct bfs_task *task);
 
@@ -252,7 +253,8 @@ struct bfs_asker {
     bool for_records;
 };
 
-/* What the rights let the asker do. STATUS_STALE_LINK for a link to a file that has been deleted.
+/*
+ * What the rights let the asker do. STATUS_STALE_LINK for a link to a file that has been deleted.
  */
 enum status bfs_allowed(struct bfs_task *task, struct bfs_file *file, struct bfs_asker asker,
                         enum access *allowed);

@@ -6,8 +6,8 @@
  *
  * 1. All that a task alters makes one change, until that is kept or undone as a whole. Neither of
  *    those two can fail. After any error, the only thing to do with a change is to undo it.
- * 2. The caller lets nobody else use a file from the first time a change alters it until that
- * change ends. Otherwise any number of tasks may read it.
+ * 2. The caller lets nobody else use a file from the first time a change alters it until the
+ *    change ends. Otherwise any number of tasks may read it.
  * 3. Kept changes stay in core until fosm_write_out(). No change may be under way during that or
  *    fosm_seal(). Reads may.
  */
@@ -276,8 +276,7 @@ struct fosm_record_reader {
     enum status (*read)(struct fosm_record_reader *reader, uint64_t index, const uint8_t *bytes);
 };
 
-/* Copies what generations after `since` wrote of the file that has this state. `reader` may be
- * NULL. */
+/* Copies what generations after `since` wrote of the file in this state. `reader` may be NULL. */
 enum status fosm_backup_file(struct fosm *view, struct task *task, uint16_t volume,
                              const uint8_t state[FOSM_STATE_SIZE], uint64_t since,
                              struct fosm_record_reader *reader);

@@ -210,7 +210,8 @@ struct lfs_template {
 enum status lfs_create(struct lfs_session *session, const char *path,
                        const struct lfs_template *template, bool replace);
 
-/* Gives the file at `from`, which is not a directory, the further name `to`. Causes name the path.
+/*
+ * Gives the file at `from`, which is not a directory, the further name `to`. Causes name the path.
  */
 enum status lfs_hardlink(struct lfs_session *session, const char *from, const char *to,
                          bool replace);
@@ -341,9 +342,8 @@ struct lfs_replacement {
 /*
  * Opens a draft: an empty, nameless file that lfs_close() puts at the pathname in one step. A
  * regular file that is already there keeps its identity, and is held for writing meanwhile (unless
- * it is copied, it must be in no chain group);
- * anything else but a directory is replaced. A draft on which a change has failed can only be
- * discarded.
+ * it is copied, it must be in no chain group); anything else but a directory is replaced. A draft
+ * on which a change has failed can only be discarded.
  */
 enum status lfs_open_draft(struct lfs_session *session, const struct lfs_where *where,
                            const struct lfs_replacement *replacement, uint32_t *file);
@@ -523,9 +523,8 @@ struct lfs_watcher {
 
 /*
  * Has the watcher told of changes until it is replaced by NULL; neither while the session has
- * branches. From then on the session may have
- * all its user's handles, and others give its interlocks a moment to lift, as the kernel is late
- * in telling of a close.
+ * branches. From then on the session may have all its user's handles, and others give its
+ * interlocks a moment to lift, as the kernel is late in telling of a close.
  */
 void lfs_watch(struct lfs_session *session, struct lfs_watcher *watcher);
 

@@ -109,7 +109,8 @@ struct extent {
     uint64_t size;
 };
 
-/* What is read, or lost, as one: a physical record, a hole, or all beneath a damaged index section.
+/*
+ * What is read, or lost, as one: a physical record, a hole, or all beneath a damaged index section.
  */
 struct file_piece {
     uint64_t end;

@@ -68,7 +68,8 @@ static inline const char *status_message(enum status status)
     return messages[status];
 }
 
-/* Whether a record could not be had: it is not as it was written, or the device will not read it.
+/*
+ * Whether a record could not be had: it is not as it was written, or the device will not read it.
  */
 static inline bool status_is_loss(enum status status)
 {

@@ -189,7 +189,8 @@ struct backup {
 
 /* A check in progress. Embed it in the state that the callbacks need. */
 struct audit {
-    /* Called for each fault. `subject` is "USER:/path" or names a structure; it may be any bytes.
+    /*
+     * Called for each fault. `subject` is "USER:/path" or names a structure; it may be any bytes.
      */
     void (*found)(struct audit *audit, const char *subject, const char *fault);
     /* Called now and then, as `records` grows towards `records_used`. May be NULL. */

@@ -140,7 +140,8 @@ struct path {
     char text[PENTA_PATH_MAX + 1];
 };
 
-/* Turns an operand into an absolute pathname of the store, with no slash at its end but the root.
+/*
+ * Turns an operand into an absolute pathname of the store, with no slash at its end but the root.
  */
 bool cli_resolve(struct job *job, const char *operand, struct path *path);
 

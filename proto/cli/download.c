@@ -1,5 +1,4 @@
-/* Fetches a file's contents, with several reads in flight, and writes them to a local descriptor.
- */
+/* Fetches a file's contents, several reads at a time, and writes them to a local descriptor. */
 #include "cli/transfer.h"
 
 #include <errno.h>

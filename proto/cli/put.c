@@ -151,8 +151,7 @@ static void put_linked(struct put *put, int directory, const char *name, const s
     job_advance(put->job, 1, 0);
 }
 
-/* ---- Directories. One that is `fresh` was made by this job, so nothing is in the way in it. ----
- */
+/* ---- Directories. A `fresh` one was made by this job, so nothing in it is in the way. ---- */
 
 static void put_directory(struct put *put, int descriptor, bool in_fresh);
 
@@ -224,7 +223,8 @@ static enum penta_status create_directory(const struct put *put, struct penta *s
     return penta_create(session, put->path.text, PENTA_TYPE_DIRECTORY, &place, 0);
 }
 
-/* Makes the directory, or finds one there. Only the operand itself may be a symbolic link to one.
+/*
+ * Makes the directory, or finds one there. Only the operand itself may be a symbolic link to one.
  */
 static bool make_or_find_directory(struct put *put, bool *is_fresh)
 {

@@ -47,7 +47,8 @@ extern const struct cli_command command_chain_walk, command_chain_head, command_
 
 /* ---- Options, keys and definitions (record_keys.c) ---- */
 
-/* Complains of the options above, and of --after, --before and --mother-number, if they are wrong.
+/*
+ * Complains of the options above, and of --after, --before and --mother-number, if they are wrong.
  */
 enum term_exit check_record_options(const struct term_line *line);
 
@@ -76,7 +77,8 @@ const char *field_suffix(struct penta_field field);
 bool key_of_row(struct job *job, const char *source, const struct penta_definition *definition,
                 const char *const *names, const struct table_row *row, struct penta_key *key);
 
-/* One word for each field; or, in a lone word, fields parted by commas. Later ones may be missing.
+/*
+ * One word for each field; or, in a lone word, fields parted by commas. Later ones may be missing.
  */
 bool key_parse(struct job *job, const struct penta_definition *definition, char *const *words,
                size_t count, struct penta_key *key);
@@ -120,7 +122,8 @@ struct choice {
     struct penta_which which;
 };
 
-/* By `number` unless that is NULL, else by the words: a key or, in a list without keys, a number.
+/*
+ * By `number` unless that is NULL, else by the words: a key or, in a list without keys, a number.
  */
 bool choice_read(struct job *job, const struct penta_definition *definition, const char *number,
                  char *const *words, size_t count, struct choice *choice);

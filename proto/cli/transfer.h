@@ -6,9 +6,9 @@
 
 #include <sys/stat.h>
 
-#define TRANSFER_CHUNK                                                                             \
-    (256 * KIB)            /* in one request: small enough to stay in a processor's cache          \
-                            */
+/* In one request: small enough to stay in a processor's cache. */
+#define TRANSFER_CHUNK (256 * KIB)
+
 #define TREE_DEPTH_MAX 256 /* of a copied tree; each level holds one descriptor */
 
 /* A local file, and what messages call it. */

@@ -1,5 +1,4 @@
-/* Sends a file's contents: in one request if it is small, else through a draft, leaving out holes.
- */
+/* Sends a file's contents: in one request if it is small, else through a draft, without holes. */
 #include "cli/transfer.h"
 
 #include <errno.h>
@@ -21,7 +20,8 @@ struct stream {
 /* Writes in flight. They take no memory here; a failure is seen at most this many late. */
 #define WRITES_IN_FLIGHT 32
 
-/* Reads `wanted` bytes, or up to the end. Stops at `enough`, to save the read that finds the end.
+/*
+ * Reads `wanted` bytes, or up to the end. Stops at `enough`, to save the read that finds the end.
  */
 static bool read_chunk(struct job *job, struct local_file from, uint8_t *buffer, size_t wanted,
                        size_t enough, size_t *size)
@@ -64,7 +64,8 @@ static void send_chunk(struct stream *stream, size_t size)
     collect_writes(stream, WRITES_IN_FLIGHT);
 }
 
-/* Sends from the descriptor's position, which is the stream's offset, to `end` or the file's end.
+/*
+ * Sends from the descriptor's position, which is the stream's offset, to `end` or the file's end.
  */
 static void send_until(struct stream *stream, uint64_t end)
 {

@@ -19,7 +19,8 @@ struct committer {
 /* Returns 0 or an error of libuv. On the loop's thread. */
 int committer_start(struct committer *committer, uv_loop_t *loop, struct lfs *lfs);
 
-/* On the loop's thread, once no other will call. The loop runs on until a commit in hand is over.
+/*
+ * On the loop's thread, once no other will call. The loop runs on until a commit in hand is over.
  */
 void committer_stop(struct committer *committer);
 

@@ -1,4 +1,5 @@
 /* pentad serve: prepares the process, opens the store and hands it to the server. */
+#include "base/name.h"
 #include "server/commands.h"
 #include "server/listener.h"
 #include "server/server.h"
@@ -35,15 +36,10 @@ static void prepare_process(void)
 /* The daemon's login name, or a stand-in if it has none that could name a user. */
 static const char *operator_name(void)
 {
-    static const char portable[] = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
-                                   "0123456789._-";
     const struct passwd *account = getpwuid(geteuid());
-    const char *name = account ? account->pw_name : "";
-    const size_t length = strspn(name, portable);
 
-    if (length == 0 || length > LFS_USER_NAME_MAX || name[length] != '\0' || strchr(".-", name[0]))
-        return "operator";
-    return name;
+    return account && name_is_plain(account->pw_name, LFS_USER_NAME_MAX, "") ? account->pw_name
+                                                                             : "operator";
 }
 
 /* A new directory's name is not durable until its parent has been flushed. */

@@ -31,7 +31,8 @@ struct term_command {
     const struct term_option *options; /* may be NULL */
 };
 
-/* What people try that is no command of the program. A list ends with an entry that has no words.
+/*
+ * What people try that is no command of the program. A list ends with an entry that has no words.
  */
 struct term_stray {
     const char *words; /* alternatives, with a space between them */

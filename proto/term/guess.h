@@ -4,7 +4,8 @@
 
 #include "term/command.h"
 
-/* The likeliest correction of `typed` among the names offered so far. Start with only `typed` set.
+/*
+ * The likeliest correction of `typed` among the names offered so far. Start with only `typed` set.
  */
 struct guess {
     const char *typed;

@@ -51,8 +51,7 @@ struct term_size {
 /* "512 B", "1.5 GiB". */
 struct term_size term_format_size(uint64_t bytes);
 
-/* ---- Progress: one line on standard error, if that is a terminal and the work takes a while ----
- */
+/* ---- Progress: one line on standard error, if that is a terminal and the work is long ---- */
 
 struct term_progress {
     uint64_t due_ms; /* when to draw next */

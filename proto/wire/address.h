@@ -13,7 +13,8 @@
 /* Where a daemon should listen. `path` may be NULL. Makes the default's directory if need be. */
 enum status wire_address_to_serve(struct task *task, const char *path, struct sockaddr_un *address);
 
-/* Where a client should call. A user with no socket of their own gets the machine's, if it has one.
+/*
+ * Where a client should call. A user with no socket of their own gets the machine's, if it has one.
  */
 enum status wire_address_to_call(struct task *task, const char *path, struct sockaddr_un *address);
 

@@ -4,7 +4,8 @@
 
 #include "base/store.h"
 
-/* Of one that is attached while serving. A cause starts with it, and must have room for the rest.
+/*
+ * Of one that is attached while serving. A cause starts with it, and must have room for the rest.
  */
 #define WIRE_LOCATION_MAX 255
 _Static_assert(WIRE_LOCATION_MAX <= VOLUME_LOCATION_SHOWN, "a report keeps all of it");

@@ -13,7 +13,8 @@ json_t *wire_parse(struct span line, json_error_t *error);
 /* The same, within WIRE_VALUES_MAX: jansson's tree can take a hundred times the line's bytes. */
 json_t *wire_parse_request(struct span line, json_error_t *error);
 
-/* The size of the payload that follows a message: STATUS_BAD_REQUEST or STATUS_TOO_LARGE if none.
+/*
+ * The size of the payload that follows a message: STATUS_BAD_REQUEST or STATUS_TOO_LARGE if none.
  */
 enum status wire_payload_size(const json_t *message, size_t *size);
 

@@ -1,4 +1,5 @@
-/* A record of what reaches the rig's devices, beneath the real DSM, and of what the store showed.
+/*
+ * A record of what reaches the rig's devices, beneath the real DSM, and of what the store showed.
  */
 #ifndef TESTS_CRASH_JOURNAL_H
 #define TESTS_CRASH_JOURNAL_H

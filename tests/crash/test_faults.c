@@ -37,7 +37,8 @@ static bool is_as_after(struct sweep *sweep, size_t first, size_t last)
     return history_has(&sweep->history, facts.digest, first, last);
 }
 
-/* Returns how many requests went as they did without the fault. `*promised`: how many are durable.
+/*
+ * Returns how many requests went as they did without the fault. `*promised`: how many are durable.
  */
 static size_t run_requests(struct sweep *sweep, size_t *promised, bool *may_have_worked)
 {

@@ -1,4 +1,5 @@
-/* What a fuzzer defines. libFuzzer calls it, or replay.c does. A finding is a crash or an abort().
+/*
+ * What a fuzzer defines. libFuzzer calls it, or replay.c does. A finding is a crash or an abort().
  */
 #ifndef TESTS_FUZZ_H
 #define TESTS_FUZZ_H

@@ -25,7 +25,8 @@ enum call {
     CALL_COUNT,
 };
 
-/* What each call needs: all of `access`, some access or other, ownership, and no link on the way.
+/*
+ * What each call needs: all of `access`, some access or other, ownership, and no link on the way.
  */
 static const struct {
     enum access access;

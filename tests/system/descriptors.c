@@ -1,4 +1,5 @@
-/* A daemon that has run out of descriptors says so, waits idly, and serves on when there are some.
+/*
+ * A daemon that has run out of descriptors says so, waits idly, and serves on when there are some.
  */
 #include "system/support/mounted.h"
 #include "system/support/talk.h"

@@ -161,7 +161,8 @@ SYSTEM_TEST(a_stranger_has_few_connections_waiting_at_a_time)
     }
 }
 
-/* In a namespace with what a desktop has and a container may lack: an open /dev/fuse, and fusectl.
+/*
+ * In a namespace with what a desktop has and a container may lack: an open /dev/fuse, and fusectl.
  */
 SYSTEM_TEST(mounted_by_a_real_user_with_no_root_on_either_side)
 {

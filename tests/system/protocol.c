@@ -1,4 +1,5 @@
-/* The protocol as any language would speak it: good requests, bad ones, and clients that misbehave.
+/*
+ * The protocol as any language would speak it: good requests, bad ones, and clients that misbehave.
  */
 #include "system/support/talk.h"
 

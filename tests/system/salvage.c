@@ -108,7 +108,8 @@ SYSTEM_TEST(a_client_that_stops_reading_a_scrub_holds_nobody_up)
     HEAR(talk, "{'omitted':0,'sound':false,'fault_count':200,");
 }
 
-/* In /t/d a page of names is damaged, in /t/e a record of descriptors, and in /t one file's data.
+/*
+ * In /t/d a page of names is damaged, in /t/e a record of descriptors, and in /t one file's data.
  */
 static void start_with_damaged_tree(struct rig *rig)
 {

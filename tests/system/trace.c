@@ -33,8 +33,7 @@ SYSTEM_TEST(a_trace_shows_five_layers_and_every_seek_that_stats_counts)
            "penta trace --svg arm.svg -- ls; xmllint --noout arm.svg");
 }
 
-/* The timer may commit a change before the traced session does, but not data that goes straight
- * out. */
+/* The timer may commit a change before the traced session does, but not data sent straight out. */
 SYSTEM_TEST(a_trace_follows_drives_that_work_concurrently)
 {
     start_two_cartridges(rig);
