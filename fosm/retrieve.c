@@ -171,11 +171,12 @@ enum status record_give(const struct fosm_records *records, const struct stored_
         .count = output->action,
     };
     uint8_t *at = output->bytes + output->size;
+    uint8_t key[RECORD_ENTRY_KEY_MAX];
 
-    TRY(make_room(output,
-                  RECORD_ENTRY_SIZE + record->key.size + RECORD_FIELDS_MAX + entry.data.size));
-    if (!fields_decode(&records->definition, record->key, at + RECORD_ENTRY_SIZE, &entry.key.size))
+    if (!fields_decode(&records->definition, record->key, key, &entry.key.size))
         return records_malformed(records);
+    TRY(make_room(output, record_entry_size(&entry)));
+    memcpy(at + RECORD_ENTRY_SIZE, key, entry.key.size);
     TRY(value_read(tree_of(records), record->cell,
                    (struct extent){record->data_at, entry.data.size},
                    at + RECORD_ENTRY_SIZE + entry.key.size));
