@@ -116,6 +116,7 @@ include tests/coverage.mk
 include tests/mount/mount.mk
 include tests/bench/bench.mk
 include tests/manual/manual.mk
+include tests/compat/compat.mk
 include tests/dist/dist.mk
 include proto/dist/dist.mk
 
