@@ -212,7 +212,8 @@ static void start_with_chains(struct rig *rig)
 SYSTEM_TEST(records_and_chains_are_read_in_a_snapshot_and_restored_together)
 {
     start_with_chains(rig);
-    RUN("penta records delete /d/c 1 2000; ./chains /d --at s | cmp - before\n"
+    RUN("penta records delete /d/c 1; penta records delete /d/c 2000\n"
+        "./chains /d --at s | cmp - before\n"
         "penta records get /d/c 1 --at s; penta records info /d/c --at s | grep 2000\n"
         "penta records export /d/c --format csv --at s | tr -d '\\r' | cmp - ids");
     RUN("penta restore /d --at s --to /copy; ./chains /copy | cmp - before");
