@@ -76,6 +76,19 @@ static enum status defer_rights(struct bfs_task *task, const struct bfs_file *fi
     return status;
 }
 
+/* A grant made since must not show another user what the file held while it was closed to them. */
+static enum status weigh_past_rights(struct bfs_task *task, const struct bfs_file *file,
+                                     struct bfs_asker asker, enum access *allowed)
+{
+    enum access then = ACCESS_BOTH;
+
+    if (file->descriptor.owner != asker.account.index)
+        TRY(look_up_rights(task, file, asker, &then));
+    TRY(defer_rights(task, file, asker, allowed));
+    *allowed &= then;
+    return STATUS_OK;
+}
+
 enum status bfs_allowed(struct bfs_task *task, struct bfs_file *file, struct bfs_asker asker,
                         enum access *allowed)
 {
@@ -84,7 +97,7 @@ enum status bfs_allowed(struct bfs_task *task, struct bfs_file *file, struct bfs
         return STATUS_OK;
     }
     if (task->present)
-        return defer_rights(task, file, asker, allowed);
+        return weigh_past_rights(task, file, asker, allowed);
     if (asker.link != ACCESS_NONE && file->descriptor.links == 0)
         return STATUS_STALE_LINK;
     return look_up_rights(task, file, asker, allowed);

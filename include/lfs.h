@@ -420,8 +420,9 @@ enum status lfs_snapshot(struct lfs_session *session, struct snapshot_request *r
 
 /*
  * A read-only session of the same user, on the same task, in the tree as the snapshot has it.
- * Today's rights decide what it may read. It must be logged out before `session`, and once the
- * snapshot is deleted all that it asks gives STATUS_NOT_FOUND.
+ * It reads what today's rights allow; of another user's, only what was granted then too.
+ * It must be logged out before `session`. Once the snapshot is deleted, all that it asks gives
+ * STATUS_NOT_FOUND.
  */
 enum status lfs_enter_snapshot(struct lfs_session *session, const char *name,
                                struct lfs_session **past);

@@ -325,6 +325,29 @@ TEST(todays_rights_decide_what_a_snapshot_shows)
     finish();
 }
 
+TEST(a_new_grant_does_not_open_what_was_private_in_a_snapshot)
+{
+    start(4000);
+    struct lfs_session *two = new_user("two");
+
+    OK(put(me, "/f", "shared"));
+    OK(grant(me, "/f", "two", ACCESS_READ));
+    OK(lfs_link(two, "op", "/f", "/f", ACCESS_NONE));
+    OK(grant(me, "/f", "two", ACCESS_NONE));
+    OK(put(me, "/f", "secret"));
+    OK(snapshot(SNAPSHOT_CREATE, "s"));
+    OK(put(me, "/f", "shared again"));
+    OK(grant(me, "/f", "two", ACCESS_READ));
+
+    struct lfs_session *theirs = enter(two, "s");
+
+    assert_string_equal(text_of(two, AT("/f")), "shared again");
+    assert_string_equal(text_of(theirs, AT("/f")), "<denied>");
+    lfs_logout(theirs);
+    lfs_logout(two);
+    finish();
+}
+
 TEST(restoring_brings_back_contents_attributes_and_numbers)
 {
     uint8_t value[8];
