@@ -1038,7 +1038,8 @@ const struct penta_snapshot *penta_listing_snapshot(const struct penta_listing *
 
 /*
  * As penta_connect(), for a read-only session in the user's tree as `snapshot` has it (NULL: an
- * ordinary session). Today's rights decide what it may read.
+ * ordinary session). It reads what today's rights allow; of another user's, only what was
+ * granted then too.
  */
 enum penta_status penta_connect_at(struct penta *session, const char *socket, const char *as,
                                    const char *snapshot);
