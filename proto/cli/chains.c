@@ -281,7 +281,7 @@ static void print_mother(struct record_file *file)
     const struct penta_group *group = call_on_daughter(file, penta_chain_head);
 
     if (group)
-        print_record(file->job, group->mother, penta_cursor_result(file->cursor));
+        print_record(file->job, group->mother, penta_cursor_result(file->cursor), STANDARD_OUTPUT);
 }
 
 static void run_head(struct job *job)
@@ -318,7 +318,7 @@ static void walk_chain(struct record_file *file)
         .limit = number_option(line, "limit"),
     };
 
-    scan_run(file, &scan, &output, output_record);
+    scan_run(file->job, penta_at_file(file->handle), &scan, &output.taker);
     output_close(&output);
     if (scan.is_absent && scan.count == 0)
         refuse_spot(file, &spot);

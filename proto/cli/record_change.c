@@ -101,9 +101,8 @@ static bool is_single(struct record_file *file, struct penta_which which)
     struct penta_batch *batch = penta_batch_new();
     bool is_alone = false;
 
-    if (!batch || penta_batch_add(batch, &get) != PENTA_OK) {
-        job_fail(job, "out of memory");
-    } else if (job_check(job, penta_batch_run(job->session, penta_at(file->path.text), batch, 0))) {
+    if (batch_add(job, batch, get) &&
+        job_check(job, penta_batch_run(job->session, penta_at(file->path.text), batch, 0))) {
         const struct penta_result *result = penta_batch_next(batch);
 
         is_alone = !result || !result->has_more;
@@ -207,7 +206,7 @@ static void take_record(struct record_file *file)
     if (status == PENTA_OK && result->outcome == PENTA_END)
         job_fail(job, "%s: no record is left", file->path.text);
     else if (record_file_check(file, status, choice.which))
-        print_record(job, file->definition, result);
+        print_record(job, file->definition, result, STANDARD_OUTPUT);
 }
 
 static enum term_exit check_take(const struct term_line *line)

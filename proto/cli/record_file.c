@@ -93,9 +93,7 @@ bool record_file_annotate(struct job *job, uint32_t draft, const char *const *na
     if (!note || action.data.size > PENTA_NOTE_MAX)
         job_fail(job, "the names of the columns must be UTF-8, and may take %d bytes in all",
                  PENTA_NOTE_MAX);
-    else if (!batch || penta_batch_add(batch, &action) != PENTA_OK)
-        job_fail(job, "out of memory");
-    else
+    else if (batch_add(job, batch, action))
         is_done = job_check(job, penta_batch_run(job->session, penta_at_file(draft), batch, 0));
     penta_batch_free(batch);
     free(note);

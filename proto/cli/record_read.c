@@ -1,69 +1,8 @@
-/* penta records export, get, scan and info. */
+/* penta records get, scan and info. */
 #include "cli/records.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
-#include <strings.h>
-
-/* ---- export ---- */
-
-/* Of --format: a delimiter, '\n' for JSON Lines, or 0 if it is none. */
-static char export_delimiter(const struct term_line *line)
-{
-    const char *format = term_value(line, "format");
-
-    if (!format || strcasecmp(format, "jsonl") == 0)
-        return '\n';
-    return strcasecmp(format, "csv") == 0 ? ',' : strcasecmp(format, "tsv") == 0 ? '\t' : '\0';
-}
-
-static enum term_exit check_export(const struct term_line *line)
-{
-    return export_delimiter(line) ? TERM_DONE : term_misuse(line, "--format is csv, tsv or jsonl");
-}
-
-static void export_file(struct record_file *file)
-{
-    const struct term_line *line = file->job->line;
-    struct output output;
-
-    if (!output_open(&output, file->job, file->definition, STANDARD_OUTPUT))
-        return;
-    if (export_delimiter(line) == '\n')
-        export_lines(file, &output);
-    else
-        export_table(file, &output, export_delimiter(line), term_flag(line, "exact"),
-                     !term_flag(line, "no-header"));
-    output_close(&output);
-}
-
-static void run_export(struct job *job)
-{
-    job->has_printed = true;
-    with_record_file(job, job->line->operands[0], PENTA_READ, export_file);
-}
-
-const struct cli_command command_records_export = {
-    .syntax.name = "records export",
-    .syntax.operands = "PATH",
-    .syntax.least = 1,
-    .syntax.most = 1,
-    .syntax.summary = "write all records to standard output",
-    .syntax.details =
-        "A keyed file comes in the order of its keys, and a list file in that of arrival. In\n"
-        "CSV, a cell that a spreadsheet would run as a formula gets an apostrophe before it.\n",
-    .syntax.example = "records export /vendors --format csv > vendors.csv",
-    .syntax.options =
-        (const struct term_option[]){
-            {"format", 'f', "FORMAT", "csv, tsv or jsonl (the default)"},
-            {"exact", 0, NULL, "write every cell as it is, formula or not"},
-            {"no-header", 0, NULL, "leave out the row of names"},
-            CLI_OPTION_AT,
-            {0},
-        },
-    .check = check_export,
-    .run = run_export,
-};
 
 /* ---- get ---- */
 
@@ -72,7 +11,7 @@ static bool get_one(struct record_file *file, struct output *output, struct pent
     struct scan scan = {
         .action = {which.number != 0 ? PENTA_GET : PENTA_FROM, .which = which, .data = which.key}};
 
-    if (!scan_run(file, &scan, output, output_record))
+    if (!scan_run(file->job, penta_at_file(file->handle), &scan, &output->taker))
         return false;
     fflush(output->stream);
     if (scan.count == 0)
@@ -166,7 +105,7 @@ static void scan_records(struct record_file *file)
         .limit = number_option(line, "limit"),
     };
 
-    scan_run(file, &scan, &output, output_record);
+    scan_run(file->job, penta_at_file(file->handle), &scan, &output.taker);
     output_close(&output);
 }
 

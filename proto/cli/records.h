@@ -45,11 +45,9 @@ extern const struct cli_command command_chain_walk, command_chain_head, command_
 #define OPTION_COMBINATION {"combination", 0, "N", "pass another session's lock"}
 /* clang-format on */
 
-/* ---- Options, keys and definitions (record_keys.c) ---- */
+/* ---- Options and definitions (record_options.c) ---- */
 
-/*
- * Complains of the options above, and of --after, --before and --mother-number, if they are wrong.
- */
+/* Complains if one of the options above is wrong, or --after, --before or --mother-number. */
 enum term_exit check_record_options(const struct term_line *line);
 
 /* The same, for a command that needs either a KEY after its PATH or --number. */
@@ -73,13 +71,19 @@ const char *plan_read(const struct term_line *line, struct plan *plan);
 /* ":int:desc", as --key spells it after a name. Static. */
 const char *field_suffix(struct penta_field field);
 
+/*
+ * Copies `*text` up to its first comma, or all of it if it `is_last`, and moves past that comma; to
+ * NULL if there is none. "\," stands for a comma. False if the part does not fit.
+ */
+bool take_part(const char **text, bool is_last, char *part, size_t size);
+
+/* ---- Keys (record_keys.c) ---- */
+
 /* The key of a row from `source`, whose columns have those names. */
 bool key_of_row(struct job *job, const char *source, const struct penta_definition *definition,
                 const char *const *names, const struct table_row *row, struct penta_key *key);
 
-/*
- * One word for each field; or, in a lone word, fields parted by commas. Later ones may be missing.
- */
+/* A word for each field, or a lone word with commas between fields. Later ones may be missing. */
 bool key_parse(struct job *job, const struct penta_definition *definition, char *const *words,
                size_t count, struct penta_key *key);
 
@@ -122,9 +126,7 @@ struct choice {
     struct penta_which which;
 };
 
-/*
- * By `number` unless that is NULL, else by the words: a key or, in a list without keys, a number.
- */
+/* By `number`, or if that is NULL by the words: a key or, in a list without keys, a number. */
 bool choice_read(struct job *job, const struct penta_definition *definition, const char *number,
                  char *const *words, size_t count, struct choice *choice);
 
@@ -139,9 +141,32 @@ bool record_file_check(struct record_file *file, enum penta_status status,
 /* Prints the number that an insert into a list file gave. */
 void record_file_tell_number(struct record_file *file);
 
-/* ---- Scanning and printing (record_output.c) ---- */
+/* ---- Scans (record_scan.c) ---- */
+
+/* Embed it in the state that `take` needs. That returns false to end the scan. */
+struct record_taker {
+    bool (*take)(struct record_taker *taker, const struct penta_result *record);
+};
+
+struct scan {
+    struct penta_action place; /* of a walk */
+    struct penta_action action;
+    uint64_t limit; /* 0: none */
+    uint64_t count; /* of the records that it gave */
+    bool is_absent; /* its record or its place is not there */
+};
+
+/* Hands each record to the taker. False if it was cut short. */
+bool scan_run(struct job *job, struct penta_where where, struct scan *scan,
+              struct record_taker *taker);
+
+/* For an action that the batch has room for. The batch may be NULL for lack of memory. */
+bool batch_add(struct job *job, struct penta_batch *batch, struct penta_action action);
+
+/* ---- Printing (record_output.c) ---- */
 
 struct output {
+    struct record_taker taker; /* prints a record as its line of JSON */
     struct job *job;
     const struct penta_definition *definition;
     const char *name;
@@ -149,7 +174,6 @@ struct output {
     bool is_terminal;
     bool is_numbered;
     bool has_failed;
-    struct table_writer *writer; /* of CSV */
     char *json;
     size_t json_capacity;
 };
@@ -162,28 +186,13 @@ bool output_open(struct output *output, struct job *job, const struct penta_defi
 /* Returns whether all was written. */
 bool output_close(struct output *output);
 
-/* Prints a record as its line of JSON. */
-bool output_record(struct output *output, const struct penta_result *record);
+/* The record's line of JSON without its end. It lasts until the next. */
+bool output_spell(struct output *output, const struct penta_result *record, struct span *json);
 
-/* Prints one record on standard output. */
-void print_record(struct job *job, const struct penta_definition *definition,
-                  const struct penta_result *record);
+bool output_line(struct output *output, struct span text, const char *end);
 
-struct scan {
-    struct penta_action place; /* of a walk */
-    struct penta_action action;
-    uint64_t limit; /* 0: none */
-    uint64_t count; /* of the records that it gave */
-    bool is_absent; /* its record or its place is not there */
-};
-
-/* Hands each record to `take`, in as many batches as that needs. False if it was cut short. */
-bool scan_run(struct record_file *file, struct scan *scan, struct output *output,
-              bool (*take)(struct output *output, const struct penta_result *record));
-
-/* These write all of a file: a keyed one in the order of its keys, a list in that of arrival. */
-bool export_lines(struct record_file *file, struct output *output);
-bool export_table(struct record_file *file, struct output *output, char delimiter, bool is_exact,
-                  bool has_header);
+/* Opens, prints one record and closes. */
+bool print_record(struct job *job, const struct penta_definition *definition,
+                  const struct penta_result *record, struct local_file to);
 
 #endif

@@ -1,9 +1,11 @@
 /* Defines the chain groups of restored files again, and copies their chains from the snapshot. */
 #include "cli/relink.h"
 
+#include "base/list.h"
+#include "cli/records.h"
+
 #include <stdlib.h>
 
-#define SCAN_COUNT  1024 /* records that one read asks for */
 #define CONNECT_MAX 4096 /* actions that gather before they are run */
 
 struct restored_file {
@@ -35,104 +37,77 @@ struct pair {
 };
 
 struct linking {
+    struct record_taker mothers;
+    struct record_taker daughters;
     struct relink *relink;
     struct pair then;
     struct pair now;
-    struct penta_batch *mothers;
-    struct penta_batch *daughters;
+    struct penta_which mother; /* whose chain is being copied */
     struct penta_batch *connections;
-    size_t gathered; /* in `connections` */
+    size_t gathered; /* actions in that batch */
+    bool has_place;  /* it has named this mother */
 };
-
-static bool add(struct job *job, struct penta_batch *batch, struct penta_action action)
-{
-    if (penta_batch_add(batch, &action) == PENTA_OK)
-        return true;
-    job_fail(job, "out of memory");
-    return false;
-}
-
-static bool run(struct job *job, const char *path, struct penta_batch *batch)
-{
-    return !job_is_interrupted(job) &&
-           job_check(job, penta_batch_run(job->session, penta_at(path), batch, 0));
-}
 
 static bool run_connections(struct linking *linking)
 {
-    const bool is_done = linking->gathered == 0 ||
-                         run(linking->relink->job, linking->now.daughter, linking->connections);
+    struct job *job = linking->relink->job;
+    const struct penta_where where = penta_at(linking->now.daughter);
+
+    if (linking->gathered == 0)
+        return true;
+
+    const bool is_done =
+        job_check(job, penta_batch_run(job->session, where, linking->connections, 0));
 
     penta_batch_clear(linking->connections);
     linking->gathered = 0;
+    linking->has_place = false;
     return is_done;
 }
 
 static bool gather(struct linking *linking, struct penta_action action)
 {
     linking->gathered++;
-    return add(linking->relink->job, linking->connections, action);
+    return batch_add(linking->relink->job, linking->connections, action);
 }
 
-/* Reads on in a chain, after the daughter `last` (0: from the start). */
-static bool read_daughters(struct linking *linking, struct penta_which mother, uint64_t last)
+static bool connect_daughter(struct record_taker *taker, const struct penta_result *daughter)
 {
-    struct job *reading = linking->relink->reading;
-    const struct penta_action place = {last == 0 ? PENTA_AT_FIRST : PENTA_AT_AFTER,
-                                       .which = last == 0 ? mother : penta_by_number(last),
-                                       .count = linking->then.group};
+    struct linking *linking = CONTAINER_OF(taker, struct linking, daughters);
+    const struct penta_action place = {PENTA_AT_LAST, .which = linking->mother,
+                                       .count = linking->now.group};
+    const struct penta_action connect = {PENTA_CONNECT, PENTA_QUIET,
+                                         .which = penta_by_number(daughter->which.number)};
 
-    penta_batch_clear(linking->daughters);
-    return add(reading, linking->daughters, place) &&
-           add(reading, linking->daughters,
-               (struct penta_action){PENTA_WALK, PENTA_PART, .count = SCAN_COUNT}) &&
-           run(reading, linking->then.daughter, linking->daughters);
+    linking->has_place = linking->has_place || gather(linking, place);
+    return linking->has_place && gather(linking, connect) &&
+           (linking->gathered < CONNECT_MAX || run_connections(linking));
 }
 
-static bool copy_chain(struct linking *linking, struct penta_which mother)
+static bool copy_chain(struct record_taker *taker, const struct penta_result *mother)
 {
-    const struct penta_action place = {PENTA_AT_LAST, .which = mother, .count = linking->now.group};
+    struct linking *linking = CONTAINER_OF(taker, struct linking, mothers);
 
-    for (uint64_t last = 0; read_daughters(linking, mother, last);) {
-        const struct penta_result *result;
+    linking->mother =
+        mother->which.number != 0 ? penta_by_number(mother->which.number) : mother->which;
+    linking->has_place = false;
 
-        if (linking->gathered >= CONNECT_MAX && !run_connections(linking))
-            break;
-        for (bool is_first = true; (result = penta_batch_next(linking->daughters));
-             is_first = false) {
-            if (result->outcome != PENTA_FOUND)
-                return true;
-            last = result->which.number;
-            if ((is_first && !gather(linking, place)) ||
-                !gather(linking, (struct penta_action){PENTA_CONNECT, PENTA_QUIET,
-                                                       .which = penta_by_number(last)}))
-                return false;
-        }
-    }
-    return false;
+    struct scan walk = {
+        .place = {PENTA_AT_FIRST, .which = linking->mother, .count = linking->then.group},
+        .action = {PENTA_WALK, .flags = PENTA_PART},
+    };
+
+    return scan_run(linking->relink->reading, penta_at(linking->then.daughter), &walk,
+                    &linking->daughters);
 }
 
-static bool copy_chains(struct linking *linking, bool is_list)
+static bool copy_chains(struct linking *linking)
 {
-    struct job *reading = linking->relink->reading;
-    struct penta_action scan = {PENTA_FROM, PENTA_PART | (is_list ? PENTA_BY_ARRIVAL : 0),
-                                .count = SCAN_COUNT};
+    struct scan scan = {.action = {PENTA_FROM, .flags = PENTA_PART | PENTA_BY_ARRIVAL}};
 
-    for (;; scan.verb = PENTA_AFTER) {
-        const struct penta_result *result;
-
-        penta_batch_clear(linking->mothers);
-        if (!add(reading, linking->mothers, scan) ||
-            !run(reading, linking->then.mother, linking->mothers))
-            return false;
-        while ((result = penta_batch_next(linking->mothers))) {
-            if (result->outcome == PENTA_END)
-                return run_connections(linking);
-            scan.which = is_list ? penta_by_number(result->which.number) : result->which;
-            if (!copy_chain(linking, scan.which))
-                return false;
-        }
-    }
+    return scan_run(linking->relink->reading, penta_at(linking->then.mother), &scan,
+                    &linking->mothers) &&
+           run_connections(linking);
 }
 
 static bool define_group(struct linking *linking, const char *name)
@@ -156,24 +131,18 @@ static void restore_group(struct relink *relink, struct seen_key daughter,
 {
     const struct seen_key mother = seen_key_of(group->partner);
     struct linking linking = {
+        {copy_chain},
+        {connect_daughter},
         relink,
         {seen_find(&relink->sources, mother), seen_find(&relink->sources, daughter), group->number},
         {seen_find(&relink->copies, mother), seen_find(&relink->copies, daughter), 0},
-        penta_batch_new(),
-        penta_batch_new(),
         .connections = penta_batch_new(),
     };
 
-    if (!linking.mothers || !linking.daughters || !linking.connections)
-        job_fail(relink->job, "%s: out of memory, so its chains are left out",
-                 linking.now.daughter);
-    else if (define_group(&linking, group->name) &&
-             !copy_chains(&linking, group->mother->organization == PENTA_LIST))
+    if (define_group(&linking, group->name) && !copy_chains(&linking))
         job_fail(relink->job,
                  "%s: the chains of group %s are incomplete; drop the group, and restore again",
                  linking.now.daughter, group->name);
-    penta_batch_free(linking.mothers);
-    penta_batch_free(linking.daughters);
     penta_batch_free(linking.connections);
 }
 

@@ -1,7 +1,4 @@
-/*
- * The inside of `pentad salvage`. Every local file is made new, as one name in a directory that the
- * salvage has made itself, so nothing in a store can lead it outside DIR.
- */
+/* The inside of `pentad salvage`: the contents of one file, and the list of what is lost. */
 #ifndef SERVER_RESCUE_H
 #define SERVER_RESCUE_H
 

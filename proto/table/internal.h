@@ -11,7 +11,7 @@
 #define SAMPLE_LINES 100
 #define NO_MEMORY    "out of memory"
 
-/* ---- Bytes that grow (reader.c). Zero is an empty one. ---- */
+/* ---- Bytes that grow (heap.c). Zero is an empty one. ---- */
 
 struct heap {
     uint8_t *bytes;

@@ -1,39 +1,11 @@
-/* The reader's life, the choice between its two formats, and what its parts share. */
+/* The reader's life, its faults, and the choice between its two formats. */
 #include "table/internal.h"
 
-#include "wire/utf8.h"
-
 #include <inttypes.h>
-#include <locale.h>
 #include <stdarg.h>
 #include <stdlib.h>
-#include <wctype.h>
 
-/* ---- What the parts share ---- */
-
-bool heap_reserve(struct heap *heap, size_t more)
-{
-    if (more <= heap->capacity - heap->size)
-        return true;
-
-    const size_t capacity = MAX_OF(heap->size + more, 2 * heap->capacity);
-    uint8_t *bytes = realloc(heap->bytes, capacity);
-
-    heap->has_failed |= !bytes;
-    if (!bytes)
-        return false;
-    heap->bytes = bytes;
-    heap->capacity = capacity;
-    return true;
-}
-
-void heap_add(struct heap *heap, struct span bytes)
-{
-    if (bytes.size == 0 || !heap_reserve(heap, bytes.size))
-        return;
-    memcpy(heap->bytes + heap->size, bytes.data, bytes.size);
-    heap->size += bytes.size;
-}
+/* ---- Faults and remarks ---- */
 
 bool reader_fail(struct table_reader *reader, uint64_t line, const char *format, ...)
 {
@@ -67,79 +39,6 @@ bool reader_refuse_size(struct table_reader *reader)
     return reader_fail(reader, reader->row.line,
                        "the row is too long: as JSON a record may have %" PRIu64 " bytes",
                        RECORD_DATA_MAX);
-}
-
-static bool is_space(uint8_t byte)
-{
-    return byte == ' ' || byte == '\t' || byte == '\r' || byte == '\n';
-}
-
-struct span span_trim(struct span text)
-{
-    while (text.size > 0 && is_space(text.data[0]))
-        text = span_after(text, 1);
-    while (text.size > 0 && is_space(text.data[text.size - 1]))
-        text.size--;
-    return text;
-}
-
-/* Takes a character off the text, in lower case. The locale is made when it is first needed. */
-static uint32_t take_folded(struct span *text, locale_t *locale)
-{
-    uint32_t character;
-    const size_t length = utf8_decode_span(*text, &character);
-
-    *text = span_after(*text, MAX_OF(length, 1));
-    if (character < 0x80)
-        return character >= 'A' && character <= 'Z' ? character - 'A' + 'a' : character;
-    if (!*locale)
-        *locale = newlocale(LC_CTYPE_MASK, "C.UTF-8", NULL);
-    return *locale ? towlower_l(character, *locale) : character;
-}
-
-bool spans_agree(struct span a, struct span b)
-{
-    locale_t locale = NULL;
-    bool agree = true;
-
-    while (agree && a.size > 0 && b.size > 0)
-        agree = take_folded(&a, &locale) == take_folded(&b, &locale);
-    if (locale)
-        freelocale(locale);
-    return agree && a.size == b.size;
-}
-
-bool table_names_agree(const char *a, const char *b)
-{
-    return spans_agree(span_of_text(a), span_of_text(b));
-}
-
-/* Takes up to `most` bytes that are in the set, and returns how many. */
-static size_t take_some(struct span *text, const char *set, size_t most)
-{
-    size_t count = 0;
-
-    while (count < MIN_OF(most, text->size) && text->data[count] && strchr(set, text->data[count]))
-        count++;
-    *text = span_after(*text, count);
-    return count;
-}
-
-bool table_is_number(struct span text)
-{
-    static const char digits[] = "0123456789";
-
-    take_some(&text, "+-", 1);
-
-    size_t count = take_some(&text, digits, SIZE_MAX);
-
-    if (take_some(&text, ".", 1))
-        count += take_some(&text, digits, SIZE_MAX);
-    if (count > 0 && take_some(&text, "eE", 1)) {
-        take_some(&text, "+-", 1);
-        count = take_some(&text, digits, SIZE_MAX);
-    }
-    return count > 0 && text.size == 0;
 }
 
 /* ---- The reader ---- */

@@ -168,9 +168,7 @@ void text_end(struct text *text)
 
 /* ---- Lines ---- */
 
-/*
- * The size of the first line with its LF, CR or CR LF; 0 if it may go on. None ends before `from`.
- */
+/* The first line's size with its LF, CR or CR LF; 0 if it may go on. None ends before `from`. */
 static size_t measure_line(struct span text, size_t from, bool is_all)
 {
     size_t end = from;
