@@ -1,7 +1,8 @@
 /*
  * A record file reads as its JSON Lines export. No index leads from an offset to a record, so each
  * read leaves a bookmark, and the next one scans on from the nearest that lies before it. A
- * bookmark holds for one state of its file. One at the end tells the size.
+ * bookmark holds for one state of its file. One at the end tells the size. A long seek leaves more,
+ * each at half of the way that is left, so that a file can be read backwards too.
  */
 #include "mount/internal.h"
 
@@ -11,6 +12,7 @@
 
 #define BOOKMARKS_MAX        1024
 #define HANDLE_BOOKMARKS_MAX 8 /* the kernel reads ahead, and not always in order */
+#define SHORT_SEEK           (256 * KIB)
 #define USUAL_ROOM           (64 * KIB)
 
 /* Every change sets the time; the counts guard against a clock that is coarse or is set back. */
@@ -26,7 +28,7 @@ struct bookmark {
     struct edition edition;
     uint64_t offset;
     bool is_end;
-    uint64_t handle; /* that left it; 0 for stat(2) */
+    uint64_t handle; /* that left it; 0 for stat(2), and on the way */
     uint64_t age;    /* the least is the oldest */
     uint64_t number;
     size_t key_size;
@@ -153,6 +155,15 @@ static bool spell_results(struct reading *reading)
     return true;
 }
 
+/* Where a seek that has come to the mark leaves its next bookmark. */
+static uint64_t halfway(const struct reading *reading)
+{
+    const uint64_t from = reading->mark.offset;
+    const uint64_t to = reading->window.start;
+
+    return from + SHORT_SEEK < to ? from + (to - from) / 2 : UINT64_MAX;
+}
+
 /* Fills the window, or runs to the end of the file. */
 static enum status read_on(struct reading *reading, uint64_t handle)
 {
@@ -163,7 +174,14 @@ static enum status read_on(struct reading *reading, uint64_t handle)
     reading->window.length = reading->mark.offset;
     if (reading->mark.is_end)
         return STATUS_OK;
+
+    uint64_t milestone = halfway(reading);
+
     do {
+        if (reading->mark.offset >= milestone) {
+            leave_bookmark(mount, &reading->mark, 0);
+            milestone = halfway(reading);
+        }
         status = atomic_load(&mount->is_stopping) ? STATUS_IO : run_scan(reading, USUAL_ROOM);
         if (status == STATUS_TOO_LARGE)
             status = run_scan(reading, LFS_TRANSFER_MAX);
