@@ -168,7 +168,7 @@ const struct cli_command command_rm = {
     .syntax.most = TERM_ANY_NUMBER,
     .syntax.summary = "remove files, empty directories or whole trees",
     .syntax.details =
-        "Of a link, only the link is removed. A chain group ends if both its files go.\n",
+        "Of a link, only the link is removed. Files that chain groups join go all or none.\n",
     .syntax.example = "rm -r /notes/old",
     .syntax.options =
         (const struct term_option[]){

@@ -89,6 +89,8 @@ const struct cli_command command_records_insert = {
 
 /* ---- update, delete ---- */
 
+#define DELETE_WORDS_MAX 4096 /* so that they fit in one batch */
+
 /* Refuses a key that several records share. Only a reader can tell, so this goes by the path. */
 static bool is_single(struct record_file *file, struct penta_which which)
 {
@@ -154,33 +156,54 @@ const struct cli_command command_records_update = {
     .changes_store = true,
 };
 
-static bool choose(struct record_file *file, struct choice *choice)
-{
-    const struct term_line *line = file->job->line;
-
-    return choice_read(file->job, file->definition, term_value(line, "number"), line->operands + 1,
-                       line->operand_count - 1, choice);
-}
-
-static void delete_record(struct record_file *file)
+/* Adds a delete of each record that the line names. */
+static bool order_deletes(struct record_file *file, struct penta_batch *batch)
 {
     struct choice choice;
 
-    if (choose(file, &choice) && is_single(file, choice.which))
-        record_file_check(file, penta_cursor_delete(file->cursor, choice.which), choice.which);
+    for (size_t i = 0; i < record_file_choices(file); i++) {
+        if (!record_file_choose(file, i, &choice) || !is_single(file, choice.which))
+            return false;
+        if (!batch_add(file->job, batch,
+                       (struct penta_action){PENTA_DELETE, PENTA_QUIET, .which = choice.which}))
+            return false;
+    }
+    return true;
+}
+
+static void delete_records(struct record_file *file)
+{
+    struct job *job = file->job;
+    struct penta_batch *batch = penta_batch_new();
+    struct choice choice;
+
+    if (order_deletes(file, batch)) {
+        const enum penta_status status =
+            penta_batch_run(job->session, penta_at_file(file->handle), batch, 0);
+        const size_t failed = penta_batch_finished(batch);
+
+        if (status == PENTA_NOT_FOUND && failed < record_file_choices(file) &&
+            record_file_choose(file, failed, &choice))
+            record_file_refuse_absent(file, choice.which);
+        else
+            job_check(job, status);
+    }
+    penta_batch_free(batch);
 }
 
 static void run_delete(struct job *job)
 {
-    with_record_file(job, job->line->operands[0], PENTA_WRITE, delete_record);
+    with_record_file(job, job->line->operands[0], PENTA_WRITE, delete_records);
 }
 
 const struct cli_command command_records_delete = {
     .syntax.name = "records delete",
     .syntax.operands = "PATH KEY...",
     .syntax.least = 1,
-    .syntax.most = PENTA_FIELDS_MAX + 1,
-    .syntax.summary = "delete a record, and the daughters in its chains",
+    .syntax.most = DELETE_WORDS_MAX + 1,
+    .syntax.summary = "delete records, and the daughters in their chains",
+    .syntax.details =
+        "Give one word for each field of a key. It deletes all that are named, or none.\n",
     .syntax.example = "records delete /parts 7",
     .syntax.options = (const struct term_option[]){OPTION_NUMBER, OPTION_COMBINATION, {0}},
     .check = check_record_selection,
@@ -191,14 +214,27 @@ const struct cli_command command_records_delete = {
 
 /* ---- take ---- */
 
+/* The record has left the file, so it must not go unseen. */
+static void hand_over(struct record_file *file, const struct penta_result *record)
+{
+    const struct local_file errors = {STDERR_FILENO, "standard error"};
+
+    if (print_record(file->job, file->definition, record, STANDARD_OUTPUT))
+        return;
+    term_say("%s: this record has been taken:", file->path.text);
+    print_record(file->job, file->definition, record, errors);
+}
+
 static void take_record(struct record_file *file)
 {
     const struct penta_result *result = penta_cursor_result(file->cursor);
     struct job *job = file->job;
-    const bool takes_first = job->line->operand_count == 1 && !term_flag(job->line, "number");
+    const char *number = term_value(job->line, "number");
+    const size_t count = job->line->operand_count - 1;
     struct choice choice = {0};
 
-    if (!takes_first && !choose(file, &choice))
+    if ((number || count > 0) &&
+        !choice_read(job, file->definition, number, job->line->operands + 1, count, &choice))
         return;
 
     const enum penta_status status = penta_cursor_take(file->cursor, choice.which);
@@ -206,7 +242,7 @@ static void take_record(struct record_file *file)
     if (status == PENTA_OK && result->outcome == PENTA_END)
         job_fail(job, "%s: no record is left", file->path.text);
     else if (record_file_check(file, status, choice.which))
-        print_record(job, file->definition, result, STANDARD_OUTPUT);
+        hand_over(file, result);
 }
 
 static enum term_exit check_take(const struct term_line *line)

@@ -56,7 +56,10 @@ void with_record_file(struct job *job, const char *operand, enum penta_access mo
     } else if (record_file_describe(&file)) {
         if (mode == PENTA_READ && file.info->is_locked)
             term_say("%s: is locked, so it may be in the middle of an update", file.path.text);
-        work(&file);
+        if (order != 0 && file.definition->organization == PENTA_KEYED)
+            job_fail(job, "%s: a keyed file has no order of arrival", file.path.text);
+        else
+            work(&file);
     }
     penta_set_combination(job->session, 0);
     record_file_forget(&file);
@@ -118,6 +121,31 @@ bool choice_read(struct job *job, const struct penta_definition *definition, con
     return true;
 }
 
+/* Words that make no whole number of keys are one key, which is too short or too long. */
+static size_t words_per_choice(const struct record_file *file)
+{
+    const size_t count = file->job->line->operand_count - 1;
+    const size_t fields = MAX_OF(file->definition->field_count, 1);
+
+    return count % fields == 0 ? MIN_OF(count, fields) : count;
+}
+
+size_t record_file_choices(const struct record_file *file)
+{
+    const size_t step = words_per_choice(file);
+
+    return step == 0 ? 1 : (file->job->line->operand_count - 1) / step;
+}
+
+bool record_file_choose(struct record_file *file, size_t index, struct choice *choice)
+{
+    const struct term_line *line = file->job->line;
+    const size_t step = words_per_choice(file);
+
+    return choice_read(file->job, file->definition, term_value(line, "number"),
+                       line->operands + 1 + index * step, step, choice);
+}
+
 static bool parse_object(struct record_file *file, const char *text, struct penta_key *key,
                          struct span *data)
 {
@@ -162,6 +190,12 @@ bool record_file_parse(struct record_file *file, size_t first, struct penta_key 
     return false;
 }
 
+void record_file_refuse_absent(struct record_file *file, struct penta_which which)
+{
+    job_fail(file->job, "%s: no record has %s", file->path.text,
+             phrase_which(file->definition, which).text);
+}
+
 bool record_file_check(struct record_file *file, enum penta_status status, struct penta_which which)
 {
     const enum penta_outcome outcome = penta_cursor_result(file->cursor)->outcome;
@@ -172,8 +206,7 @@ bool record_file_check(struct record_file *file, enum penta_status status, struc
         job_fail(file->job, "%s: a record has %s already", file->path.text,
                  phrase_which(file->definition, (struct penta_which){.key = which.key}).text);
     else if (outcome != PENTA_FOUND)
-        job_fail(file->job, "%s: no record has %s", file->path.text,
-                 phrase_which(file->definition, which).text);
+        record_file_refuse_absent(file, which);
     return outcome == PENTA_FOUND;
 }
 

@@ -15,28 +15,21 @@ static bool get_one(struct record_file *file, struct output *output, struct pent
         return false;
     fflush(output->stream);
     if (scan.count == 0)
-        job_fail(file->job, "%s: no record has %s", file->path.text,
-                 phrase_which(file->definition, which).text);
+        record_file_refuse_absent(file, which);
     return true;
 }
 
 static void get_records(struct record_file *file)
 {
-    const struct term_line *line = file->job->line;
-    const char *number = term_value(line, "number");
-    const size_t count = line->operand_count - 1;
-    const size_t fields = MAX_OF(file->definition->field_count, 1);
-    const size_t step = count > 0 && count % fields == 0 && !number ? fields : count;
     struct output output;
     struct choice choice;
-    size_t done = 0;
 
     if (!output_open(&output, file->job, file->definition, STANDARD_OUTPUT))
         return;
-    while (choice_read(file->job, file->definition, number, line->operands + 1 + done, step,
-                       &choice) &&
-           get_one(file, &output, choice.which) && (done += step) < count)
-        continue;
+    for (size_t i = 0; i < record_file_choices(file); i++) {
+        if (!record_file_choose(file, i, &choice) || !get_one(file, &output, choice.which))
+            break;
+    }
     output_close(&output);
 }
 

@@ -130,6 +130,12 @@ struct choice {
 bool choice_read(struct job *job, const struct penta_definition *definition, const char *number,
                  char *const *words, size_t count, struct choice *choice);
 
+/* How many records the line names, by --number or by the keys after PATH; and one of them. */
+size_t record_file_choices(const struct record_file *file);
+bool record_file_choose(struct record_file *file, size_t index, struct choice *choice);
+
+void record_file_refuse_absent(struct record_file *file, struct penta_which which);
+
 /* Reads a record from the operands that start at `first`. It lasts as long as the file. */
 bool record_file_parse(struct record_file *file, size_t first, struct penta_key *key,
                        struct span *data);

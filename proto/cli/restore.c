@@ -120,11 +120,26 @@ static void restore_leaf(struct restore *restore, const struct penta_info *info)
     job_advance(job, is_back, is_back && !first && info->link == PENTA_NO_ACCESS ? info->size : 0);
 }
 
+/* The daemon would put the directory in its place, and nothing need have a copy of that file. */
+static bool is_free_of_files(struct restore *restore)
+{
+    struct job *job = restore->job;
+    struct penta_info now;
+
+    if (penta_stat(job->session, penta_at_name(restore->to.text), &now, sizeof now) != PENTA_OK ||
+        now.type != PENTA_TYPE_FILE || now.link != PENTA_NO_ACCESS)
+        return true;
+    job_fail(job,
+             "%s: is a file, where the directory is to go; move it, or restore elsewhere with --to",
+             restore->to.text);
+    return false;
+}
+
 static void restore_name(struct restore *restore, const struct penta_info *info)
 {
     if (info->type != PENTA_TYPE_DIRECTORY) {
         restore_leaf(restore, info);
-    } else if (bring_back(restore)) {
+    } else if (is_free_of_files(restore) && bring_back(restore)) {
         walk_directory(&restore->walk);
         /* Again, since each new entry has changed its time. */
         restore->job->directories += !restore->job->is_stopped && bring_back(restore);

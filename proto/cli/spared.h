@@ -10,6 +10,7 @@
 /* Zero is an empty one. */
 struct spared {
     struct seen files;
+    struct seen staying;       /* those of them that groups join to a file outside, at any remove */
     struct spared_name *first; /* in the order in which they can go */
     struct spared_name *last;
     uint64_t count;

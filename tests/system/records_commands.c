@@ -35,6 +35,8 @@ SYSTEM_TEST(keyed_records_are_changed_found_and_scanned)
     FAILS(1, "no record has", "penta records delete /k b 2.5");
     FAILS(1, "has 2 fields", "penta records delete /k b");
     FAILS(2, "either a KEY or --number", "penta records delete /k");
+    FAILS(1, "/k: no record has the key \"d\",0", "penta records delete /k b 1 d 0 c 0");
+    FAILS(1, "/k: a keyed file has no order of arrival", "penta records scan /k --arrival");
     daemon_crash_and_restart(rig);
     PRINTS("{\"town\":\"b\",\"x\":1,\"new\":true}\n", "penta records scan /k --from b --to b");
     RUN("penta records info /k");
@@ -64,6 +66,15 @@ SYSTEM_TEST(listed_records_have_numbers_and_make_a_queue)
            "penta records insert /raw 8 $'\\xff'; penta cat /raw");
     PRINTS("[7],a\\x09b\r\r\n",
            "script -qec 'penta records export /raw -f csv' /dev/null | sed -n 2p");
+}
+
+SYSTEM_TEST(several_records_are_deleted_and_a_taken_one_is_never_unseen)
+{
+    daemon_start(rig, "");
+    RUN("seq 4 | penta records import /q - --no-header; penta records delete /q 1 3");
+    FAILS(1, "/q: this record has been taken:\n{\"1\":\"2\"}\n",
+          "penta records take /q >/dev/full");
+    PRINTS("{\"1\":\"4\"}\n", "penta cat /q");
 }
 
 SYSTEM_TEST(concurrent_takers_get_each_record_once)
@@ -141,7 +152,10 @@ SYSTEM_TEST(chained_record_files_are_removed_only_together)
     PRINTS("{\"o\":\"a\"}\n", "penta chain walk placed /d/e/o 1");
     PRINTS("{\"files\":2,\"directories\":2,\"bytes\":0,\"failures\":0}\n", "penta rm -r /d --json");
     make_shop(rig, "penta");
-    PRINTS("e\n", "penta rm /d/c /d/e/o; penta ls /d");
+    RUN("penta records create /lines; penta chain define of /d/e/o /lines");
+    FAILS(1, "/d/c: chain group placed joins it", "penta rm -r /d");
+    PRINTS("{\"id\":\"1\"}\n", "penta chain head placed /d/e/o 1");
+    PRINTS("e\n", "penta rm /d/c /d/e/o /lines; penta ls /d");
 
     rig_add_users(rig, "alice");
     make_shop(rig, "./alice");
@@ -201,6 +215,27 @@ static void make_raw_file(struct penta *session, const char *path)
         assert_done(session, penta_cursor_insert(cursor, &key, data, size));
     }
     penta_cursor_free(cursor);
+}
+
+/* With a core that cannot hold the file, each scan from its start shows at the drive. */
+SYSTEM_TEST(a_mounted_record_file_is_read_backwards_without_starting_over)
+{
+    require_fuse();
+    rig->flavour = ".";
+    daemon_start(rig, "--core 8M");
+    RUN("seq -f %%0500.0f 48000 | penta records import /r - --no-header\n"
+        "mkdir m; penta mount m");
+
+    struct penta *session = rig_session(rig);
+    const uint64_t start = daemon_drive(session).records_read;
+
+    RUN("penta cat /r >expected");
+
+    const uint64_t once = daemon_drive(session).records_read - start;
+
+    RUN("for n in {23..0}; do dd if=m/r bs=1M skip=$n count=1 status=none >part$n; done\n"
+        "cat part{0..23} | cmp - expected");
+    assert_in_range(daemon_drive(session).records_read - start - once, once / 2, 5 * once);
 }
 
 SYSTEM_TEST(mounted_record_files_read_as_their_export)

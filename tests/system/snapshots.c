@@ -154,6 +154,10 @@ SYSTEM_TEST(restore_says_what_stands_in_its_way)
     PRINTS("old\n", "./alice cat /t/f");
     FAILS(1, "quota", "penta user set alice --quota 4M; ./alice restore /t --at s --to /more");
     assert_ptr_equal(strchr(rig->errors, '\n'), strrchr(rig->errors, '\n'));
+    RUN("./alice rm -r /t/d; echo new | ./alice put - /t/d");
+    FAILS(1, "/t/d: is a file, where the directory is to go", "./alice restore /t --at s");
+    FAILS(1, "/t/d: is a file", "./alice restore /t --at s --to /t/d");
+    PRINTS("new\n", "./alice cat /t/d");
 }
 
 SYSTEM_TEST(restore_follows_a_snapshot_whose_name_was_given_anew)
