@@ -148,7 +148,7 @@ static enum status refuse_if_newer(const char *location, struct task *task, cons
 
 /* Says why none of the copies is sound. */
 static enum status explain_absence(const char *location, struct task *task,
-                                   const struct dsm_record *list, size_t count)
+                                   const struct dsm_record *list, size_t count, bool writing)
 {
     for (size_t i = 0; i < count; i++) {
         if (!has_magic(list[i].from))
@@ -157,8 +157,8 @@ static enum status explain_absence(const char *location, struct task *task,
         return TASK_FAIL(task, STATUS_DAMAGED, "%s: every copy of the volume label is damaged",
                          location);
     }
-    return TASK_FAIL(task, STATUS_BAD_VOLUME, "%s: not a Pentad volume; 'pentad format' makes one",
-                     location);
+    return TASK_FAIL(task, STATUS_BAD_VOLUME, "%s: not a Pentad volume%s", location,
+                     writing ? "; 'pentad format' makes one" : ", or one whose start is lost");
 }
 
 enum status label_check_fit(struct dsm_drive *drive, struct task *task, const struct label *label)
@@ -207,7 +207,7 @@ enum status label_survey(struct dsm_drive *drive, struct task *task, bool writin
             survey->newest = i;
         found = true;
     }
-    return found ? STATUS_OK : explain_absence(dsm_location(drive), task, list, count);
+    return found ? STATUS_OK : explain_absence(dsm_location(drive), task, list, count, writing);
 }
 
 uint64_t label_checksum(const struct label *label)

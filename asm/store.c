@@ -111,19 +111,36 @@ enum status store_read_ledgers(struct asm_store *store, struct task *task)
     return store->options.salvages && status_is_loss(status) ? STATUS_OK : status;
 }
 
+/* The other slot has it, unless the store has been opened for writing since its last commit. */
+static enum status find_previous(struct task *task, const char *location,
+                                 const struct label_survey *survey, size_t *copy)
+{
+    for (*copy = 0; *copy < LABEL_RECORDS; ++*copy) {
+        if (survey->readable[*copy] &&
+            survey->copies[*copy].generation < survey->copies[survey->newest].generation)
+            return STATUS_OK;
+    }
+    return TASK_FAIL(task, STATUS_NOT_FOUND, "%s: no label of an earlier commit is left", location);
+}
+
 static enum status open_system(struct asm_store *store, struct task *task, const char *location)
 {
     struct label_survey survey;
 
     TRY(volume_open(store, task, location, &survey, &store->arriving));
 
-    const struct label *label = &survey.copies[survey.newest];
+    size_t copy = survey.newest;
+
+    if (store->options.salvages && store->options.takes_previous)
+        TRY(find_previous(task, location, &survey, &copy));
+
+    const struct label *label = &survey.copies[copy];
 
     if (label->number != 0)
         return TASK_FAIL(task, STATUS_BAD_VOLUME,
                          "%s: volume %s is not the system volume of its store; name that one first",
                          location, label->name);
-    TRY(volume_choose(store->arriving, task, &survey, survey.newest));
+    TRY(volume_choose(store->arriving, task, &survey, copy));
     store->generation = label->generation + 1;
     enter_volume(store);
 

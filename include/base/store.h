@@ -75,6 +75,7 @@ struct store_options {
     enum schedule schedule;
     struct notifier *notifier; /* may be NULL */
     bool salvages;             /* read-only: take what there is of damaged, stale or cut volumes */
+    bool takes_previous;       /* with that: the commit before the last, or what is left of it */
     const int *descriptor;     /* as for a format, with one location */
 };
 

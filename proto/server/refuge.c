@@ -195,15 +195,18 @@ static bool make_file(struct refuge *refuge, bool *is_partial)
            rescue_fail(refuge->rescue, "cannot name the copy");
 }
 
-/* A name that is made up must not take the place of one that is yet to come. */
-static bool is_taken(const struct refuge *refuge, const char *name)
+/*
+ * A name that is made up must not take the place of one that is yet to come. A file's own may be
+ * taken too, where the host folds case.
+ */
+static bool is_taken(const struct refuge *refuge, const char *name, bool is_made_up)
 {
     const struct lfs_name stored = {refuge->levels[refuge->depth - 1].node, name};
     struct lfs_entry entry;
     struct stat info;
 
     return fstatat(refuge->directory, name, &info, AT_SYMLINK_NOFOLLOW) == 0 ||
-           (stored.directory != 0 &&
+           (is_made_up && stored.directory != 0 &&
             lfs_node_find(refuge->rescue->session, stored, &entry) == STATUS_OK);
 }
 
@@ -224,7 +227,7 @@ static struct name choose_name(const struct refuge *refuge, const char *own, boo
                  is_partial ? ".partial" : "");
         snprintf(name.text, sizeof name.text - strlen(suffix), "%s", own);
         memcpy(name.text + strlen(name.text), suffix, strlen(suffix) + 1);
-        if (suffix[0] == '\0' || !is_taken(refuge, name.text))
+        if (!is_taken(refuge, name.text, suffix[0] != '\0'))
             return name;
     }
 }
@@ -280,7 +283,7 @@ void refuge_place(struct refuge *refuge)
     if (refuge->depth < depth)
         rescue_lose(refuge->rescue, "left out: its directory could not be made");
     else if (find->info.file.type == FILE_DIRECTORY)
-        take_directory(refuge, refuge->directory, name);
+        take_directory(refuge, refuge->directory, choose_name(refuge, name, false).text);
     else
         take_file(refuge, name);
 }

@@ -61,6 +61,10 @@ static enum term_exit fill_top(struct salvage *salvage, const struct store_optio
     printf("Salvaged %" PRIu64 " files and %" PRIu64 " directories, %s. %s\n", rescue->files,
            rescue->directories, term_format_size(rescue->bytes).text,
            rescue->losses == 0 ? "Nothing was lost." : "What is listed above was lost.");
+    if (options->takes_previous)
+        puts("The copies lack the changes of the last commit.");
+    else if (rescue->losses > 0)
+        puts("A second salvage, with --previous, may find older copies of it.");
     return rescue->losses == 0 ? TERM_DONE : TERM_FAILED;
 }
 
@@ -99,6 +103,7 @@ static enum term_exit run_salvage(const struct term_line *line)
         .locations = (const char *const *)line->operands,
         .location_count = line->operand_count,
         .core = CORE_DEFAULT,
+        .takes_previous = term_flag(line, "previous"),
         .notifier = &(struct notifier){warn},
     };
 
@@ -132,6 +137,7 @@ const struct daemon_command command_salvage = {
     .syntax.options =
         (const struct term_option[]){
             {"to", 0, "DIR", "a new or empty directory for the copies"},
+            {"previous", 0, NULL, "read the commit before the last, if the last has lost much"},
             {"core", 0, "SIZE", "memory for caches and tables (default: 256M)"},
             {0},
         },

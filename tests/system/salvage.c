@@ -10,6 +10,10 @@
 #define VOLUME_SIZE  (32 * MIB)
 #define POINTER_SIZE 24
 
+/* In a label: */
+#define AT_GENERATION    48
+#define AT_FIRST_POINTER 408 /* of descriptor 0 */
+
 static void start_small(struct rig *rig)
 {
     RUN("pentad format " RIG_VOLUME " --size %" PRIu64, VOLUME_SIZE);
@@ -147,6 +151,39 @@ SYSTEM_TEST(salvage_finds_the_files_whose_names_are_lost)
     RUN("cat out/alice/t/d/* out/lost+found/alice/system-* | grep '^[0-9]' | sort | cmp - <(seq "
         "100 499)\n"
         "cmp t/z out/alice/t/z; test ! -e out/alice/t/hurt; cmp before " RIG_VOLUME);
+}
+
+/* Where the index of all descriptors is, as the newer label has it. */
+static uint64_t find_descriptor_index(void)
+{
+    const int volume = DOES(open(RIG_VOLUME, O_RDONLY | O_CLOEXEC));
+    uint8_t labels[2][RECORD_SIZE];
+
+    assert_int_equal(pread(volume, labels, sizeof labels, 0), sizeof labels);
+    close(volume);
+
+    const bool newer = get_le64(labels[1] + AT_GENERATION) > get_le64(labels[0] + AT_GENERATION);
+
+    return get_le64(labels[newer] + AT_FIRST_POINTER);
+}
+
+SYSTEM_TEST(salvage_goes_back_one_commit_when_the_last_has_lost_its_root)
+{
+    start_small(rig);
+    RUN("mkdir t; for n in {1..200}; do echo $n > t/$n; done; ./alice put -r t /t\n"
+        "pentad format b.img --size 4M; penta volume attach b.img\n"
+        "echo older | ./alice put - /f --volume b; ./alice mkdir /last");
+    daemon_stop(rig);
+    RUN("dd if=/dev/zero of=" RIG_VOLUME " bs=4096 seek=%" PRIu64 " count=1 conv=notrunc",
+        find_descriptor_index());
+    FAILS(1, NULL, "pentad salvage " RIG_VOLUME " b.img --to out");
+    assert_contains(rig->output, "with --previous");
+    PRINTS("f\nt\nolder\n", "pentad salvage " RIG_VOLUME " b.img --to old --previous > said\n"
+                            "diff -r t old/alice/t; ls old/alice; cat old/alice/f");
+    FAILS(1, "no label of an earlier commit",
+          "pentad format new.img --size 4M; pentad salvage new.img --to none --previous");
+    FAILS(1, "or one whose start is lost",
+          "fallocate -p -l 16384 " RIG_VOLUME "; pentad salvage " RIG_VOLUME " --to none");
 }
 
 SYSTEM_TEST(salvage_of_a_sound_store_is_a_copy_of_each_tree)
