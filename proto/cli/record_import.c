@@ -304,6 +304,8 @@ static void import_table(struct import *import)
         job, penta_close(job->session, file->handle, is_whole ? PENTA_NO_SYNC : PENTA_DISCARD));
     if (!is_whole && !job->cli->is_disconnected)
         term_say("%s: nothing was imported", file->path.text);
+    if (!is_whole)
+        job->bytes = 0;
     job->has_printed = is_whole && job->json;
     if (job->has_printed)
         printf("{\"records\":%" PRIu64 ",\"bytes\":%" PRIu64 "}\n", import->records, job->bytes);

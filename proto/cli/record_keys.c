@@ -9,9 +9,18 @@
 #define NUMBER_TEXT_MAX 400
 #define SHOWN_MAX       100 /* bytes of a value, in a message */
 
+/* As in 12.0, which programs write for 12. In 12.000 the point may part thousands. */
+static bool is_idle_fraction(const char *text)
+{
+    const size_t zeros = text[0] == '.' ? strspn(text + 1, "0") : 0;
+
+    return zeros > 0 && zeros != 3 && text[1 + zeros] == '\0';
+}
+
 static const char *add_number(struct penta_key *key, bool is_real, struct span text)
 {
-    const char *refusal = is_real ? "is not a number such as -1234.5" : "is not a whole number";
+    const char *refusal =
+        is_real ? "is not a number such as -1234.5" : "is not a whole number in plain digits";
     char digits[NUMBER_TEXT_MAX + 1];
     char *end;
 
@@ -27,7 +36,9 @@ static const char *add_number(struct penta_key *key, bool is_real, struct span t
         return isinf(value) ? "is too large for a real" : NULL;
     }
     penta_key_add_integer(key, strtoll(digits, &end, 10));
-    return *end != '\0' ? refusal : errno != 0 ? "is too large for an integer of 64 bits" : NULL;
+    if (end == digits || (*end != '\0' && !is_idle_fraction(end)))
+        return refusal;
+    return errno != 0 ? "is too large for an integer of 64 bits" : NULL;
 }
 
 static const char *add_hex(struct penta_key *key, struct span text)

@@ -116,6 +116,8 @@ static bool read_any_row(struct table_reader *reader)
         has_line = text_line(reader, &line);
         if (table_fault(reader))
             return false;
+        if (size == 0)
+            reader->starts_quoted = span_starts_with(line, span_of_text("\""));
         size += line.size;
         if (size > TABLE_ROW_MAX)
             return reader_fail(reader, reader->row.line,
@@ -132,10 +134,17 @@ static bool read_any_row(struct table_reader *reader)
     return cells->is_complete;
 }
 
+/* In a table of one column, quotes are what tells an empty cell from a blank row. */
+static bool is_blank(const struct table_reader *reader)
+{
+    return span_trim(heap_span(&reader->cells.text)).size == 0 &&
+           !(reader->starts_quoted && json_array_size(reader->columns) == 1);
+}
+
 static bool read_row(struct table_reader *reader)
 {
     while (read_any_row(reader)) {
-        if (span_trim(heap_span(&reader->cells.text)).size > 0)
+        if (!is_blank(reader))
             return true;
     }
     return false;
@@ -227,8 +236,10 @@ static bool refuse_key(struct table_reader *reader, const char *key)
     for (size_t i = 0; i < json_array_size(reader->columns) && length < sizeof names; i++)
         length += (size_t)snprintf(names + length, sizeof names - length, "%s'%s'",
                                    i > 0 ? ", " : "", name_at(reader->columns, i).data);
-    return reader_fail(reader, reader->row.line, "no one column is called '%s'; they are %s%s", key,
-                       names, length < sizeof names ? "" : "...");
+    return reader_fail(
+        reader, reader->row.line,
+        "no one column is called '%s'; they are %s%s; if the header is further down, add --skip",
+        key, names, length < sizeof names ? "" : "...");
 }
 
 bool delimited_begin(struct table_reader *reader, struct span sample)
@@ -273,13 +284,47 @@ static bool check_width(struct table_reader *reader)
     return true;
 }
 
+/* As where several files have been joined, each perhaps with its byte-order mark. */
+static bool repeats_header(const struct table_reader *reader)
+{
+    const struct span mark = span_of_text("\xef\xbb\xbf");
+    const size_t count = json_array_size(reader->columns);
+
+    if (count < 2 || reader->options.has_no_header || reader->options.has_skip)
+        return false;
+    for (size_t i = 0; i < count; i++) {
+        struct span cell = span_trim(cells_at(&reader->cells, i));
+
+        if (i == 0 && span_starts_with(cell, mark))
+            cell = span_after(cell, mark.size);
+        if (span_compare(cell, name_at(reader->columns, i)) != 0)
+            return false;
+    }
+    return width_of(&reader->cells) == count;
+}
+
+static bool read_data_row(struct table_reader *reader)
+{
+    while (read_row(reader)) {
+        if (!repeats_header(reader))
+            return true;
+        if (!reader->has_repeated)
+            reader_remark(reader,
+                          "line %" PRIu64 " repeats the header, and is left out, as any more such "
+                          "will be; --skip keeps them",
+                          reader->row.line);
+        reader->has_repeated = true;
+    }
+    return false;
+}
+
 /* Without a header, the row that gave the number of columns is still in hand at first. */
 bool delimited_read(struct table_reader *reader)
 {
     struct wire_writer record = wire_writer_on(reader->record.bytes, RECORD_DATA_MAX);
     struct cells *cells = &reader->cells;
 
-    if ((!cells->is_complete && !read_row(reader)) || !check_width(reader))
+    if ((!cells->is_complete && !read_data_row(reader)) || !check_width(reader))
         return false;
     cells->is_complete = false;
     for (size_t i = 0; i < json_array_size(reader->columns); i++) {

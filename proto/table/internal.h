@@ -80,6 +80,8 @@ struct table_reader {
     struct heap name;
     struct heap record;
     struct table_row row;
+    bool starts_quoted; /* that row */
+    bool has_repeated;  /* the header has come again */
     char fault[KIB];
     struct cells cells;
     struct text text;

@@ -13,8 +13,9 @@
 struct shape {
     uint64_t line;
     size_t cells;
-    size_t filled; /* cells that are not empty */
-    size_t width;  /* up to the last of those */
+    size_t filled;  /* cells that are not empty */
+    size_t width;   /* up to the last of those */
+    size_t numbers; /* those that are numbers */
     bool starts_empty;
     bool follows_blank;
     bool has_keys;
@@ -62,14 +63,19 @@ static void measure(const struct table_reader *reader, struct shape *shape)
     shape->cells = cells->count;
     shape->starts_empty = span_trim(cells_at(cells, 0)).size == 0;
     for (size_t i = 0; i < MIN_OF(cells->count, TABLE_COLUMNS_MAX); i++) {
-        if (span_trim(cells_at(cells, i)).size > 0) {
+        const struct span cell = span_trim(cells_at(cells, i));
+
+        if (cell.size > 0) {
             shape->filled++;
+            shape->numbers += table_is_number(cell);
             shape->width = i + 1;
         }
     }
+    /* A key such as "2" may name a column by its place, and a cell of data be just that. */
     shape->has_keys = reader->options.key_count > 0;
     for (size_t i = 0; i < reader->options.key_count; i++)
-        shape->has_keys &= has_cell(cells, reader->options.keys[i]);
+        shape->has_keys &= !table_is_number(span_of_text(reader->options.keys[i])) &&
+                           has_cell(cells, reader->options.keys[i]);
 }
 
 /* The commonest value above 1, and how often it comes. Of two as common, the greater. */
@@ -182,7 +188,37 @@ static bool names_every_column(const struct trial *trial, const struct shape *ro
            (row->starts_empty && row->filled + 1 == row->width && row->width >= trial->width);
 }
 
-/* What stands above it must be a title, or end with a blank row. Anything else might be data. */
+/* A title has one cell. Notes, such as "Made,today", have few, and a blank row after them. */
+static bool might_be_header(const struct trial *trial, const struct shape *row, bool is_set_off)
+{
+    if (row->filled < 2)
+        return false;
+    return !is_set_off || row->width >= trial->width ||
+           (row->filled > 2 && 2 * row->filled > trial->width);
+}
+
+/* Refuses to leave out the rows above `header` if the table might start among them. */
+static bool check_preamble(struct table_reader *reader, const struct trial *trial, size_t header)
+{
+    const struct shape *rows = trial->rows;
+    const struct shape *rival = NULL;
+    bool is_set_off = false;
+
+    for (size_t i = header; i > 0; i--) {
+        is_set_off |= rows[i].follows_blank;
+        if (might_be_header(trial, &rows[i - 1], is_set_off))
+            rival = &rows[i - 1];
+    }
+    if (!rival && header > 0 && rows[header].numbers == rows[header].filled)
+        rival = &rows[header - 1];
+    return !rival ||
+           reader_fail(reader, rival->line,
+                       "names only %zu of %zu columns; if it is the header add --skip %" PRIu64
+                       ", and if line %" PRIu64 " is, --skip %" PRIu64,
+                       rival->filled, trial->width, rival->line - 1, rows[header].line,
+                       rows[header].line - 1);
+}
+
 static bool choose_header(struct table_reader *reader, const struct trial *trial, size_t *header)
 {
     const struct shape *rows = trial->rows;
@@ -195,15 +231,12 @@ static bool choose_header(struct table_reader *reader, const struct trial *trial
             return true;
     }
     *header = first < trial->count ? first : 0;
-    for (size_t i = *header; i > 0 && !rows[i].follows_blank; i--) {
-        if (rows[i - 1].filled > 1)
-            return reader_fail(reader, rows[i - 1].line,
-                               "names only %zu of %zu columns; if it is the header add --skip "
-                               "%" PRIu64 ", and if line %" PRIu64 " is, --skip %" PRIu64,
-                               rows[i - 1].filled, trial->width, rows[i - 1].line - 1,
-                               rows[first].line, rows[first].line - 1);
-    }
-    return true;
+    if (*header == 0 && rows[0].numbers > 0)
+        reader_remark(reader,
+                      "line %" PRIu64 " is taken for the header, though it has a number; "
+                      "--no-header makes it a row",
+                      rows[0].line);
+    return check_preamble(reader, trial, *header);
 }
 
 /* Excel's own way to name the delimiter: a first line such as "sep=;". */

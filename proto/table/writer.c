@@ -99,7 +99,7 @@ static bool needs_quotes(const struct table_writer *writer, struct span cell)
         if (byte == (uint8_t)writer->delimiter || byte == '"' || byte == '\r' || byte == '\n')
             return true;
     }
-    return cell.size == 0 && json_object_size(writer->places) == 1; /* else a blank line */
+    return json_object_size(writer->places) == 1 && span_trim(cell).size == 0; /* else blank */
 }
 
 static void add_cell(struct table_writer *writer, size_t index, struct span cell)

@@ -38,6 +38,7 @@ SYSTEM_TEST(ordinary_tables_give_the_same_records)
         "sep=|\nid|name\n007|Café, 5\"\n12|\"a\nb \"\n",
         "Stock; by id,\n\n id ,name,\n\n007,\"Café, 5\"\"\",\n  \n,,\n12,\"a\nb \",\n,,\n\n",
         "Made,today\nBy,me\n\nid,name\n007,\"Café, 5\"\"\"\n12,\"a\nb \"\n",
+        "id,name\n007,\"Café, 5\"\"\"\n\xef\xbb\xbfid,name\n12,\"a\nb \"\nid,name\n",
         "id, name\n007, \"Café, 5\"\"\"\n12, \"a\nb \"\n",
         "id,name\n007,\"Café, 5\"\"\"\n12,\"a\nb \"\n",
     };
@@ -59,6 +60,24 @@ SYSTEM_TEST(ordinary_tables_give_the_same_records)
            "  penta records import /n - --skip 1 --no-header --no-quotes --pad -k 1; penta cat /n");
 }
 
+SYSTEM_TEST(no_row_of_a_table_is_left_out_unannounced)
+{
+    daemon_start(rig, "");
+    write_table("a\r\n\"\"\r\nb\r\n\" \"\r\n");
+    RUN("penta records import /r t; penta records export /r -f csv | cmp - t");
+    write_table("1,a\n2,b\n");
+    EXPECT(0, "", "line 1 is taken for the header, though it has a number",
+           "penta records import /r t --replace");
+    write_table("a,b\n1,x\n\n2,y\n");
+    FAILS(1, "no one column is called '2'", "penta records import /r t --replace --key 2");
+    write_table("a,b\r\na,b\r\n");
+    EXPECT(0, "", "line 2 repeats the header", "penta records import /r t --replace; penta cat /r");
+    RUN("penta records import /r t --replace --skip 0; penta records export /r -f csv | cmp - t");
+    EXPECT(1, "{\"files\":0,\"directories\":0,\"bytes\":0,\"failures\":1}\n",
+           "nothing was imported",
+           "penta --json records import /r <(echo a; seq 5000; echo x) --replace --key a:int");
+}
+
 SYSTEM_TEST(a_bad_table_gives_its_line_and_imports_no_records)
 {
     static const char *const cases[][2] = {
@@ -74,6 +93,11 @@ SYSTEM_TEST(a_bad_table_gives_its_line_and_imports_no_records)
         {"id,a\n1,\"x\n2,\"y\"\n", "line 2: text follows a closing quote on a later line"},
         {"a;b,c\n1;2,3\n", "both ',' and ';' could divide the cells"},
         {"a,,c\n1,2,3\n4,5,6\n", "line 1: names only 2 of 3 columns"},
+        {"a,b,,d\n1,2,,4\n3,4,x,5\n", "line 1: names only 3 of 4 columns"},
+        {"a,b,,d\n1,2,,4\n\nw,x,y,z\nw,x,y,z\n", "line 1: names only 3 of 4 columns"},
+        {"price\n1,5\n2,5\n3,5\n", "line 1: names only 1 of 2 columns"},
+        {"id\n12.000\n", "'12.000', in the key column id, is not a whole number"},
+        {"id\n12\n12.0\n", "line 3: the key 12 is a duplicate"},
         {"id,a\n1,é\n2,\xe9\n", "line 3: is not UTF-8"},
         {"id,a\n1,\xe9\n2,é\n", "line 3: the file is neither all UTF-8 nor all Windows-1252"},
         {"id,a\n1,\xc8\xe2\xe0\xed\n", "line 2: the file is neither"},
