@@ -5,12 +5,13 @@
 
 #include <fcntl.h>
 
-/* A run this long is sent on to the disk at once, so that the next flush finds little to do. */
-#define EAGER_RUN_SIZE (256 * KIB)
+/* Whenever this much has been written it is sent on, so that the next flush finds little to do. */
+#define EAGER_SIZE MIB
 
 struct image {
     struct dsm_drive drive;
     struct host_file file;
+    atomic_uint_fast64_t unsent; /* bytes that the host has only in its cache */
 };
 
 static struct image *image_of(struct dsm_drive *drive)
@@ -82,9 +83,11 @@ static enum status transfer_run(struct image *image, struct task *task, enum dsm
             parts[count++] = (struct iovec){run->records[i]->into, record_size};
     }
     TRY(host_transfer(&image->file, task, command, offset, parts, count));
-    /* Only a hint. It does not wait, so it leaves any error for the flush to report. */
-    if (command == DSM_WRITE && size >= EAGER_RUN_SIZE)
-        sync_file_range(image->file.fd, (off_t)offset, (off_t)size, SYNC_FILE_RANGE_WRITE);
+    if (command == DSM_WRITE && (image->unsent += size) >= EAGER_SIZE) {
+        image->unsent = 0;
+        /* Only a hint. It does not wait, so it leaves any error for the flush to report. */
+        sync_file_range(image->file.fd, 0, 0, SYNC_FILE_RANGE_WRITE);
+    }
     return STATUS_OK;
 }
 
@@ -98,6 +101,7 @@ static enum status image_transfer(struct dsm_drive *drive, struct task *task,
 
 static enum status image_flush(struct dsm_drive *drive, struct task *task)
 {
+    image_of(drive)->unsent = 0;
     return host_flush(&image_of(drive)->file, task);
 }
 

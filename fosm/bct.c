@@ -4,9 +4,14 @@
 /* Dirty buffers may take this many quarters of the table before they must be written. */
 #define DIRTY_QUARTERS 3
 
+#define NEIGHBOURS 64
+
+/* Records that lie together get buckets that lie together, which spares the processor's cache. */
 static uint64_t hash_of(struct asm_pointer pointer)
 {
-    return hash_mix(pointer.checksum ^ pointer.address << 24);
+    const uint64_t number = pointer.address != 0 ? pointer.address : pointer.checksum;
+
+    return hash_mix(number / NEIGHBOURS) + number % NEIGHBOURS;
 }
 
 enum status bct_init(struct bct *bct, uint64_t core)

@@ -182,9 +182,12 @@ static enum status write_records(struct fosm_task *task, struct fosm_file *file,
         } else {
             const bool covers = piece.within == 0 && (piece.size == record_size ||
                                                       offset + piece.size == file->state.length);
+            const uint64_t records = file->state.records;
             struct buffer *buffer;
             TRY(fit_own_record(task, file, piece.index, !covers, &buffer));
             memcpy(buffer->bytes + piece.within, bytes.data, piece.size);
+            if (file->state.records > records)
+                task->fosm->grown += record_size;
         }
         offset += piece.size;
         bytes = (struct span){bytes.data + piece.size, bytes.size - piece.size};

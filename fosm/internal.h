@@ -30,6 +30,7 @@ struct volume {
 struct fosm {
     struct asm_store *store;
     struct bct bct;
+    atomic_uint_fast64_t grown; /* bytes of buffers that direct files gained since a write-out */
     struct volume volumes[STORE_VOLUMES_MAX];
 };
 

@@ -158,6 +158,7 @@ enum status fosm_write_out(struct fosm *fosm, struct task *task, enum fosm_class
     enum status status = STATUS_OK;
     size_t count = 0;
 
+    fosm->grown = 0;
     for (struct volume *volume = fosm->volumes; volume < fosm->volumes + STORE_VOLUMES_MAX;
          volume++) {
         if (!list_is_empty(&volume->dirty[class]))

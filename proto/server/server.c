@@ -10,7 +10,12 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#define SESSION_STACK_SIZE (512 * KIB) /* addresses; only the pages in use are resident */
+/* Addresses; only the pages in use are resident. TSan takes 768 KiB of a stack for itself. */
+#ifdef __SANITIZE_THREAD__
+#define SESSION_STACK_SIZE (1280 * KIB)
+#else
+#define SESSION_STACK_SIZE (512 * KIB)
+#endif
 
 static const int stop_signals[] = {SIGTERM, SIGINT};
 

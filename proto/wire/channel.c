@@ -6,12 +6,15 @@
 #include <poll.h>
 #include <sys/socket.h>
 
+#define WIDE_BUFFER (256 * KIB) /* which the kernel doubles */
+
 void wire_init(struct wire_channel *channel, int socket)
 {
     channel->socket = socket;
     channel->drain = NULL;
     channel->before_sending = NULL;
     channel->output_failed = false;
+    channel->is_wide = false;
     channel->input_start = 0;
     channel->input_end = 0;
     channel->output_size = 0;
@@ -42,6 +45,14 @@ static void skip_sent(struct msghdr *message, size_t sent)
     }
 }
 
+/* Lets the socket hold a large payload whole, so that the two ends can work at the same time. */
+static void widen(struct wire_channel *channel)
+{
+    if (!channel->is_wide)
+        setsockopt(channel->socket, SOL_SOCKET, SO_SNDBUF, &(int){WIDE_BUFFER}, sizeof(int));
+    channel->is_wide = true;
+}
+
 /* Writes the output buffer and then the two spans. */
 static bool transmit(struct wire_channel *channel, struct span line, struct span payload)
 {
@@ -53,6 +64,8 @@ static bool transmit(struct wire_channel *channel, struct span line, struct span
     struct msghdr message = {.msg_iov = parts, .msg_iovlen = COUNT_OF(parts)};
     const int flags = MSG_NOSIGNAL | (channel->drain ? MSG_DONTWAIT : 0);
 
+    if (payload.size >= WIDE_BUFFER / 2)
+        widen(channel);
     skip_sent(&message, 0);
     if (message.msg_iovlen > 0 && channel->before_sending)
         channel->before_sending(channel);

@@ -30,6 +30,7 @@ struct wire_channel {
     bool (*drain)(struct wire_channel *channel);
     void (*before_sending)(struct wire_channel *channel); /* may be NULL */
     bool output_failed;
+    bool is_wide;
     size_t input_start; /* the unread input is [input_start, input_end) */
     size_t input_end;
     size_t output_size;
