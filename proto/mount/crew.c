@@ -1,9 +1,10 @@
 /*
  * The threads that serve a mount. A request runs on the thread that read it.
  *
- * The kernel deals requests to its readers in turn, so there are at most two: when one takes a
- * request the other is there for the next. Only if both are busy is a third called, and a thread
- * that finds two listening when it is done goes to rest.
+ * Waking a thread costs more than most requests do. So while they are quick and come one at a time,
+ * one thread serves them all, and polls a moment for the next before it sleeps. Another is called
+ * to listen when the request in hand is a slow one or more are queued, and by the lookout: a
+ * resting thread that sees to it that no request waits long behind one that has blocked.
  */
 #include "mount/internal.h"
 
@@ -13,10 +14,15 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#define LISTENERS_MAX 2
 #define WAITERS_MAX   (WORKERS_MAX - 4) /* the release that they wait for needs a thread too */
 #define WAKE_SIGNAL   SIGURG
 #define WAKE_AGAIN_NS NS_PER_MS
+
+#define LOOK_PERIOD_NS NS_PER_MS
+#define POLL_NS        (NS_PER_MS / 8)
+#define ABSTAIN_MAX    255 /* requests for which a thread does not poll, after polls in vain */
+#define QUEUED_MAX     16  /* requests in a row that were waiting, before help is called */
+#define SLOW_SIZE      (64 * KIB) /* of a read or a write */
 
 /* A request is read to where the bytes of a write fall on `room`, which starts a page. */
 #define HEADROOM     (4 * KIB)
@@ -115,11 +121,34 @@ static void serve(struct worker *worker, struct fuse_buf message)
     mount->mounts->notice(mount->mounts);
 }
 
+/* Where polling does not pay, as when the processors are busy, it is tried less and less often. */
+static void poll_briefly(struct worker *worker)
+{
+    struct pollfd watch = {.fd = worker->mount->descriptor, .events = POLLIN};
+
+    if (worker->abstains > 0) {
+        worker->abstains--;
+        return;
+    }
+    worker->queued = poll(&watch, 1, 0) != 0 ? worker->queued + 1 : 0;
+    for (const uint64_t end = monotonic_ns() + POLL_NS; watch.revents == 0;) {
+        poll(&watch, 1, 0);
+        if (monotonic_ns() > end) {
+            worker->abstains = worker->penalty = MIN_OF(2 * worker->penalty + 1, ABSTAIN_MAX);
+            return;
+        }
+    }
+    worker->penalty /= 2;
+}
+
 /* Returns an empty message if there is none yet, and stops the mount if there never will be. */
 static struct fuse_buf receive(struct worker *worker)
 {
     struct mount *mount = worker->mount;
     uint8_t *start = worker->room - WRITE_HEADER;
+
+    poll_briefly(worker);
+
     const ssize_t size = read(mount->descriptor, start, WRITE_HEADER + TRANSFER_MAX);
 
     if (size >= (ssize_t)sizeof(struct fuse_in_header))
@@ -149,18 +178,61 @@ static void summon(struct mount *mount)
     }
 }
 
+static bool is_slow(struct fuse_buf message)
+{
+    const struct fuse_in_header *header = message.mem;
+
+    return message.size >= SLOW_SIZE || header->opcode == FUSE_FSYNC ||
+           header->opcode == FUSE_FSYNCDIR ||
+           (header->opcode == FUSE_READ &&
+            ((const struct fuse_read_in *)(header + 1))->size >= SLOW_SIZE);
+}
+
+/* Within the disable, for a worker that is about to serve a request and leaves nobody listening. */
+static void find_relief(struct worker *worker, struct fuse_buf message)
+{
+    struct crew *crew = &worker->mount->crew;
+
+    if (is_slow(message) || worker->queued >= QUEUED_MAX || crew->resting == crew->summoned) {
+        worker->queued = 0;
+        summon(worker->mount);
+    } else if (!crew->has_lookout) {
+        event_announce(&crew->wanted);
+    }
+}
+
+/* Within the disable. Returns whether any request was taken meanwhile. */
+static bool look_out(struct mount *mount)
+{
+    struct crew *crew = &mount->crew;
+    const uint64_t taken = crew->taken;
+
+    crew->has_lookout = true;
+    disable_wait_until(&crew->disable, &crew->wanted, monotonic_ns() + LOOK_PERIOD_NS);
+    crew->has_lookout = false;
+    if (crew->taken == taken && crew->listening == 0 && !crew->is_ending)
+        summon(mount);
+    return crew->taken != taken;
+}
+
 /* Within the disable. Returns when the worker has been counted as listening, or is to end. */
 static void rest_if_spare(struct mount *mount)
 {
     struct crew *crew = &mount->crew;
+    bool is_lively = false;
 
-    if (crew->listening < LISTENERS_MAX && !atomic_load(&crew->is_cut_off)) {
+    if (crew->listening == 0 && !atomic_load(&crew->is_cut_off)) {
         crew->listening++;
         return;
     }
     crew->resting++;
-    while (crew->summoned == 0 && !crew->is_ending)
-        disable_wait(&crew->disable, &crew->wanted);
+    while (crew->summoned == 0 && !crew->is_ending) {
+        if (!crew->has_lookout && !atomic_load(&crew->is_cut_off) &&
+            (is_lively || crew->listening == 0))
+            is_lively = look_out(mount);
+        else
+            disable_wait(&crew->disable, &crew->wanted);
+    }
     crew->summoned -= crew->summoned > 0;
     crew->resting--;
 }
@@ -186,8 +258,9 @@ static void *work(void *argument)
         worker->is_reading = false;
         crew->listening--;
         if (message.size > 0 && !crew->is_ending) {
+            crew->taken++;
             if (crew->listening == 0)
-                summon(mount);
+                find_relief(worker, message);
             disable_leave(&crew->disable);
             serve(worker, message);
             disable_enter(&crew->disable);

@@ -42,6 +42,9 @@ struct worker {
     const struct fuse_in_header *request; /* in hand */
     bool is_waiting;                      /* for an interlock */
     bool is_reading;                      /* within the crew's disable */
+    uint32_t queued;                      /* requests in a row that it found waiting */
+    uint32_t penalty;                     /* grows with each poll in vain */
+    uint32_t abstains;                    /* from polling, for this many more requests */
 };
 
 struct crew {
@@ -51,6 +54,8 @@ struct crew {
     size_t listening; /* reading the descriptor, or about to */
     size_t resting;
     size_t summoned; /* of those resting */
+    uint64_t taken;  /* requests so far */
+    bool has_lookout;
     bool is_ending;
     atomic_bool is_cut_off; /* the kernel has ended the connection */
     atomic_uint waiting;
