@@ -355,7 +355,12 @@ static enum status run_actions(struct run *run, struct span left)
 {
     struct record_entry action;
 
-    for (; record_entry_take(&left, &action); run->output->action++) {
+    for (size_t foreseen = 0; left.size > 0; run->output->action++, foreseen--) {
+        if (foreseen == 0)
+            foreseen = fosm_records_foresee(&run->sheet.records, left);
+        if (!record_entry_take(&left, &action))
+            break;
+
         const struct rule rule = rule_for(action.code);
 
         assert(rule.act);

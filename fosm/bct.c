@@ -68,6 +68,16 @@ struct buffer *bct_find(const struct bct *bct, struct buffer_name name)
     return NULL;
 }
 
+void bct_prefetch(const struct bct *bct, struct asm_pointer pointer, enum bct_part part)
+{
+    if (!is_hashed(pointer))
+        frames_prefetch(&bct->frames, (uint32_t)pointer.generation);
+    else if (part == BCT_BUCKET)
+        __builtin_prefetch(&bct->table.buckets[hash_of(pointer) & bct->table.mask]);
+    else
+        __builtin_prefetch(hash_chain(&bct->table, hash_of(pointer)));
+}
+
 static void rename_buffer(struct bct *bct, struct buffer *buffer, struct asm_pointer pointer)
 {
     if (is_hashed(buffer->pointer))
@@ -104,21 +114,22 @@ void bct_drop(struct bct *bct, struct buffer *buffer)
     frames_give(&bct->frames, buffer);
 }
 
-/* A buffer that has been used, or is in use, gets another round. */
+/* A buffer that has a reprieve, or is in use, gets another round. */
 static void make_room(struct bct *bct, uint32_t size)
 {
-    for (size_t looks = 2 * bct->aged_count;
+    for (size_t looks = (REPRIEVES_OF_INDEX + 1) * bct->aged_count;
          looks > 0 && bct->aged_count > 0 &&
          bct->reports[0].bytes + bct->reports[1].bytes + frames_cost(size) > bct->core;
          looks--) {
         struct buffer *buffer = CONTAINER_OF(bct->aged.next, struct buffer, link);
 
-        if (!buffer->is_used && buffer->pins == 0) {
+        if (buffer->reprieves == 0 && buffer->pins == 0) {
             bct_drop(bct, buffer);
-        } else {
-            buffer->is_used = false;
-            list_move(&bct->aged, &buffer->link);
+            continue;
         }
+        if (buffer->reprieves > 0)
+            buffer->reprieves--;
+        list_move(&bct->aged, &buffer->link);
     }
 }
 

@@ -21,7 +21,12 @@
 
 #include <stdatomic.h>
 
+struct fosm_file;
 struct fosm_task;
+
+/* An index is worth more than what it leads to, since many searches pass through it. */
+#define REPRIEVES_OF_DATA  1
+#define REPRIEVES_OF_INDEX 4
 
 enum buffer_state {
     BUFFER_BLOCKED, /* being read */
@@ -39,7 +44,7 @@ struct buffer {
     uint16_t volume;
     uint16_t size;
     bool is_section;     /* part of a key, so that a forged FIT cannot make one record both */
-    bool is_used;        /* since it was last passed over for eviction */
+    uint8_t reprieves;   /* how often it may yet be passed over for eviction */
     atomic_bool checked; /* its structure has been found sound; not guarded by the disable */
     const struct fosm_task *maker; /* whose change, still under way, made it; else NULL */
     struct list link;              /* clean: in `aged`; dirty: in `dirty` or a change's list */
@@ -57,7 +62,7 @@ struct bct {
     struct event unblocked;
     struct hash_table table;
     struct frames frames;
-    uint32_t *hints;  /* as many as buckets: the frame in which a file's logical record last was */
+    uint32_t *hints;  /* as many as buckets */
     struct list aged; /* the next to be considered for eviction first */
     size_t aged_count;
     struct list dirty;
@@ -83,6 +88,21 @@ void bct_destroy(struct bct *bct);
 
 /* NULL if it is not in core. */
 struct buffer *bct_find(const struct bct *bct, struct buffer_name name);
+
+/* What bct_find() must read, in the order in which it can be fetched. */
+enum bct_part {
+    BCT_BUCKET,
+    BCT_HEADER,
+};
+
+/* Starts to bring that into the processor's cache. */
+void bct_prefetch(const struct bct *bct, struct asm_pointer pointer, enum bct_part part);
+
+/* The frame in which a logical record was last found, or any other. */
+static inline uint32_t *bct_hint(const struct bct *bct, const struct fosm_file *file, uint64_t index)
+{
+    return &bct->hints[(hash_mix((uintptr_t)file) + index) & bct->table.mask];
+}
 
 static inline bool buffer_is_named(const struct buffer *buffer, struct buffer_name name)
 {

@@ -125,7 +125,7 @@ static enum status buffer_at(struct fosm_task *task, struct fosm_file *file, str
         return STATUS_AGAIN;
     }
     report->hits++;
-    (*out)->is_used = true;
+    (*out)->reprieves = MAX_OF((*out)->reprieves, REPRIEVES_OF_DATA);
     return STATUS_OK;
 }
 
@@ -151,6 +151,7 @@ static enum status descend(struct fosm_task *task, struct fosm_file *file, uint6
             return STATUS_OK;
         TRY(buffer_at(task, file, *at, (index + wanted - 1) / span + 1, &at->section));
         assert(at->section);
+        at->section->reprieves = REPRIEVES_OF_INDEX;
         slots = at->section->bytes;
         count = volume->fanout;
     }
@@ -173,7 +174,7 @@ static enum status find(struct fosm_task *task, struct fosm_file *file, uint64_t
 {
     const bool in_order = index > 0 && index == file->expected;
     struct bct *bct = &task->fosm->bct;
-    uint32_t *hint = &bct->hints[(hash_mix((uintptr_t)file) + index) & bct->table.mask];
+    uint32_t *hint = bct_hint(bct, file, index);
     struct position at;
 
     frames_prefetch(&bct->frames, *hint);
@@ -189,11 +190,13 @@ static enum status find(struct fosm_task *task, struct fosm_file *file, uint64_t
     at.guess = frames_at(&bct->frames, *hint);
     if (fetch == FETCH_AHEAD && !bct_find(bct, name_in(file, out->pointer, 0)))
         wanted = read_ahead(file, index, wanted);
-    if (fetch != FETCH_EXACTLY)
+    if (fetch == FETCH_IF_IN_CORE || fetch == FETCH_AHEAD)
         file->expected = index + 1;
     TRY(buffer_at(task, file, at, fetch == FETCH_IF_IN_CORE ? 0 : wanted, &out->buffer));
     if (out->buffer) {
         bct_pin(out->buffer);
+        if (fetch == FETCH_BRANCH)
+            out->buffer->reprieves = REPRIEVES_OF_INDEX;
         *hint = frames_number(&bct->frames, out->buffer);
     }
     return STATUS_OK;

@@ -168,6 +168,7 @@ struct found {
 enum fetch {
     FETCH_IF_IN_CORE, /* a logical record that is not in core is left on the device */
     FETCH_EXACTLY,
+    FETCH_BRANCH, /* likewise, for a page that leads to others and so is worth keeping */
     FETCH_AHEAD, /* read further while the file is being read in order */
 };
 

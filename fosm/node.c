@@ -92,14 +92,30 @@ bool node_is_sound(struct node node)
     return node_level(node) == 0 || node_cell(node, 0).key.size == 0;
 }
 
-/* Most keys differ within their first eight bytes, which need no call to tell. */
+/* Most keys differ within their first eight bytes, and a branch's are shorter: spare the call. */
 static int compare_key(const uint8_t *cell, struct span key)
 {
     const struct span own = {cell + CELL_HEADER_SIZE, get_le16(cell)};
+    const size_t common = MIN_OF(own.size, key.size);
 
-    if (own.size >= 8 && key.size >= 8 && get_be64(own.data) != get_be64(key.data))
+    if (common >= 8) {
+        if (get_be64(own.data) == get_be64(key.data))
+            return span_compare(own, key);
         return get_be64(own.data) < get_be64(key.data) ? -1 : 1;
-    return span_compare(own, key);
+    }
+    for (size_t i = 0; i < common; i++) {
+        if (own.data[i] != key.data[i])
+            return own.data[i] - key.data[i];
+    }
+    return (own.size > key.size) - (own.size < key.size);
+}
+
+void node_prefetch(struct node node)
+{
+    const size_t count = node_count(node);
+
+    for (size_t i = 0; count <= PREFETCHED_CELLS && i < count; i++)
+        __builtin_prefetch(node.bytes + get_le16(offset_at(node, i)));
 }
 
 size_t node_search(struct node node, struct span key, bool *equal)
@@ -107,9 +123,7 @@ size_t node_search(struct node node, struct span key, bool *equal)
     size_t low = 0;
     size_t high = node_count(node);
 
-    /* The probes would each wait for memory in turn; in a node of few cells, fetch them all. */
-    for (size_t i = 0; high <= PREFETCHED_CELLS && i < high; i++)
-        __builtin_prefetch(node.bytes + get_le16(offset_at(node, i)));
+    node_prefetch(node);
     *equal = false;
     while (low < high) {
         const size_t middle = (low + high) / 2;

@@ -67,6 +67,9 @@ size_t node_used(struct node node);
 struct cell node_cell(struct node node, size_t position);
 uint32_t node_child(struct node node, size_t position);
 
+/* A search would wait for memory at each probe; this starts to fetch all the cells, if few. */
+void node_prefetch(struct node node);
+
 /* The position of the first cell whose key is not less than `key`. */
 size_t node_search(struct node node, struct span key, bool *equal);
 

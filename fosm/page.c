@@ -51,7 +51,7 @@ static enum status read_node(struct tree tree, uint32_t page, uint32_t level, en
 
 enum status page_read_node(struct tree tree, uint32_t page, uint32_t level, struct buffer **out)
 {
-    return read_node(tree, page, level, FETCH_EXACTLY, out);
+    return read_node(tree, page, level, level > 0 ? FETCH_BRANCH : FETCH_EXACTLY, out);
 }
 
 enum status page_read_next_leaf(struct tree tree, uint32_t page, struct buffer **out)

@@ -228,6 +228,9 @@ enum status fosm_records_end(struct fosm_records *records);
 /* Fills in all but the lock and the groups. */
 enum status fosm_records_describe(const struct fosm_records *records, struct record_info *info);
 
+/* Gets ready for the first few of these actions, which is only for speed, and returns how many. */
+size_t fosm_records_foresee(const struct fosm_records *records, struct span actions);
+
 /* RECORD_GET, and the four scans. */
 enum status fosm_records_get(const struct fosm_records *records, const struct record_entry *action,
                              struct record_output *output);

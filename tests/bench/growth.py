@@ -19,7 +19,7 @@ from rig import MIB, PATIENCE, Daemon, Rig, Trial, Word, evict, expect, trial_of
 
 AMPLE_CORE = 4096 * MIB  # holds the largest store
 DEFAULT_CORE = 256 * MIB
-SCANT_CORE = 4 * MIB  # holds a small part of the smallest
+SCANT_CORES = (24 * MIB, 4 * MIB)  # neither holds the smallest; the first, most of any index
 ALLOWANCE = 48  # MiB, beside the core
 
 GETS = 200_000
@@ -131,11 +131,13 @@ def scale(store: Store, count: int, runs: int) -> Iterator[Figure]:
     yield Figure("commit of one", median(lambda: store.do("commit", COMMITS)), "µs", SAME)
     yield Figure("records written by it",
                  store.per_operation("records_written", "commit", COMMITS), "", None)
-    store.restart(SCANT_CORE)
-    for phase in ("get", "insert"):
-        yield Figure(f"transfers per {phase}, not in core",
-                     store.per_operation("transfers", phase, GETS // 10), "", ONE_MORE)
-    yield store.resident(SCANT_CORE)
+    for core in SCANT_CORES:
+        store.restart(core)
+        store.do("get", GETS // 4)
+        for phase in ("get", "insert"):
+            yield Figure(f"transfers per {phase}, {core // MIB} MiB of core",
+                         store.per_operation("transfers", phase, GETS // 10), "", ONE_MORE)
+    yield store.resident(SCANT_CORES[-1])
 
 
 def files(trial: Trial, case: int, runs: int) -> Iterator[Figure]:
