@@ -15,6 +15,7 @@ enum ledger_offset {
 
 static size_t capacity_of(const struct asm_volume *volume)
 {
+    assert(volume->record_size >= ASM_RECORD_MIN);
     return volume->record_size - AT_BYTES;
 }
 

@@ -86,11 +86,13 @@ enum status tail_close(struct tail_writer *writer, struct task *task, const stru
 
 static enum status add_detour(struct tail *tail, uint64_t address, uint64_t at)
 {
-    struct detour *last = tail->count > 0 ? &tail->detours[tail->count - 1] : NULL;
+    if (tail->count > 0) {
+        struct detour *last = &tail->detours[tail->count - 1];
 
-    if (last && last->address + last->count == address && last->at + last->count == at) {
-        last->count++;
-        return STATUS_OK;
+        if (last->address + last->count == address && last->at + last->count == at) {
+            last->count++;
+            return STATUS_OK;
+        }
     }
     if ((tail->count & (tail->count - 1)) == 0) { /* it doubles */
         struct detour *detours = realloc(tail->detours, (2 * tail->count + 1) * sizeof *detours);

@@ -112,7 +112,7 @@ void drive_measure(struct dsm_drive *drive, uint64_t size)
 static enum status require_zeros(struct dsm_drive *drive, struct task *task, uint64_t from,
                                  uint64_t to)
 {
-    uint8_t bytes[SCAN_RECORDS * DSM_RECORD_MAX];
+    uint8_t bytes[SCAN_RECORDS * DSM_RECORD_MAX] = {0};
     struct dsm_record list[SCAN_RECORDS];
 
     while (from < to) {

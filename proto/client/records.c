@@ -72,7 +72,8 @@ static void put_definition(struct request *request, const struct penta_definitio
 size_t penta_result_json(const struct penta_definition *definition,
                          const struct penta_result *result, char *json, size_t size)
 {
-    struct wire_window window = {(uint8_t *)json, .capacity = size};
+    uint8_t *bytes = (uint8_t *)json;
+    struct wire_window window = {bytes, .capacity = size};
     struct record_definition lowered;
     const struct record_entry record = {
         .key = {result->which.key.data, result->which.key.size},

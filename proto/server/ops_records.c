@@ -3,7 +3,9 @@
 
 #include "wire/records.h"
 
-_Static_assert(WIRE_ROOM_DEFAULT <= SESSION_SCRATCH_SIZE, "the default room needs no loan");
+#if WIRE_ROOM_DEFAULT > SESSION_SCRATCH_SIZE
+#error "the default room must need no loan"
+#endif
 
 const struct member members_definition[] = {
     {"organization", MEMBER_WORD, REQUIRED, .words = wire_organizations},

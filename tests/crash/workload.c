@@ -199,8 +199,9 @@ static enum status snapshot(struct rig *rig)
 
 static enum status grow(struct rig *rig)
 {
-    const uint64_t records = MIN_OF(1800 + 100 * rig->growths++, RIG_RECORDS);
+    const uint64_t records = MIN_OF(1800 + 200 * rig->growths, RIG_RECORDS);
 
+    rig->growths++;
     return lfs_grow(rig->users[0], below(rig, 2) ? "system" : "other", records * rig->record_size);
 }
 
