@@ -44,7 +44,9 @@ static char export_delimiter(const struct term_line *line)
 
     if (!format || strcasecmp(format, "jsonl") == 0)
         return '\n';
-    return strcasecmp(format, "csv") == 0 ? ',' : strcasecmp(format, "tsv") == 0 ? '\t' : '\0';
+    if (strcasecmp(format, "csv") == 0)
+        return ',';
+    return strcasecmp(format, "tsv") == 0 ? '\t' : '\0';
 }
 
 static bool check_table(const struct tabling *tabling, const char *fault)

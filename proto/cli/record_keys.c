@@ -97,7 +97,8 @@ bool key_parse(struct job *job, const struct penta_definition *definition, char 
                size_t count, struct penta_key *key)
 {
     const size_t fields = definition->field_count;
-    const char *rest = count == 1 && fields > 1 ? words[0] : NULL;
+    const bool has_commas = count == 1 && fields > 1;
+    const char *rest = has_commas ? words[0] : NULL;
     char part[4 * PENTA_KEY_MAX]; /* what does not fit is too long for a key anyway */
 
     key->size = 0;
@@ -106,13 +107,11 @@ bool key_parse(struct job *job, const struct penta_definition *definition, char 
                  count);
         return false;
     }
-    for (size_t i = 0; i < count || rest; i++) {
-        const char *text = rest ? part : words[i];
+    for (size_t i = 0; has_commas ? i < fields && rest : i < count; i++) {
+        const char *text = has_commas ? part : words[i];
 
-        if (rest)
+        if (has_commas)
             take_part(&rest, i + 1 == fields, part, sizeof part);
-        if (i + 1 == fields)
-            rest = NULL;
 
         const char *flaw = key_add(key, definition->fields[i].type, span_of_text(text));
 

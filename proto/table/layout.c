@@ -151,7 +151,7 @@ static size_t merit_of(const struct trial *trial)
 
 static bool choose_delimiter(struct table_reader *reader, struct span sample, struct trial *best)
 {
-    struct trial trial;
+    struct trial trial = {0};
     size_t best_merit = 0;
     char rival = 0;
 
