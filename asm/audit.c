@@ -43,6 +43,56 @@ bool asm_audit_claim(struct asm_volume *volume, struct audit *audit, struct asm_
     return true;
 }
 
+/*
+ * The one write to a record that a commit reaches. It was lost already, so no crash can make it
+ * worse, and the view that is being checked keeps its address from being used again.
+ * Returns what became of it, for the report.
+ */
+static const char *mend(struct asm_volume *volume, struct task *task, uint64_t address,
+                        const uint8_t *bytes)
+{
+    struct asm_store *store = volume_origin(volume)->store;
+    struct dsm_record record = {address, .from = bytes};
+
+    if (store->options.read_only)
+        return "its twin is sound, and 'penta scrub' mends it";
+    if (asm_check_writable(store, task) != STATUS_OK ||
+        dsm_write(volume->drive, task, &record, 1) != STATUS_OK || record.defective)
+        return "its twin is sound, but the device does not let it be mended";
+    return "nothing was lost, and it is now mended from its twin";
+}
+
+/* Verifies two copies of a record, and mends one from the other. Fails only if neither reads. */
+enum status audit_copies(struct asm_volume *volume, struct task *task, struct audit *audit,
+                         struct asm_pointer first, struct asm_pointer second)
+{
+    uint8_t bytes[2][ASM_RECORD_MAX];
+    struct asm_record copies[] = {{first, .into = bytes[0]}, {second, .into = bytes[1]}};
+    struct task unheard = task_deputy(task);
+    const enum status status = asm_read(volume, task, copies, COUNT_OF(copies));
+    const size_t lost = copies[0].status == STATUS_OK;
+
+    if (!status_is_loss(status) || copies[!lost].status != STATUS_OK)
+        return status;
+    audit_fault(audit, "%s; %s", task_cause(task, status),
+                mend(volume, &unheard, copies[lost].pointer.address, bytes[!lost]));
+    return STATUS_OK;
+}
+
+enum status asm_audit_twins(struct asm_volume *volume, struct task *task, struct audit *audit,
+                            struct asm_pointer pointer)
+{
+    const struct asm_pointer twin = asm_pointer_copy(pointer, 1);
+
+    if (pointer.twin == 0 || !asm_audit_claim(volume, audit, twin))
+        return STATUS_OK;
+
+    const enum status status =
+        audit_copies(volume, task, audit, asm_pointer_copy(pointer, 0), twin);
+
+    return status_is_loss(status) ? STATUS_OK : status;
+}
+
 /* Never 0. It tells all but one in 255 from a record that has wrongly taken the same address. */
 static uint8_t fingerprint(struct asm_pointer pointer)
 {
@@ -145,7 +195,8 @@ static enum status begin_volume(struct asm_volume *volume, struct task *task, st
     audit->records_free += volume->label.records - volume->label.used;
     audit->subject = "the label";
     for (uint64_t address = 0; address < LABEL_RECORDS; address++) {
-        asm_audit_claim(volume, audit, (struct asm_pointer){address, 0, volume->label.generation});
+        asm_audit_claim(volume, audit,
+                        (struct asm_pointer){address, .generation = volume->label.generation});
         if (volume->label_damaged[address])
             audit_fault(audit, "damaged: the copy in record %" PRIu64 " of volume %s", address,
                         volume->label.name);

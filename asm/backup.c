@@ -141,7 +141,17 @@ enum status asm_backup_copy(struct asm_volume *volume, struct task *task, struct
         return TASK_FAIL(task, status, "%s; 'penta scrub' names the file",
                          task_cause(task, status));
     TRY(status);
-    return put_records(volume, task, list, count);
+    TRY(put_records(volume, task, list, count));
+
+    struct asm_record twins[ASM_LIST_MAX];
+    size_t twin_count = 0;
+
+    for (size_t i = 0; i < count; i++) {
+        if (list[i].pointer.twin != 0)
+            twins[twin_count++] =
+                (struct asm_record){asm_pointer_copy(list[i].pointer, 1), .from = list[i].from};
+    }
+    return twin_count > 0 ? put_records(volume, task, twins, twin_count) : STATUS_OK;
 }
 
 /* ---- The ASM's own ---- */

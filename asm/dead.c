@@ -273,8 +273,9 @@ static bool claim_page(struct asm_volume *volume, const struct page *page, struc
     for (const struct asm_extent *extent = page->extents; extent < page->extents + page->count;
          extent++) {
         for (uint64_t i = 0; i < extent->count; i++) {
-            if (!asm_audit_claim(volume, audit,
-                                 (struct asm_pointer){extent->address + i, 0, extent->generation}))
+            if (!asm_audit_claim(
+                    volume, audit,
+                    (struct asm_pointer){extent->address + i, .generation = extent->generation}))
                 return false;
         }
     }

@@ -112,7 +112,8 @@ struct asm_volume {
     bool scavenging;     /* no long runs are left, so take any */
     uint64_t freed;      /* records since the cursor last went back */
     uint64_t lowest_freed;
-    bool is_low; /* and a warning has said so */
+    bool is_low;               /* and a warning has said so */
+    atomic_bool has_read_twin; /* likewise */
     struct pin pin;
     struct dying dying;
 
@@ -291,6 +292,10 @@ enum status tail_read(struct asm_volume *volume, struct task *task);
 uint64_t tail_locate(const struct tail *tail, uint64_t address);
 enum status tail_apply(struct asm_volume *volume, struct task *task);
 
+/* audit.c */
+enum status audit_copies(struct asm_volume *volume, struct task *task, struct audit *audit,
+                         struct asm_pointer first, struct asm_pointer second);
+
 /* discard.c: giving space back to the host */
 void discard_released(struct asm_volume *volume, struct task *task, uint64_t generation);
 
@@ -358,7 +363,10 @@ enum status space_release_own(struct asm_volume *volume, struct task *task,
                               struct asm_pointer pointer);
 void space_reopen(struct asm_volume *volume, uint64_t generation);
 void space_retire(struct asm_volume *volume, uint64_t address);
+
+/* promise.c: how many are */
 uint64_t space_available(const struct asm_volume *volume);
+enum status space_is_full(const struct asm_volume *volume, struct task *task);
 enum status space_reserve(struct asm_volume *volume, struct task *task, uint64_t count,
                           uint64_t leaving);
 /* Records that nothing has a claim on, not even a commit that is yet to be durable. */

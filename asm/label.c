@@ -120,7 +120,7 @@ static bool decode(const uint8_t *bytes, struct label *label)
     return get_le32(bytes + AT_VERSION) == STORE_FORMAT_VERSION &&
            label_name_is_valid(label->name) && label->number < STORE_VOLUMES_MAX &&
            label->generation < GENERATION_MAX && label->used > LABEL_RECORDS &&
-           label->used <= label->records && label->records <= VOLUME_SIZE_MAX / DSM_RECORD_MIN &&
+           label->used <= label->records && label->records <= VOLUME_RECORDS_MAX &&
            label->retired <= label->used && label->abandoned <= label->used &&
            label->map.address != 0;
 }

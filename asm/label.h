@@ -37,8 +37,6 @@ struct dead_list {
     uint64_t records; /* in the extents, and those of the chain */
 };
 
-#define DEAD_LIST_SIZE (ASM_POINTER_SIZE + 8)
-
 static inline struct dead_list dead_list_decode(const uint8_t *at)
 {
     return (struct dead_list){asm_pointer_decode(at), get_le64(at + ASM_POINTER_SIZE)};

@@ -130,14 +130,13 @@ enum status ledger_audit(struct asm_volume *volume, struct task *task, enum ledg
                          struct audit *audit)
 {
     const struct ledger *ledger = &volume->ledgers[id];
-    uint8_t bytes[ASM_RECORD_MAX];
 
-    for (size_t i = 0; i < ledger->count * LEDGER_COPIES; i++) {
-        struct asm_record record = {ledger->links[i / LEDGER_COPIES].copies[i % LEDGER_COPIES],
-                                    .into = bytes};
+    for (size_t i = 0; i < ledger->count; i++) {
+        const struct asm_pointer *copies = ledger->links[i].copies;
+        const bool has_first = asm_audit_claim(volume, audit, copies[0]);
 
-        if (asm_audit_claim(volume, audit, record.pointer))
-            TRY(audit_damage(audit, task, asm_read(volume, task, &record, 1)));
+        if (asm_audit_claim(volume, audit, copies[1]) && has_first)
+            TRY(audit_damage(audit, task, audit_copies(volume, task, audit, copies[0], copies[1])));
     }
     return STATUS_OK;
 }

@@ -23,7 +23,7 @@ static enum status move_node(struct map_node *node, struct task *task, bool *mov
     if (node->pointer.address == 0 && node->used > 0) {
         struct asm_extent run;
         TRY(space_allocate(volume, task, 1, &run));
-        node->pointer = (struct asm_pointer){run.address, 0, run.generation};
+        node->pointer = (struct asm_pointer){run.address, .generation = run.generation};
         *moved = true;
     }
     return STATUS_OK;

@@ -1,5 +1,5 @@
 /*
- * Free space: promising it, finding runs of it and taking it back.
+ * Free space: finding runs of it, and taking them back.
  *
  * The search goes on from where it last stopped, so that what is written together lies together,
  * and passes over short gaps while longer ones remain. When enough has been freed behind it, it
@@ -17,113 +17,6 @@
 #define WORD_BITS 64
 
 #define STREAM_ROOM_MAX 4096 /* records that are left ahead of one stream */
-
-#define REAP_RECORDS 2  /* that a step of asm_reap() may write */
-#define LOW_SHARE    20 /* a volume with less than this part available is running low */
-
-static uint64_t less(uint64_t from, uint64_t taken)
-{
-    return from > taken ? from - taken : 0;
-}
-
-/*
- * In use, promised, or needed to rewrite the bit map and the ledgers, which may grow by a record.
- */
-static uint64_t claimed(const struct asm_volume *volume)
-{
-    const uint64_t pairs = volume->pin.generation != 0 ? 2 : 1; /* a view keeps the old ones */
-    uint64_t count = volume->label.used + volume->promised + volume->margin + volume->pin.freed;
-
-    for (size_t id = 0; id < LEDGER_COUNT; id++)
-        count += (volume->ledgers[id].count * pairs + 1) * LEDGER_COPIES;
-    return count;
-}
-
-/* The last few are for deleting snapshots, which is all that helps once the reserve is spent. */
-static uint64_t unclaimed(const struct asm_volume *volume)
-{
-    return less(volume->label.records,
-                claimed(volume) + (volume->mark_count > 0 ? 8 * REAP_RECORDS : 0));
-}
-
-uint64_t space_spare(const struct asm_volume *volume)
-{
-    return less(unclaimed(volume), volume->held[0] + volume->held[1]);
-}
-
-bool space_lets_reap(const struct asm_volume *volume)
-{
-    return volume->label.records >=
-           claimed(volume) + volume->held[0] + volume->held[1] + REAP_RECORDS;
-}
-
-uint64_t space_available(const struct asm_volume *volume)
-{
-    return less(unclaimed(volume), volume->reserve);
-}
-
-uint64_t asm_room(struct asm_volume *volume)
-{
-    disable_enter(&volume->store->disable);
-    const uint64_t room = space_available(volume);
-    disable_leave(&volume->store->disable);
-    return room;
-}
-
-void space_warn_if_low(struct asm_volume *volume)
-{
-    const uint64_t available = space_available(volume);
-    const uint64_t low = volume->label.records / LOW_SHARE;
-
-    if (available < low && !volume->is_low)
-        notify(volume->store->options.notifier,
-               "volume %s is running low: %" PRIu64 " KiB are left%s", volume->label.name,
-               available * volume->record_size / KIB,
-               volume->floor != 0 ? "; 'penta snapshot list' shows what snapshots hold" : "");
-    volume->is_low = available < (volume->is_low ? 2 * low : low);
-}
-
-static enum status volume_is_full(const struct asm_volume *volume, struct task *task)
-{
-    return TASK_FAIL(task, STATUS_NO_SPACE, "no space left on volume %s%s", volume->label.name,
-                     volume->floor != 0 ? "; deleting a snapshot may free some" : "");
-}
-
-/* Promises `count` records, if `leaving` more are left. */
-enum status space_reserve(struct asm_volume *volume, struct task *task, uint64_t count,
-                          uint64_t leaving)
-{
-    if (count + leaving > space_spare(volume))
-        return count + leaving <= unclaimed(volume) ? STATUS_AGAIN : volume_is_full(volume, task);
-    volume->promised += count;
-    return STATUS_OK;
-}
-
-enum status asm_reserve(struct asm_volume *volume, struct task *task, uint64_t count,
-                        enum asm_purpose purpose)
-{
-    disable_enter(&volume->store->disable);
-    const enum status status =
-        space_reserve(volume, task, count, purpose == ASM_TO_FREE ? 0 : volume->reserve / 2);
-    disable_leave(&volume->store->disable);
-    return status;
-}
-
-void asm_unreserve(struct asm_volume *volume, uint64_t count)
-{
-    disable_enter(&volume->store->disable);
-    assert(volume->promised >= count);
-    volume->promised -= count;
-    disable_leave(&volume->store->disable);
-}
-
-enum status asm_confirm_growth(struct asm_volume *volume, struct task *task, uint64_t returning)
-{
-    disable_enter(&volume->store->disable);
-    const bool fits = unclaimed(volume) + returning >= volume->reserve;
-    disable_leave(&volume->store->disable);
-    return fits ? STATUS_OK : volume_is_full(volume, task);
-}
 
 /* ---- Finding ---- */
 
@@ -152,7 +45,7 @@ static uint64_t next_bit(const struct map_node *segment, uint64_t bit, uint64_t 
 static void take_from_segment(struct map_node *segment, struct search *search)
 {
     const uint64_t end = aabm_span(segment->volume, 0, segment->first);
-    uint64_t start = next_bit(segment, less(search->from, segment->first), end, false);
+    uint64_t start = next_bit(segment, less_or_zero(search->from, segment->first), end, false);
 
     while (start < end) {
         const uint64_t stop = next_bit(segment, start, MIN_OF(end, start + search->longest), true);
@@ -179,7 +72,7 @@ static enum status take_from(struct map_node *node, struct task *task, struct se
     }
 
     const uint64_t step = volume->spans[node->level - 1];
-    for (size_t slot = (size_t)(less(search->from, node->first) / step);
+    for (size_t slot = (size_t)(less_or_zero(search->from, node->first) / step);
          slot < volume->fanout && search->found.count == 0; slot++) {
         const uint64_t span = aabm_span(volume, node->level - 1, node->first + slot * step);
         struct map_node *child;
@@ -209,7 +102,7 @@ static enum status search_volume(struct map_node *root, struct task *task, struc
     volume->scavenging = true;
     search->shortest = 1;
     TRY(take_from(root, task, search));
-    return search->found.count > 0 ? STATUS_OK : volume_is_full(volume, task);
+    return search->found.count > 0 ? STATUS_OK : space_is_full(volume, task);
 }
 
 /* Marks a run of 1 to `wanted` records as used. */

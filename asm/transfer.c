@@ -7,6 +7,7 @@
 static_assert(ASM_LIST_MAX <= DSM_LIST_MAX, "a list is passed down whole");
 static_assert(ASM_RECORD_MIN == DSM_RECORD_MIN && ASM_RECORD_MAX == DSM_RECORD_MAX,
               "the layers agree on the size of a record");
+static_assert(VOLUME_RECORDS_MAX <= UINT64_C(1) << ASM_ADDRESS_BITS, "a pointer holds an address");
 
 static enum status damaged(const struct asm_volume *volume, struct task *task, uint64_t address,
                            const char *how)
@@ -15,8 +16,8 @@ static enum status damaged(const struct asm_volume *volume, struct task *task, u
                      volume->label.name, how);
 }
 
-enum status asm_read(struct asm_volume *volume, struct task *task, struct asm_record *list,
-                     size_t count)
+static enum status read_list(struct asm_volume *volume, struct task *task, struct asm_record *list,
+                             size_t count)
 {
     const uint64_t end = dsm_geometry(volume->drive).records;
     const struct tail *tail = &volume_origin(volume)->tail;
@@ -37,7 +38,7 @@ enum status asm_read(struct asm_volume *volume, struct task *task, struct asm_re
     for (size_t i = count; i-- > 0;) {
         const uint64_t address = list[i].pointer.address;
         if (moved == STATUS_IO && count > 1) /* one bad sector fails a whole list */
-            asm_read(volume, task, &list[i], 1);
+            read_list(volume, task, &list[i], 1);
         else if (moved != STATUS_OK)
             list[i].status = moved;
         else if (records[i].address < LABEL_RECORDS)
@@ -52,6 +53,34 @@ enum status asm_read(struct asm_volume *volume, struct task *task, struct asm_re
             status = list[i].status;
     }
     return status;
+}
+
+enum status asm_read(struct asm_volume *volume, struct task *task, struct asm_record *list,
+                     size_t count)
+{
+    enum status status = read_list(volume, task, list, count);
+
+    if (!status_is_loss(status))
+        return status;
+    status = STATUS_OK;
+    for (size_t i = 0; i < count; i++) {
+        struct asm_record twin = {asm_pointer_copy(list[i].pointer, 1), .into = list[i].into};
+        struct task unheard = task_deputy(task);
+
+        if (status_is_loss(list[i].status) && list[i].pointer.twin != 0 &&
+            read_list(volume, &unheard, &twin, 1) == STATUS_OK)
+            list[i].status = STATUS_OK;
+        if (status == STATUS_OK)
+            status = list[i].status;
+    }
+    if (status != STATUS_OK)
+        return status;
+    if (!volume->store->options.read_only && !atomic_exchange(&volume->has_read_twin, true))
+        notify(volume->store->options.notifier,
+               "volume %s has a damaged record whose twin is sound; 'penta scrub' mends it",
+               volume->label.name);
+    task_reset(task);
+    return STATUS_OK;
 }
 
 /* Gives an address to each record that has none, turning reservations into used records. */
@@ -75,7 +104,7 @@ static enum status place(struct asm_volume *volume, struct task *task, struct as
                         : space_allocate(volume, task, wanted, &run);
         volume->promised -= run.count;
         for (uint64_t n = 0; n < run.count; n++)
-            list[i++].pointer = (struct asm_pointer){run.address + n, 0, run.generation};
+            list[i++].pointer = (struct asm_pointer){run.address + n, .generation = run.generation};
     }
     disable_leave(&volume->store->disable);
     return status;
@@ -135,7 +164,7 @@ enum status asm_write_stream(struct asm_volume *volume, struct task *task,
     assert(count <= ASM_LIST_MAX);
     TRY(asm_check_writable(volume->store, task));
     for (size_t i = 0; i < count; i++) {
-        list[i].pointer.address = 0;
+        list[i].pointer = (struct asm_pointer){0};
         list[i].status = STATUS_AGAIN;
     }
     TRACE(task, "ASM", "allocate and write on volume %s: records %zu", volume->label.name, count);
@@ -150,6 +179,32 @@ enum status asm_write(struct asm_volume *volume, struct task *task, struct asm_r
                       size_t count)
 {
     return asm_write_stream(volume, task, NULL, list, count);
+}
+
+enum status asm_write_twins(struct asm_volume *volume, struct task *task, struct asm_record *list,
+                            size_t count)
+{
+    struct asm_record twins[ASM_LIST_MAX];
+
+    TRY(asm_write(volume, task, list, count));
+    memcpy(twins, list, count * sizeof *list);
+
+    const enum status status = asm_write(volume, task, twins, count);
+
+    if (status != STATUS_OK) {
+        unplace(volume, list, count);
+        return status;
+    }
+    for (size_t i = 0; i < count; i++) {
+        const struct asm_pointer twin = twins[i].pointer;
+        const int64_t distance = (int64_t)twin.address - (int64_t)list[i].pointer.address;
+
+        if (distance >= -ASM_TWIN_REACH && distance < ASM_TWIN_REACH)
+            list[i].pointer.twin = (int32_t)distance;
+        else
+            asm_release(volume, (struct asm_extent){twin.address, 1, twin.generation});
+    }
+    return STATUS_OK;
 }
 
 enum status transfer_write_own(struct asm_volume *volume, struct task *task,

@@ -59,7 +59,6 @@ enum status volume_format(struct asm_store *store, struct task *task,
     return status;
 }
 
-/* The caller frees the volume, whatever this returns. */
 static enum status open_drive(struct asm_volume *volume, struct task *task, const char *location,
                               const struct store_options *options, struct label_survey *survey)
 {

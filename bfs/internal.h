@@ -328,6 +328,15 @@ enum status file_stamp(struct bfs_task *task, struct bfs_file *file, bool conten
 
 /* ---- access.c ---- */
 
+static inline const char *access_verb(enum access mode)
+{
+    return mode & ACCESS_WRITE ? "writing" : "reading";
+}
+
+/* What today's rights allow of a file in a snapshot. */
+enum status access_defer(struct bfs_task *task, const struct bfs_file *file, struct bfs_asker asker,
+                         enum access *allowed);
+
 /* STATUS_DENIED unless the rights let the account have `mode`, by its own name or by a link. */
 enum status access_require(struct bfs_task *task, struct bfs_file *file, struct file_id account,
                            enum access mode);
@@ -335,7 +344,8 @@ enum status access_require(struct bfs_task *task, struct bfs_file *file, struct 
 /* Other users may read on, but no longer write: the owner has no name left to revoke them by. */
 void access_note_deletion(struct bfs_file *file);
 
-/* These are called within the disable. */
+/* ---- handle.c. These are called within the disable. ---- */
+
 /* A handle of another's that rules `mode` out; NULL if there is none. */
 const struct bfs_handle *interlock_find(const struct bfs_file *file, const struct bfs_task *task,
                                         enum access mode, bool for_records);

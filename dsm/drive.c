@@ -106,7 +106,7 @@ void dsm_close(struct dsm_drive *drive)
 
 void drive_measure(struct dsm_drive *drive, uint64_t size)
 {
-    drive->records = MIN_OF(size, VOLUME_SIZE_MAX) / drive->record_size;
+    drive->records = MIN_OF(size / drive->record_size, VOLUME_RECORDS_MAX);
 }
 
 static enum status require_zeros(struct dsm_drive *drive, struct task *task, uint64_t from,

@@ -83,7 +83,7 @@ static enum status transfer_run(struct image *image, struct task *task, enum dsm
             parts[count++] = (struct iovec){run->records[i]->into, record_size};
     }
     TRY(host_transfer(&image->file, task, command, offset, parts, count));
-    if (command == DSM_WRITE && (image->unsent += size) >= EAGER_SIZE) {
+    if (command == DSM_WRITE && atomic_fetch_add(&image->unsent, size) + size >= EAGER_SIZE) {
         image->unsent = 0;
         /* Only a hint. It does not wait, so it leaves any error for the flush to report. */
         sync_file_range(image->file.fd, 0, 0, SYNC_FILE_RANGE_WRITE);

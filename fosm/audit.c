@@ -55,17 +55,19 @@ static enum status audit_slots(struct fit_audit *walk, const uint8_t *slots, uin
     struct asm_record list[ASM_RECORD_MAX / ASM_POINTER_SIZE];
     uint64_t firsts[COUNT_OF(list)];
     uint8_t *bytes = malloc((size_t)count * volume->record_size);
+    enum status status = STATUS_OK;
     size_t listed = 0;
 
     if (!bytes)
         return STATUS_NO_MEMORY;
-    for (size_t i = 0; i < count; i++, first += volume->spans[level]) {
+    for (size_t i = 0; i < count && status == STATUS_OK; i++, first += volume->spans[level]) {
         const struct asm_pointer pointer = asm_pointer_decode(slots + i * ASM_POINTER_SIZE);
         if (pointer.address == 0 || !asm_audit_claim(volume->space, walk->audit, pointer))
             continue;
         walk->records++;
         if (walk->audit->snapshot && asm_audit_has_passed(volume->space, pointer))
             continue;
+        status = asm_audit_twins(volume->space, walk->task->task, walk->audit, pointer);
         if (first >= end) {
             audit_fault(walk->audit, "there is a record past the end of the file");
             continue;
@@ -74,9 +76,8 @@ static enum status audit_slots(struct fit_audit *walk, const uint8_t *slots, uin
         list[listed] = (struct asm_record){pointer, .into = bytes + listed * volume->record_size};
         listed++;
     }
-
-    enum status status = listed > 0 ? task_check_wanted(walk->task->task) : STATUS_OK;
-
+    if (status == STATUS_OK && listed > 0)
+        status = task_check_wanted(walk->task->task);
     if (status == STATUS_OK)
         status = read_list(walk, list, listed);
     for (size_t i = 0; i < listed && status == STATUS_OK; i++) {

@@ -160,7 +160,7 @@ void bct_make_dirty(struct bct *bct, struct buffer *buffer)
 {
     assert(buffer->pins == 1 && buffer->state != BUFFER_DIRTY);
     rename_buffer(bct, buffer,
-                  (struct asm_pointer){0, ++bct->serial, frames_number(&bct->frames, buffer)});
+                  (struct asm_pointer){0, ++bct->serial, frames_number(&bct->frames, buffer), 0});
     unlist(bct, buffer);
     atomic_store_explicit(&buffer->pins, 0, memory_order_relaxed);
     buffer->state = BUFFER_DIRTY;

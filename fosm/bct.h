@@ -34,7 +34,6 @@ enum buffer_state {
     BUFFER_DIRTY,
 };
 
-/* All that a look-up needs comes first, in one line of the processor's cache. */
 struct buffer {
     struct hash_link hashed;
     struct asm_pointer pointer;
@@ -43,6 +42,7 @@ struct buffer {
     enum buffer_state state;
     uint16_t volume;
     uint16_t size;
+    uint8_t copies;      /* dirty: the reservations that it holds */
     bool is_section;     /* part of a key, so that a forged FIT cannot make one record both */
     uint8_t reprieves;   /* how often it may yet be passed over for eviction */
     atomic_bool checked; /* its structure has been found sound; not guarded by the disable */
@@ -99,7 +99,8 @@ enum bct_part {
 void bct_prefetch(const struct bct *bct, struct asm_pointer pointer, enum bct_part part);
 
 /* The frame in which a logical record was last found, or any other. */
-static inline uint32_t *bct_hint(const struct bct *bct, const struct fosm_file *file, uint64_t index)
+static inline uint32_t *bct_hint(const struct bct *bct, const struct fosm_file *file,
+                                 uint64_t index)
 {
     return &bct->hints[(hash_mix((uintptr_t)file) + index) & bct->table.mask];
 }

@@ -153,7 +153,7 @@ static enum status release_record(struct fosm_task *task, struct volume *volume,
 /* Within the disable. */
 static void drop_made(struct fosm_task *task, struct buffer *buffer)
 {
-    change_unreserve(task, &task->fosm->volumes[buffer->volume], 1);
+    change_unreserve(task, &task->fosm->volumes[buffer->volume], buffer->copies);
     bct_drop(&task->fosm->bct, buffer);
 }
 
@@ -164,8 +164,8 @@ enum status change_discard(struct fosm_task *task, struct fosm_file *file,
 
     if (pointer_is_hole(pointer))
         return STATUS_OK;
-    if (pointer.address != 0)
-        TRY(release_record(task, file->volume, pointer));
+    for (size_t copy = 0; pointer.address != 0 && copy < asm_pointer_copies(pointer); copy++)
+        TRY(release_record(task, file->volume, asm_pointer_copy(pointer, copy)));
     file->state.records -= file->state.records > 0;
 
     disable_enter(&bct->disable);
@@ -174,7 +174,7 @@ enum status change_discard(struct fosm_task *task, struct fosm_file *file,
         drop_made(task, buffer);
     } else if (buffer && buffer->state == BUFFER_DIRTY) {
         list_move(&task->replaced, &buffer->link);
-        task->returning[buffer->volume]++;
+        task->returning[buffer->volume] += buffer->copies;
     } else if (buffer && buffer->pins == 0) {
         bct_drop(bct, buffer);
     }
@@ -197,6 +197,7 @@ static struct buffer *make_buffer(struct fosm_task *task, const struct fosm_file
     if (buffer) {
         bct_make_dirty(bct, buffer);
         buffer->maker = task;
+        buffer->copies = file->copies;
         list_append(&task->made, &buffer->link);
         task->made_count++;
     }
@@ -224,14 +225,14 @@ enum status change_own(struct fosm_task *task, struct fosm_file *file, uint8_t *
         return STATUS_OK;
     }
 
-    const enum status status = change_reserve(task, file->volume, 1);
+    const enum status status = change_reserve(task, file->volume, file->copies);
     if (status != STATUS_OK) {
         fit_unpin(old);
         return status;
     }
     *out = make_buffer(task, file, level, old);
     if (!*out) {
-        change_unreserve(task, file->volume, 1);
+        change_unreserve(task, file->volume, file->copies);
         return STATUS_NO_MEMORY;
     }
     asm_pointer_encode(slot, (*out)->pointer);
@@ -301,7 +302,7 @@ void fosm_keep(struct fosm_task *task)
     }
     LIST_EACH (link, &task->replaced) {
         struct buffer *buffer = CONTAINER_OF(link, struct buffer, link);
-        asm_unreserve(task->fosm->volumes[buffer->volume].space, 1);
+        asm_unreserve(task->fosm->volumes[buffer->volume].space, buffer->copies);
         bct_drop(bct, buffer);
     }
     LIST_EACH (link, &task->files) {

@@ -187,7 +187,7 @@ static enum status write_records(struct fosm_task *task, struct fosm_file *file,
             TRY(fit_own_record(task, file, piece.index, !covers, &buffer));
             memcpy(buffer->bytes + piece.within, bytes.data, piece.size);
             if (file->state.records > records)
-                task->fosm->grown += record_size;
+                atomic_fetch_add(&task->fosm->grown, record_size);
         }
         offset += piece.size;
         bytes = (struct span){bytes.data + piece.size, bytes.size - piece.size};

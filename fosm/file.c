@@ -20,7 +20,7 @@ static bool is_sound(const struct file_state *state, const struct volume *volume
     const uint64_t pages = state->length / volume->record_size;
 
     if (state->organization >= ORGANIZATION_COUNT || state->height > volume->height_max ||
-        state->length > FILE_SIZE_MAX || state->records > VOLUME_SIZE_MAX / ASM_RECORD_MIN)
+        state->length > FILE_SIZE_MAX || state->records > VOLUME_RECORDS_MAX)
         return false;
     if (file_is_inline(state))
         return state->height == 0 && state->records == 0 &&
@@ -56,11 +56,19 @@ enum status fosm_file_open(struct fosm *fosm, struct task *task, uint16_t volume
     struct fosm_file *file = malloc(sizeof *file);
     if (!file)
         return STATUS_NO_MEMORY;
-    *file = (struct fosm_file){.volume = &fosm->volumes[volume], .class = class, .state = decoded};
+    *file = (struct fosm_file){.volume = &fosm->volumes[volume],
+                               .class = class,
+                               .copies = class == FOSM_TABLE ? 2 : 1,
+                               .state = decoded};
     list_init(&file->dirty);
     list_init(&file->changed);
     *out = file;
     return STATUS_OK;
+}
+
+void fosm_write_twice(struct fosm_file *file)
+{
+    file->copies = 2;
 }
 
 void fosm_file_close(struct fosm_file *file)

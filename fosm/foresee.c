@@ -78,6 +78,7 @@ static void search_nodes(struct probes *probes)
     struct probe *const end = probes->each + probes->count;
 
     for (struct probe *probe = probes->each; probe < end; probe++) {
+        assert(probe->buffer);
         __builtin_prefetch(probe->buffer->bytes);
         __builtin_prefetch(bct_hint(probes->bct, probes->file, probe->page));
     }

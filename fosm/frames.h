@@ -50,6 +50,7 @@ static inline void frames_prefetch(const struct frames *frames, uint32_t number)
     if (!frames_at(frames, number))
         return;
     __builtin_prefetch(frames_at(frames, number));
+    __builtin_prefetch((const uint8_t *)frames_at(frames, number) + FRAME_HEADER_SIZE / 2);
     __builtin_prefetch(frames->bytes + (size_t)(number - 1) * ASM_RECORD_MAX);
 }
 

@@ -48,6 +48,7 @@ struct file_state {
 struct fosm_file {
     struct volume *volume;
     enum fosm_class class;
+    uint8_t copies; /* that are written of each record: 1, or 2 with a twin */
     struct file_state state;
     struct list dirty;   /* in the volume's list; within the BCT's disable */
     struct list changed; /* in the list of the change under way, if any */
@@ -169,7 +170,7 @@ enum fetch {
     FETCH_IF_IN_CORE, /* a logical record that is not in core is left on the device */
     FETCH_EXACTLY,
     FETCH_BRANCH, /* likewise, for a page that leads to others and so is worth keeping */
-    FETCH_AHEAD, /* read further while the file is being read in order */
+    FETCH_AHEAD,  /* read further while the file is being read in order */
 };
 
 /* Finds a logical record. On a miss, the `wanted` records from there on are read together. */

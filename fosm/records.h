@@ -48,6 +48,12 @@ static inline bool has_index(const struct fosm_records *records)
     return is_list(records) && records->definition.field_count > 0;
 }
 
+static inline bool goes_by_arrival(const struct fosm_records *records,
+                                   const struct record_entry *action)
+{
+    return is_list(records) && (!has_index(records) || action->flags & RECORD_BY_ARRIVAL);
+}
+
 /* A record's number as the index has it, or the reverse. */
 static inline uint64_t index_rank(const struct fosm_records *records, uint64_t number)
 {
@@ -113,6 +119,13 @@ enum status record_from_body(const struct fosm_records *records, struct cell cel
 enum status record_give(const struct fosm_records *records, const struct stored_record *record,
                         const struct record_entry *action, enum record_result result,
                         struct record_output *output);
+
+/* The id that an action names, which may be of no record. */
+enum status record_name(const struct fosm_records *records, const struct record_entry *action,
+                        struct key_buffer *id);
+
+/* The number in the key of an index's cell. */
+enum status index_number(const struct fosm_records *records, struct span key, uint64_t *number);
 
 /* The number of the first record whose stored key starts with `key`. */
 enum status index_find(const struct fosm_records *records, struct span key, uint64_t *number);

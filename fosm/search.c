@@ -135,7 +135,8 @@ static enum status next_leaf(struct cursor *cursor)
     return STATUS_OK;
 }
 
-enum status cursor_skip(struct cursor *cursor)
+/* Goes on after the page that could not be read, to the next leaf that can. */
+static enum status cursor_skip(struct cursor *cursor)
 {
     enum status status = STATUS_DAMAGED;
 

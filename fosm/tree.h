@@ -95,16 +95,13 @@ struct cursor {
     uint64_t leaves;
 };
 
-/* Call cursor_close() whatever this returns. After STATUS_DAMAGED, cursor_skip() may go on. */
+/* Call cursor_close() whatever this returns. */
 enum status cursor_open(struct cursor *cursor, struct tree tree, enum keyed_start start,
                         struct span key);
 
 /* STATUS_NOT_FOUND at the end. The cell lasts until the next step. */
 enum status cursor_step(struct cursor *cursor, struct cell *cell);
 void cursor_close(struct cursor *cursor);
-
-/* Goes on after the page that could not be read, to the next leaf that can. */
-enum status cursor_skip(struct cursor *cursor);
 
 enum status tree_get(struct tree tree, struct keyed_request *request);
 enum status tree_scan(struct tree tree, struct keyed_request *request);

@@ -36,6 +36,8 @@ static enum status batch_write(struct batch *batch)
     TRACE(batch->task, "FOSM", "write behind at level %u: buffers %zu", batch->level, count);
     if (batch->change)
         TRY(change_write(batch->change, batch->file, batch->records, count));
+    else if (batch->buffers[0]->copies > 1)
+        TRY(asm_write_twins(batch->volume->space, batch->task, batch->records, count));
     else
         TRY(asm_write(batch->volume->space, batch->task, batch->records, count));
     disable_enter(&bct->disable);
@@ -58,8 +60,8 @@ static bool elide(struct fosm_file *table, uint8_t *slot, struct buffer *buffer)
     const bool unused = buffer->pins == 0;
     if (unused) {
         memset(slot, 0, ASM_POINTER_SIZE);
+        asm_unreserve(table->volume->space, buffer->copies);
         bct_drop(bct, buffer);
-        asm_unreserve(table->volume->space, 1);
         table->state.records--;
     }
     disable_leave(&bct->disable);
@@ -101,6 +103,8 @@ static enum status gather_file(struct batch *batch, struct fosm_file *file)
 {
     if (file_is_inline(&file->state) || file->state.height < batch->level)
         return STATUS_OK;
+    if (batch->count > 0 && batch->buffers[0]->copies != file->copies)
+        TRY(batch_write(batch));
     return gather(batch, file, file->state.root, ROOT_SLOTS, file->state.height);
 }
 
@@ -184,9 +188,11 @@ enum status change_relieve(struct fosm_task *task)
 
     if (task->made_count <= CHANGE_BUFFERS_MIN || !bct_is_pressed(&task->fosm->bct))
         return STATUS_OK;
-    /* Sections stay: they may point to dirty buffers of earlier changes. */
+    /* Sections stay, as they may point to earlier changes' dirty buffers; so do twinned files. */
     LIST_EACH (link, &task->files) {
         struct fosm_file *file = CONTAINER_OF(link, struct fosm_file, changed);
+        if (file->copies > 1)
+            continue;
         batch_init(&batch, task->task, task, file->volume);
         batch.file = file;
         TRY(gather_file(&batch, file));

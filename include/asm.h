@@ -33,23 +33,43 @@ struct asm_volume;
 
 /* ---- Records ---- */
 
+#define ASM_ADDRESS_BITS 40 /* of a stored pointer's first word; the rest say where the twin is */
+#define ASM_TWIN_REACH   (INT32_C(1) << (63 - ASM_ADDRESS_BITS))
+
 /* Address 0 holds a label, so the layer above may give such pointers meanings of its own. */
 struct asm_pointer {
     uint64_t address;
     uint64_t checksum;   /* XXH3-64 of the contents */
     uint64_t generation; /* that wrote the record */
+    int32_t twin;        /* how far from the record a second copy lies; 0: there is none */
 };
 
 static inline struct asm_pointer asm_pointer_decode(const uint8_t *at)
 {
-    return (struct asm_pointer){get_le64(at), get_le64(at + 8), get_le64(at + 16)};
+    const uint64_t word = get_le64(at);
+
+    return (struct asm_pointer){
+        word % (UINT64_C(1) << ASM_ADDRESS_BITS), get_le64(at + 8), get_le64(at + 16),
+        ((int32_t)(word >> ASM_ADDRESS_BITS) ^ ASM_TWIN_REACH) - ASM_TWIN_REACH};
 }
 
 static inline void asm_pointer_encode(uint8_t *at, struct asm_pointer pointer)
 {
-    put_le64(at, pointer.address);
+    put_le64(at, pointer.address | (uint64_t)(int64_t)pointer.twin << ASM_ADDRESS_BITS);
     put_le64(at + 8, pointer.checksum);
     put_le64(at + 16, pointer.generation);
+}
+
+static inline size_t asm_pointer_copies(struct asm_pointer pointer)
+{
+    return pointer.twin != 0 ? 2 : 1;
+}
+
+/* A pointer to one copy alone: 0 is the record, and 1 its twin. Each is released by itself. */
+static inline struct asm_pointer asm_pointer_copy(struct asm_pointer pointer, size_t copy)
+{
+    return (struct asm_pointer){pointer.address + copy * (uint64_t)(int64_t)pointer.twin,
+                                pointer.checksum, pointer.generation, 0};
 }
 
 /* One entry of a list of at most ASM_LIST_MAX records. */
@@ -79,7 +99,7 @@ struct asm_stream {
     uint64_t records;
 };
 
-/* Reads and verifies each record. Returns the status of the first that failed. */
+/* Reads and verifies each record, or else its twin. Returns the status of the first that failed. */
 enum status asm_read(struct asm_volume *volume, struct task *task, struct asm_record *list,
                      size_t count);
 
@@ -89,6 +109,13 @@ enum status asm_read(struct asm_volume *volume, struct task *task, struct asm_re
  */
 enum status asm_write(struct asm_volume *volume, struct task *task, struct asm_record *list,
                       size_t count);
+
+/*
+ * As asm_write(), but spends twice the reservations to give each record a twin. One goes without
+ * only if free space is so scattered that the twin would be out of a pointer's reach.
+ */
+enum status asm_write_twins(struct asm_volume *volume, struct task *task, struct asm_record *list,
+                            size_t count);
 
 /* As asm_write(), for the next list of a stream. */
 enum status asm_write_stream(struct asm_volume *volume, struct task *task,
@@ -226,6 +253,13 @@ enum status asm_audit_begin(struct asm_store *store, struct task *task, struct a
  * of a snapshot, opened from the store that is being checked, it must have been counted there.
  */
 bool asm_audit_claim(struct asm_volume *volume, struct audit *audit, struct asm_pointer pointer);
+
+/*
+ * Claims a record's twin, and verifies both. If just one is lost that is a fault, and in a store
+ * that takes changes it is mended from the other. If both are, that is for the caller to find.
+ */
+enum status asm_audit_twins(struct asm_volume *volume, struct task *task, struct audit *audit,
+                            struct asm_pointer pointer);
 
 /* Notes, or asks, that a claimed record and all beneath it have been found sound. */
 void asm_audit_pass(struct asm_volume *volume, struct asm_pointer pointer);

@@ -22,7 +22,7 @@
 
 #define FOSM_STATE_SIZE  136 /* the FOSM's part of a descriptor; all zeros is an empty file */
 #define FOSM_ANCHOR_SIZE 160
-#define FOSM_FILE_CORE   424 /* the most bytes that a struct fosm_file takes */
+#define FOSM_FILE_CORE   432 /* the most bytes that a struct fosm_file takes */
 
 struct fosm;
 struct fosm_task;
@@ -110,7 +110,7 @@ void fosm_undo(struct fosm_task *task);
 struct fosm_file_info {
     enum organization organization;
     uint64_t length;    /* of its address space */
-    uint64_t allocated; /* bytes in its physical records, those of the FIT included */
+    uint64_t allocated; /* bytes in its physical records, those of the FIT included, but no twin */
     uint64_t entries;   /* cells of its tree */
     uint64_t content;   /* bytes in their keys and values */
 };
@@ -119,6 +119,9 @@ struct fosm_file_info {
 enum status fosm_file_open(struct fosm *fosm, struct task *task, uint16_t volume,
                            enum fosm_class class, const uint8_t state[FOSM_STATE_SIZE],
                            struct fosm_file **out);
+
+/* From now on each record of the file is written with a twin, as those of a table always are. */
+void fosm_write_twice(struct fosm_file *file);
 
 /* Changes that have not been written out are lost. Accepts NULL. */
 void fosm_file_close(struct fosm_file *file);

@@ -22,7 +22,6 @@
 #define LFS_NAME_MAX            255
 #define LFS_PATH_MAX            4095 /* also of a symbolic link's target */
 #define LFS_SYMLINKS_MAX        40   /* followed in one pathname */
-#define LFS_USER_NAME_MAX       USER_NAME_MAX
 #define LFS_USERS_MAX           4096
 #define LFS_USER_SESSIONS_MAX   1024
 #define LFS_USER_HANDLES_MAX    16384 /* open in all the sessions of one user */
@@ -132,7 +131,7 @@ struct lfs_user_settings {
 };
 
 struct lfs_user_info {
-    char name[LFS_USER_NAME_MAX + 1];
+    char name[USER_NAME_MAX + 1];
     enum lfs_binding binding;
     uint32_t bound_to;
     bool is_first;
@@ -189,7 +188,7 @@ struct lfs_info {
     char volume[VOLUME_NAME_MAX + 1];
     enum access link;    /* what the link was made for; ACCESS_NONE if the name is no link */
     enum access allowed; /* what the session may do through this name now */
-    char owner[LFS_USER_NAME_MAX + 1];
+    char owner[USER_NAME_MAX + 1];
 };
 
 /*

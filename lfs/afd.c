@@ -96,9 +96,9 @@ void afd_add(struct afd *afd, struct file_id directory, const char *name, struct
     memcpy(active->name, name, name_size);
 
     disable_enter(&afd->disable);
-    struct active_entry *twin = find(afd, hash, directory, name);
-    if (twin)
-        evict(afd, twin);
+    struct active_entry *older = find(afd, hash, directory, name);
+    if (older)
+        evict(afd, older);
     LIST_EACH (link, &afd->aged) {
         if (afd->report.bytes + cost_of(name) <= afd->core)
             break;

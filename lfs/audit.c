@@ -94,7 +94,7 @@ static enum status audit_user(struct lfs_session *session, const struct user *us
                               struct audit *audit)
 {
     const struct entry home = {.id = user->home, .type = FILE_DIRECTORY};
-    char prefix[LFS_USER_NAME_MAX + 3];
+    char prefix[USER_NAME_MAX + 3];
     struct tree_walk walk;
     bool enter;
 

@@ -213,7 +213,7 @@ static enum status publish(struct lfs_session *session, const struct handle *han
 
 enum status draft_publish(struct lfs_session *session, const struct handle *draft)
 {
-    if (draft->spoilt)
+    if (draft->is_spoiled)
         return TASK_FAIL(session->task, STATUS_BAD_REQUEST,
                          "not stored, because a write to the draft failed");
     RETURN_ATTEMPT(session, BFS_TO_CHANGE, 0, publish(session, draft));

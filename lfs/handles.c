@@ -211,7 +211,7 @@ enum status where_changed(struct lfs_session *session, const struct lfs_where *w
 
     if (handle) {
         handle->changed |= status == STATUS_OK;
-        handle->spoilt |= status != STATUS_OK;
+        handle->is_spoiled |= status != STATUS_OK;
     }
     return status;
 }

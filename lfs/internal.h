@@ -35,7 +35,7 @@ enum mark {
 
 /* A user, as the root directory has them. */
 struct user {
-    char name[LFS_USER_NAME_MAX + 1];
+    char name[USER_NAME_MAX + 1];
     struct file_id home;
     struct file_id account;
     bool is_first; /* the operator's, which cannot be removed */
@@ -90,7 +90,7 @@ struct handle {
     bool changed;
     /* Of a draft: */
     bool is_draft;
-    bool spoilt;
+    bool is_spoiled;
     bool follow;
     struct file_id replaces;   /* the target's */
     struct bfs_handle *target; /* the file that it is to replace, if any */

@@ -77,7 +77,7 @@ static enum status add_user(struct lfs_session *session, const char *name,
         return TASK_FAIL(session->task, STATUS_BAD_REQUEST,
                          "a user's name is 1 to %d letters, digits, '_', '@', '$', '.' or '-', and "
                          "starts with neither of the last two",
-                         LFS_USER_NAME_MAX);
+                         USER_NAME_MAX);
     if (member_named(lfs, name))
         return TASK_FAIL(session->task, STATUS_EXISTS, "%s: is a user already", name);
     if (lfs->member_count == LFS_USERS_MAX)

@@ -17,7 +17,7 @@ enum user_offset {
 
 bool user_name_is_valid(const char *name)
 {
-    return name_is_plain(name, LFS_USER_NAME_MAX, "@$");
+    return name_is_plain(name, USER_NAME_MAX, "@$");
 }
 
 /* ---- The root directory ---- */
@@ -27,7 +27,7 @@ static bool user_decode(struct span name, struct span value, struct user *user)
     const uint8_t *bytes = value.data;
     struct entry entry;
 
-    if (value.size != USER_SIZE || name.size > LFS_USER_NAME_MAX ||
+    if (value.size != USER_SIZE || name.size > USER_NAME_MAX ||
         !entry_decode(name, (struct span){bytes, ENTRY_SIZE}, &entry))
         return false;
     *user = (struct user){

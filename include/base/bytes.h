@@ -21,6 +21,11 @@ static inline uint64_t divide_up(uint64_t dividend, uint64_t divisor)
     return dividend / divisor + (dividend % divisor != 0);
 }
 
+static inline uint64_t less_or_zero(uint64_t from, uint64_t taken)
+{
+    return from > taken ? from - taken : 0;
+}
+
 /* Bytes that someone else owns. `data` may be NULL when `size` is 0. */
 struct span {
     const uint8_t *data;

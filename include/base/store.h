@@ -18,6 +18,7 @@
 #define SNAPSHOTS_MAX         1024
 #define VOLUME_SIZE_MIN       MIB
 #define VOLUME_SIZE_MAX       (1024 * TIB)
+#define VOLUME_RECORDS_MAX    (VOLUME_SIZE_MAX / (4 * KIB))
 #define VOLUME_SIZE_DEFAULT   (64 * GIB)
 #define CORE_MIN              (256 * KIB)
 #define CORE_MAX              TIB

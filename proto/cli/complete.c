@@ -61,7 +61,7 @@ static void offer_commands(struct search *search, const char *group)
 static bool is_group(const char *word)
 {
     for (const struct term_command *const *at = cli_shell_program.commands; *at; at++) {
-        if (starts_with((*at)->name, word) && (*at)->name[strlen(word)] == ' ')
+        if (term_is_in_group(*at, word))
             return true;
     }
     return false;

@@ -121,9 +121,7 @@ static void get_leaf(struct get *get, struct place place, const struct penta_ent
     struct job *job = get->walk.job;
     const struct penta_info *info = entry->info;
     const struct seen_key key = seen_key_of(info->identity);
-    /* A link becomes a copy of its own, whatever other names its file has. */
-    const bool has_twins = info->links > 1 && info->link == PENTA_NO_ACCESS;
-    const char *first = has_twins ? seen_find(&get->firsts, key) : NULL;
+    const char *first = has_other_names(info) ? seen_find(&get->firsts, key) : NULL;
     const char *within = get->walk.path.text + get->top_length;
     bool is_made;
 
@@ -133,7 +131,7 @@ static void get_leaf(struct get *get, struct place place, const struct penta_ent
         is_made = get_regular(job, penta_at_name(get->walk.path.text), place);
     else
         is_made = local_make_node(job, place, info, entry->target);
-    if (is_made && !first && has_twins)
+    if (is_made && !first && has_other_names(info))
         seen_add(job, &get->firsts, key, within + (within[0] == '/'));
     job_advance(job, is_made, 0);
 }

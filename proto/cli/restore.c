@@ -40,11 +40,6 @@ static bool bring_back(struct restore *restore)
 
 /* ---- Hard links. A file keeps its identity where it can, and with that its grants. ---- */
 
-static bool has_twins(const struct penta_info *info)
-{
-    return info->links > 1 && info->link == PENTA_NO_ACCESS;
-}
-
 /* Whether the name leads today to the file that `then` describes. Zeroes `now` if to none. */
 static bool still_leads_to(struct job *job, const char *path, const struct penta_info *then,
                            struct penta_info *now)
@@ -68,7 +63,7 @@ static void survey_entry(struct walk *walk, const struct penta_entry *entry)
 
     if (entry->status == PENTA_OK && then->type == PENTA_TYPE_DIRECTORY)
         walk_directory(walk);
-    else if (has_twins(then) && still_leads_to(restore->job, walk->path.text, then, &now))
+    else if (has_other_names(then) && still_leads_to(restore->job, walk->path.text, then, &now))
         seen_add(restore->job, &restore->survivors, seen_key_of(then->identity), walk->path.text);
 }
 
@@ -93,11 +88,11 @@ static bool prepare_name(struct restore *restore, const struct penta_info *then)
     if (still_leads_to(restore->job, restore->to.text, then, &now))
         return true;
 
-    const char *survivor = has_twins(then) ? find_survivor(restore, then) : NULL;
+    const char *survivor = has_other_names(then) ? find_survivor(restore, then) : NULL;
 
     if (survivor && penta_hardlink(session, survivor, restore->to.text, PENTA_REPLACE) == PENTA_OK)
         return true;
-    return now.type != PENTA_TYPE_FILE || !has_twins(&now) ||
+    return now.type != PENTA_TYPE_FILE || !has_other_names(&now) ||
            check_restored(restore, penta_delete(session, restore->to.text));
 }
 
@@ -107,13 +102,13 @@ static void restore_leaf(struct restore *restore, const struct penta_info *info)
 {
     struct job *job = restore->job;
     const struct seen_key key = seen_key_of(info->identity);
-    const char *first = has_twins(info) ? seen_find(&restore->firsts, key) : NULL;
+    const char *first = has_other_names(info) ? seen_find(&restore->firsts, key) : NULL;
     const bool is_back =
         first ? check_restored(restore,
                                penta_hardlink(job->session, first, restore->to.text, PENTA_REPLACE))
               : prepare_name(restore, info) && bring_back(restore);
 
-    if (is_back && has_twins(info) && !first)
+    if (is_back && has_other_names(info) && !first)
         seen_add(job, &restore->firsts, key, restore->to.text);
     if (is_back && !first && info->organization != PENTA_DIRECT && info->link == PENTA_NO_ACCESS)
         relink_note(&restore->relink, info, restore->walk.path.text, restore->to.text);

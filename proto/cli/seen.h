@@ -20,6 +20,12 @@ static inline struct seen_key seen_key_of(struct penta_identity identity)
     return (struct seen_key){(uint64_t)identity.volume << 32 | identity.index, identity.key};
 }
 
+/* A link is copied by itself, whatever other names its file has. */
+static inline bool has_other_names(const struct penta_info *info)
+{
+    return info->links > 1 && info->link == PENTA_NO_ACCESS;
+}
+
 /* NULL if the file has not been added. */
 const char *seen_find(const struct seen *seen, struct seen_key key);
 

@@ -80,8 +80,8 @@ static struct span without_marks(struct span line)
 {
     const struct span mark = span_of_text("\xef\xbb\xbf");
 
-    if (line.size >= mark.size && memcmp(line.data, mark.data, mark.size) == 0)
-        line = (struct span){line.data + mark.size, line.size - mark.size};
+    if (span_starts_with(line, mark))
+        line = span_after(line, mark.size);
     if (line.size > 0 && line.data[line.size - 1] == '\r')
         line.size--;
     return line;

@@ -253,7 +253,7 @@ void serve_setattr(fuse_req_t request, fuse_ino_t node, struct stat *wanted, int
     if (status == STATUS_OK && (attributes.given != 0 || !truncates))
         status = lfs_set_attributes(worker->session, &where, &attributes);
     if (status == STATUS_OK)
-        courier_tell_twins(worker->mount, node, true);
+        courier_tell_aliases(worker->mount, node, true);
     if (status == STATUS_OK || (status == STATUS_STALE_LINK && !truncates && is_file))
         reply_attributes(request, node, &attributes);
     else

@@ -116,7 +116,7 @@ static bool await_delivery(struct mount *mount)
 
 /* ---- For the crew ---- */
 
-void courier_tell_twins(struct mount *mount, uint64_t node, bool waits)
+void courier_tell_aliases(struct mount *mount, uint64_t node, bool waits)
 {
     const uint64_t file = node & ~LFS_NODE_LINK;
 

@@ -242,7 +242,7 @@ void serve_write(fuse_req_t request, fuse_ino_t node, const char *bytes, size_t 
         return;
     }
     /* While pages are written back, the courier may be what is waiting for them. */
-    courier_tell_twins(worker->mount, node, !file->writepage);
+    courier_tell_aliases(worker->mount, node, !file->writepage);
     fuse_reply_write(request, size);
     if (start != (uint64_t)offset)
         courier_drop_pages(worker->mount, node);
@@ -278,7 +278,7 @@ void serve_fallocate(fuse_req_t request, fuse_ino_t node, int mode, off_t offset
         allocate(worker->session, node, mode, (struct extent){(uint64_t)offset, (uint64_t)size});
 
     (void)file;
-    courier_tell_twins(worker->mount, node, true);
+    courier_tell_aliases(worker->mount, node, true);
     reply_status(request, status);
 }
 

@@ -134,7 +134,7 @@ struct listings {
 struct mount {
     struct mounts *mounts;
     struct list link;
-    char user[LFS_USER_NAME_MAX + 1];
+    char user[USER_NAME_MAX + 1];
     bool is_freed; /* within the disable of `mounts` */
     struct lfs_session *session;
     struct task *task;
@@ -206,7 +206,7 @@ void courier_sweep(struct mount *mount);
 void courier_note_look(struct mount *mount, fuse_req_t request, uint64_t directory);
 
 /* After a change made through `node`: has the kernel drop what it has of the file's other nodes. */
-void courier_tell_twins(struct mount *mount, uint64_t node, bool waits);
+void courier_tell_aliases(struct mount *mount, uint64_t node, bool waits);
 
 /* Does not wait. */
 void courier_drop_pages(struct mount *mount, uint64_t node);

@@ -12,7 +12,7 @@
 
 static bool starts_with(struct span name, const char *prefix)
 {
-    return name.size >= strlen(prefix) && memcmp(name.data, prefix, strlen(prefix)) == 0;
+    return span_starts_with(name, span_of_text(prefix));
 }
 
 /* Returns 0 or an errno. */
@@ -73,7 +73,7 @@ static void change(fuse_req_t request, uint64_t node, struct keyed_request wante
     const int error = run_on_name(node, &wanted);
 
     if (error == 0 && node_is_link(node))
-        courier_tell_twins(worker_self()->mount, node, true);
+        courier_tell_aliases(worker_self()->mount, node, true);
     fuse_reply_err(request, error);
 }
 

@@ -2,6 +2,7 @@
 #ifndef SERVER_COMMANDS_H
 #define SERVER_COMMANDS_H
 
+#include "base/store.h"
 #include "term/command.h"
 
 struct daemon_command {
@@ -13,5 +14,12 @@ extern const struct daemon_command command_format;
 extern const struct daemon_command command_serve;
 extern const struct daemon_command command_check;
 extern const struct daemon_command command_salvage;
+
+/* For a notifier that writes to the log. */
+static inline void daemon_warn(struct notifier *notifier, const char *text)
+{
+    (void)notifier;
+    term_say("%s", text);
+}
 
 #endif

@@ -106,13 +106,13 @@ static const struct member protect_members[] = {
     {"anyone_access", MEMBER_WORD, OPTIONAL, .words = wire_access_rights},
     {"owner_access", MEMBER_WORD, OPTIONAL, .words = wire_access_modes},
     {"drop_grants", MEMBER_FLAG, .is_required = OPTIONAL},
-    {"user", MEMBER_NAME, OPTIONAL, .most = LFS_USER_NAME_MAX},
+    {"user", MEMBER_NAME, OPTIONAL, .most = USER_NAME_MAX},
     {"access", MEMBER_WORD, OPTIONAL, .words = wire_access_rights},
     {0},
 };
 
 static const struct member link_members[] = {
-    {"owner", MEMBER_NAME, OPTIONAL, .most = LFS_USER_NAME_MAX},
+    {"owner", MEMBER_NAME, OPTIONAL, .most = USER_NAME_MAX},
     {"target", MEMBER_NAME, REQUIRED, .most = LFS_PATH_MAX},
     {"access", MEMBER_WORD, OPTIONAL, .words = wire_access_modes},
     {0},

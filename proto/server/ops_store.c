@@ -106,7 +106,7 @@ static enum status op_stats(struct request *request)
 
 static const struct member hello_members[] = {
     {"version", MEMBER_NUMBER, OPTIONAL, .most = UINT32_MAX},
-    {"as", MEMBER_NAME, OPTIONAL, .most = LFS_USER_NAME_MAX},
+    {"as", MEMBER_NAME, OPTIONAL, .most = USER_NAME_MAX},
     {"at", MEMBER_NAME, OPTIONAL, .most = SNAPSHOT_NAME_MAX},
     {0},
 };

@@ -162,7 +162,7 @@ static enum status op_who(struct request *request)
 }
 
 static const struct member name_members[] = {
-    {"name", MEMBER_NAME, REQUIRED, .most = LFS_USER_NAME_MAX},
+    {"name", MEMBER_NAME, REQUIRED, .most = USER_NAME_MAX},
     {0},
 };
 

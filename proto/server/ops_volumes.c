@@ -145,7 +145,7 @@ const struct member members_volume[] = {
 
 static const struct member attach_members[] = {
     {"location", MEMBER_NAME, REQUIRED, .most = WIRE_LOCATION_MAX},
-    {"owner", MEMBER_NAME, OPTIONAL, .most = LFS_USER_NAME_MAX},
+    {"owner", MEMBER_NAME, OPTIONAL, .most = USER_NAME_MAX},
     {0},
 };
 

@@ -24,7 +24,8 @@ void ready_announce(void)
 
     const socklen_t size = (socklen_t)(offsetof(struct sockaddr_un, sun_path) + strlen(path));
     const int manager = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
-    if (manager < 0 || TEMP_FAILURE_RETRY(sendto(manager, MESSAGE, strlen(MESSAGE), MSG_NOSIGNAL, (const struct sockaddr *)&address, size)) < 0)
+    if (manager < 0 || TEMP_FAILURE_RETRY(sendto(manager, MESSAGE, strlen(MESSAGE), MSG_NOSIGNAL,
+                                                 (const struct sockaddr *)&address, size)) < 0)
         term_say("cannot tell the service manager that it is ready: %s", strerror(errno));
     if (manager >= 0)
         close(manager);

@@ -21,8 +21,7 @@ struct refuge {
     struct level *levels; /* from a user's own directory down */
 };
 
-/* Starts in the open directory `top`, which stays the caller's. Returns 0, ENOTEMPTY or an errno.
- */
+/* Starts in the open directory `top`, which stays the caller's. Returns 0 or an errno. */
 int refuge_begin(struct refuge *refuge, struct rescue *rescue, int top);
 
 /* Copies the rescue's file in hand. Files must come as a walk meets them, each directory first. */

@@ -43,7 +43,7 @@ bool rescue_fail(struct rescue *rescue, const char *doing)
     return false;
 }
 
-bool rescue_write(struct rescue *rescue, int descriptor, uint64_t offset, struct span bytes)
+static bool rescue_write(struct rescue *rescue, int descriptor, uint64_t offset, struct span bytes)
 {
     while (bytes.size > 0) {
         const ssize_t written = pwrite(descriptor, bytes.data, bytes.size, (off_t)offset);

@@ -27,8 +27,6 @@ __attribute__((format(printf, 2, 3))) void rescue_lose(struct rescue *rescue, co
 /* The same, for the errno of a local call. Returns false. */
 bool rescue_fail(struct rescue *rescue, const char *doing);
 
-bool rescue_write(struct rescue *rescue, int descriptor, uint64_t offset, struct span bytes);
-
 /* These copy what can be read of the file in hand, and list the rest. */
 void rescue_bytes(struct rescue *rescue, int descriptor);
 void rescue_records(struct rescue *rescue, int descriptor);

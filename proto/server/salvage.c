@@ -27,7 +27,7 @@ static enum status take_find(struct lfs_salvager *salvager, struct lfs_session *
     task_reset(&rescue->task);
     if (find->status != STATUS_OK)
         rescue_lose(rescue, "%s", find->cause);
-    else if (!name_is_plain(find->user, LFS_USER_NAME_MAX, "@$#"))
+    else if (!name_is_plain(find->user, USER_NAME_MAX, "@$#"))
         rescue_lose(rescue, "left out: the user's name is malformed");
     else
         refuge_place(&salvage->refuge);
@@ -89,12 +89,6 @@ static enum term_exit salvage_to(struct salvage *salvage, const struct store_opt
     return code;
 }
 
-static void warn(struct notifier *notifier, const char *text)
-{
-    (void)notifier;
-    term_say("%s", text);
-}
-
 static enum term_exit run_salvage(const struct term_line *line)
 {
     const char *to = term_value(line, "to");
@@ -104,7 +98,7 @@ static enum term_exit run_salvage(const struct term_line *line)
         .location_count = line->operand_count,
         .core = CORE_DEFAULT,
         .takes_previous = term_flag(line, "previous"),
-        .notifier = &(struct notifier){warn},
+        .notifier = &(struct notifier){daemon_warn},
     };
 
     if (!to || to[0] == '\0')

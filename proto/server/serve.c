@@ -1,5 +1,4 @@
 /* pentad serve: prepares the process, opens the store and hands it to the server. */
-#include "base/name.h"
 #include "server/commands.h"
 #include "server/listener.h"
 #include "server/server.h"
@@ -33,13 +32,12 @@ static void prepare_process(void)
     }
 }
 
-/* The daemon's login name, or a stand-in if it has none that could name a user. */
+/* The daemon's login name. The LFS has a stand-in for one that could not name a user. */
 static const char *operator_name(void)
 {
     const struct passwd *account = getpwuid(geteuid());
 
-    return account && name_is_plain(account->pw_name, LFS_USER_NAME_MAX, "") ? account->pw_name
-                                                                             : "operator";
+    return account ? account->pw_name : "";
 }
 
 /* A new directory's name is not durable until its parent has been flushed. */
@@ -116,17 +114,11 @@ static enum status serve(struct task *task, const char *socket_path, struct stor
     return status;
 }
 
-static void log_warning(struct notifier *notifier, const char *text)
-{
-    (void)notifier;
-    term_say("%s", text);
-}
-
 static enum term_exit run_serve(const struct term_line *line)
 {
     const char *schedule = term_value(line, "schedule");
     struct task task = {0};
-    struct notifier log = {log_warning};
+    struct notifier log = {daemon_warn};
     struct store_options options = {
         .locations = (const char *const *)line->operands,
         .location_count = line->operand_count,

@@ -455,3 +455,39 @@ TEST(a_label_that_only_the_hosts_cache_has_is_written_again)
     assert_int_equal(label_bytes_written, LABEL_COUNT * (uint64_t)record_size);
     asm_close(store);
 }
+
+TEST(a_pointer_keeps_a_twin_on_either_side_at_its_farthest)
+{
+    static const int32_t twins[] = {0, 1, -1, ASM_TWIN_REACH - 1, -ASM_TWIN_REACH};
+    uint8_t bytes[ASM_POINTER_SIZE];
+
+    for (size_t i = 0; i < COUNT_OF(twins); i++) {
+        asm_pointer_encode(bytes, (struct asm_pointer){VOLUME_RECORDS_MAX - 1, 7, 9, twins[i]});
+
+        const struct asm_pointer pointer = asm_pointer_decode(bytes);
+
+        assert_int_equal(asm_pointer_copy(pointer, 0).address, VOLUME_RECORDS_MAX - 1);
+        assert_int_equal(asm_pointer_copy(pointer, 1).address,
+                         (int64_t)VOLUME_RECORDS_MAX - 1 + twins[i]);
+    }
+    assert_memory_equal(bytes, "\xff\xff\xff\xff\x3f\0\0\x80", 8);
+}
+
+TEST(a_record_is_read_from_its_twin_until_both_are_lost)
+{
+    const char *path = start(2000);
+    uint8_t written[ASM_RECORD_MAX];
+    uint8_t bytes[ASM_RECORD_MAX];
+    struct asm_record record = {.from = written};
+
+    random_fill(&test_random, written, sizeof written);
+    OK(asm_reserve(volume, &test_task, 2, ASM_TO_STORE));
+    OK(asm_write_twins(volume, &test_task, &record, 1));
+    record.into = bytes;
+    file_flip_bit(path, record.pointer.address * record_size);
+    OK(asm_read(volume, &test_task, &record, 1));
+    assert_memory_equal(bytes, written, record_size);
+    file_flip_bit(path, asm_pointer_copy(record.pointer, 1).address * record_size + 1);
+    EXPECT(STATUS_DAMAGED, asm_read(volume, &test_task, &record, 1));
+    asm_close(store);
+}

@@ -353,7 +353,7 @@ TEST(a_full_volume_can_be_emptied)
     assert_sound(ids, count);
     for (size_t i = 0; i < count; i++)
         OK(DO(ids[i * 7919 % count], UNLINK));
-    assert_in_range(space().used, used, used + 3);
+    assert_in_range(space().used, used, used + 4); /* two records of the VDF, with their twins */
     assert_sound(NULL, 0);
     stop();
 }

@@ -78,6 +78,8 @@ TEST(a_flipped_bit_in_any_used_record_is_noticed)
             continue;
         file_flip_bit(path, offset);
         noticed += examine(&bench, "record", record);
+        OK(rig_open(&bench.rig)); /* no one record takes the store with it */
+        rig_close(&bench.rig);
         file_flip_bit(path, offset);
     }
     assert_int_equal(noticed, bench.counts.records_used);

@@ -42,7 +42,8 @@ enum status batch_run(struct lfs_session *session, const struct lfs_where *where
 
     const enum status status = lfs_records(session, where, &own.batch);
 
-    own.unread = (struct span){own.batch.results.bytes, status == STATUS_OK ? own.batch.results.size : 0};
+    own.unread =
+        (struct span){own.batch.results.bytes, status == STATUS_OK ? own.batch.results.size : 0};
     return status;
 }
 
@@ -108,9 +109,11 @@ enum status make_records(struct lfs_session *session, const char *path,
                          enum organization organization, size_t text_fields,
                          enum duplicates duplicates)
 {
-    const struct record_definition definition = {organization, duplicates, .field_count = text_fields};
+    const struct record_definition definition = {organization, duplicates,
+                                                 .field_count = text_fields};
 
-    return lfs_create(session, path, &(struct lfs_template){FILE_REGULAR, .records = &definition}, false);
+    return lfs_create(session, path, &(struct lfs_template){FILE_REGULAR, .records = &definition},
+                      false);
 }
 
 struct record_info *records_info(const char *path)
@@ -125,6 +128,7 @@ void reorganize(const char *path, uint8_t fill)
 {
     uint32_t file;
 
-    OK(lfs_open_draft(me, AT(path), &(struct lfs_replacement){.copies = true, .fill = fill}, &file));
+    OK(lfs_open_draft(me, AT(path), &(struct lfs_replacement){.copies = true, .fill = fill},
+                      &file));
     OK(close_file(me, file));
 }

@@ -181,6 +181,60 @@ TEST(names_whose_descriptors_are_damaged_can_be_deleted_or_given_anew)
     stop();
 }
 
+static size_t count_sound_files(void)
+{
+    size_t count = 0;
+
+    for (size_t i = 0; i < NAMES; i++)
+        count += strstr(text_of(me, AT(name_of(i))), "the text of") != NULL;
+    return count;
+}
+
+/* Of each pair of equal records that lie near each other, which takes in all twins. */
+static size_t damage_twins(size_t copy)
+{
+    static uint8_t records[8000 * 4096];
+    size_t count = 0;
+
+    file_read(serving.locations[0], 0, records, 8000 * (size_t)record_size);
+    for (size_t address = 4; address < 8000; address++) {
+        const uint8_t *record = records + address * record_size;
+
+        for (size_t twin = address + 1; twin < MIN_OF(address + 600, 8000); twin++) {
+            if (bytes_are_zero(record, record_size))
+                break;
+            if (memcmp(record, records + twin * record_size, record_size) != 0)
+                continue;
+            file_flip_bit(serving.locations[0], (copy == 0 ? address : twin) * record_size + 9);
+            count++;
+            break;
+        }
+    }
+    return count;
+}
+
+TEST(descriptors_and_users_outlive_either_copy_and_a_scrub_mends_it)
+{
+    struct findings findings;
+
+    make_directory();
+    for (size_t copy = 0; copy < 2; copy++) {
+        REQUIRE(damage_twins(copy) > NAMES / (record_size / 256));
+        check(&findings);
+        assert_contains(findings.text, "its twin is sound");
+
+        const uint64_t faults = findings.audit.faults;
+
+        REQUIRE(faults > NAMES / (record_size / 256));
+        open_store();
+        assert_int_equal(count_sound_files(), NAMES);
+        scrub(&findings);
+        assert_contains(findings.text, "now mended");
+        assert_int_equal(findings.audit.faults, faults);
+        finish();
+    }
+}
+
 TEST(salvage_finds_trees_without_the_list_of_users)
 {
     make_directory();

@@ -256,6 +256,18 @@ static uint64_t host_records(void)
     return (uint64_t)about.st_blocks * 512 / record_size;
 }
 
+static uint64_t unpunched_records(uint64_t records)
+{
+    uint8_t bytes[4096];
+    uint64_t count = 0;
+
+    for (uint64_t address = 0; address < records; address++) {
+        file_read(serving.locations[0], address * record_size, bytes, record_size);
+        count += !bytes_are_zero(bytes, record_size);
+    }
+    return count;
+}
+
 TEST(space_goes_back_to_the_host_once_no_snapshot_needs_it)
 {
     start(3000);
@@ -277,7 +289,10 @@ TEST(space_goes_back_to_the_host_once_no_snapshot_needs_it)
     sync_store();
     assert_true(host_records() >= count);
     OK(snapshot(SNAPSHOT_DELETE, "s"));
-    assert_in_range(host_records(), 1, 400);
+    assert_in_range(unpunched_records(3000), 1, 400);
+    /* The host keeps a block that two holes share, which smaller records can make them do. */
+    if (record_size == 4096)
+        assert_in_range(host_records(), 1, 400);
     finish();
 }
 

@@ -10,7 +10,7 @@ static enum status bind(const char *name, enum lfs_binding binding, uint32_t to,
 /* The user that a caller becomes, or the code of the refusal. */
 static const char *user_for(uint32_t uid, uint32_t gid, uint32_t group, const char *as)
 {
-    static char name[LFS_USER_NAME_MAX + 1];
+    static char name[USER_NAME_MAX + 1];
     struct lfs_session *session;
     const enum status status = lfs_login(
         lfs, &test_task, &(struct lfs_caller){uid, gid, 1, &group, 1, uid == 0}, as, &session);

@@ -1,4 +1,5 @@
 /* A damaged store: finding the damage, working around it, and copying out what is left. */
+#include "asm.h"
 #include "system/support/mounted.h"
 #include "system/support/talk.h"
 
@@ -154,7 +155,7 @@ SYSTEM_TEST(salvage_finds_the_files_whose_names_are_lost)
 }
 
 /* Where the index of all descriptors is, as the newer label has it. */
-static uint64_t find_descriptor_index(void)
+static struct asm_pointer find_descriptor_index(void)
 {
     const int volume = DOES(open(RIG_VOLUME, O_RDONLY | O_CLOEXEC));
     uint8_t labels[2][RECORD_SIZE];
@@ -164,7 +165,12 @@ static uint64_t find_descriptor_index(void)
 
     const bool newer = get_le64(labels[1] + AT_GENERATION) > get_le64(labels[0] + AT_GENERATION);
 
-    return get_le64(labels[newer] + AT_FIRST_POINTER);
+    return asm_pointer_decode(labels[newer] + AT_FIRST_POINTER);
+}
+
+static void zero_record(struct rig *rig, uint64_t address)
+{
+    RUN("dd if=/dev/zero of=" RIG_VOLUME " bs=4096 seek=%" PRIu64 " count=1 conv=notrunc", address);
 }
 
 SYSTEM_TEST(salvage_goes_back_one_commit_when_the_last_has_lost_its_root)
@@ -174,8 +180,12 @@ SYSTEM_TEST(salvage_goes_back_one_commit_when_the_last_has_lost_its_root)
         "pentad format b.img --size 4M; penta volume attach b.img\n"
         "echo older | ./alice put - /f --volume b; ./alice mkdir /last");
     daemon_stop(rig);
-    RUN("dd if=/dev/zero of=" RIG_VOLUME " bs=4096 seek=%" PRIu64 " count=1 conv=notrunc",
-        find_descriptor_index());
+
+    const struct asm_pointer index = find_descriptor_index();
+
+    zero_record(rig, index.address);
+    RUN("pentad salvage " RIG_VOLUME " b.img --to whole; diff -r t whole/alice/t");
+    zero_record(rig, asm_pointer_copy(index, 1).address);
     FAILS(1, NULL, "pentad salvage " RIG_VOLUME " b.img --to out");
     assert_contains(rig->output, "with --previous");
     PRINTS("f\nt\nolder\n", "pentad salvage " RIG_VOLUME " b.img --to old --previous > said\n"

@@ -1,0 +1,106 @@
+/* How much room a volume has, and promising it to those who will write. */
+#include "internal.h"
+
+#include <inttypes.h>
+
+#define REAP_RECORDS 2  /* that a step of asm_reap() may write */
+#define LOW_SHARE    20 /* a volume with less than this part available is running low */
+
+/*
+ * In use, promised, or needed to rewrite the bit map and the ledgers, which may grow by a record.
+ */
+static uint64_t claimed(const struct asm_volume *volume)
+{
+    const uint64_t pairs = volume->pin.generation != 0 ? 2 : 1; /* a view keeps the old ones */
+    uint64_t count = volume->label.used + volume->promised + volume->margin + volume->pin.freed;
+
+    for (size_t id = 0; id < LEDGER_COUNT; id++)
+        count += (volume->ledgers[id].count * pairs + 1) * LEDGER_COPIES;
+    return count;
+}
+
+/* The last few are for deleting snapshots, which is all that helps once the reserve is spent. */
+static uint64_t unclaimed(const struct asm_volume *volume)
+{
+    return less_or_zero(volume->label.records,
+                        claimed(volume) + (volume->mark_count > 0 ? 8 * REAP_RECORDS : 0));
+}
+
+uint64_t space_spare(const struct asm_volume *volume)
+{
+    return less_or_zero(unclaimed(volume), volume->held[0] + volume->held[1]);
+}
+
+bool space_lets_reap(const struct asm_volume *volume)
+{
+    return volume->label.records >=
+           claimed(volume) + volume->held[0] + volume->held[1] + REAP_RECORDS;
+}
+
+uint64_t space_available(const struct asm_volume *volume)
+{
+    return less_or_zero(unclaimed(volume), volume->reserve);
+}
+
+uint64_t asm_room(struct asm_volume *volume)
+{
+    disable_enter(&volume->store->disable);
+    const uint64_t room = space_available(volume);
+    disable_leave(&volume->store->disable);
+    return room;
+}
+
+void space_warn_if_low(struct asm_volume *volume)
+{
+    const uint64_t available = space_available(volume);
+    const uint64_t low = volume->label.records / LOW_SHARE;
+
+    if (available < low && !volume->is_low)
+        notify(volume->store->options.notifier,
+               "volume %s is running low: %" PRIu64 " KiB are left%s", volume->label.name,
+               available * volume->record_size / KIB,
+               volume->floor != 0 ? "; 'penta snapshot list' shows what snapshots hold" : "");
+    volume->is_low = available < (volume->is_low ? 2 * low : low);
+}
+
+enum status space_is_full(const struct asm_volume *volume, struct task *task)
+{
+    return TASK_FAIL(task, STATUS_NO_SPACE, "no space left on volume %s%s", volume->label.name,
+                     volume->floor != 0 ? "; deleting a snapshot may free some" : "");
+}
+
+/* Promises `count` records, if `leaving` more are left. */
+enum status space_reserve(struct asm_volume *volume, struct task *task, uint64_t count,
+                          uint64_t leaving)
+{
+    if (count + leaving > space_spare(volume))
+        return count + leaving <= unclaimed(volume) ? STATUS_AGAIN : space_is_full(volume, task);
+    volume->promised += count;
+    return STATUS_OK;
+}
+
+enum status asm_reserve(struct asm_volume *volume, struct task *task, uint64_t count,
+                        enum asm_purpose purpose)
+{
+    disable_enter(&volume->store->disable);
+    const enum status status =
+        space_reserve(volume, task, count, purpose == ASM_TO_FREE ? 0 : volume->reserve / 2);
+    disable_leave(&volume->store->disable);
+    return status;
+}
+
+void asm_unreserve(struct asm_volume *volume, uint64_t count)
+{
+    disable_enter(&volume->store->disable);
+    assert(volume->promised >= count);
+    volume->promised -= count;
+    disable_leave(&volume->store->disable);
+}
+
+enum status asm_confirm_growth(struct asm_volume *volume, struct task *task, uint64_t returning)
+{
+    disable_enter(&volume->store->disable);
+    const bool fits = unclaimed(volume) + returning >= volume->reserve;
+    disable_leave(&volume->store->disable);
+    return fits ? STATUS_OK : space_is_full(volume, task);
+}
