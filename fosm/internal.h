@@ -155,6 +155,9 @@ void change_unreserve(struct fosm_task *task, struct volume *volume, uint64_t co
 
 /* ---- writeout.c ---- */
 
+/* Whether so much new data has gathered that it should be written before the commit. */
+bool write_out_has_backlog(const struct fosm *fosm);
+
 /* Writes the change's logical records early if it has grown large and core is short. */
 enum status change_relieve(struct fosm_task *task);
 

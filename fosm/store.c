@@ -1,8 +1,6 @@
 /* The store as the FOSM sees it: the symbolic volume map, and the calls that go on to the ASM. */
 #include "internal.h"
 
-#define BACKLOG_SIZE (8 * MIB)
-
 /* The AABM gets this part of the core given to the FOSM. */
 #define AABM_SHARE 16
 
@@ -144,22 +142,12 @@ void fosm_set_anchor(struct fosm *fosm, uint16_t volume, const uint8_t anchor[FO
     asm_set_anchor(fosm->volumes[volume].space, anchor);
 }
 
-/*
- * New data is seldom written again, so the device may as well start on it before the commit. Trees
- * and rewritten data gain by waiting, and are not sent along if they are most of what is dirty.
- */
-static bool has_backlog(const struct fosm *fosm)
-{
-    const uint64_t grown = fosm->grown;
-
-    return grown >= BACKLOG_SIZE && grown >= fosm->bct.dirty_bytes / 2;
-}
-
 enum fosm_pressure fosm_pressure(struct fosm *fosm)
 {
     if (asm_is_pressed(fosm->store))
         return FOSM_NEEDS_COMMIT;
-    return bct_is_pressed(&fosm->bct) || has_backlog(fosm) ? FOSM_NEEDS_WRITE_OUT : FOSM_AT_EASE;
+    return bct_is_pressed(&fosm->bct) || write_out_has_backlog(fosm) ? FOSM_NEEDS_WRITE_OUT
+                                                                     : FOSM_AT_EASE;
 }
 
 enum status fosm_seal(struct fosm *fosm, struct task *task)

@@ -13,16 +13,20 @@
 /* A change keeps this many buffers in core however short core is. */
 #define CHANGE_BUFFERS_MIN 64
 
+#define BACKLOG_SIZE (8 * MIB)
+
 struct batch {
     struct task *task;
     struct fosm_task *change; /* whose own buffers are written; NULL: those of kept changes */
     struct fosm_file *file;   /* with a change: the one file that they are of */
     struct volume *volume;
+    bool is_backlog; /* a stream of new data brought the write-out on */
     uint32_t level;
     size_t count;
     struct asm_record records[ASM_LIST_MAX];
     struct buffer *buffers[ASM_LIST_MAX];
     uint8_t *slots[ASM_LIST_MAX];
+    bool passing[ASM_LIST_MAX]; /* it leaves core once written, to make way for what follows */
 };
 
 static enum status batch_write(struct batch *batch)
@@ -44,6 +48,8 @@ static enum status batch_write(struct batch *batch)
     for (size_t i = 0; i < count; i++) {
         asm_pointer_encode(batch->slots[i], batch->records[i].pointer);
         bct_make_clean(bct, batch->buffers[i], batch->records[i].pointer);
+        if (batch->passing[i] && batch->buffers[i]->pins == 0)
+            bct_drop(bct, batch->buffers[i]);
     }
     disable_leave(&bct->disable);
     return STATUS_OK;
@@ -68,6 +74,12 @@ static bool elide(struct fosm_file *table, uint8_t *slot, struct buffer *buffer)
     return unused;
 }
 
+static bool is_passing(const struct batch *batch, const struct fosm_file *file)
+{
+    return batch->is_backlog && batch->level == 0 && file->class == FOSM_ORDINARY &&
+           file->state.organization == ORGANIZATION_DIRECT;
+}
+
 /* Adds the dirty buffers of the batch's level that lie beneath these slots. */
 static enum status gather(struct batch *batch, struct fosm_file *file, uint8_t *slots,
                           uint32_t count, uint32_t level)
@@ -90,6 +102,7 @@ static enum status gather(struct batch *batch, struct fosm_file *file, uint8_t *
         } else if (file->class != FOSM_TABLE || !elide(file, slot, buffer)) {
             batch->records[batch->count] = (struct asm_record){.from = buffer->bytes};
             batch->buffers[batch->count] = buffer;
+            batch->passing[batch->count] = is_passing(batch, file);
             batch->slots[batch->count++] = slot;
             atomic_fetch_add_explicit(&file->writes, 1, memory_order_relaxed);
             if (batch->count == ASM_LIST_MAX)
@@ -114,15 +127,18 @@ static void batch_init(struct batch *batch, struct task *task, struct fosm_task 
     batch->task = task;
     batch->change = change;
     batch->volume = volume;
+    batch->is_backlog = false;
     batch->level = 0;
     batch->count = 0;
 }
 
-static enum status write_volume(struct volume *volume, struct task *task, struct list *files)
+static enum status write_volume(struct volume *volume, struct task *task, struct list *files,
+                                bool is_backlog)
 {
     struct batch batch;
 
     batch_init(&batch, task, NULL, volume);
+    batch.is_backlog = is_backlog;
     for (uint32_t height = 0; batch.level <= height; batch.level++) {
         LIST_EACH (link, files) {
             struct fosm_file *file = CONTAINER_OF(link, struct fosm_file, dirty);
@@ -142,6 +158,7 @@ static enum status write_volume(struct volume *volume, struct task *task, struct
 struct errand {
     struct volume *volume;
     struct list *files;
+    bool is_backlog;
     struct task task;
     enum status status;
     bool has_thread;
@@ -152,12 +169,24 @@ static void *run_errand(void *argument)
 {
     struct errand *errand = argument;
 
-    errand->status = write_volume(errand->volume, &errand->task, errand->files);
+    errand->status = write_volume(errand->volume, &errand->task, errand->files, errand->is_backlog);
     return NULL;
+}
+
+/*
+ * New data is seldom written again, so the device may as well start on it before the commit. Trees
+ * and rewritten data gain by waiting, and are not sent along if they are most of what is dirty.
+ */
+bool write_out_has_backlog(const struct fosm *fosm)
+{
+    const uint64_t grown = fosm->grown;
+
+    return grown >= BACKLOG_SIZE && grown >= fosm->bct.dirty_bytes / 2;
 }
 
 enum status fosm_write_out(struct fosm *fosm, struct task *task, enum fosm_class class)
 {
+    const bool is_backlog = write_out_has_backlog(fosm);
     struct errand errands[STORE_VOLUMES_MAX];
     enum status status = STATUS_OK;
     size_t count = 0;
@@ -166,8 +195,8 @@ enum status fosm_write_out(struct fosm *fosm, struct task *task, enum fosm_class
     for (struct volume *volume = fosm->volumes; volume < fosm->volumes + STORE_VOLUMES_MAX;
          volume++) {
         if (!list_is_empty(&volume->dirty[class]))
-            errands[count++] =
-                (struct errand){volume, &volume->dirty[class], .task = task_deputy(task)};
+            errands[count++] = (struct errand){volume, &volume->dirty[class], is_backlog,
+                                               .task = task_deputy(task)};
     }
     for (size_t i = 1; i < count; i++)
         errands[i].has_thread = thread_start(&errands[i].thread, run_errand, &errands[i]) == 0;

@@ -126,29 +126,52 @@ static void get(struct store *store, uint64_t held, uint64_t count)
     }
 }
 
-/* Each batch starts after the last key of the one before, so only one is under way. */
+static void ask_for_run(struct store *store, struct penta_batch *batch, enum penta_verb verb,
+                        struct penta_bytes key)
+{
+    penta_batch_clear(batch);
+    add(batch, &(struct penta_action){.verb = verb, .which.key = key, .count = BATCH_RECORDS});
+    send_batch(store, batch, ROOM);
+}
+
+struct found {
+    struct penta_bytes fields;
+    struct penta_bytes data;
+};
+
+/* Fewer than BATCH_RECORDS at the end of the file. */
+static size_t take_run(struct penta_batch *batch, struct found run[BATCH_RECORDS])
+{
+    size_t count = 0;
+
+    for (const struct penta_result *result; count < BATCH_RECORDS &&
+                                            (result = penta_batch_next(batch)) != NULL &&
+                                            result->outcome != PENTA_END;)
+        run[count++] = (struct found){result->which.key, result->data};
+    return count;
+}
+
+/* Each batch starts after the last key of the one before, and runs while that one is checked. */
 static void scan_all(struct store *store, struct scan *scan)
 {
-    struct penta_batch *batch = store->batches[0];
-    struct penta_action action = {.verb = PENTA_FROM, .count = BATCH_RECORDS};
+    struct found *run = allocate(BATCH_RECORDS, sizeof *run);
+    size_t count = BATCH_RECORDS;
 
-    for (;; action.verb = PENTA_AFTER) {
-        penta_batch_clear(batch);
-        add(batch, &action);
-        send_batch(store, batch, ROOM);
+    ask_for_run(store, batch_of(store, 0), PENTA_FROM, (struct penta_bytes){0});
+    for (uint64_t turn = 0; count == BATCH_RECORDS; turn += count) {
         collect(store);
-        for (const struct penta_result *result; (result = penta_batch_next(batch)) != NULL;) {
-            struct penta_bytes fields = result->which.key;
+        count = take_run(batch_of(store, turn), run);
+        if (count == BATCH_RECORDS)
+            ask_for_run(store, batch_of(store, turn + count), PENTA_AFTER, run[count - 1].fields);
+        for (size_t i = 0; i < count; i++) {
             struct penta_bytes key;
 
-            if (result->outcome == PENTA_END)
-                return;
-            if (!penta_key_take_bytes(&fields, &key))
+            if (!penta_key_take_bytes(&run[i].fields, &key))
                 die("the scan gave a record with no key");
-            check_next(scan, span_from(key), span_from(result->data));
-            action.which.key = result->which.key;
+            check_next(scan, span_from(key), span_from(run[i].data));
         }
     }
+    free(run);
 }
 
 static void close_store(struct store *store)

@@ -6,25 +6,32 @@ struct fosm_task *task;
 struct fosm_file *files[FILES];
 
 static uint8_t states[FILES][FOSM_STATE_SIZE];
+static uint64_t core;
 
 static void open_store(void)
 {
     const struct store_options options = scratch_options();
 
-    OK(fosm_open(&test_task, &options, options.core, &fosm));
+    OK(fosm_open(&test_task, &options, core, &fosm));
     OK(fosm_task_new(fosm, &test_task, &task));
     for (size_t i = 0; i < FILES; i++)
         OK(fosm_file_open(fosm, &test_task, 0, i + 1 == FILES ? FOSM_TABLE : FOSM_ORDINARY,
                           states[i], &files[i]));
 }
 
-void start(uint64_t records)
+void start_in_core(uint64_t records, uint64_t bytes)
 {
     const struct format_options options = scratch_format(records);
 
+    core = bytes;
     memset(states, 0, sizeof states);
     OK(fosm_format(&test_task, &options));
     open_store();
+}
+
+void start(uint64_t records)
+{
+    start_in_core(records, CORE_MIN);
 }
 
 void stop(void)

@@ -12,7 +12,8 @@ extern struct fosm *fosm;
 extern struct fosm_task *task;
 extern struct fosm_file *files[FILES];
 
-void start(uint64_t records);
+void start(uint64_t records); /* with the least core */
+void start_in_core(uint64_t records, uint64_t bytes);
 void stop(void);
 void write_out(void);
 void commit(void);

@@ -271,6 +271,28 @@ TEST(random_changes_to_bytes_match_a_model)
     stop();
 }
 
+TEST(a_stream_of_new_data_does_not_push_out_what_is_in_use)
+{
+    const size_t piece = 16 * KIB;
+
+    start_in_core(100 * MIB / record_size, 24 * MIB);
+    put(files[0], 0, piece);
+    commit();
+    for (uint64_t offset = 0; offset < 64 * MIB; offset += piece) {
+        OK(fosm_write(task, files[1], offset, (struct span){data, piece}));
+        keep();
+    }
+    commit();
+
+    const uint64_t reads = report()->tables[TABLE_BCT].reads;
+
+    assert_holds(task, files[0], 0, data, piece);
+    assert_int_equal(report()->tables[TABLE_BCT].reads, reads);
+    assert_holds(task, files[1], 8 * MIB, data, piece);
+    assert_sound();
+    stop();
+}
+
 #define SHARED_SIZE (300 * KIB)
 
 static void read_or_write_out(struct worker *worker)
