@@ -60,6 +60,7 @@ enum status access_defer(struct bfs_task *task, const struct bfs_file *file, str
 {
     enum status status = STATUS_AGAIN;
 
+    *allowed = ACCESS_NONE;
     while (bfs_attempt(task->present, BFS_TO_READ, 0, &status))
         status = look_up_today(task->present, bfs_id(file), asker, allowed);
     if (asker.link == ACCESS_NONE && (status == STATUS_STALE_LINK || status == STATUS_DAMAGED)) {

@@ -158,9 +158,9 @@ static enum status write_volume(struct volume *volume, struct task *task, struct
 struct errand {
     struct volume *volume;
     struct list *files;
-    bool is_backlog;
     struct task task;
     enum status status;
+    bool is_backlog;
     bool has_thread;
     pthread_t thread;
 };
@@ -195,8 +195,8 @@ enum status fosm_write_out(struct fosm *fosm, struct task *task, enum fosm_class
     for (struct volume *volume = fosm->volumes; volume < fosm->volumes + STORE_VOLUMES_MAX;
          volume++) {
         if (!list_is_empty(&volume->dirty[class]))
-            errands[count++] = (struct errand){volume, &volume->dirty[class], is_backlog,
-                                               .task = task_deputy(task)};
+            errands[count++] = (struct errand){volume, &volume->dirty[class], task_deputy(task),
+                                               .is_backlog = is_backlog};
     }
     for (size_t i = 1; i < count; i++)
         errands[i].has_thread = thread_start(&errands[i].thread, run_errand, &errands[i]) == 0;
