@@ -162,7 +162,8 @@ SYSTEM_TEST(a_stranger_has_few_connections_waiting_at_a_time)
 }
 
 /*
- * In a namespace with what a desktop has and a container may lack: an open /dev/fuse, and fusectl.
+ * In a namespace with what a desktop has and a container may lack: an open /dev/fuse, fusectl, and
+ * /etc/mtab, without which fusermount3 unmounts only for root.
  */
 SYSTEM_TEST(mounted_by_a_real_user_with_no_root_on_either_side)
 {
@@ -173,13 +174,16 @@ SYSTEM_TEST(mounted_by_a_real_user_with_no_root_on_either_side)
         "mkdir m; bin/penta mount m -o dev 2>&1 || :; bin/penta mount m\n"
         "umask 222; echo written > m/f; cat m/f; stat -c '%%a %%u' m/f; sync m/f\n"
         "{ echo more >> m/f; } 2>&1 | grep -o 'Permission denied' || :\n"
-        "echo > killable; while grep -q \" $PWD/m \" /proc/mounts; do sleep 0.01; done\n"
+        "echo > killable\n"
+        "timeout 30 sh -c 'while grep -q \" $PWD/m \" /proc/mounts; do sleep 0.01; done'\n"
         "END\n"
-        "mkdir dev; mkfifo -m 666 killable");
+        "mkdir dev etc; mkfifo -m 666 killable");
     PRINTS("penta: only root can mount with 'dev'\nwritten\n444 65534\nPermission denied\n",
            "{ read < killable; kill -KILL %ld; } & trap 'kill $! || :' EXIT\n"
            "unshare --mount bash -ec 'mount -t tmpfs none dev; mknod -m 666 dev/fuse c 10 229\n"
            "mount --bind dev/fuse /dev/fuse; mount -t fusectl none /sys/fs/fuse/connections || :\n"
+           "if [ ! -e /etc/mtab ]; then mount -t tmpfs none etc; cp -a /etc/. etc\n"
+           "  ln -sf /proc/self/mounts etc/mtab; mount --bind etc /etc; fi\n"
            "setpriv --reuid %d --regid %d --clear-groups bash -e as-user'",
            (long)rig->daemon, NOBODY, NOBODY);
     daemon_crash_and_restart(rig);
