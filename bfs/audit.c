@@ -4,7 +4,7 @@
 #include <inttypes.h>
 
 /* In `links_found`: the file's contents have been checked. */
-#define SEEN (UINT32_C(1) << 31)
+#define SEEN (UINT64_C(1) << 63)
 
 #define SUBJECT_SIZE 96
 
@@ -13,10 +13,7 @@ static enum status begin_volume(struct bfs_task *task, struct volume *volume, st
     char subject[SUBJECT_SIZE];
 
     volume->audit_end = vdf_end(task, volume);
-    free(volume->links_found);
-    volume->links_found = calloc((size_t)volume->audit_end + 1, sizeof *volume->links_found);
-    if (!volume->links_found)
-        return STATUS_NO_MEMORY;
+    counts_clear(&volume->links_found);
     snprintf(subject, sizeof subject, "the descriptors of volume %s",
              bfs_volume_name(task->bfs, volume->number));
     audit->subject = subject;
@@ -36,9 +33,29 @@ enum status bfs_audit_begin(struct bfs_task *task, struct audit *audit)
         if (bfs->volumes[i].vdf)
             TRY(begin_volume(task, &bfs->volumes[i], audit));
     }
-    free(bfs->costs_found);
-    bfs->costs_found = calloc((size_t)bfs->volumes[0].audit_end + 1, sizeof *bfs->costs_found);
-    return bfs->costs_found ? STATUS_OK : STATUS_NO_MEMORY;
+    counts_clear(&bfs->costs_found);
+    return STATUS_OK;
+}
+
+/* An owner whom the last pass will not come to is reported here. */
+static enum status charge_owner(struct bfs_task *task, const struct bfs_file *file,
+                                struct audit *audit)
+{
+    struct volume *system = &task->bfs->volumes[0];
+    const uint32_t owner = file->descriptor.owner;
+
+    if (counts_get(&task->bfs->costs_found, owner) == 0 &&
+        (owner >= system->audit_end || vdf_skip_holes(task, system, owner) != owner)) {
+        audit_fault(audit, "has an owner who does not exist");
+        return STATUS_OK;
+    }
+
+    uint64_t *cost = counts_at(&task->bfs->costs_found, owner);
+
+    if (!cost)
+        return STATUS_NO_MEMORY;
+    *cost += bfs_cost(file);
+    return STATUS_OK;
 }
 
 static enum status audit_companions(struct bfs_task *task, const struct bfs_file *file,
@@ -66,18 +83,17 @@ enum status bfs_audit_file(struct bfs_task *task, struct bfs_file *file, uint32_
                            struct audit *audit, bool *first)
 {
     const struct descriptor *descriptor = &file->descriptor;
-    uint32_t *found = &file->volume->links_found[file->index];
+    uint64_t *found = counts_at(&file->volume->links_found, file->index);
 
+    if (!found)
+        return STATUS_NO_MEMORY;
     *first = !(*found & SEEN);
     *found = (*found + links) | SEEN;
     if (!*first)
         return STATUS_OK;
     if (descriptor->key > file->volume->last_key)
         audit_fault(audit, "has a key that has not been given out yet");
-    if (descriptor->owner >= task->bfs->volumes[0].audit_end)
-        audit_fault(audit, "has an owner who does not exist");
-    else
-        task->bfs->costs_found[descriptor->owner] += bfs_cost(file);
+    TRY(charge_owner(task, file, audit));
 
     const uint64_t faults = audit->faults;
 
@@ -104,11 +120,12 @@ struct tally {
 static void check_counts(struct bfs_task *task, const struct bfs_file *file, struct audit *audit)
 {
     const struct descriptor *descriptor = &file->descriptor;
-    const uint32_t links = file->volume->links_found[file->index] & ~SEEN;
-    const uint64_t cost = file->volume->number == 0 ? task->bfs->costs_found[file->index] : 0;
+    const uint64_t links = counts_get(&file->volume->links_found, file->index) & ~SEEN;
+    const uint64_t cost =
+        file->volume->number == 0 ? counts_get(&task->bfs->costs_found, file->index) : 0;
 
     if (links != descriptor->links)
-        audit_fault(audit, "counts %" PRIu32 " links, but has %" PRIu32, descriptor->links, links);
+        audit_fault(audit, "counts %" PRIu32 " links, but has %" PRIu64, descriptor->links, links);
     if (descriptor->type != FILE_ACCOUNT && cost != 0)
         audit_fault(audit, "owns files, but is not an account");
     else if (descriptor->type == FILE_ACCOUNT && cost != descriptor->balance.used)
@@ -162,14 +179,14 @@ static enum status walk_volume(struct bfs_task *task, struct volume *volume, enu
     enum status status = STATUS_OK;
 
     audit->subject = subject;
-    for (uint64_t index = 1; status == STATUS_OK; index++) {
+    for (uint64_t index = 1; status == STATUS_OK; index = vdf_next(task, volume, index)) {
         if (pass != PASS_COUNTS)
             status = vdf_seek(task, volume,
                               pass == PASS_ORPHANS ? STANDING_ORPHAN : STANDING_LINKED, &index);
         snprintf(subject, sizeof subject, "file %" PRIu64 " of volume %s", index, name);
         if (status != STATUS_OK || index >= volume->audit_end)
             break;
-        if (pass == PASS_COUNTS || !(volume->links_found[index] & SEEN))
+        if (pass == PASS_COUNTS || !(counts_get(&volume->links_found, (uint32_t)index) & SEEN))
             status = check_index(task, volume, (uint32_t)index, pass, &tally, audit);
         if (pass == PASS_HIDDEN && status_is_loss(status))
             status = STATUS_OK; /* found already, with the rest of the VDF */

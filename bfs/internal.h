@@ -4,6 +4,7 @@
 
 #include "descriptor.h"
 
+#include "base/counts.h"
 #include "base/disable.h"
 #include "base/hash.h"
 #include "base/list.h"
@@ -40,7 +41,7 @@ struct volume {
     uint64_t restart;    /* where that goes back to at the next write-out */
     /* During a check, by index: */
     uint64_t audit_end;
-    uint32_t *links_found;
+    struct counts links_found;
 };
 
 /* A place in the queue for a record file's lock. Whoever is first has it. */
@@ -105,7 +106,7 @@ struct bfs {
     struct volume volumes[STORE_VOLUMES_MAX];
     uint16_t volume_count;
     atomic_uint_fast64_t tickets;
-    uint64_t *costs_found; /* during a check: by the index of an account */
+    struct counts costs_found; /* during a check: by the index of an account */
 
     struct disable disable;
     struct event unblocked;
@@ -183,6 +184,15 @@ enum status vdf_prepare_standing(struct bfs_task *task, struct bfs_file *file);
 
 /* One past the highest index that can be in use. */
 uint64_t vdf_end(struct bfs_task *task, struct volume *volume);
+
+/* Passes over the groups of which nothing is stored: all their indexes are free. */
+uint64_t vdf_skip_holes(struct bfs_task *task, struct volume *volume, uint64_t index);
+
+/* The next index that can be in use; it looks for holes only at the start of a group. */
+uint64_t vdf_next(struct bfs_task *task, struct volume *volume, uint64_t index);
+
+/* The next index worth trying after one that cannot be read: a lost section hides whole groups. */
+uint64_t vdf_skip_damage(struct bfs_task *task, struct volume *volume, uint64_t index);
 
 /* Moves `*index` up to the first whose stored standing is the one asked for; UINT64_MAX: none. */
 enum status vdf_seek(struct bfs_task *task, struct volume *volume, enum standing standing,

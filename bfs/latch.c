@@ -136,13 +136,17 @@ enum status bfs_visit_next(struct bfs_task *task, struct file_id *id, struct bfs
 {
     for (; id->volume < task->bfs->volume_count; *id = (struct file_id){.volume = id->volume + 1}) {
         struct volume *volume = &task->bfs->volumes[id->volume];
+        const uint64_t end = volume->is_online ? vdf_end(task, volume) : 0;
 
-        for (const uint64_t end = volume->is_online ? vdf_end(task, volume) : 0;
-             ++id->index < end;) {
+        for (uint64_t index = (uint64_t)id->index + 1; index < end;) {
+            id->index = (uint32_t)index;
+
             const enum status status = acquire(task, id->volume, id->index, false, out);
 
             if (status == STATUS_OK ? (*out)->descriptor.links > 0 : !status_is_loss(status))
                 return status;
+            index = status == STATUS_OK ? vdf_next(task, volume, index)
+                                        : vdf_skip_damage(task, volume, index);
         }
     }
     return STATUS_NOT_FOUND;

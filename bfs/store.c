@@ -60,7 +60,7 @@ void bfs_stop(struct bfs *bfs)
         bfs->origin->views--;
     event_destroy(&bfs->gate_moved);
     disable_destroy(&bfs->gate);
-    free(bfs->costs_found);
+    counts_clear(&bfs->costs_found);
     free(bfs);
 }
 

@@ -87,8 +87,7 @@ void vdf_close(struct volume *volume)
         return;
     fosm_file_close(volume->vdf);
     event_destroy(&volume->latch.released);
-    free(volume->links_found);
-    volume->links_found = NULL;
+    counts_clear(&volume->links_found);
     volume->vdf = NULL;
     volume->files = 0;
 }
@@ -126,6 +125,32 @@ uint64_t vdf_end(struct bfs_task *task, struct volume *volume)
     return MIN_OF(length / group_size(volume) * group_indexes(volume) + in_last, UINT32_MAX);
 }
 
+uint64_t vdf_skip_holes(struct bfs_task *task, struct volume *volume, uint64_t index)
+{
+    uint64_t offset = index / group_indexes(volume) * group_size(volume);
+
+    latch_enter(task, &volume->latch, false);
+    for (struct file_piece piece;
+         (piece = fosm_find_piece(task->fosm, volume->vdf, offset)).is_hole;)
+        offset = piece.end;
+    latch_leave(task, &volume->latch);
+    return MAX_OF(index, offset / group_size(volume) * group_indexes(volume));
+}
+
+uint64_t vdf_next(struct bfs_task *task, struct volume *volume, uint64_t index)
+{
+    return ++index % group_indexes(volume) == 0 ? vdf_skip_holes(task, volume, index) : index;
+}
+
+uint64_t vdf_skip_damage(struct bfs_task *task, struct volume *volume, uint64_t index)
+{
+    latch_enter(task, &volume->latch, false);
+    const uint64_t end =
+        fosm_find_piece(task->fosm, volume->vdf, descriptor_offset(volume, index)).end;
+    latch_leave(task, &volume->latch);
+    return MAX_OF(index + 1, end / group_size(volume) * group_indexes(volume));
+}
+
 enum status vdf_seek(struct bfs_task *task, struct volume *volume, enum standing standing,
                      uint64_t *index)
 {
@@ -143,6 +168,8 @@ enum status vdf_seek(struct bfs_task *task, struct volume *volume, enum standing
             if ((byte >> standing_shift(*index) & 3) == standing)
                 return STATUS_OK;
         }
+        if (standing != STANDING_FREE)
+            *index = vdf_next(task, volume, *index - 1);
     }
     *index = UINT64_MAX;
     return STATUS_OK;

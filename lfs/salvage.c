@@ -4,43 +4,32 @@
  */
 #include "walk.h"
 
-#include <inttypes.h>
+#include "base/counts.h"
 
-/* The indexes of one volume that have been come to. */
-struct seen {
-    uint8_t *bits;
-    size_t size;
-};
+#include <inttypes.h>
 
 struct salvage {
     struct lfs_session *session;
     struct lfs_salvager *salvager;
     struct user owner;
     bool is_lost;
-    struct seen seen[STORE_VOLUMES_MAX];
+    struct counts seen[STORE_VOLUMES_MAX]; /* a bit for each index that has been come to */
 };
 
 static bool was_seen(const struct salvage *salvage, struct file_id id)
 {
-    const struct seen *seen = &salvage->seen[id.volume % STORE_VOLUMES_MAX];
+    const struct counts *seen = &salvage->seen[id.volume % STORE_VOLUMES_MAX];
 
-    return id.index / 8 < seen->size && seen->bits[id.index / 8] >> id.index % 8 & 1;
+    return counts_get(seen, id.index / 64) >> id.index % 64 & 1;
 }
 
 static enum status see(struct salvage *salvage, struct file_id id)
 {
-    struct seen *seen = &salvage->seen[id.volume];
+    uint64_t *bits = counts_at(&salvage->seen[id.volume], id.index / 64);
 
-    if (id.index / 8 >= seen->size) {
-        const size_t size = 2 * (size_t)(id.index / 8) + 1;
-        uint8_t *bits = realloc(seen->bits, size);
-
-        if (!bits)
-            return STATUS_NO_MEMORY;
-        memset(bits + seen->size, 0, size - seen->size);
-        *seen = (struct seen){bits, size};
-    }
-    seen->bits[id.index / 8] |= (uint8_t)(1U << id.index % 8);
+    if (!bits)
+        return STATUS_NO_MEMORY;
+    *bits |= UINT64_C(1) << id.index % 64;
     return STATUS_OK;
 }
 
@@ -206,7 +195,7 @@ enum status lfs_salvage(struct task *task, const struct store_options *options,
     lfs_logout(salvage.session);
     lfs_stop(lfs);
     for (size_t i = 0; i < STORE_VOLUMES_MAX; i++)
-        free(salvage.seen[i].bits);
+        counts_clear(&salvage.seen[i]);
     return status;
 }
 

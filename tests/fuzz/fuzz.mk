@@ -48,7 +48,7 @@ fuzz-$(1): $(BUILD)/fuzz/bin/fuzz-$(1)
 	    $$< -max_total_time=$(FUZZ_SECONDS) -max_len=$($(1)_FUZZ_SIZE) -timeout=20 -print_final_stats=1 \
 	    -verbosity=0 -len_control=0 -artifact_prefix=$(BUILD)/fuzz/$(1)- $(BUILD)/fuzz/corpus/$(1) tests/fuzz/inputs/$(1)
 test-fuzz-$(1): $(BUILD)/asan/bin/replay-$(1)
-	@$$< $($(1)_FUZZ_RUNS) $(wildcard tests/fuzz/inputs/$(1)/*)
+	@ASAN_OPTIONS=max_allocation_size_mb=256 $$< $($(1)_FUZZ_RUNS) $(wildcard tests/fuzz/inputs/$(1)/*)
 endef
 
 $(foreach name,$(FUZZERS),$(eval $(call fuzzer,$(name))))
