@@ -111,16 +111,20 @@ static enum status graft(const struct cut *cut, struct asm_pointer pointer, uint
     return STATUS_OK;
 }
 
-/* Gives up everything at and beneath a pointer, whose first logical record is `first`. */
+/*
+ * Gives up everything at and beneath a pointer, whose first logical record is `first`. Damage may
+ * make it abandon records, but never a dirty buffer, which nothing could then write or drop.
+ */
 static enum status remove_tree(const struct cut *cut, struct asm_pointer pointer, uint32_t level,
                                uint64_t first)
 {
     const struct volume *volume = cut->file->volume;
+    const bool must_go = cut->past_damage && pointer_is_provisional(pointer);
     struct buffer *section;
 
     if (pointer_is_hole(pointer))
         return STATUS_OK;
-    if (cut->file->state.records == 0)
+    if (cut->file->state.records == 0 && !must_go)
         return cut->past_damage ? STATUS_OK : FILE_DAMAGED(cut->task, "a wrong count of records");
     if (level == 0)
         return change_discard(cut->task, cut->file, pointer, level);
@@ -129,9 +133,12 @@ static enum status remove_tree(const struct cut *cut, struct asm_pointer pointer
 
     enum status status = fit_fetch(cut->task, cut->file, pointer, level, &section);
     if (status == STATUS_OK) {
-        for (uint32_t i = 0; i < volume->fanout && status == STATUS_OK; i++)
+        for (uint32_t i = 0; i < volume->fanout && status == STATUS_OK; i++) {
             status = remove_tree(cut, asm_pointer_decode(slot_at(section->bytes, i)), level - 1,
                                  first + i * volume->spans[level - 1]);
+            if (status == STATUS_DAMAGED && must_go)
+                status = STATUS_OK;
+        }
         fit_unpin(section);
     }
     if (status != STATUS_DAMAGED || !cut->past_damage)
