@@ -60,6 +60,12 @@ static uint64_t descriptor_offset(const struct volume *volume, uint64_t index)
            (1 + within / per_record) * volume->record_size + within % per_record * DESCRIPTOR_SIZE;
 }
 
+/* The first index of the group that holds this byte. */
+static uint64_t first_index_at(const struct volume *volume, uint64_t offset)
+{
+    return offset / group_size(volume) * group_indexes(volume);
+}
+
 /* ---- Opening ---- */
 
 enum status vdf_open(struct bfs *bfs, struct task *task, struct volume *volume)
@@ -120,9 +126,8 @@ uint64_t vdf_end(struct bfs_task *task, struct volume *volume)
     latch_leave(task, &volume->latch);
 
     const uint64_t records = length % group_size(volume) / volume->record_size;
-    const uint64_t in_last =
-        (records > 0 ? records - 1 : 0) * (volume->record_size / DESCRIPTOR_SIZE);
-    return MIN_OF(length / group_size(volume) * group_indexes(volume) + in_last, UINT32_MAX);
+    const uint64_t in_last = less_or_zero(records, 1) * (volume->record_size / DESCRIPTOR_SIZE);
+    return MIN_OF(first_index_at(volume, length) + in_last, UINT32_MAX);
 }
 
 uint64_t vdf_skip_holes(struct bfs_task *task, struct volume *volume, uint64_t index)
@@ -134,7 +139,7 @@ uint64_t vdf_skip_holes(struct bfs_task *task, struct volume *volume, uint64_t i
          (piece = fosm_find_piece(task->fosm, volume->vdf, offset)).is_hole;)
         offset = piece.end;
     latch_leave(task, &volume->latch);
-    return MAX_OF(index, offset / group_size(volume) * group_indexes(volume));
+    return MAX_OF(index, first_index_at(volume, offset));
 }
 
 uint64_t vdf_next(struct bfs_task *task, struct volume *volume, uint64_t index)
@@ -148,7 +153,7 @@ uint64_t vdf_skip_damage(struct bfs_task *task, struct volume *volume, uint64_t 
     const uint64_t end =
         fosm_find_piece(task->fosm, volume->vdf, descriptor_offset(volume, index)).end;
     latch_leave(task, &volume->latch);
-    return MAX_OF(index + 1, end / group_size(volume) * group_indexes(volume));
+    return MAX_OF(index + 1, first_index_at(volume, end));
 }
 
 enum status vdf_seek(struct bfs_task *task, struct volume *volume, enum standing standing,

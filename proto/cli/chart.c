@@ -88,7 +88,7 @@ static uint64_t start_of(const struct chart_panel *panel, size_t index, uint64_t
     const struct penta_move *move = &panel->moves[index];
     const uint64_t idle_from = index > 0 ? move[-1].start_ms + duration_of(move - 1) : UINT64_MAX;
 
-    return previous_end_ms + (move->start_ms > idle_from ? move->start_ms - idle_from : 0);
+    return previous_end_ms + less_or_zero(move->start_ms, idle_from);
 }
 
 static uint64_t length_of(const struct chart_panel *panel)

@@ -46,7 +46,7 @@ static void print_account(const struct penta_account *account)
     else
         printf(" %11s %11s %11s %4.0f%%\n", term_format_size(quota).text,
                term_format_size(account->used).text,
-               term_format_size(quota - MIN_OF(quota, account->used)).text,
+               term_format_size(less_or_zero(quota, account->used)).text,
                100 * (double)account->used / (double)quota);
 }
 

@@ -50,7 +50,7 @@ static uint64_t replies_due(struct store *store, uint64_t queued, uint64_t count
         return 0;
     for (int is_sent = 0; !is_sent;)
         check(store, redisBufferWrite(store->context, &is_sent));
-    return queued == count ? count : queued > ahead ? queued - ahead : 0;
+    return queued == count ? count : less_or_zero(queued, ahead);
 }
 
 static struct store *open_store(const char *place, bool is_new)
