@@ -51,7 +51,10 @@ const char *advise_on_status(struct job *job, enum penta_status status)
     case PENTA_QUOTA:
         return "; 'penta df' shows yours";
     case PENTA_BUSY:
-        return "; see 'penta who', or wait longer with --wait";
+        /* A deletion does not queue for a lock. */
+        return strstr(penta_message(job->session), "cannot be deleted")
+                   ? "; see 'penta who'"
+                   : "; see 'penta who', or wait longer with --wait";
     case PENTA_STALE_LINK:
         return "; 'penta unlink' removes the stale link";
     case PENTA_OFFLINE:

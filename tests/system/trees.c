@@ -105,3 +105,31 @@ SYSTEM_TEST(set_id_bits_stay_with_the_owner_who_set_them)
     PRINTS("6755\n4755\n755\n", "penta get -r / out; stat -c %%a out/*");
     PRINTS("755\n", "penta --as '%s' get /mine f; stat -c %%a f", penta_user(session));
 }
+
+/* Nests a tree in itself, and so makes it deeper than any pathname reaches. */
+static void make_deep_tree(struct rig *rig, const char *user, const char *name, int depth)
+{
+    RUN("path=$(printf '/%s%%.0s' {1..%d})\n"
+        "for round in 1 2 3; do\n"
+        "  ./%s mkdir -p /new$path; echo x | ./%s put - /new$path/f\n"
+        "  test $round = 1 || ./%s mv /t /new$path/t\n"
+        "  ./%s mv /new /t\n"
+        "done",
+        name, depth, user, user, user, user);
+}
+
+SYSTEM_TEST(a_tree_that_is_deeper_than_any_pathname_is_removed)
+{
+    char long_name[PENTA_NAME_MAX + 1] = "";
+
+    memset(long_name, 'n', PENTA_NAME_MAX);
+    daemon_start(rig, "");
+    rig_add_users(rig, "alice");
+    make_deep_tree(rig, "alice", "-----------", 150);
+    PRINTS("", "./alice rm -r /t; ./alice ls");
+    make_deep_tree(rig, "alice", long_name, 15);
+    PRINTS("t\n", "./alice rm -r /t$(printf '/%s%%.0s' {1..15}); ./alice ls", long_name);
+    RUN("./alice rm -r /t");
+    make_deep_tree(rig, "alice", long_name, 15);
+    RUN("penta user remove alice --delete-files");
+}
