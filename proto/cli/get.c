@@ -7,6 +7,7 @@
 #include <fcntl.h>
 #include <limits.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #define FILES_IN_FLIGHT 32
@@ -175,8 +176,9 @@ static void get_entry(struct walk *walk, const struct penta_entry *entry)
 
     if (!walk_check(walk, entry))
         return;
+    /* A parcel gets its mode from the listing, and a grantee may write the file after that. */
     if (info->type == PENTA_TYPE_FILE && info->organization == PENTA_DIRECT &&
-        info->size < TRANSFER_CHUNK && info->links <= 1) {
+        info->size < TRANSFER_CHUNK && info->links <= 1 && !(info->mode & (S_ISUID | S_ISGID))) {
         order_parcel(get, entry);
         return;
     }
