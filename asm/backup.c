@@ -3,11 +3,38 @@
 
 #include <stdlib.h>
 
-static struct backup_point point_of(const struct asm_store *view)
+static struct backup_point point_of(const struct asm_store *store)
 {
-    const struct label *label = &view->volumes[0]->label;
+    const struct label *label = &store->volumes[0]->label;
 
     return (struct backup_point){label->generation, label_checksum(label)};
+}
+
+void asm_backup_prepare(struct asm_store *store)
+{
+    for (size_t i = 0; i < store->member_count && !store->options.read_only; i++) {
+        struct asm_volume *volume = store->volumes[i];
+
+        if (!volume || volume_is_locked(volume))
+            continue;
+        disable_enter(&store->disable);
+        volume->changed = true;
+        disable_leave(&store->disable);
+    }
+}
+
+void backup_note_opening(struct asm_store *store)
+{
+    struct label *label = &store->volumes[0]->label;
+
+    if (!label->is_backup || store->options.read_only)
+        return;
+    label->is_backup = false;
+    catalog_add_point(store, point_of(store));
+
+    /* A backup that is served but not changed keeps its commit, and can be brought up to date. */
+    store->catalog_lags = store->catalog_changed;
+    store->catalog_changed = false;
 }
 
 void asm_backup_announce(struct asm_store *view)
@@ -58,6 +85,8 @@ void backup_end(struct asm_store *view)
 
     if (!copying)
         return;
+    if (!copying->has_labelled)
+        targets_abandon(view);
     if (!copying->has_labelled && copying->point.checksum != copying->base.checksum)
         catalog_find_point(view->origin, copying->point, true);
     asm_close(copying->earlier);
@@ -104,29 +133,70 @@ static enum status is_in_use(const struct target *target, struct task *task, uin
     return status;
 }
 
+/* Sets the status of each record to STATUS_OK if the image has it already. */
+static enum status find_in_image(const struct target *target, struct task *task,
+                                 struct asm_record *list, size_t count)
+{
+    uint8_t *bytes = malloc(count * target->image->record_size);
+    struct task unheard = task_deputy(task);
+
+    if (!bytes)
+        return STATUS_NO_MEMORY;
+    for (size_t i = 0; i < count; i++)
+        list[i].into = bytes + i * target->image->record_size;
+    asm_read(target->image, &unheard, list, count);
+    free(bytes);
+    return STATUS_OK;
+}
+
+/*
+ * Adds to the tail the records whose addresses the earlier backup uses. If the two backups have no
+ * known commit in common, most of these may still be the same in both, and need no second copy.
+ */
+static enum status put_in_tail(struct target *target, struct task *task,
+                               const struct asm_record *list, size_t count, size_t *written)
+{
+    struct asm_record found[ASM_LIST_MAX];
+    struct dsm_record records[ASM_LIST_MAX];
+
+    for (size_t i = 0; i < count; i++)
+        found[i] =
+            (struct asm_record){asm_pointer_copy(list[i].pointer, 0), .status = STATUS_NOT_FOUND};
+    if (target->since == 0)
+        TRY(find_in_image(target, task, found, count));
+    *written = 0;
+    for (size_t i = 0; i < count; i++) {
+        if (found[i].status != STATUS_OK)
+            records[(*written)++] =
+                (struct dsm_record){list[i].pointer.address, .from = list[i].from};
+    }
+    return *written > 0 ? tail_add(&target->tail, task, records, *written) : STATUS_OK;
+}
+
 static enum status put_records(struct asm_volume *volume, struct task *task,
                                const struct asm_record *list, size_t count)
 {
     struct backup *backup = volume->store->copying->backup;
     struct target *target = volume->target;
-    struct dsm_record records[ASM_LIST_MAX];
-    size_t direct = 0;
+    struct dsm_record direct[ASM_LIST_MAX];
+    struct asm_record clashing[ASM_LIST_MAX];
+    size_t direct_count = 0;
+    size_t tail_count = 0;
 
     for (size_t i = 0; i < count; i++) {
         bool used;
 
         TRY(is_in_use(target, task, list[i].pointer.address, &used));
-        records[i] = (struct dsm_record){list[i].pointer.address, .from = list[i].from};
-        if (!used) { /* to the front, leaving the others in order as far as may be */
-            const struct dsm_record record = records[i];
-
-            records[i] = records[direct];
-            records[direct++] = record;
-        }
+        if (used)
+            clashing[i - direct_count] = list[i];
+        else
+            direct[direct_count++] =
+                (struct dsm_record){list[i].pointer.address, .from = list[i].from};
     }
-    TRY(dsm_write(target->image->drive, task, records, direct));
-    TRY(tail_add(&target->tail, task, records + direct, count - direct));
-    backup->copied += count * volume->record_size;
+    TRY(dsm_write(target->image->drive, task, direct, direct_count));
+    if (direct_count < count)
+        TRY(put_in_tail(target, task, clashing, count - direct_count, &tail_count));
+    backup->copied += (direct_count + tail_count) * volume->record_size;
     if (backup->advanced)
         backup->advanced(backup);
     return task_check_wanted(task);

@@ -5,6 +5,7 @@
  *    backup already, if the backup is of this store's own past. The catalog knows if it is.
  * 2. Until the new labels are durable nothing that the earlier backup uses is overwritten.
  * 3. The labels are written as a commit writes them, the system volume's last.
+ * 4. No image is written to until each is known to be blank or an earlier copy (target.c).
  */
 #ifndef ASM_BACKUP_H
 #define ASM_BACKUP_H
@@ -14,7 +15,9 @@
 /* The copy of one volume. */
 struct target {
     struct asm_volume *image; /* as the earlier backup left it; without one, only its drive */
-    bool is_fresh;
+    bool is_fresh;            /* there is no earlier copy to keep */
+    bool is_unfinished;       /* it holds a first backup that was cut short */
+    bool is_begun;            /* this backup may have added records to it */
     uint64_t since;
     struct tail_writer tail;
 };
@@ -28,10 +31,22 @@ struct copying {
     bool has_labelled; /* some of the backup may be in place */
 };
 
-/* Opens the images, and finds out what they hold. */
+/* Whether the file that holds the volume, if any does, is locked against being opened again. */
+static inline bool volume_is_locked(const struct asm_volume *volume)
+{
+    struct volume_report report;
+
+    dsm_report(volume->drive, &report);
+    return report.device != DEVICE_NBD;
+}
+
+/* Opens the images, finds out what they hold, and makes them ready to be written. */
 enum status targets_open(struct asm_store *view, struct task *task);
 
 /* Makes what has been copied the backup, and tidies up. */
 enum status targets_commit(struct asm_store *view, struct task *task);
+
+/* After a failure before any label was written: gives back the space that the images have taken. */
+void targets_abandon(struct asm_store *view);
 
 #endif

@@ -80,6 +80,10 @@ static enum status seal_volumes(struct asm_store *store, struct task *task)
             TRY(seal_volume(store->volumes[i], task));
     }
     TRY(write_if(&store->roll_changed, roll_write, store, task));
+    if (store->catalog_lags && store->volumes[0]->changed) {
+        store->catalog_changed = true;
+        store->catalog_lags = false;
+    }
     TRY(write_if(&store->catalog_changed, catalog_write, store, task));
     return seal_volume(store->volumes[0], task);
 }

@@ -79,6 +79,9 @@ struct detour {
 };
 
 struct tail {
+    uint64_t start;         /* of its groups */
+    uint64_t end;           /* 0: the volume has no tail */
+    uint64_t unlisted;      /* the groups from here on did not fit among the detours */
     struct detour *detours; /* by address */
     size_t count;
 };
@@ -168,6 +171,7 @@ struct asm_store {
     struct backup_point points[BACKUP_POINTS_MAX]; /* oldest first */
     size_t point_count;
     bool catalog_changed;
+    bool catalog_lags; /* it has a change that is worth no commit of its own */
     bool is_pinned;
 
     /* Of a view. These belong to the task that opened it. */
@@ -284,12 +288,16 @@ struct tail_writer {
     struct dsm_drive *drive;
     uint64_t start;
     uint64_t end;
+    size_t count;                 /* of the records in the last group */
+    uint8_t head[ASM_RECORD_MAX]; /* their list, which is not yet written */
 };
 enum status tail_add(struct tail_writer *writer, struct task *task, struct dsm_record *list,
                      size_t count);
 enum status tail_close(struct tail_writer *writer, struct task *task, const struct label *label);
 enum status tail_read(struct asm_volume *volume, struct task *task);
-uint64_t tail_locate(const struct tail *tail, uint64_t address);
+/* Redirects those of the records that are in the tail. */
+enum status tail_locate(const struct asm_volume *volume, struct task *task, struct dsm_record *list,
+                        size_t count);
 enum status tail_apply(struct asm_volume *volume, struct task *task);
 
 /* audit.c */
@@ -302,6 +310,8 @@ void discard_released(struct asm_volume *volume, struct task *task, uint64_t gen
 /* view.c, backup.c. Each accepts a store that is not what it deals with. */
 void view_end(struct asm_store *view);
 void backup_end(struct asm_store *view);
+/* If the store was opened from a backup, lets its next backup build on that one. */
+void backup_note_opening(struct asm_store *store);
 
 /* ledger.c. The caller frees `*bytes`. A ledger is written only by a seal. */
 enum status ledger_read(struct asm_volume *volume, struct task *task, enum ledger_id id,

@@ -27,6 +27,7 @@ enum label_offset {
     AT_ABANDONED = 80,
     AT_MAP = 88,
     AT_NUMBER = 112,
+    AT_ROLE = 114,
     AT_FIRST_STAMP = 116,
     AT_NAME = 120,
     AT_LEDGERS = 152,
@@ -37,6 +38,13 @@ enum label_offset {
     AT_LAST_GENERATION = LABEL_SIZE, /* these two, only in a record that is not whole sectors */
     AT_LAST_STAMP = 520,
     STAMPED_SIZE = 524,
+};
+
+/* What a system volume is. The others have none, because the roll fixes all their labels' bytes. */
+enum role {
+    ROLE_NONE, /* as release 1 wrote it */
+    ROLE_BACKUP,
+    ROLE_STORE,
 };
 
 /* Leaves the counter room to run for millennia. */
@@ -64,7 +72,7 @@ static bool is_torn(const uint8_t *record)
            get_le64(record + AT_GENERATION) != get_le64(record + AT_LAST_GENERATION);
 }
 
-static void encode(const struct label *label, uint8_t *bytes)
+static void encode(const struct label *label, enum role role, uint8_t *bytes)
 {
     span_copy(bytes, span_of_text(MAGIC));
     put_le32(bytes + AT_VERSION, STORE_FORMAT_VERSION);
@@ -79,6 +87,7 @@ static void encode(const struct label *label, uint8_t *bytes)
     put_le64(bytes + AT_ABANDONED, label->abandoned);
     asm_pointer_encode(bytes + AT_MAP, label->map);
     put_le16(bytes + AT_NUMBER, label->number);
+    bytes[AT_ROLE] = (uint8_t)role;
     span_copy(bytes + AT_NAME, span_of_text(label->name));
     for (size_t id = 0; id < LEDGER_COUNT; id++)
         ledger_link_encode(bytes + AT_LEDGERS + id * LEDGER_LINK_SIZE, label->ledgers[id]);
@@ -102,6 +111,7 @@ static bool decode(const uint8_t *bytes, struct label *label)
 {
     *label = (struct label){
         .number = get_le16(bytes + AT_NUMBER),
+        .is_backup = bytes[AT_ROLE] == ROLE_BACKUP,
         .record_size = get_le32(bytes + AT_RECORD_SIZE),
         .write_features = get_le64(bytes + AT_WRITE_FEATURES),
         .generation = get_le64(bytes + AT_GENERATION),
@@ -173,6 +183,21 @@ enum status label_check_fit(struct dsm_drive *drive, struct task *task, const st
     return STATUS_OK;
 }
 
+/*
+ * Release 1 wrote no role. Its backups have the same label in both slots, which its stores have
+ * only from their opening to their next commit.
+ */
+static bool is_backup_without_role(const struct label_survey *survey, const uint8_t *newest)
+{
+    const struct label *label = &survey->copies[survey->newest];
+
+    for (size_t i = 0; i < LABEL_RECORDS; i++) {
+        if (survey->readable[i] && survey->copies[i].generation != label->generation)
+            return false;
+    }
+    return label->number == 0 && label->generation > 1 && newest[AT_ROLE] == ROLE_NONE;
+}
+
 enum status label_survey(struct dsm_drive *drive, struct task *task, bool writing,
                          struct label_survey *survey)
 {
@@ -207,6 +232,8 @@ enum status label_survey(struct dsm_drive *drive, struct task *task, bool writin
             survey->newest = i;
         found = true;
     }
+    if (found && is_backup_without_role(survey, records[survey->newest]))
+        survey->copies[survey->newest].is_backup = true;
     return found ? STATUS_OK : explain_absence(dsm_location(drive), task, list, count, writing);
 }
 
@@ -214,14 +241,16 @@ uint64_t label_checksum(const struct label *label)
 {
     uint8_t bytes[LABEL_SIZE] = {0};
 
-    encode(label, bytes);
+    encode(label, ROLE_NONE, bytes);
     return get_le64(bytes + AT_CHECKSUM);
 }
 
 void label_prepare(struct label_transfer *transfer, const struct label *label, size_t slot)
 {
+    const enum role role = label->is_backup ? ROLE_BACKUP : ROLE_STORE;
+
     memset(transfer->record, 0, sizeof transfer->record);
-    encode(label, transfer->record);
+    encode(label, label->number == 0 ? role : ROLE_NONE, transfer->record);
     if (label->record_size % LABEL_SIZE != 0) {
         put_le64(transfer->record + AT_LAST_GENERATION, label->generation);
         put_le32(transfer->record + AT_LAST_STAMP, stamp_of(transfer->record + AT_GENERATION));

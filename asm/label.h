@@ -52,6 +52,7 @@ struct label {
     uint8_t store[STORE_ID_SIZE];
     char name[VOLUME_NAME_MAX + 1];
     uint16_t number;
+    bool is_backup; /* of a system volume, and not opened for writing since */
     uint32_t record_size;
     uint64_t write_features; /* a newer pentad's, so the volume is only read */
     uint64_t generation;
@@ -83,7 +84,7 @@ enum status label_survey(struct dsm_drive *drive, struct task *task, bool writin
 /* Whether the drive is large enough for the volume. */
 enum status label_check_fit(struct dsm_drive *drive, struct task *task, const struct label *label);
 
-/* What tells this label from any other. */
+/* What tells this commit from any other. It is the same in a backup. */
 uint64_t label_checksum(const struct label *label);
 
 /* Both copies of a slot, on their way to the device. */

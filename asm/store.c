@@ -148,6 +148,7 @@ static enum status open_system(struct asm_store *store, struct task *task, const
 
     if (status != STATUS_OK)
         return TASK_FAIL(task, status, "%s: %s", location, task_cause(task, status));
+    backup_note_opening(store);
     return STATUS_OK;
 }
 

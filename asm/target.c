@@ -1,105 +1,21 @@
-/* The images of a backup: opening them, and committing what has been copied to them. */
+/*
+ * The images of a backup: opening them, and committing what has been copied to them.
+ *
+ * A file in the backup's directory may be a volume that somebody needs, even one of this store's
+ * own, reached through an NBD server or a loop device that takes no lock on it. So an image that
+ * has a label is written to only with this proof that it is an earlier copy:
+ *
+ * - Of the system volume: its label says that it is a backup, which opening it for writing ends;
+ *   or the catalog has that label, so it holds nothing that this store has not had.
+ * - Of another volume: it lies beside such an image, is not the attached volume itself, and is
+ *   either on that image's roll or no newer than the volume that is to replace it.
+ */
 #include "backup.h"
 
 /* In place of a label, until a first backup is finished. */
 #define UNFINISHED "An unfinished backup of a Pentad volume.\n"
 
-/* ---- Opening ---- */
-
-static bool is_unfinished(struct dsm_drive *drive, struct task *task)
-{
-    uint8_t record[ASM_RECORD_MAX] = {0};
-
-    return dsm_read(drive, task, &(struct dsm_record){0, .into = record}, 1) == STATUS_OK &&
-           memcmp(record, UNFINISHED, strlen(UNFINISHED)) == 0;
-}
-
-static enum status start_afresh(struct target *target, struct task *task, const struct label *label,
-                                const struct backup_target *file, bool overwrite)
-{
-    const struct format_options options = {
-        .location = file->location,
-        .size = MAX_OF(label->records * label->record_size, VOLUME_SIZE_MIN),
-        .record_size = label->record_size,
-        .force = overwrite,
-        .descriptor = &file->descriptor,
-    };
-    uint8_t record[ASM_RECORD_MAX] = UNFINISHED;
-    struct dsm_drive **drive = &target->image->drive;
-
-    dsm_close(*drive);
-    *drive = NULL;
-    target->is_fresh = true;
-
-    const enum status status = dsm_create(task, &options, drive);
-
-    if (status == STATUS_EXISTS)
-        return TASK_FAIL(task, status, "%s: holds something that is no backup, or a damaged one",
-                         file->location);
-    TRY(status);
-    TRY(dsm_write(*drive, task, &(struct dsm_record){0, .from = record}, 1));
-    return dsm_flush(*drive, task);
-}
-
-static enum status take_up_system(struct asm_store *view, struct task *task,
-                                  const struct label_survey *survey)
-{
-    struct copying *copying = view->copying;
-    struct asm_store *earlier = copying->earlier;
-    const struct backup_point point = {survey->copies[survey->newest].generation,
-                                       survey->checksums[survey->newest]};
-
-    TRY(volume_choose(earlier->volumes[0], task, survey, survey->newest));
-    earlier->generation = point.generation + 1;
-    earlier->member_count = 1;
-    TRY(roll_read(earlier, task));
-    if (point.checksum == copying->point.checksum || catalog_find_point(view->origin, point, false))
-        copying->base = point;
-    return STATUS_OK;
-}
-
-static enum status open_target(struct asm_store *view, struct task *task, const struct label *label,
-                               const struct backup_target *file)
-{
-    struct asm_store *earlier = view->copying->earlier;
-    struct target *target = &view->copying->targets[label->number];
-    struct label_survey survey;
-    size_t copy;
-
-    earlier->options.record_size = label->record_size;
-    earlier->options.descriptor = &file->descriptor;
-
-    const enum status status =
-        volume_open(earlier, task, file->location, &survey, &earlier->volumes[label->number]);
-
-    target->image = earlier->volumes[label->number];
-    if (status == STATUS_BAD_VOLUME && target->image->drive)
-        return start_afresh(target, task, label, file, is_unfinished(target->image->drive, task));
-    TRY(status);
-    if (memcmp(survey.copies[survey.newest].store, label->store, STORE_ID_SIZE) != 0 ||
-        survey.copies[survey.newest].number != label->number)
-        return TASK_FAIL(task, STATUS_EXISTS, "%s: holds another volume, or one of another store",
-                         file->location);
-    if (label->number == 0)
-        TRY(take_up_system(view, task, &survey));
-    else if (roll_find_label(earlier, &survey, &copy))
-        TRY(volume_choose(target->image, task, &survey, copy));
-    else /* it is no part of the earlier backup */
-        return start_afresh(target, task, label, file, true);
-    target->since = view->copying->base.generation;
-    return volume_secure(target->image, task);
-}
-
-/* Makes the image as long as both backups need, and no longer. */
-static enum status begin_tail(struct target *target, struct task *task, const struct label *label)
-{
-    struct dsm_drive *drive = target->image->drive;
-    const uint64_t start = MAX_OF(label->records, target->image->label.records);
-
-    target->tail = (struct tail_writer){drive, start, start};
-    TRY(dsm_shrink(drive, task, start));
-    return dsm_grow(drive, task, start * label->record_size);
-}
+/* ---- Finding out what the images hold. Nothing here writes to them. ---- */
 
 static enum status find_files(const struct asm_store *view, struct task *task,
                               const struct backup_target *files[STORE_VOLUMES_MAX])
@@ -120,40 +36,106 @@ static enum status find_files(const struct asm_store *view, struct task *task,
     return STATUS_OK;
 }
 
-enum status targets_open(struct asm_store *view, struct task *task)
+static bool is_unfinished(struct dsm_drive *drive, struct task *task)
 {
-    const struct backup_target *files[STORE_VOLUMES_MAX] = {0};
+    uint8_t record[ASM_RECORD_MAX] = {0};
+    struct task unheard = task_deputy(task);
 
-    TRY(find_files(view, task, files));
-    for (size_t i = 0; i < view->member_count; i++) {
-        struct asm_volume *volume = view->volumes[i];
+    return dsm_read(drive, &unheard, &(struct dsm_record){0, .into = record}, 1) == STATUS_OK &&
+           memcmp(record, UNFINISHED, strlen(UNFINISHED)) == 0;
+}
 
-        if (!volume)
-            continue;
-        volume->target = &view->copying->targets[i];
-        TRY(open_target(view, task, &volume->label, files[i]));
-        TRY(begin_tail(volume->target, task, &volume->label));
+static enum status refuse_unproved(const struct asm_volume *volume, struct task *task)
+{
+    return TASK_FAIL(task, STATUS_EXISTS,
+                     "%s: holds volume %s, but is not known to be a backup: it may be in use, or "
+                     "have changes of its own; back up into another directory, or move it away",
+                     dsm_location(volume->target->image->drive), volume->label.name);
+}
+
+static enum status take_up_system(struct asm_volume *volume, struct task *task,
+                                  const struct label_survey *survey)
+{
+    struct copying *copying = volume->store->copying;
+    struct asm_store *earlier = copying->earlier;
+    const struct label *label = &survey->copies[survey->newest];
+    const struct backup_point point = {label->generation, label_checksum(label)};
+
+    /* A store that is served read-only records no backup in its catalog, and never moves on. */
+    if (point.checksum == copying->point.checksum
+            ? label->is_backup
+            : catalog_find_point(volume->store->origin, point, false))
+        copying->base = point;
+    else if (!label->is_backup)
+        return refuse_unproved(volume, task);
+    TRY(volume_choose(volume->target->image, task, survey, survey->newest));
+    volume->target->image->label.is_backup = true;
+    volume->target->since = copying->base.generation;
+    earlier->generation = point.generation + 1;
+    earlier->member_count = 1;
+    return roll_read(earlier, task);
+}
+
+/*
+ * Had the image been a volume's own file, the lock on that would have kept it from being opened.
+ * Any other volume has just had a new label (asm_backup_prepare), which no earlier copy has.
+ */
+static bool is_attached(const struct asm_volume *volume, const struct label_survey *survey)
+{
+    bool has_label = false;
+
+    for (size_t i = 0; i < LABEL_RECORDS; i++)
+        has_label |= survey->readable[i] && survey->checksums[i] == label_checksum(&volume->label);
+    return has_label && !volume->store->origin->options.read_only && !volume_is_locked(volume);
+}
+
+static enum status take_up_other(struct asm_volume *volume, struct task *task,
+                                 const struct label_survey *survey)
+{
+    struct copying *copying = volume->store->copying;
+    const struct target *system = &copying->targets[0];
+    size_t copy;
+
+    if ((system->is_fresh && !system->is_unfinished) || is_attached(volume, survey))
+        return refuse_unproved(volume, task);
+    if (roll_find_label(copying->earlier, survey, &copy))
+        volume->target->since = copying->base.generation;
+    else if (survey->copies[survey->newest].generation <= volume->label.generation)
+        copy = survey->newest; /* the last backup skipped it, or the first was cut short */
+    else
+        return refuse_unproved(volume, task);
+    return volume_choose(volume->target->image, task, survey, copy);
+}
+
+static enum status open_target(struct asm_volume *volume, struct task *task,
+                               const struct backup_target *file)
+{
+    const struct label *label = &volume->label;
+    struct asm_store *earlier = volume->store->copying->earlier;
+    struct target *target = volume->target;
+    struct label_survey survey;
+
+    earlier->options.record_size = label->record_size;
+    earlier->options.descriptor = &file->descriptor;
+
+    const enum status status =
+        volume_open(earlier, task, file->location, &survey, &earlier->volumes[label->number]);
+
+    target->image = earlier->volumes[label->number];
+    if ((status == STATUS_BAD_VOLUME || status == STATUS_DAMAGED) && target->image->drive) {
+        target->is_unfinished = is_unfinished(target->image->drive, task);
+        target->is_fresh = target->is_unfinished || status == STATUS_BAD_VOLUME;
     }
-    return STATUS_OK;
+    if (status != STATUS_OK)
+        return target->is_fresh ? STATUS_OK : status;
+    if (memcmp(survey.copies[survey.newest].store, label->store, STORE_ID_SIZE) != 0 ||
+        survey.copies[survey.newest].number != label->number)
+        return TASK_FAIL(task, STATUS_EXISTS, "%s: holds another volume, or one of another store",
+                         file->location);
+    return (label->number == 0 ? take_up_system : take_up_other)(volume, task, &survey);
 }
 
-/* ---- Committing ---- */
-
-/* Writes the label to the slot that the earlier backup needs less. */
-static enum status write_label(const struct asm_volume *volume, struct task *task)
-{
-    struct asm_volume *image = volume->target->image;
-
-    image->slot = (image->slot + 1) % LABEL_SLOTS;
-    TRY(label_write(image->drive, task, &volume->label, image->slot));
-    return dsm_flush(image->drive, task);
-}
-
-static enum status flush_target(const struct asm_volume *volume, struct task *task)
-{
-    TRY(tail_close(&volume->target->tail, task, &volume->label));
-    return dsm_flush(volume->target->image->drive, task);
-}
+/* ---- Giving space back to the host ---- */
 
 static void discard_segment(const struct map_node *segment, struct dsm_drive *drive,
                             struct task *task)
@@ -169,20 +151,19 @@ static void discard_segment(const struct map_node *segment, struct dsm_drive *dr
     }
 }
 
-/* Punches out what is free in the parts of the bit map that have changed. Within the disable. */
-static enum status discard_free(struct map_node *node, struct task *task)
+/* Punches out what is free in the parts of the bit map newer than `since`. Within the disable. */
+static enum status discard_free(struct map_node *node, struct task *task, struct dsm_drive *drive,
+                                uint64_t since)
 {
     struct asm_volume *volume = node->volume;
-    const struct target *target = volume->target;
     enum status status = STATUS_OK;
 
     if (node->level == 0 || node->used == 0) {
         disable_leave(&volume->store->disable);
         if (node->used == 0)
-            dsm_discard(target->image->drive, task, node->first,
-                        aabm_span(volume, node->level, node->first));
+            dsm_discard(drive, task, node->first, aabm_span(volume, node->level, node->first));
         else
-            discard_segment(node, target->image->drive, task);
+            discard_segment(node, drive, task);
         disable_enter(&volume->store->disable);
         return STATUS_OK;
     }
@@ -191,35 +172,153 @@ static enum status discard_free(struct map_node *node, struct task *task)
         struct map_node *child;
 
         if (node->first + slot * volume->spans[node->level - 1] >= volume->label.records ||
-            (pointer.address != 0 && pointer.generation <= target->since))
+            (pointer.address != 0 && pointer.generation <= since))
             continue;
         TRY(aabm_child(node, task, slot, &child));
-        status = discard_free(child, task);
+        status = discard_free(child, task, drive, since);
         aabm_unpin(child);
     }
     return status;
 }
 
-static enum status tidy_up(struct asm_volume *volume, struct task *task)
+/* Leaves in the image only what `volume` uses. The image has that label, and no tail to apply. */
+static enum status trim_image(struct dsm_drive *drive, struct task *task, struct asm_volume *volume,
+                              uint64_t since)
 {
-    struct asm_volume *image = volume->target->image;
     struct map_node *root;
-
-    if (volume->target->is_fresh)
-        return STATUS_OK;
-    image->label = volume->label;
-    TRY(tail_read(image, task));
-    TRY(tail_apply(image, task));
-    TRY(dsm_shrink(image->drive, task, volume->label.records));
 
     disable_enter(&volume->store->disable);
     enum status status = aabm_root(volume, task, &root);
     if (status == STATUS_OK) {
-        status = discard_free(root, task);
+        status = discard_free(root, task, drive, since);
         aabm_unpin(root);
     }
     disable_leave(&volume->store->disable);
-    return status == STATUS_OK ? dsm_flush(image->drive, task) : status;
+    TRY(dsm_shrink(drive, task, volume->label.records));
+    return status == STATUS_OK ? dsm_flush(drive, task) : status;
+}
+
+void targets_abandon(struct asm_store *view)
+{
+    struct task unheard = {0}; /* the backup's own may have been cancelled */
+
+    for (size_t i = 0; i < view->member_count; i++) {
+        const struct target *target = &view->copying->targets[i];
+
+        /* The system image goes on saying that the images beside it are a backup's. */
+        if (target->is_begun && target->is_fresh)
+            dsm_shrink(target->image->drive, &unheard, i == 0 ? LABEL_RECORDS : 0);
+        else if (target->is_begun)
+            trim_image(target->image->drive, &unheard, target->image, 0);
+    }
+}
+
+/* ---- Making them ready ---- */
+
+/* Refuses a file that is neither blank nor an unfinished backup. */
+static enum status start_afresh(struct target *target, struct task *task, const struct label *label,
+                                const struct backup_target *file)
+{
+    const struct format_options options = {
+        .location = file->location,
+        .size = MAX_OF(label->records * label->record_size, VOLUME_SIZE_MIN),
+        .record_size = label->record_size,
+        .descriptor = &file->descriptor,
+    };
+    const uint8_t record[ASM_RECORD_MAX] = UNFINISHED;
+    struct dsm_record labels[LABEL_RECORDS];
+    struct dsm_drive **drive = &target->image->drive;
+
+    if (!target->is_unfinished) {
+        dsm_close(*drive);
+        *drive = NULL;
+
+        const enum status status = dsm_create(task, &options, drive);
+
+        if (status == STATUS_EXISTS)
+            return TASK_FAIL(task, status,
+                             "%s: holds something that is no backup, or a damaged one",
+                             file->location);
+        TRY(status);
+    }
+    target->is_begun = true;
+    /* All four, so that the host has given the labels their space before anything else has it. */
+    for (size_t i = 0; i < LABEL_RECORDS; i++)
+        labels[i] = (struct dsm_record){i, .from = record};
+    TRY(dsm_shrink(*drive, task, LABEL_RECORDS));
+    TRY(dsm_grow(*drive, task, label->records * label->record_size));
+    TRY(dsm_write(*drive, task, labels, LABEL_RECORDS));
+    return dsm_flush(*drive, task);
+}
+
+/*
+ * While a backup is under way the image is longer than its volume, by a record at least. By that
+ * the next one knows whether one that was killed may have left records behind.
+ */
+static enum status start_update(struct target *target, struct task *task, const struct label *label)
+{
+    struct asm_volume *image = target->image;
+    const uint64_t start = MAX_OF(label->records, image->label.records);
+
+    TRY(volume_secure(image, task));
+    if (dsm_geometry(image->drive).records > image->label.records)
+        TRY(trim_image(image->drive, task, image, 0));
+    target->is_begun = true;
+    target->tail = (struct tail_writer){image->drive, .start = start, .end = start};
+    return dsm_grow(image->drive, task, (start + 1) * label->record_size);
+}
+
+enum status targets_open(struct asm_store *view, struct task *task)
+{
+    const struct backup_target *files[STORE_VOLUMES_MAX] = {0};
+    struct asm_volume *const *volumes = view->volumes;
+    struct target *targets = view->copying->targets;
+
+    TRY(find_files(view, task, files));
+    for (size_t i = 0; i < view->member_count; i++) {
+        if (volumes[i]) {
+            volumes[i]->target = &targets[i];
+            TRY(open_target(volumes[i], task, files[i]));
+        }
+    }
+    for (size_t i = 0; i < view->member_count; i++) {
+        if (volumes[i] && targets[i].is_fresh)
+            TRY(start_afresh(&targets[i], task, &volumes[i]->label, files[i]));
+        else if (volumes[i])
+            TRY(start_update(&targets[i], task, &volumes[i]->label));
+    }
+    return STATUS_OK;
+}
+
+/* ---- Committing ---- */
+
+/* Writes the label to the slot that the earlier backup needs less. */
+static enum status write_label(const struct asm_volume *volume, struct task *task)
+{
+    struct asm_volume *image = volume->target->image;
+
+    image->label = volume->label;
+    image->label.is_backup = volume->label.number == 0;
+    image->slot = (image->slot + 1) % LABEL_SLOTS;
+    TRY(label_write(image->drive, task, &image->label, image->slot));
+    return dsm_flush(image->drive, task);
+}
+
+static enum status flush_target(const struct asm_volume *volume, struct task *task)
+{
+    TRY(tail_close(&volume->target->tail, task, &volume->label));
+    return dsm_flush(volume->target->image->drive, task);
+}
+
+static enum status tidy_up(struct asm_volume *volume, struct task *task)
+{
+    struct asm_volume *image = volume->target->image;
+
+    if (volume->target->is_fresh)
+        return STATUS_OK;
+    TRY(tail_read(image, task));
+    TRY(tail_apply(image, task));
+    return trim_image(image->drive, task, volume, volume->target->since);
 }
 
 enum status targets_commit(struct asm_store *view, struct task *task)

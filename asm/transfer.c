@@ -20,7 +20,6 @@ static enum status read_list(struct asm_volume *volume, struct task *task, struc
                              size_t count)
 {
     const uint64_t end = dsm_geometry(volume->drive).records;
-    const struct tail *tail = &volume_origin(volume)->tail;
     struct dsm_record records[ASM_LIST_MAX];
     enum status status = STATUS_OK;
 
@@ -28,12 +27,14 @@ static enum status read_list(struct asm_volume *volume, struct task *task, struc
     /* A pointer that leads nowhere reads a label instead, and is refused below. */
     for (size_t i = 0; i < count; i++) {
         const uint64_t address = list[i].pointer.address;
-        records[i] = (struct dsm_record){address < end ? tail_locate(tail, address) : 0,
-                                         .into = list[i].into};
+        records[i] = (struct dsm_record){address < end ? address : 0, .into = list[i].into};
     }
 
     TRACE(task, "ASM", "read and verify on volume %s: records %zu", volume->label.name, count);
-    const enum status moved = dsm_read(volume->drive, task, records, count);
+    enum status moved = tail_locate(volume_origin(volume), task, records, count);
+
+    if (moved == STATUS_OK)
+        moved = dsm_read(volume->drive, task, records, count);
     /* Backwards, so that the first failure is the one explained. */
     for (size_t i = count; i-- > 0;) {
         const uint64_t address = list[i].pointer.address;

@@ -63,6 +63,8 @@ enum showing {
 static enum status show_held(struct bfs *view, struct task *task, enum showing showing,
                              uint64_t core)
 {
+    if (showing == SHOWS_COMMIT_TO_BACK_UP)
+        fosm_backup_prepare(view->origin->fosm);
     TRY(gate_commit_held(view->origin, task));
     TRY(fosm_open_view(view->origin->fosm, task, NULL, core, &view->fosm));
     if (showing != SHOWS_COMMIT_TO_BACK_UP)

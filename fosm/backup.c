@@ -62,6 +62,11 @@ enum status fosm_backup_file(struct fosm *view, struct task *task, uint16_t volu
     return status;
 }
 
+void fosm_backup_prepare(struct fosm *fosm)
+{
+    asm_backup_prepare(fosm->store);
+}
+
 void fosm_backup_announce(struct fosm *view)
 {
     asm_backup_announce(view->store);

@@ -227,6 +227,12 @@ enum status asm_open_view(struct asm_store *store, struct task *task, const char
 
 /* ---- Backing up a view of a commit. Closing the view gives up an unfinished backup. ---- */
 
+/*
+ * Call it immediately before the commit that is to be backed up. Each volume that is not a locked
+ * file gets a new label in that commit, by which the backup can tell the volume from its copies.
+ */
+void asm_backup_prepare(struct asm_store *store);
+
 /* Lets a later backup build on this one, once the store has made another commit. */
 void asm_backup_announce(struct asm_store *view);
 

@@ -266,6 +266,7 @@ enum status fosm_records_salvage(struct fosm_task *task, struct fosm_file *file,
 
 /* ---- Backing up the view of a commit, on the ASM's terms ---- */
 
+void fosm_backup_prepare(struct fosm *fosm);
 void fosm_backup_announce(struct fosm *view);
 
 /* The layer above, which knows what an anchor holds. */

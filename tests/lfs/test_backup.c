@@ -2,13 +2,24 @@
 #include "fixture.h"
 
 #include <fcntl.h>
+#include <malloc.h>
 #include <stdatomic.h>
 #include <sys/stat.h>
 #include <unistd.h>
+#include <xxhash.h>
 
 #define WRITERS 16
 
 static struct backup backup;
+static bool skips; /* the volumes that are not attached */
+
+static uint64_t stop_after; /* the images' disk is full once this much is copied; 0: never */
+
+static void fill_disk(struct backup *so_far)
+{
+    if (stop_after > 0 && so_far->copied >= stop_after && so_far->copied < so_far->used / 2)
+        faults_arm(FAULT_HOST_FULL, 0, true);
+}
 
 static enum status back_up_by(struct lfs_session *session)
 {
@@ -17,7 +28,8 @@ static enum status back_up_by(struct lfs_session *session)
         {"b", "B", open(scratch_path("B"), O_RDWR | O_CREAT, 0600)},
     };
 
-    backup = (struct backup){targets, .target_count = COUNT_OF(targets)};
+    backup = (struct backup){targets, .target_count = COUNT_OF(targets), .skips_detached = skips,
+                             .advanced = fill_disk};
 
     const enum status status = lfs_backup(session, &backup);
 
@@ -42,6 +54,25 @@ static void switch_to(const char *letters)
     serving.record_size = 0; /* recognised from the labels */
     assert_sound();
     open_store();
+}
+
+static const char *path_of(char letter)
+{
+    return scratch_path((char[]){letter, 0});
+}
+
+static void copy_files(const char *from, const char *to)
+{
+    for (; *from; from++, to++)
+        file_copy(path_of(*from), path_of(*to));
+}
+
+static struct stat stat_of(char letter)
+{
+    struct stat about;
+
+    REQUIRE(stat(path_of(letter), &about) == 0);
+    return about;
 }
 
 static void put_both(uint64_t seed)
@@ -110,12 +141,10 @@ TEST(a_backup_that_is_cut_short_leaves_the_earlier_or_the_later)
     OK(back_up_by(me));
     reuse_addresses(2);
     finish();
-    for (const char *letter = "abAB"; *letter; letter++)
-        file_copy(scratch_path((char[]){*letter, 0}), scratch_path((char[]){*letter, '0', 0}));
+    copy_files("abAB", "wxyz");
 
     for (uint64_t skip = 0, failed = true; failed; skip += 1 + skip / 30) {
-        for (const char *letter = "abAB"; *letter; letter++)
-            file_copy(scratch_path((char[]){*letter, '0', 0}), scratch_path((char[]){*letter, 0}));
+        copy_files("wxyz", "abAB");
         use_volumes("ab");
         open_store();
         faults_arm(FAULT_WRITE, skip, true);
@@ -140,19 +169,316 @@ TEST(a_backup_that_is_cut_short_leaves_the_earlier_or_the_later)
     assert_true(outcomes[0] > 3 && outcomes[1] > 3);
 }
 
-TEST(a_backup_of_another_past_is_replaced_whole_and_other_files_are_refused)
+/* ---- Power cuts ---- */
+
+#define SECTOR       512
+#define CUT_SIZE_MAX (3 * MIB)
+
+struct content {
+    size_t size;
+    uint8_t bytes[CUT_SIZE_MAX];
+};
+
+static struct content flushed[2]; /* of "A" and "B" */
+static ino_t flushed_inodes[2];
+static size_t cuts;
+
+static void load(struct content *content, char letter)
+{
+    content->size = (size_t)stat_of(letter).st_size;
+    REQUIRE(content->size <= CUT_SIZE_MAX);
+    memset(content->bytes, 0, CUT_SIZE_MAX);
+    file_read(path_of(letter), 0, content->bytes, content->size);
+}
+
+static const char *cut_path(size_t cut, size_t image)
+{
+    char name[32];
+
+    snprintf(name, sizeof name, "cut%zu%c", cut, "AB"[image]);
+    return scratch_path(name);
+}
+
+/* Saves what a disk may have kept of an image: either size, and any of the unflushed sectors. */
+static void save_cut(size_t image)
+{
+    static struct content kept;
+    const int out = open(cut_path(cuts, image), O_WRONLY | O_CREAT | O_TRUNC, 0600);
+    const uint64_t kept_of_4 = random_below(&test_random, 5);
+
+    load(&kept, "AB"[image]);
+    for (size_t at = 0; at < CUT_SIZE_MAX; at += SECTOR) {
+        if (random_below(&test_random, 4) >= kept_of_4)
+            memcpy(kept.bytes + at, flushed[image].bytes + at, SECTOR);
+    }
+    if (random_below(&test_random, 2))
+        kept.size = flushed[image].size;
+    REQUIRE(write(out, kept.bytes, kept.size) == (ssize_t)kept.size && close(out) == 0);
+}
+
+static void cut_before_flush(int fd)
+{
+    struct stat about;
+
+    REQUIRE(fstat(fd, &about) == 0);
+    for (size_t image = 0; image < 2; image++) {
+        if (about.st_ino != flushed_inodes[image])
+            continue;
+        save_cut(0);
+        save_cut(1);
+        cuts++;
+        load(&flushed[image], "AB"[image]);
+    }
+}
+
+static void ignore_write(int fd, uint64_t offset, struct span bytes)
+{
+    (void)fd, (void)offset, (void)bytes;
+}
+
+/* Backs up, and stops. Leaves a pair of images for a power cut before each of their flushes. */
+static void back_up_with_cuts(void)
+{
+    cuts = 0;
+    for (size_t image = 0; image < 2; image++) {
+        load(&flushed[image], "AB"[image]);
+        flushed_inodes[image] = stat_of("AB"[image]).st_ino;
+    }
+    faults_observe(&(const struct device_observer){ignore_write, .flushed = cut_before_flush});
+    OK(back_up_by(me));
+    faults_observe(NULL);
+    stop();
+}
+
+static bool is_backup_of(const char *letters, uint64_t seed)
+{
+    use_volumes(letters);
+    serving.read_only = true;
+    if (try_open() != STATUS_OK)
+        return false;
+
+    const bool holds = holds_both(me, seed);
+
+    stop();
+    assert_sound();
+    return holds;
+}
+
+/* Each cut must have left seed 2, or seed 1 beside the system image `earlier`, and be mendable. */
+static void judge_cuts(const char *earlier)
+{
+    size_t outcomes[2] = {0};
+
+    for (size_t cut = 0; cut < cuts; cut++) {
+        file_copy(cut_path(cut, 0), path_of('A'));
+        file_copy(cut_path(cut, 1), path_of('B'));
+
+        const bool is_new = is_backup_of("AB", 2);
+
+        REQUIRE(is_new || is_backup_of(earlier, 1));
+        outcomes[is_new]++;
+        use_volumes("ab");
+        open_store();
+        OK(back_up_by(me));
+        stop();
+        REQUIRE(is_backup_of("AB", 2));
+    }
+    assert_true(outcomes[0] > 3 && outcomes[1] > 3);
+}
+
+static void start_small_and_back_up(void)
+{
+    format_volume("a", 2 * MIB / record_size);
+    format_volume("b", 2 * MIB / record_size);
+    use_volumes("ab");
+    open_store();
+    put_both(1);
+    OK(back_up_by(me));
+}
+
+TEST(a_power_cut_in_a_backup_leaves_the_earlier_or_the_later)
+{
+    start_small_and_back_up();
+    reuse_addresses(2);
+    back_up_with_cuts();
+    judge_cuts("AB");
+}
+
+TEST(the_image_that_a_backup_skipped_is_kept_until_the_next_has_replaced_it)
+{
+    start_small_and_back_up();
+    copy_files("A", "C");
+    reuse_addresses(2);
+    OK(lfs_detach(me, "b"));
+    skips = true;
+    OK(back_up_by(me));
+    skips = false;
+    reopen();
+    back_up_with_cuts();
+    judge_cuts("CB");
+}
+
+/* ---- Space ---- */
+
+TEST(a_backup_that_fails_gives_its_space_back)
+{
+    size_t failures = 0;
+
+    start_small_and_back_up();
+    reuse_addresses(2);
+    OK(put_seeded(me, "b", "/more", 3, 400000));
+    sync_store();
+
+    const struct stat before[] = {stat_of('A'), stat_of('B')};
+
+    for (stop_after = 1; back_up_by(me) != STATUS_OK; stop_after += 50000, failures++) {
+        REQUIRE(faults_disarm());
+        for (size_t image = 0; image < 2; image++) {
+            assert_int_equal(stat_of("AB"[image]).st_size, before[image].st_size);
+            assert_in_range(stat_of("AB"[image]).st_blocks, 1, before[image].st_blocks + 32);
+        }
+    }
+    stop_after = 0;
+    assert_true(failures > 3);
+    stop();
+    REQUIRE(is_backup_of("AB", 2));
+}
+
+TEST(after_going_back_a_backup_copies_only_what_differs)
 {
     start_two(2000);
     put_both(1);
     OK(back_up_by(me));
-    switch_to("AB");
-    for (uint64_t seed = 2; seed < 20; seed++)
-        reuse_addresses(seed);
+    copy_files("AB", "wx");
+    for (uint64_t seed = 2; seed < 10; seed++) {
+        OK(put_seeded(me, "b", "/later", seed, 5000));
+        sync_store();
+    }
+    OK(back_up_by(me));
+    copy_files("AB", "yz");
+    stop();
+
+    /* Into the backup that it came from, and into one of the future that it has left. */
+    for (const char *target = "wxyz"; *target; target += 2) {
+        copy_files("wx", "ab");
+        copy_files((char[]){target[0], target[1], 0}, "AB");
+        open_store();
+        OK(put(me, "/note", "recovered"));
+        reopen();
+        OK(back_up_by(me));
+        assert_int_equal(backup.since != 0, *target == 'w');
+        assert_in_range(backup.copied, 1, 16 * record_size);
+        switch_to("AB");
+        assert_true(holds_both(me, 1));
+        assert_string_equal(names_in(me, "/"), "a b note ");
+        stop();
+        use_volumes("ab");
+    }
+}
+
+/* ---- Tails ---- */
+
+size_t __sanitizer_get_current_allocated_bytes(void) __attribute__((weak)); // NOLINT
+
+static size_t allocated_bytes(void)
+{
+    return __sanitizer_get_current_allocated_bytes ? __sanitizer_get_current_allocated_bytes()
+                                                   : mallinfo2().uordblks + mallinfo2().hblkhd;
+}
+
+static void append_summed(uint8_t *record, uint64_t *end)
+{
+    put_le64(record, XXH3_64bits(record + 8, record_size - 8));
+    file_write(path_of('a'), (*end)++ * record_size, record, record_size);
+}
+
+/* Moves every record of "a" but the labels to a tail, last first, so that no two make a run. */
+static void move_to_tail(uint64_t records, uint64_t per_group)
+{
+    static const uint8_t zeros[4096];
+    uint8_t record[4096] = {0};
+    uint8_t label[504];
+    uint64_t end = records;
+
+    file_read(path_of('a'), 0, label, sizeof label);
+    label[114] = 0; /* its role */
+    for (uint64_t address = records; address > 4;) {
+        const uint64_t count = MIN_OF(address - 4, per_group);
+
+        memset(record, 0, sizeof record);
+        put_le32(record + 8, (uint32_t)count);
+        for (uint64_t i = 0; i < count; i++)
+            put_le64(record + 16 + 8 * i, address - 1 - i);
+        append_summed(record, &end);
+        for (uint64_t i = 0; i < count; i++) {
+            file_read(path_of('a'), --address * record_size, record, record_size);
+            file_write(path_of('a'), end++ * record_size, record, record_size);
+            file_write(path_of('a'), address * record_size, zeros, record_size);
+        }
+    }
+    memset(record, 0, sizeof record);
+    span_copy(record + 8, span_of_text("PENTADTL"));
+    put_le64(record + 16, XXH3_64bits(label, sizeof label));
+    put_le64(record + 24, records);
+    append_summed(record, &end);
+}
+
+static size_t bytes_to_open(void)
+{
+    const size_t before = allocated_bytes();
+
+    open_store();
+    return allocated_bytes() - before;
+}
+
+TEST(a_backup_with_a_long_tail_is_read_in_bounded_memory)
+{
+    format_volume("a", 4000);
+    use_volumes("a");
+    open_store();
+    OK(put_seeded(me, NULL, "/a", 1, 300 * (size_t)record_size));
+    reopen(); /* which writes the label to both slots */
+    stop();
+    serving.core = CORE_MIN;
+    serving.read_only = true;
+
+    const size_t without_tail = bytes_to_open();
+
+    stop();
+    move_to_tail(4000, 70);
+    assert_in_range(bytes_to_open(), 0, without_tail + CORE_MIN / 16);
+    assert_true(holds_seeded(me, "/a", 1, 300 * (size_t)record_size));
+    stop();
+    serving.read_only = false;
+    open_store();
+    stop();
+    REQUIRE(truncate(path_of('a'), 4000 * (off_t)record_size) == 0);
+    assert_sound();
+}
+
+/* ---- Refusals ---- */
+
+TEST(a_backup_replaces_only_earlier_copies)
+{
+    start_two(2000);
+    put_both(1);
+    OK(back_up_by(me));
+    switch_to("AB"); /* to look into it does no harm */
     switch_to("ab");
     OK(back_up_by(me));
-    assert_int_equal(backup.since, 0);
     switch_to("AB");
-    assert_true(holds_both(me, 1));
+    put_both(2);
+    switch_to("ab");
+    EXPECT(STATUS_EXISTS, back_up_by(me));
+    assert_contains(test_task.cause, "A: holds volume system, but is not known to be a backup");
+    copy_files("A", "C");
+    REQUIRE(truncate(path_of('A'), 0) == 0);
+    EXPECT(STATUS_EXISTS, back_up_by(me));
+    assert_contains(test_task.cause, "B: holds volume b, but");
+    assert_int_equal(stat_of('A').st_size, 0);
+    copy_files("C", "A");
+    switch_to("AB");
+    assert_true(holds_both(me, 2));
     EXPECT(STATUS_BUSY, back_up_by(me)); /* onto itself */
     stop();
 

@@ -227,6 +227,43 @@ SYSTEM_TEST(a_backup_that_is_refused_leaves_nothing_and_harms_nothing)
     PRINTS("The attached volumes are sound.\n/\n", "printf 'scrub\\npwd\\n' | penta shell -e");
 }
 
+/* An NBD server takes no lock on its file. */
+SYSTEM_TEST(a_backup_does_not_take_a_volume_behind_an_export_for_its_copy)
+{
+    static const char *const plugin[] = {"file", "live/arc.img", NULL};
+    static const char refusal[] = "live/arc.img: holds volume arc, but is not known to be a backup";
+
+    RUN("mkdir live; pentad format live/arc.img --size 4M --name arc");
+    assert_true(export_start(&rig->served, "nbd", plugin));
+    daemon_start(rig, SLOW_URI);
+    RUN("echo kept | penta put - /f --volume arc");
+    FAILS(1, refusal, "penta backup live");
+    PRINTS("arc.img\n", "ls live");
+
+    /* Now the roll of a real backup names it. */
+    RUN("penta volume detach arc; penta backup live --skip-detached; penta volume "
+        "attach " SLOW_URI);
+    FAILS(1, refusal, "penta backup live");
+    RUN("penta backup copy; penta backup copy; pentad check copy/{system,arc}.img");
+    PRINTS("kept\nThe store is sound.\n", "penta cat /f; penta scrub");
+    daemon_stop(rig);
+}
+
+SYSTEM_TEST(a_backup_does_not_take_the_system_volume_behind_an_export_for_its_copy)
+{
+    static const char *const plugin[] = {"file", "system.img", NULL};
+
+    RUN("pentad format system.img --size 4M");
+    assert_true(export_start(&rig->served, "nbd", plugin));
+    daemon_start_with(rig, "", SLOW_URI, RIG_SOCKET);
+    RUN("echo kept | penta put - /f; penta backup copy");
+    FAILS(1, "system.img: holds volume system, but is not known to be a backup", "penta backup .");
+    daemon_restart_with(rig, SLOW_URI " --read-only");
+    RUN("penta backup copy; penta backup copy");
+    PRINTS("kept\nThe store is sound.\n", "penta cat /f; penta scrub");
+    daemon_stop(rig);
+}
+
 SYSTEM_TEST(the_long_ops_answer_once_unless_interim_lines_are_asked_for)
 {
     daemon_start(rig, "");
