@@ -57,7 +57,8 @@ END
     penta --as bob put new /granted
     penta --as alice cat /granted | cmp - new
     penta --as alice cat /small/new | cmp - new
-    [[ -z $(penta --as alice cat /items) ]] || fail "a deletion did not follow the old chains"
+    penta --as alice cat /items >items
+    [[ ! -s items ]] || fail "a deletion did not follow the old chains"
     ! penta --as team put <(seq 300000) /too-much 2>refusal || fail "the old quota does not hold"
     grep -q quota refusal
 }
@@ -69,6 +70,8 @@ check_store() {
     is_sound "${backup[@]}"
     if setfattr -n user.possible . 2>/dev/null; then
         check_extended_attributes
+    elif [[ ${CI-} == true ]]; then
+        fail "$scratch cannot have extended attributes, and with CI=true no test is skipped"
     else
         echo "compat.sh: skipped extended attributes, which $scratch cannot have"
     fi

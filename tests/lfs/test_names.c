@@ -159,7 +159,10 @@ static void shuffle_names(struct worker *worker)
                 (status >= STATUS_NOT_DIRECTORY && status <= STATUS_NOT_EMPTY));
         /* This name is replaced again and again, but is never missing. */
         OK(put(session, worker->number % 2 ? "/spare" : "/steady", "text"));
-        lfs_rename(session, "/spare", "/steady", LFS_RENAME_REPLACE);
+
+        const enum status replaced = lfs_rename(session, "/spare", "/steady", LFS_RENAME_REPLACE);
+
+        REQUIRE(replaced == STATUS_OK || replaced == STATUS_NOT_FOUND);
         REQUIRE(strcmp(text_of(session, AT("/steady")), "text") == 0);
         if (round % 100 == worker->number)
             OK(lfs_sync(lfs, &worker->task));

@@ -1,6 +1,9 @@
 /* Links and keys, interlocks between users, and the list of what is shared. */
 #include "fixture.h"
 
+#include <sched.h>
+#include <stdatomic.h>
+
 struct shares {
     struct lfs_share_lister lister;
     char text[1024];
@@ -158,27 +161,76 @@ TEST(a_full_volume_still_lets_a_grant_be_taken_back)
     finish();
 }
 
-static void grant_or_use(struct worker *worker)
-{
-    struct lfs_session *session = login(&worker->task, worker->number % 2 ? "two" : NULL);
+/* How many changes to the grant have begun and ended. Each odd one revokes, each even one grants.
+ */
+static atomic_uint changes_begun;
+static atomic_uint changes_ended;
+static atomic_uint next_revocation; /* may begin, now that a handle has been written to */
 
-    for (int i = 0; i < 300; i++) {
+#define GRANT_CHANGES 40
+
+static void revoke_and_grant(struct lfs_session *session)
+{
+    for (unsigned change = 1; change <= GRANT_CHANGES; change++) {
+        while (change % 2 == 1 && next_revocation != change)
+            sched_yield();
+        changes_begun++;
+        OK(grant(session, "/f", "two", change % 2 ? ACCESS_NONE : ACCESS_BOTH));
+        changes_ended++;
+        shares_of(session);
+    }
+}
+
+/* Writes until the handle is revoked, which must be neither too early nor too late. */
+static void write_until_revoked(struct lfs_session *session, uint32_t file, unsigned granted)
+{
+    for (enum status status = STATUS_OK; status == STATUS_OK;) {
+        const unsigned ended = changes_ended;
+
+        status = lfs_write(session, ON(file), 0, span_of_text("y"));
+        REQUIRE(status == STATUS_OK ? ended == granted
+                                    : status == STATUS_DENIED && changes_begun > granted);
+        if (status == STATUS_OK)
+            next_revocation = granted + 1;
+    }
+}
+
+static void use_each_grant(struct lfs_session *session)
+{
+    for (unsigned granted = 0; granted < GRANT_CHANGES; granted += 2) {
         uint32_t file;
 
-        if (worker->number % 2 == 0) {
-            OK(grant(session, "/f", "two", (enum access)random_below(&worker->random, 4)));
-            shares_of(session);
-            continue;
-        }
-
-        enum status status = lfs_open(session, AT("/l"), ACCESS_BOTH, &file);
-        REQUIRE(status == STATUS_OK || status == STATUS_DENIED || status == STATUS_BUSY);
-        if (status != STATUS_OK)
-            continue;
-        status = lfs_write(session, ON(file), 0, span_of_text("y"));
-        REQUIRE(status == STATUS_OK || status == STATUS_DENIED);
+        while (changes_ended < granted)
+            sched_yield();
+        OK(lfs_open(session, AT("/l"), ACCESS_BOTH, &file));
+        write_until_revoked(session, file, granted);
         OK(close_file(session, file));
     }
+}
+
+/* Takes no interlock. What it is told must agree with the grant, unless that changed meanwhile. */
+static void watch_the_grant(struct lfs_session *session)
+{
+    for (unsigned ended = 0; ended < GRANT_CHANGES; sched_yield()) {
+        ended = changes_ended;
+
+        const enum status status = stat_status(session, "/l");
+
+        if (changes_begun == ended)
+            EXPECT(ended % 2 ? STATUS_DENIED : STATUS_OK, status);
+    }
+}
+
+static void grant_or_use(struct worker *worker)
+{
+    struct lfs_session *session = login(&worker->task, worker->number > 0 ? "two" : NULL);
+
+    if (worker->number == 0)
+        revoke_and_grant(session);
+    else if (worker->number == 1)
+        use_each_grant(session);
+    else
+        watch_the_grant(session);
     lfs_logout(session);
 }
 
@@ -190,6 +242,7 @@ TEST(concurrent_grants_and_uses)
     OK(grant(me, "/f", "two", ACCESS_BOTH));
     OK(lfs_link(two, "op", "/f", "/l", ACCESS_NONE));
     lfs_logout(two);
-    run_workers(6, grant_or_use);
+    changes_begun = changes_ended = next_revocation = 0;
+    run_workers(4, grant_or_use);
     finish();
 }

@@ -232,5 +232,7 @@ TEST(concurrent_users_come_and_go)
 {
     start(1000);
     run_workers(5, come_and_go);
+    /* The last thing that each manager did was to remove the user. */
+    EXPECT(STATUS_NOT_FOUND, lfs_next_user(me, "op", &(struct lfs_user_info){0}));
     finish();
 }

@@ -151,6 +151,8 @@ def without_mounts(script: dict[int, str]) -> dict[int, str]:
     mounts = [number for number, line in script.items() if "penta mount" in line]
     if not mounts or os.access("/dev/fuse", os.R_OK | os.W_OK):
         return script
+    if os.environ.get("CI") == "true":
+        sys.exit("manual: there is no FUSE here, and with CI=true no test is skipped")
     print(f"manual: there is no FUSE here, so a page is left at its line {mounts[0]}")
     return {number: line for number, line in script.items() if number < mounts[0]}
 

@@ -7,7 +7,7 @@ scale=${2:?$usage}
 
 if [[ ! -r /dev/fuse || ! -w /dev/fuse ]] || { ((EUID == 0)) && ! unshare --mount true 2>/dev/null; }; then
     echo "${0##*/}: FUSE is not available here" >&2
-    [[ $scale == quick ]]
+    [[ $scale == quick && ${CI-} != true ]] # only then may it be skipped
     exit
 fi
 
@@ -40,7 +40,8 @@ run_git() {
     git -C m/clone gc -q
     remount
     git -C m/clone fsck --strict --no-progress
-    [[ -z $(git -C m/clone status --porcelain) ]] || fail "the clone differs from its commit"
+    git -C m/clone status --porcelain >changes
+    [[ ! -s changes ]] || fail "the clone differs from its commit"
     if [[ $scale == full ]]; then
         env -u MAKEFLAGS -u MAKELEVEL make -C m/clone BUILD=build
         m/clone/build/bin/penta df

@@ -59,7 +59,7 @@ SYSTEM_TEST(no_pathname_leads_one_real_user_to_another)
     PRINTS("penta: alice:X: no such file is shared with you; see 'penta shared'\n",
            "echo open | ./alice put - /open; ./alice grant /open bob r\n"
            "for path in secret missing private secret/x private/../open missing/../open; do\n"
-           "  { ./bob link alice:$path /l 2>&1 || true; } | sed \"s|:$path:|:X:|\"\n"
+           "  ./bob link alice:$path /l 2> said && echo linked; sed \"s|:$path:|:X:|\" said\n"
            "done | uniq");
     FAILS(1, "Permission denied", "setpriv --reuid %d --regid %d --clear-groups cat " RIG_VOLUME,
           BOB, BOB);
@@ -97,7 +97,16 @@ SYSTEM_TEST(no_handle_and_no_op_leads_one_real_user_to_another)
     EXPECT(1, "", "only the operator", "./bob --as alice ls");
     EXPECT(1, "", "only the operator", "./bob --as nobody-at-all ls");
     RUN("./bob who | grep alice; ./operator who | grep /secret");
-    PRINTS("0\n", "./bob who --json | grep -cE 'secret|:%d,' || true", ALICE);
+
+    char uid[32];
+
+    snprintf(uid, sizeof uid, "\"uid\":%d,", ALICE);
+    RUN("./operator who --json");
+    assert_contains(rig->output, uid);
+    RUN("./bob who --json");
+    assert_contains(rig->output, "\"alice\"");
+    assert_lacks(rig->output, "secret");
+    assert_lacks(rig->output, uid);
     ASK(alice, "{'op':'close','file':1}", "{}");
     PRINTS("secret", "./operator --as alice cat /secret");
     talk_close(alice);

@@ -30,10 +30,8 @@ static void allow_descriptors(rlim_t count)
     struct rlimit files;
 
     assert_int_equal(getrlimit(RLIMIT_NOFILE, &files), 0);
-    if (files.rlim_max < count) {
-        print_message("this machine allows too few descriptors\n");
-        skip();
-    }
+    if (files.rlim_max < count)
+        rig_skip("this machine allows too few descriptors");
     files.rlim_cur = files.rlim_max;
     assert_int_equal(setrlimit(RLIMIT_NOFILE, &files), 0);
 }

@@ -275,10 +275,8 @@ SYSTEM_TEST(concurrent_writers_take_turns)
 
 SYSTEM_TEST(a_stranger_is_denied)
 {
-    if (geteuid() != 0) {
-        print_message("only root can call as another user\n");
-        skip();
-    }
+    if (geteuid() != 0)
+        rig_skip("only root can call as another user");
     daemon_start(rig, "");
     assert_int_equal(chmod(".", 0711), 0);
     assert_int_equal(seteuid(NOBODY), 0);

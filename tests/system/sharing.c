@@ -164,7 +164,7 @@ SYSTEM_TEST(a_removed_user_loses_sessions_files_and_grants)
     EXPECT(0, "", "unbound", "penta user add no-such-account");
     PRINTS("text\n", "penta user add bob --unbound; ./bob ls; ./bob shared; ./alice cat /f");
     FAILS(1, "no such file is shared with you", "./bob link alice:/f /l");
-    FAILS(1, NULL, "penta mkdir /kept; penta user remove %s --delete-files",
+    FAILS(1, "operator's own user", "penta mkdir /kept; penta user remove %s --delete-files",
           penta_user(rig_session(rig)));
     PRINTS("kept\n", "penta ls");
 }
@@ -181,7 +181,13 @@ SYSTEM_TEST(who_shows_pathnames_and_processes_only_to_their_user_and_the_operato
     FAILS(1, "see 'penta who'", "./bob cat /l --wait 0.05");
     RUN("penta who | grep -x ' *w  */f'; ./alice who | grep -x ' *w  */f'");
     RUN("./bob who | grep -E ' alice +- +- '; ./bob who | grep -x ' *w  *(not shown)'");
-    PRINTS("0\n", "./bob who --json | grep -cE '\"path\"|\"alice\",\"uid\"' || true");
+    RUN("./alice who --json");
+    assert_contains(rig->output, "\"path\"");
+    assert_contains(rig->output, "\"alice\",\"uid\"");
+    RUN("./bob who --json");
+    assert_contains(rig->output, "\"alice\"");
+    assert_lacks(rig->output, "\"path\"");
+    assert_lacks(rig->output, "\"alice\",\"uid\"");
 }
 
 /* Each row is several hundred bytes or there are thousands, so each listing takes several pages. */

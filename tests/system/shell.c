@@ -116,7 +116,7 @@ SYSTEM_TEST(a_shell_holds_the_interlock_until_it_dies)
     PRINTS("held\n", "mkfifo in; penta shell < in > out & shell=$!; exec 3> in\n"
                      "printf 'open -c f w\\nwrite 1 held\\npwd\\n' >&3\n"
                      "until grep -q / out; do sleep 0.01; done\n"
-                     "penta cat f --wait 0 2> refusal || true; grep -q busy refusal\n"
+                     "penta cat f --wait 0 2> refusal && exit 1; grep -q busy refusal\n"
                      "penta cat f --wait 100 & reader=$!; kill -9 $shell; wait $reader");
 }
 

@@ -42,7 +42,7 @@ SYSTEM_TEST(a_trace_follows_drives_that_work_concurrently)
         "  penta --json trace --svg arm.svg -- shell > shown");
     RUN("grep '\"move\":{\"drive\":\"b.dsk\",\"sector\":[0-9]*,\"writes\":true' shown");
     PRINTS("2\n", "xmllint --noout arm.svg; grep -c 'simulated seconds' arm.svg");
-    RUN("! grep -v '^{.*}$' shown");
+    PRINTS("", "test -s shown; sed '/^{.*}$/d' shown");
 }
 
 SYSTEM_TEST(trace_passes_on_the_commands_outcome_and_refuses_what_it_cannot_do)
@@ -73,7 +73,8 @@ SYSTEM_TEST(names_in_a_trace_stay_text)
     RUN("grep -F 'stat /<a>&\\u001b[2J\\u000a\\\\xff' json");
     RUN("xmllint --noout arm.svg; grep -F '/&#60;a&#62;&#38;\\x1b[2J\\x0a\\xff\\xef\\xbf\\xbf' "
         "arm.svg");
-    RUN("! grep $'\\e' shown json arm.svg");
+    RUN("cat shown json arm.svg");
+    assert_lacks(rig->output, "\x1b");
 }
 
 SYSTEM_TEST(a_long_trace_is_cut_off_and_says_so)
@@ -83,8 +84,8 @@ SYSTEM_TEST(a_long_trace_is_cut_off_and_says_so)
     RUN("name=/$(printf '\\1%%.0s' {1..250}); penta mkdir $name\n"
         "for n in {1..2500}; do echo cd $name; done > script");
     EXPECT(0, NULL, "events were dropped", "penta --json trace -- shell < script > shown");
-    RUN("size=$(stat -c %%s shown); ((size > 8000000 && size <= 8388608)); ! grep -v '^{.*}$' "
-        "shown");
+    RUN("size=$(stat -c %%s shown); ((size > 8000000 && size <= 8388608))");
+    PRINTS("", "sed '/^{.*}$/d' shown");
 }
 
 SYSTEM_TEST(the_ops_of_tracing_check_their_state)

@@ -24,7 +24,7 @@ SYSTEM_TEST(put_and_mkdir_use_the_volume_that_is_named)
     FAILS(1, "/free: exists on volume system", "penta put text /free --volume b");
     FAILS(1, "/free: exists on volume system", "penta put large /free --volume b");
     FAILS(1, "no volume c;", "penta mkdir /x --volume c");
-    PRINTS("1\n", "{ penta put -r t /m --volume c || true; } 2>&1 | wc -l");
+    EXPECT(1, "1\n", NULL, "penta put -r t /m --volume c 2>&1 | wc -l");
     assert_int_equal(daemon_signal(rig, SIGKILL), 128 + SIGKILL);
     daemon_start(rig, "b.img");
     RUN("penta get -r /t out; diff -r t/d out/d; test -L out/link -a -p out/pipe");
@@ -102,7 +102,8 @@ SYSTEM_TEST(only_the_operator_manages_volumes_and_sees_where_they_are)
     FAILS(1, "another user's personal volume", "./bob put text /f --volume hers");
     PRINTS("3\n", "penta volume list | grep -c \" $PWD/[a-z]*.img$\"");
     RUN("./bob volume list > seen; grep '^hers  *alice  *file' seen\n"
-        "for c in 'volume list' df; do ./bob $c --json; done >> seen; ! grep img seen");
+        "for c in 'volume list' df; do ./bob $c --json; done >> seen; cat seen");
+    assert_lacks(rig->output, "img");
 }
 
 SYSTEM_TEST(a_full_volume_grows_while_it_is_served)

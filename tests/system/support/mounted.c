@@ -5,24 +5,18 @@
 
 void require_fuse(void)
 {
-    if (access("/dev/fuse", R_OK | W_OK) != 0) {
-        print_message("FUSE is not available: /dev/fuse: %s\n", strerror(errno));
-        skip();
-    }
+    if (access("/dev/fuse", R_OK | W_OK) != 0)
+        rig_skip("FUSE is not available: there is no access to /dev/fuse");
     /* A container may have the device and still not be allowed to mount. */
     // NOLINTNEXTLINE(cert-env33-c): a fixed command
-    if (geteuid() == 0 && system("unshare --mount true 2>/dev/null") != 0) {
-        print_message("FUSE is not available: root may not mount here\n");
-        skip();
-    }
+    if (geteuid() == 0 && system("unshare --mount true 2>/dev/null") != 0)
+        rig_skip("FUSE is not available: root may not mount here");
 }
 
 void require_root(void)
 {
-    if (geteuid() != 0) {
-        print_message("only root can call as other users\n");
-        skip();
-    }
+    if (geteuid() != 0)
+        rig_skip("this test needs root");
 }
 
 void start_mounted(struct rig *rig, const char *options)

@@ -9,7 +9,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-/* These skip the test, and say why. */
+/* These call rig_skip() if the machine lacks it. */
 void require_fuse(void);
 void require_root(void);
 

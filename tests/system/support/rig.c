@@ -96,6 +96,24 @@ void rig_assert_contains(const char *text, const char *part, const char *file, i
     }
 }
 
+void rig_assert_lacks(const char *text, const char *part, const char *file, int line)
+{
+    if (text[0] == '\0' || strstr(text, part)) {
+        fprintf(stderr, "this should be a text without '%s':\n%.4000s\n", part, text);
+        _fail(file, line);
+    }
+}
+
+void rig_skip(const char *reason)
+{
+    const char *ci = getenv("CI");
+
+    if (ci && strcmp(ci, "true") == 0)
+        fail_msg("%s, and with CI=true no test is skipped", reason);
+    print_message("%s\n", reason);
+    skip();
+}
+
 void rig_pause(void)
 {
     usleep(PAUSE_US);

@@ -95,6 +95,13 @@ __attribute__((format(printf, 3, 4))) void rig_expect(struct rig *rig, struct ex
 #define assert_contains(text, part) rig_assert_contains(text, part, __FILE__, __LINE__)
 void rig_assert_contains(const char *text, const char *part, const char *file, int line);
 
+/* An empty text fails too: it would lack anything. */
+#define assert_lacks(text, part) rig_assert_lacks(text, part, __FILE__, __LINE__)
+void rig_assert_lacks(const char *text, const char *part, const char *file, int line);
+
+/* Skips the test for want of something on this machine. With CI=true the test fails instead. */
+void rig_skip(const char *reason);
+
 /* ---- The daemon ---- */
 
 /* Serves RIG_VOLUME with further options, formatting it first if there is none. */
