@@ -2,6 +2,7 @@
 #include "server/listener.h"
 
 #include "base/list.h"
+#include "server/closer.h"
 #include "term/term.h"
 
 #include <sys/socket.h>
@@ -172,5 +173,5 @@ void listener_stop(struct listener *listener)
         unlink(listener->address.sun_path);
     uv_close((uv_handle_t *)&listener->poll, NULL);
     uv_close((uv_handle_t *)&listener->pause, NULL);
-    close(listener->socket);
+    closer_close(listener->socket);
 }

@@ -1,6 +1,7 @@
 /* The loop: starts a thread for each session, buries those that end, and stops on a signal. */
 #include "server/server.h"
 
+#include "server/closer.h"
 #include "server/listener.h"
 #include "server/ready.h"
 #include "server/session.h"
@@ -75,7 +76,7 @@ static void admit(struct listener *listener, int socket)
         session_refuse(socket, STATUS_LIMIT, "the daemon cannot start another thread");
     else
         return;
-    close(socket);
+    closer_close(socket);
 }
 
 /* With nothing left to watch, uv_run() returns. The signals stay caught until the last commit. */
@@ -96,7 +97,7 @@ static void reap(uv_async_t *reaper)
 
         if (atomic_load(&worker->has_ended)) {
             uv_thread_join(&worker->thread);
-            close(worker->socket);
+            closer_close(worker->socket);
             list_remove(link);
             server->worker_count--;
             free(worker);
@@ -123,8 +124,10 @@ static void stop(uv_signal_t *watcher, int number)
 /* Returns 0 or an error of libuv. */
 static int start_handles(struct server *server)
 {
-    int error = uv_async_init(&server->loop, &server->reaper, reap);
+    int error = uv_translate_sys_error(closer_start());
 
+    if (error == 0)
+        error = uv_async_init(&server->loop, &server->reaper, reap);
     for (size_t i = 0; i < COUNT_OF(stop_signals) && error == 0; i++) {
         error = uv_signal_init(&server->loop, &server->signals[i]);
         if (error == 0) {

@@ -1,8 +1,12 @@
 /* The daemon's life: what it refuses to start on, when it commits, its limits and how it stops. */
 #include "system/support/talk.h"
+#include "wire/passing.h"
 
+#include <netinet/in.h>
 #include <signal.h>
 #include <sys/resource.h>
+#include <sys/socket.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #define SESSIONS_MAX      2048
@@ -187,10 +191,8 @@ SYSTEM_TEST(the_session_after_the_last_is_told_of_the_limit)
     int talk = -1;
 
     assert_int_equal(getrlimit(RLIMIT_NOFILE, &files), 0);
-    if (files.rlim_max < SESSIONS_MAX + 64) {
-        print_message("this machine allows too few descriptors\n");
-        skip();
-    }
+    if (files.rlim_max < SESSIONS_MAX + 64)
+        rig_skip("this machine allows too few descriptors");
     files.rlim_cur = files.rlim_max;
     assert_int_equal(setrlimit(RLIMIT_NOFILE, &files), 0);
     RUN("pentad format " RIG_VOLUME " --size 4M");
@@ -212,4 +214,55 @@ SYSTEM_TEST(the_session_after_the_last_is_told_of_the_limit)
     talk_close(talk);
     RUN("until penta ls; do sleep 0.01; done");
     daemon_stop(rig);
+}
+
+/* A connection to `*listener` whose last close sleeps until that is closed, as nobody reads it. */
+static int open_lingering_socket(int *listener)
+{
+    static const uint8_t filler[64 * KIB];
+    const struct linger linger = {.l_onoff = 1, .l_linger = 2 * RIG_PATIENCE_S};
+    struct sockaddr_in address = {AF_INET, .sin_addr = {htonl(INADDR_LOOPBACK)}};
+    socklen_t size = sizeof address;
+    const int lingering = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
+
+    *listener = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    assert_int_equal(bind(*listener, (struct sockaddr *)&address, size), 0);
+    assert_int_equal(listen(*listener, 1), 0);
+    assert_int_equal(getsockname(*listener, (struct sockaddr *)&address, &size), 0);
+    assert_int_equal(connect(lingering, (struct sockaddr *)&address, size), 0);
+    while (send(lingering, filler, sizeof filler, MSG_DONTWAIT) > 0)
+        continue;
+    assert_int_equal(setsockopt(lingering, SOL_SOCKET, SO_LINGER, &linger, sizeof linger), 0);
+    return lingering;
+}
+
+SYSTEM_TEST(concurrent_sessions_that_leave_a_descriptor_unread_hold_up_nobody)
+{
+    static char blanks[70 * KIB]; /* more than the daemon reads at once */
+    int listeners[3];
+
+    memset(blanks, ' ', sizeof blanks);
+    daemon_start(rig, "");
+    for (size_t i = 0; i < COUNT_OF(listeners); i++) {
+        const int lingering = open_lingering_socket(&listeners[i]);
+        int status;
+
+        /* The session ends at its first line, with the descriptor's only copy still unread. */
+        kill(rig->daemon, SIGSTOP);
+        assert_int_equal(waitpid(rig->daemon, &status, WUNTRACED), rig->daemon);
+
+        const int talk = talk_open();
+
+        talk_send(talk, "{'op':'sync','bytes':-1}\n");
+        assert_true(talk_send_bytes(talk, (struct span){(uint8_t *)blanks, sizeof blanks}));
+        wire_send_descriptor(talk, lingering);
+        close(lingering);
+        kill(rig->daemon, SIGCONT);
+        HEAR(talk, "error");
+        assert_hung_up(talk);
+        RUN("timeout 20 penta sync");
+    }
+    daemon_stop(rig);
+    for (size_t i = 0; i < COUNT_OF(listeners); i++)
+        close(listeners[i]);
 }
