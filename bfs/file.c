@@ -245,6 +245,13 @@ enum status bfs_write(struct bfs_task *task, struct bfs_file *file, uint64_t off
     return fosm_write(task->fosm, file->contents, offset, bytes);
 }
 
+enum status bfs_append(struct bfs_task *task, struct bfs_file *file, struct span bytes,
+                       uint64_t *offset)
+{
+    *offset = fosm_file_info(file->contents).length;
+    return bfs_write(task, file, *offset, bytes);
+}
+
 /* Readies a file to be cut. A bulky one gets a scrap file, which, having no links, is freed. */
 static enum status prepare_cut(struct bfs_task *task, struct bfs_file *file,
                                struct fosm_file **scrap)

@@ -226,6 +226,9 @@ enum status bfs_find_piece(struct bfs_task *task, struct bfs_file *file, uint64_
                            struct file_piece *piece);
 enum status bfs_write(struct bfs_task *task, struct bfs_file *file, uint64_t offset,
                       struct span bytes);
+/* Writes at the end of the file, and sets `*offset` to where that was. */
+enum status bfs_append(struct bfs_task *task, struct bfs_file *file, struct span bytes,
+                       uint64_t *offset);
 enum status bfs_truncate(struct bfs_task *task, struct bfs_file *file, uint64_t length);
 enum status bfs_punch(struct bfs_task *task, struct bfs_file *file, struct extent hole);
 

@@ -173,7 +173,10 @@ enum status lfs_grow(struct lfs_session *session, const char *volume, uint64_t s
 
 /* ---- Names ---- */
 
-/* Which file a call is about: the one at `path`; if that is NULL, the `node` or the open `file`. */
+/*
+ * Which file a call is about: the one at `path`; if that is NULL, the `node` or the open `file`.
+ * Given both of those, a call on contents goes by the node, and only if the handle still allows it.
+ */
 struct lfs_where {
     const char *path;
     uint32_t file;
@@ -369,6 +372,10 @@ enum status lfs_read(struct lfs_session *session, const struct lfs_where *where,
 enum status lfs_write(struct lfs_session *session, const struct lfs_where *where, uint64_t offset,
                       struct span bytes);
 
+/* Writes at the end of the file, in one step with finding it. Sets `*offset` to where that was. */
+enum status lfs_append(struct lfs_session *session, const struct lfs_where *where,
+                       struct span bytes, uint64_t *offset);
+
 /* Shortens a file, or lengthens it with a hole. */
 enum status lfs_truncate(struct lfs_session *session, const struct lfs_where *where, uint64_t size);
 
@@ -494,6 +501,12 @@ enum status lfs_node_find(struct lfs_session *session, struct lfs_name name,
 /* A directory with the set-group-ID bit hands on its group, and to directories the bit. */
 enum status lfs_node_create(struct lfs_session *session, struct lfs_name name,
                             const struct lfs_template *template, struct lfs_info *info);
+
+/* Likewise makes a regular file, and opens it in the same step. If it cannot, no file is made. */
+enum status lfs_node_create_open(struct lfs_session *session, struct lfs_name name,
+                                 const struct lfs_template *template, enum access mode,
+                                 struct lfs_info *info, uint32_t *file);
+
 enum status lfs_node_hardlink(struct lfs_session *session, uint64_t node, struct lfs_name to);
 
 /* These two warn the store's notifier when they end a shared file, and with it its links. */
@@ -502,8 +515,8 @@ enum status lfs_node_rename(struct lfs_session *session, struct lfs_name from, s
 enum status lfs_node_delete(struct lfs_session *session, struct lfs_name name, bool is_directory);
 
 /*
- * Gives a session another thread. The branch opens and closes the session's handles, though it
- * cannot use them, and no interlock parts the two. It must be logged out first.
+ * Gives a session another thread. The branch opens and closes the session's handles, but uses them
+ * only together with a node. No interlock parts the two. It must be logged out first.
  */
 enum status lfs_branch(struct lfs_session *session, struct task *task, struct lfs_session **out);
 
@@ -532,8 +545,8 @@ void lfs_watch(struct lfs_session *session, struct lfs_watcher *watcher);
 void lfs_watcher_done(struct lfs_session *session, uint64_t count);
 
 /*
- * Waits until watchers have acted on what this session has done. One that takes longer than
- * LFS_WATCHER_PATIENCE_MS is not waited for again until it has caught up. Cheap if there is none.
+ * Waits until watchers have acted on what this session has done, for LFS_WATCHER_PATIENCE_MS at
+ * most in all. One that has been stuck for that long is not waited for. Cheap if there is none.
  */
 void lfs_await_watchers(struct lfs_session *session);
 

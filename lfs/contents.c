@@ -54,6 +54,27 @@ enum status lfs_write(struct lfs_session *session, const struct lfs_where *where
     return where_changed(session, where, status);
 }
 
+static enum status append_once(struct lfs_session *session, const struct lfs_where *where,
+                               struct span bytes, uint64_t *offset)
+{
+    struct bfs_file *file;
+
+    if (bytes.size > LFS_TRANSFER_MAX)
+        return STATUS_TOO_LARGE;
+    TRY(where_admit(session, where, ACCESS_WRITE, &file));
+    return bfs_append(session->bfs, file, bytes, offset);
+}
+
+enum status lfs_append(struct lfs_session *session, const struct lfs_where *where,
+                       struct span bytes, uint64_t *offset)
+{
+    enum status status = STATUS_AGAIN;
+
+    while (bfs_attempt(session->bfs, BFS_TO_CHANGE, where->wait_ms, &status))
+        status = append_once(session, where, bytes, offset);
+    return where_changed(session, where, status);
+}
+
 static enum status truncate_once(struct lfs_session *session, const struct lfs_where *where,
                                  uint64_t size)
 {

@@ -3,9 +3,6 @@
 
 #include <inttypes.h>
 
-/* A file does not know its names. */
-#define NODE_PATH "(a file in a mount)"
-
 static struct handle *handle_at(const struct lfs_session *session, uint32_t number)
 {
     return number >= 1 && number <= session->handle_capacity ? session->handles[number - 1] : NULL;
@@ -120,6 +117,16 @@ void handle_drop(struct lfs_session *session, uint32_t number)
         handle_end(session, handle);
 }
 
+enum status handle_settle(struct lfs_session *session, uint32_t number, struct handle *handle,
+                          enum status status)
+{
+    if (status == STATUS_OK)
+        handle->is_held = true;
+    else
+        handle_drop(session, number);
+    return status;
+}
+
 enum status require_regular(struct lfs_session *session, enum file_type type)
 {
     if (type == FILE_REGULAR)
@@ -152,11 +159,7 @@ enum status lfs_open(struct lfs_session *session, const struct lfs_where *where,
     TRY(handle_new(session, where->path ? where->path : NODE_PATH, mode, file, &handle));
     while (bfs_attempt(session->bfs, BFS_TO_READ, where->wait_ms, &status))
         status = open_once(session, where, handle);
-    if (status != STATUS_OK)
-        handle_drop(session, *file);
-    else
-        handle->is_held = true;
-    return status;
+    return handle_settle(session, *file, handle, status);
 }
 
 enum status lfs_close(struct lfs_session *session, uint32_t file, bool discard, bool *changed)
@@ -184,6 +187,24 @@ enum status handle_use(struct lfs_session *session, const struct handle *handle,
     return bfs_use(session->bfs, handle->open, mode, out);
 }
 
+/*
+ * A handle that has lost its access has lost its interlock too, so no later grant brings it back.
+ * Another branch may be closing it, so it is looked at only within the disable.
+ */
+static enum status require_open(struct lfs_session *session, uint32_t number, enum access mode)
+{
+    disable_enter(&session->lfs->users_disable);
+    const struct handle *handle = handle_at(session->trunk, number);
+    const enum access held =
+        handle && handle->is_held ? bfs_handle_mode(handle->open) : ACCESS_NONE;
+    disable_leave(&session->lfs->users_disable);
+
+    if (mode & ~held)
+        return TASK_FAIL(session->task, STATUS_DENIED,
+                         "not open for that, or the owner has taken this access back");
+    return STATUS_OK;
+}
+
 enum status where_admit(struct lfs_session *session, const struct lfs_where *where,
                         enum access mode, struct bfs_file **out)
 {
@@ -193,8 +214,15 @@ enum status where_admit(struct lfs_session *session, const struct lfs_where *whe
     if (!where_is_handle(where)) {
         TRY(path_find(session, where, mode & ACCESS_WRITE, &place, out));
         TRY(require_regular(session, place.entry.type));
-        if (is_held_link(where, place.entry, *out))
-            return mode & ~bfs_held(session->bfs, *out) ? STATUS_STALE_LINK : STATUS_OK;
+
+        const bool is_deleted = is_held_link(where, place.entry, *out);
+
+        if (is_deleted && mode & ~bfs_held(session->bfs, *out))
+            return STATUS_STALE_LINK;
+        if (!where->path && where->file != 0)
+            TRY(require_open(session, where->file, mode));
+        if (is_deleted)
+            return STATUS_OK;
         return bfs_admit(session->bfs, *out, asker_at(session, place.entry, *out), mode);
     }
     TRY(handle_find(session, where->file, &handle));

@@ -105,7 +105,7 @@ struct watch {
     struct list link;
     uint64_t told;
     uint64_t done;
-    bool is_lagging;
+    uint64_t moved_ns; /* when it last acted, or last fell behind after it had caught up */
 };
 
 struct lfs_session {
@@ -292,11 +292,18 @@ enum status name_warn_if_share_ended(struct lfs_session *session, const char *na
 
 /* ---- handles.c ---- */
 
+/* The pathname of a handle that was opened by node. A file does not know its names. */
+#define NODE_PATH "(a file in a mount)"
+
 enum status handle_find(struct lfs_session *session, uint32_t number, struct handle **out);
 
 /* Adds a handle on nothing yet. */
 enum status handle_new(struct lfs_session *session, const char *path, enum access mode,
                        uint32_t *number, struct handle **out);
+
+/* Ends the opening of a new handle: it is held if `status` is STATUS_OK, and dropped if not. */
+enum status handle_settle(struct lfs_session *session, uint32_t number, struct handle *handle,
+                          enum status status);
 
 /* Closes what the handle holds and frees its number. */
 void handle_drop(struct lfs_session *session, uint32_t number);

@@ -156,8 +156,10 @@ enum status lfs_create(struct lfs_session *session, const char *path,
     RETURN_ATTEMPT(session, BFS_TO_CHANGE, 0, create(session, path, template, replace));
 }
 
+/* Opens the file too, unless `handle` is NULL. */
 static enum status create_node(struct lfs_session *session, struct lfs_name name,
-                               struct lfs_template template, struct lfs_info *info)
+                               struct lfs_template template, struct lfs_info *info,
+                               struct handle *handle)
 {
     struct bfs_file *directory;
     struct file_info parent;
@@ -174,13 +176,32 @@ static enum status create_node(struct lfs_session *session, struct lfs_name name
     TRY(file_make(session, &template, place.directory, &file));
     TRY(name_give(session, directory, &place, file));
     describe_own(session, file, info);
-    return STATUS_OK;
+    if (!handle)
+        return STATUS_OK;
+    return bfs_open(session->bfs, file, asker_at(session, (struct entry){0}, file), handle->mode,
+                    &handle->open);
 }
 
 enum status lfs_node_create(struct lfs_session *session, struct lfs_name name,
                             const struct lfs_template *template, struct lfs_info *info)
 {
-    RETURN_ATTEMPT(session, BFS_TO_CHANGE, 0, create_node(session, name, *template, info));
+    RETURN_ATTEMPT(session, BFS_TO_CHANGE, 0, create_node(session, name, *template, info, NULL));
+}
+
+enum status lfs_node_create_open(struct lfs_session *session, struct lfs_name name,
+                                 const struct lfs_template *template, enum access mode,
+                                 struct lfs_info *info, uint32_t *file)
+{
+    enum status status = STATUS_AGAIN;
+    struct handle *handle;
+
+    TRY(require_regular(session, template->type));
+    TRY(handle_new(session, NODE_PATH, mode, file, &handle));
+    while (bfs_attempt(session->bfs, BFS_TO_CHANGE, 0, &status))
+        status = create_node(session, name, *template, info, handle);
+    if (status != STATUS_OK)
+        handle->open = NULL; /* undone with the attempt */
+    return handle_settle(session, *file, handle, status);
 }
 
 static enum status claim_for_hardlink(struct lfs_session *session, const struct lfs_where *where,

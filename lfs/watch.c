@@ -6,6 +6,8 @@
  */
 #include "internal.h"
 
+#define PATIENCE_NS (LFS_WATCHER_PATIENCE_MS * NS_PER_MS)
+
 static struct lfs_session *watching(struct list *link)
 {
     return CONTAINER_OF(link, struct lfs_session, watch.link);
@@ -35,7 +37,8 @@ static void tell(struct lfs_session *session, const struct bfs_change *file, con
 
         if (other != session->trunk && (!change.is_foreign || file->is_shared) &&
             other->watch.watcher->changed(other->watch.watcher, &change)) {
-            other->watch.told++;
+            if (other->watch.told++ == other->watch.done)
+                other->watch.moved_ns = monotonic_ns();
             session->trunk->told |= bit_of(other);
         }
     }
@@ -87,7 +90,7 @@ void lfs_watcher_done(struct lfs_session *session, uint64_t count)
 
     disable_enter(&session->lfs->users_disable);
     watch->done += count;
-    watch->is_lagging = watch->is_lagging && watch->done < watch->told;
+    watch->moved_ns = monotonic_ns();
     event_announce(&session->lfs->watchers_moved);
     disable_leave(&session->lfs->users_disable);
 }
@@ -117,17 +120,17 @@ static uint64_t next_told(const struct lfs_session *session, uint64_t after)
     return next;
 }
 
-static void await_watcher(struct lfs *lfs, uint64_t number)
+static void await_watcher(struct lfs *lfs, uint64_t number, uint64_t deadline_ns)
 {
-    const uint64_t deadline_ns = monotonic_ns() + LFS_WATCHER_PATIENCE_MS * NS_PER_MS;
     struct watch *watch = watch_numbered(lfs, number);
 
-    for (const uint64_t told = watch->told; watch && !watch->is_lagging && watch->done < told;
+    for (const uint64_t told = watch->told; watch && watch->done < told;
          watch = watch_numbered(lfs, number)) {
-        if (monotonic_ns() >= deadline_ns)
-            watch->is_lagging = true;
-        else
-            disable_wait_until(&lfs->users_disable, &lfs->watchers_moved, deadline_ns);
+        const uint64_t until_ns = MIN_OF(deadline_ns, watch->moved_ns + PATIENCE_NS);
+
+        if (monotonic_ns() >= until_ns)
+            return;
+        disable_wait_until(&lfs->users_disable, &lfs->watchers_moved, until_ns);
     }
 }
 
@@ -135,9 +138,12 @@ void lfs_await_watchers(struct lfs_session *session)
 {
     if (session->trunk->told == 0)
         return;
+
+    const uint64_t deadline_ns = monotonic_ns() + PATIENCE_NS;
+
     disable_enter(&session->lfs->users_disable);
     for (uint64_t number = 0; (number = next_told(session, number)) != 0;)
-        await_watcher(session->lfs, number);
+        await_watcher(session->lfs, number, deadline_ns);
     disable_leave(&session->lfs->users_disable);
     /* Among branches, another may be telling of a change just now. */
     if (session == session->trunk)

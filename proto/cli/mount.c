@@ -35,7 +35,7 @@ static const struct mount_option {
     {"nodev", PASSED},       {"suid", PASSED_FOR_ROOT},
     {"nosuid", PASSED},      {"exec", PASSED},
     {"noexec", PASSED},      {"sync", PASSED},
-    {"async", PASSED},       {"noatime", PASSED},
+    {"async", PASSED},       {"noatime", IMPLIED},
     {"context=", PASSED},    {"fscontext=", PASSED},
     {"defcontext=", PASSED}, {"rootcontext=", PASSED},
     {"defaults", IMPLIED},   {"default_permissions", IMPLIED},
@@ -121,14 +121,21 @@ static void clear_if_ours(struct mountpoint *point, const char *source)
         mountpoint_clear(point);
 }
 
+/* In a snapshot, or by --read-only. The top directory exists, so this never changes anything. */
+static bool is_read_only(struct penta *session)
+{
+    return penta_create(session, "/", PENTA_TYPE_DIRECTORY, NULL, 0) == PENTA_READ_ONLY;
+}
+
 static enum term_exit mount_at(struct mountpoint *point, const struct term_line *line,
                                struct penta *session, const char *source)
 {
-    char options[OPTIONS_MAX + MOUNT_SOURCE_MAX + 64];
+    char options[OPTIONS_MAX + MOUNT_SOURCE_MAX + 128];
 
     read_options(line, options);
-    sprintf(options + strlen(options), "%sdefault_permissions,subtype=" MOUNT_SUBTYPE ",fsname=%s",
-            term_flag(line, "at") ? "ro," : "", source);
+    sprintf(options + strlen(options),
+            "%snoatime,default_permissions,subtype=" MOUNT_SUBTYPE ",fsname=%s",
+            is_read_only(session) ? "ro," : "", source);
 
     const int fuse = fuse_open_channel(point->path, options);
 

@@ -3,6 +3,9 @@
 
 #include "base/hash.h"
 
+#include <sys/sysmacros.h>
+#include <unistd.h>
+
 #define SECTOR_SIZE     512
 #define BLOCK_SIZE      (4 * KIB)
 #define PREFERRED_SIZE  (64 * KIB) /* of a read or a write: each is a round trip */
@@ -88,21 +91,25 @@ static void describe(const struct mount *mount, const struct lfs_info *info, str
         out->st_uid = mount->uid;
 }
 
-static double seconds_for(uint64_t node)
+/* Archivers do not read such a file, though the kernel may hold stores to a mapping of it. */
+static bool looks_like_one_hole(const struct stat *attributes)
 {
-    return node_is_link(node) ? 0 : CACHE_SECONDS;
+    return S_ISREG(attributes->st_mode) && attributes->st_size > 0 && attributes->st_blocks == 0;
+}
+
+static double seconds_for(uint64_t node, const struct stat *attributes)
+{
+    return node_is_link(node) || looks_like_one_hole(attributes) ? 0 : CACHE_SECONDS;
 }
 
 void describe_entry(const struct mount *mount, uint64_t directory, const struct lfs_info *info,
                     struct fuse_entry_param *entry)
 {
-    const double seconds = seconds_for(info->node);
-
+    describe(mount, info, &entry->attr);
     entry->ino = info->node;
     entry->generation = info->file.id.key;
-    entry->attr_timeout = seconds;
-    entry->entry_timeout = MIN_OF(seconds, name_seconds(directory));
-    describe(mount, info, &entry->attr);
+    entry->attr_timeout = mount->kernel.drops_names ? seconds_for(info->node, &entry->attr) : 0;
+    entry->entry_timeout = node_is_link(info->node) ? 0 : name_seconds(mount, directory);
 }
 
 enum status placeholder_status(uint64_t node)
@@ -136,46 +143,117 @@ void describe_placeholder(const struct mount *mount, const struct lfs_entry *lin
 
 /* ---- Attributes ---- */
 
-/* Sets `*seconds` to how long they may be cached. `change` is for a file that has only a grave. */
+struct description {
+    struct stat attributes;
+    double seconds; /* for which they may be cached */
+    bool has_btime;
+    struct timespec btime;
+};
+
+/* `change` is for a file that has only a grave. */
 static enum status find_attributes(struct worker *worker, uint64_t node,
-                                   const struct file_attributes *change, struct stat *attributes,
-                                   double *seconds)
+                                   const struct file_attributes *change, struct description *out)
 {
     struct lfs_info info;
 
-    *seconds = 0;
+    *out = (struct description){0};
     if (placeholder_status(node) != STATUS_OK) {
-        *attributes = stat_placeholder(worker->mount, node);
+        out->attributes = stat_placeholder(worker->mount, node);
         return STATUS_OK;
     }
 
     const enum status status = lfs_stat(worker->session, &(struct lfs_where){.node = node}, &info);
 
-    if (status == STATUS_STALE_LINK && grave_visit(worker->mount, node, change, attributes))
+    if (status == STATUS_STALE_LINK && grave_visit(worker->mount, node, change, &out->attributes))
         return STATUS_OK;
     TRY(status);
-    describe(worker->mount, &info, attributes);
-    *seconds = seconds_for(node);
+    describe(worker->mount, &info, &out->attributes);
+    out->seconds = seconds_for(node, &out->attributes);
+    out->has_btime = true;
+    out->btime = info.file.btime;
     return STATUS_OK;
 }
 
-static void reply_attributes(fuse_req_t request, uint64_t node,
-                             const struct file_attributes *change)
+/* For stat(2), which must not show a file as one hole if a mapping has data in it. */
+static enum status find_current_attributes(struct worker *worker, uint64_t node,
+                                           struct description *out)
 {
-    struct stat attributes;
-    double seconds;
-    const enum status status = find_attributes(worker_self(), node, change, &attributes, &seconds);
+    TRY(find_attributes(worker, node, NULL, out));
+    if (!looks_like_one_hole(&out->attributes))
+        return STATUS_OK;
+    if (courier_write_back(worker->mount, node, 0) != WRITE_BACK_LATE)
+        return find_attributes(worker, node, NULL, out);
+    out->attributes.st_blocks = (blkcnt_t)divide_up((uint64_t)out->attributes.st_size, SECTOR_SIZE);
+    return STATUS_OK;
+}
 
+static void reply_attributes(fuse_req_t request, enum status status,
+                             const struct description *found)
+{
     if (status == STATUS_OK)
-        fuse_reply_attr(request, &attributes, seconds);
+        fuse_reply_attr(request, &found->attributes, found->seconds);
     else
         reply_status(request, status);
 }
 
 void serve_getattr(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file)
 {
+    struct description found;
+
     (void)file;
-    reply_attributes(request, node, NULL);
+    reply_attributes(request, find_current_attributes(worker_self(), node, &found), &found);
+}
+
+static struct statx_timestamp timestamp_of(struct timespec time)
+{
+    return (struct statx_timestamp){.tv_sec = time.tv_sec, .tv_nsec = (uint32_t)time.tv_nsec};
+}
+
+static struct statx statx_of(const struct description *found)
+{
+    const struct stat *from = &found->attributes;
+
+    return (struct statx){
+        .stx_mask = STATX_BASIC_STATS | (found->has_btime ? STATX_BTIME : 0),
+        .stx_blksize = (uint32_t)from->st_blksize,
+        .stx_nlink = (uint32_t)from->st_nlink,
+        .stx_uid = from->st_uid,
+        .stx_gid = from->st_gid,
+        .stx_mode = (uint16_t)from->st_mode,
+        .stx_ino = from->st_ino,
+        .stx_size = (uint64_t)from->st_size,
+        .stx_blocks = (uint64_t)from->st_blocks,
+        .stx_atime = timestamp_of(from->st_atim),
+        .stx_btime = timestamp_of(found->btime),
+        .stx_ctime = timestamp_of(from->st_ctim),
+        .stx_mtime = timestamp_of(from->st_mtim),
+        .stx_rdev_major = major(from->st_rdev),
+        .stx_rdev_minor = minor(from->st_rdev),
+    };
+}
+
+/* The kernel asks this way only when a program wants the time of birth. */
+void serve_statx(struct worker *worker)
+{
+    /* A header and the kernel's struct fuse_statx_out, whose last part is laid out as statx(2)'s.
+     */
+    struct {
+        struct fuse_out_header header;
+        uint64_t valid_seconds;
+        uint64_t unused[3];
+        struct statx attributes;
+    } reply = {.header = {sizeof reply.header, .unique = worker->request->unique}};
+    struct description found;
+    const enum status status = find_current_attributes(worker, worker->request->nodeid, &found);
+
+    reply.header.error = -errno_of(status);
+    if (status == STATUS_OK) {
+        reply.header.len = sizeof reply;
+        reply.valid_seconds = (uint64_t)found.seconds;
+        reply.attributes = statx_of(&found);
+    }
+    /* This fails only if the kernel no longer waits for it. */
+    TEMP_FAILURE_RETRY(write(worker->mount->descriptor, &reply, reply.header.len));
 }
 
 static struct file_attributes attributes_wanted(const struct stat *wanted, int given)
@@ -205,6 +283,37 @@ static struct file_attributes attributes_wanted(const struct stat *wanted, int g
     return attributes;
 }
 
+/* The bits of a mode that a write by somebody without privilege clears. */
+static mode_t doomed_bits(mode_t mode)
+{
+    return mode & (S_ISUID | (mode & S_IXGRP ? S_ISGID : 0));
+}
+
+enum status clear_privileges(struct worker *worker, uint64_t node)
+{
+    const struct fuse_write_in *write = (const struct fuse_write_in *)(worker->request + 1);
+    const struct lfs_where where = {.node = node};
+    struct keyed_request capabilities = {KEYED_GET, .key = span_of_text("security.capability")};
+    struct lfs_info info;
+
+    TRY(lfs_stat(worker->session, &where, &info));
+    if (strcmp(info.owner, worker->mount->user) != 0)
+        return STATUS_OK; /* only the owner can set them, and the write itself clears them */
+    if (lfs_xattr(worker->session, &where, &capabilities) != STATUS_NOT_FOUND) {
+        capabilities.op = KEYED_REMOVE;
+        TRY(lfs_xattr(worker->session, &where, &capabilities));
+    }
+
+    const mode_t mode = info.file.attributes.mode;
+    const struct file_attributes change = {ATTRIBUTE_MODE, .mode = mode & ~doomed_bits(mode)};
+
+    if (change.mode != mode && write->write_flags & FUSE_WRITE_KILL_SUIDGID) {
+        TRY(lfs_set_attributes(worker->session, &where, &change));
+        courier_drop_pages(worker->mount, node, true); /* and with them the cached mode */
+    }
+    return STATUS_OK;
+}
+
 /*
  * Adds the clearing of set-id bits to a change that calls for it. False if the caller may not. A
  * change of nothing is chown(-1, -1), or comes before a write by somebody without privilege.
@@ -214,22 +323,22 @@ static bool clear_set_id(fuse_req_t request, uint64_t node, int given,
 {
     struct worker *worker = worker_self();
     const uid_t caller = fuse_req_ctx(request)->uid;
-    struct stat now;
-    double seconds;
+    struct description found;
+    const struct stat *now = &found.attributes;
 
     if (!atomic_load(&worker->mount->clears_set_id) || given & FUSE_SET_ATTR_MODE ||
         (given != 0 && !(given & FUSE_SET_ATTR_KILL_SUID)) ||
-        find_attributes(worker, node, NULL, &now, &seconds) != STATUS_OK || S_ISDIR(now.st_mode))
+        find_attributes(worker, node, NULL, &found) != STATUS_OK || S_ISDIR(now->st_mode))
         return true;
 
-    const mode_t doomed = now.st_mode & (S_ISUID | (now.st_mode & S_IXGRP ? S_ISGID : 0));
+    const mode_t doomed = doomed_bits(now->st_mode);
 
     if (doomed == 0)
         return true;
     change->given |= ATTRIBUTE_MODE;
-    change->mode = now.st_mode & FILE_MODE_MASK & ~doomed;
-    return given != 0 || caller == 0 || caller == now.st_uid ||
-           is_open_for_writing(worker->mount, node);
+    change->mode = now->st_mode & FILE_MODE_MASK & ~doomed;
+    return given != 0 || caller == 0 || caller == now->st_uid ||
+           find_handle(worker->mount, node, ACCESS_WRITE, 0) != 0;
 }
 
 void serve_setattr(fuse_req_t request, fuse_ino_t node, struct stat *wanted, int given,
@@ -237,12 +346,13 @@ void serve_setattr(fuse_req_t request, fuse_ino_t node, struct stat *wanted, int
 {
     struct worker *worker = worker_self();
     struct file_attributes attributes = attributes_wanted(wanted, given);
-    const struct lfs_where where = at_node(node);
+    struct lfs_where where = at_open_file(worker->mount, node, file, ACCESS_WRITE);
     const bool truncates = given & FUSE_SET_ATTR_SIZE;
     enum status status = placeholder_status(node);
     const bool is_file = status == STATUS_OK;
+    struct description found;
 
-    (void)file;
+    where.wait_ms = INTERLOCK_MS;
     if ((node_is_link(node) && attributes.given & ~ATTRIBUTE_TIMES) ||
         !clear_set_id(request, node, given, &attributes)) {
         fuse_reply_err(request, EPERM);
@@ -250,17 +360,32 @@ void serve_setattr(fuse_req_t request, fuse_ino_t node, struct stat *wanted, int
     }
     if (status == STATUS_OK && truncates)
         status = lfs_truncate(worker->session, &where, (uint64_t)wanted->st_size);
+    if (status == STATUS_WRONG_TYPE)
+        status = STATUS_DENIED; /* a record file, whose mode says so */
     if (status == STATUS_OK && (attributes.given != 0 || !truncates))
         status = lfs_set_attributes(worker->session, &where, &attributes);
     if (status == STATUS_OK)
         courier_tell_aliases(worker->mount, node, true);
     if (status == STATUS_OK || (status == STATUS_STALE_LINK && !truncates && is_file))
-        reply_attributes(request, node, &attributes);
-    else
-        reply_status(request, status);
+        status = find_attributes(worker, node, &attributes, &found);
+    reply_attributes(request, status, &found);
 }
 
-/* ---- Space: that of the volumes on which the user's files can go, or less by their quota ---- */
+/* ---- Space: that of the volumes on which a file made here could go, or less by the quota ---- */
+
+/* New files stay on the user's personal volume, and from anywhere else go to a system volume. */
+static uint64_t owner_of_space(struct worker *worker, const struct store_report *report,
+                               uint64_t node)
+{
+    struct lfs_info info;
+
+    if (lfs_stat(worker->session, &(struct lfs_where){.node = node}, &info) != STATUS_OK)
+        return 0;
+
+    const struct volume_report *here = &report->volumes[info.file.id.volume];
+
+    return strcmp(here->owner, worker->mount->user) == 0 ? here->owner_key : 0;
+}
 
 void serve_statfs(fuse_req_t request, fuse_ino_t node)
 {
@@ -274,16 +399,18 @@ void serve_statfs(fuse_req_t request, fuse_ino_t node)
     const enum status status = lfs_own_user(worker->session, &user);
 
     static_assert(sizeof *report <= TRANSFER_MAX, "the report fits the room");
-    (void)node;
     if (status != STATUS_OK) {
         reply_status(request, status);
         return;
     }
     lfs_report(worker->mount->mounts->lfs, report);
+
+    const uint64_t owner = owner_of_space(worker, report, node);
+
     for (size_t i = 0; i < report->volume_count; i++) {
         const struct volume_report *volume = &report->volumes[i];
 
-        if (volume->owner_key == 0 || strcmp(volume->owner, user.name) == 0) {
+        if (volume->owner_key == owner) {
             total += volume->total * volume->record_size;
             unused += (volume->total - MIN_OF(volume->used, volume->total)) * volume->record_size;
             available += volume->available * volume->record_size;
@@ -292,7 +419,7 @@ void serve_statfs(fuse_req_t request, fuse_ino_t node)
     }
     if (user.quota != 0) {
         total = MIN_OF(total, user.quota);
-        unused = total - MIN_OF(user.used, total);
+        unused = MIN_OF(unused, user.quota - MIN_OF(user.used, user.quota));
         available = MIN_OF(available, unused);
     }
     fuse_reply_statfs(request, &(struct statvfs){

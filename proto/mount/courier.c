@@ -102,12 +102,16 @@ static bool hear(struct lfs_watcher *watcher, const struct lfs_change *change)
     return counts;
 }
 
-/* Waits, but not for long, until all that has been posted is delivered. Returns whether it is. */
+/*
+ * Waits, but not for long, until all that has been posted is delivered. Returns whether it is.
+ * The time counts from the start of the round in progress, so waits for a stuck one do not add up.
+ */
 static bool await_delivery(struct mount *mount)
 {
     struct courier *courier = &mount->courier;
     const uint64_t round = courier->rounds_begun + (courier->bags[0].size > 0);
-    const uint64_t deadline_ns = monotonic_ns() + PATIENCE_NS;
+    const bool is_idle = courier->rounds_done == courier->rounds_begun;
+    const uint64_t deadline_ns = (is_idle ? monotonic_ns() : courier->round_began_ns) + PATIENCE_NS;
 
     while (courier->rounds_done < round && !courier->is_ending && monotonic_ns() < deadline_ns)
         disable_wait_until(&mount->disable, &courier->delivered, deadline_ns);
@@ -133,29 +137,51 @@ void courier_tell_aliases(struct mount *mount, uint64_t node, bool waits)
     disable_leave(&mount->disable);
 }
 
-void courier_drop_pages(struct mount *mount, uint64_t node)
+void courier_drop_pages(struct mount *mount, uint64_t node, bool waits)
 {
     disable_enter(&mount->disable);
     post(mount, node, DROP_PAGES, "");
+    if (waits)
+        await_delivery(mount);
     disable_leave(&mount->disable);
 }
 
-struct freshness courier_catch_up(struct mount *mount, uint64_t node)
+/* The kernel writes a dirty page back before it drops it. A mapping keeps its file open. */
+enum write_back courier_write_back(struct mount *mount, uint64_t node, uint64_t except)
+{
+    enum write_back outcome = WRITE_BACK_NEEDLESS;
+
+    for (enum access link = ACCESS_NONE; link <= ACCESS_BOTH && outcome != WRITE_BACK_LATE;
+         link++) {
+        const uint64_t alias = (node & ~LFS_NODE_LINK) | link * NODE_LINK_UNIT;
+
+        if (alias == except || find_handle(mount, alias, ACCESS_BOTH, 0) == 0)
+            continue;
+        disable_enter(&mount->disable);
+        /* The second wait is for the pages of other nodes, which the write-back has outdated. */
+        outcome = post(mount, alias, DROP_PAGES, "") && await_delivery(mount) ? WRITE_BACK_DONE
+                                                                              : WRITE_BACK_LATE;
+        await_delivery(mount);
+        disable_leave(&mount->disable);
+    }
+    return outcome;
+}
+
+bool courier_catch_up(struct mount *mount, uint64_t node)
 {
     struct courier *courier = &mount->courier;
 
+    if (node_is_link(node) || atomic_load(&mount->files.link_count) > 0)
+        courier_write_back(mount, node, node);
     disable_enter(&mount->disable);
 
     const uint64_t heard = *heard_ns(courier, node);
     const bool is_recent = heard != 0 && monotonic_ns() - heard < RECENT_NS;
     const bool has_caught_up = !is_recent || await_delivery(mount);
-    const struct freshness freshness = {
-        .of_pages = has_caught_up && !courier->has_ever_lost && !node_is_link(node),
-        .of_size = !is_recent,
-    };
+    const bool keeps_pages = has_caught_up && !courier->has_ever_lost && !node_is_link(node);
 
     disable_leave(&mount->disable);
-    return freshness;
+    return keeps_pages;
 }
 
 /*
@@ -163,6 +189,7 @@ struct freshness courier_catch_up(struct mount *mount, uint64_t node)
  * the two, there is nothing to drop yet, and the old attributes would stay. But the directory is
  * locked all that while, so before each round the courier passes through the lock of every
  * directory in which that may be going on. A thread that asks again is done with its last request.
+ * A kernel that would not take the lock (see kernel.c) is told to keep nothing of such a reply.
  */
 void courier_note_look(struct mount *mount, fuse_req_t request, uint64_t directory)
 {
@@ -227,6 +254,7 @@ static void make_round(struct mount *mount)
     courier->bags[0] = (struct mailbag){.bytes = courier->bags[1].bytes};
     courier->bags[1] = bag;
     courier->rounds_begun++;
+    courier->round_began_ns = monotonic_ns();
     disable_leave(&mount->disable);
 
     pass_through_locks(mount, lookers, looker_count);

@@ -114,7 +114,10 @@ static void serve(struct worker *worker, struct fuse_buf message)
         return;
     }
     worker->request = header;
-    fuse_session_process_buf(mount->fuse, &message);
+    if (header->opcode == OPCODE_STATX)
+        serve_statx(worker);
+    else
+        fuse_session_process_buf(mount->fuse, &message);
     if (worker->is_waiting)
         atomic_fetch_sub(&crew->waiting, 1);
     worker->is_waiting = false;

@@ -1,6 +1,7 @@
 /*
  * Open files and their contents. A handle of the LFS holds the interlock and keeps a deleted file
- * alive; reads and writes go by node, so that any thread can serve them.
+ * alive. Reads and writes go by node, so that any thread can serve them, and name the handle too,
+ * so that a descriptor whose access was taken back stays without it.
  */
 #include "mount/internal.h"
 
@@ -20,14 +21,16 @@ unsigned open_links_to(const struct open_files *files, uint64_t node)
     return open;
 }
 
-bool is_open_for_writing(struct mount *mount, uint64_t node)
+uint32_t find_handle(struct mount *mount, uint64_t node, enum access access, uint32_t after)
 {
-    const struct open_file *files = mount->files.by_handle;
-    bool found = false;
+    const struct open_files *files = &mount->files;
+    uint32_t found = 0;
 
     disable_enter(&mount->disable);
-    for (size_t handle = 1; handle <= LFS_USER_HANDLES_MAX && !found; handle++)
-        found = files[handle].node == node && files[handle].writes;
+    for (uint32_t handle = after + 1; handle <= files->last_handle && found == 0; handle++) {
+        if (files->by_handle[handle].node == node && !(access & ~files->by_handle[handle].access))
+            found = handle;
+    }
     disable_leave(&mount->disable);
     return found;
 }
@@ -38,6 +41,25 @@ static struct open_file *file_at(struct mount *mount, uint64_t handle)
     return handle <= LFS_USER_HANDLES_MAX ? &mount->files.by_handle[handle] : NULL;
 }
 
+/* All zero if the handle is not open. */
+static struct open_file look_up(struct mount *mount, uint64_t handle)
+{
+    const struct open_file *file = file_at(mount, handle);
+
+    disable_enter(&mount->disable);
+    const struct open_file found = file ? *file : (struct open_file){0};
+    disable_leave(&mount->disable);
+    return found;
+}
+
+struct lfs_where at_open_file(struct mount *mount, uint64_t node, const struct fuse_file_info *file,
+                              enum access access)
+{
+    const bool allows = file && look_up(mount, file->fh).access & access;
+
+    return (struct lfs_where){.node = node, .file = allows ? (uint32_t)file->fh : 0};
+}
+
 static bool enter(struct mount *mount, uint32_t handle, struct open_file file)
 {
     struct open_files *files = &mount->files;
@@ -46,8 +68,10 @@ static bool enter(struct mount *mount, uint32_t handle, struct open_file file)
 
     const bool has_room = !node_is_link(file.node) || files->link_count < OPEN_LINKS_MAX;
 
-    if (has_room)
+    if (has_room) {
         *file_at(mount, handle) = file;
+        files->last_handle = MAX_OF(files->last_handle, handle);
+    }
     if (has_room && node_is_link(file.node))
         files->links[files->link_count++] = file.node;
     disable_leave(&mount->disable);
@@ -66,7 +90,9 @@ static bool strike(struct mount *mount, uint64_t handle)
 
     const uint64_t node = file->node;
 
-    file->node = 0;
+    *file = (struct open_file){0};
+    while (files->last_handle > 0 && files->by_handle[files->last_handle].node == 0)
+        files->last_handle--;
     if (node_is_link(node)) {
         size_t i = 0;
 
@@ -95,25 +121,36 @@ static enum access access_of(int flags)
                                              : ACCESS_BOTH;
 }
 
-static enum status open_node(struct worker *worker, uint64_t node, struct fuse_file_info *file)
+/*
+ * Enters a new handle in the table, or closes it. An appender bypasses the page cache, which cuts a
+ * write in two at the end of a page: an append through another name could come between the parts.
+ */
+static enum status adopt_handle(struct worker *worker, uint64_t node, uint32_t handle,
+                                struct fuse_file_info *file)
 {
-    const struct lfs_where where = at_node(node);
+    struct mount *mount = worker->mount;
     const enum access access = access_of(file->flags);
-    uint32_t handle;
+    const bool appends = file->flags & O_APPEND && access & ACCESS_WRITE;
+    const struct open_file opened = {node, access, appends && mount->kernel.writes_past_cache};
 
-    TRY(placeholder_status(node));
-    TRY(lfs_open(worker->session, &where, access, &handle));
-
-    const struct freshness freshness = courier_catch_up(worker->mount, node);
-    const struct open_file opened = {node, access & ACCESS_WRITE, !freshness.of_size};
-
-    if (!enter(worker->mount, handle, opened)) {
+    if (!enter(mount, handle, opened)) {
         handle_close(worker, handle);
         return STATUS_LIMIT;
     }
     file->fh = handle;
-    file->keep_cache = freshness.of_pages;
+    file->direct_io = opened.is_direct;
     return STATUS_OK;
+}
+
+static enum status open_node(struct worker *worker, uint64_t node, struct fuse_file_info *file)
+{
+    const struct lfs_where where = at_node(node);
+    uint32_t handle;
+
+    TRY(placeholder_status(node));
+    TRY(lfs_open(worker->session, &where, access_of(file->flags), &handle));
+    file->keep_cache = courier_catch_up(worker->mount, node);
+    return adopt_handle(worker, node, handle, file);
 }
 
 static void close_file(struct worker *worker, uint64_t handle)
@@ -151,15 +188,23 @@ void serve_create(fuse_req_t request, fuse_ino_t directory, const char *name, mo
                   struct fuse_file_info *file)
 {
     struct worker *worker = worker_self();
+    const struct lfs_template template = template_for(request, mode);
     struct fuse_entry_param entry;
-    enum status status = make_file(request, (struct lfs_name){directory, name}, mode,
-                                   (struct lfs_template){0}, &entry);
+    struct lfs_info info;
+    uint32_t handle;
+
+    courier_note_look(worker->mount, request, directory);
+
+    enum status status = lfs_node_create_open(worker->session, (struct lfs_name){directory, name},
+                                              &template, access_of(file->flags), &info, &handle);
 
     /* Another session has just made it. On ESTALE the kernel looks again, and opens that file. */
     if (status == STATUS_EXISTS && !(file->flags & O_EXCL))
         status = STATUS_STALE_LINK;
-    if (status == STATUS_OK)
-        status = open_node(worker, entry.ino, file);
+    if (status == STATUS_OK) {
+        describe_entry(worker->mount, directory, &info, &entry);
+        status = adopt_handle(worker, info.node, handle, file);
+    }
     if (status != STATUS_OK)
         reply_status(request, status);
     else if (fuse_reply_create(request, &entry, file) != 0)
@@ -182,8 +227,9 @@ static enum status read_contents(struct worker *worker, uint64_t node, uint64_t 
     if (wanted.size > TRANSFER_MAX)
         return STATUS_BAD_REQUEST;
 
-    const enum status status = lfs_read(worker->session, &(struct lfs_where){.node = node},
-                                        wanted.offset, worker->room, (size_t)wanted.size, done);
+    const struct lfs_where where = {.node = node, .file = (uint32_t)handle};
+    const enum status status =
+        lfs_read(worker->session, &where, wanted.offset, worker->room, (size_t)wanted.size, done);
 
     return status == STATUS_WRONG_TYPE ? export_read(worker, node, handle, wanted, done) : status;
 }
@@ -202,57 +248,73 @@ void serve_read(fuse_req_t request, fuse_ino_t node, size_t size, off_t offset,
         reply_status(request, status);
 }
 
+static enum status commit(struct worker *worker)
+{
+    struct mounts *mounts = worker->mount->mounts;
+
+    task_reset(&worker->task);
+    return mounts->commit(mounts, &worker->task);
+}
+
+/* The kernel names any handle that writes, perhaps a revoked one, so the others are tried too. */
+static enum status write_back_pages(struct worker *worker, struct lfs_where where, uint64_t offset,
+                                    struct span bytes)
+{
+    enum status status = lfs_write(worker->session, &where, offset, bytes);
+
+    where.file = 0;
+    while (status == STATUS_DENIED &&
+           (where.file = find_handle(worker->mount, where.node, ACCESS_BOTH, where.file)) != 0)
+        status = lfs_write(worker->session, &where, offset, bytes);
+    TRY(status);
+    /* The courier may be what is waiting for these pages. */
+    courier_tell_aliases(worker->mount, where.node, false);
+    return STATUS_OK;
+}
+
 /*
- * The kernel appends at the size that it knew before the open, and the session for which the open
- * waited may have changed that. Such writes go to the true end, until the kernel has learnt it.
+ * For an append, `offset` is only where the kernel believes that the file ends. Another name or
+ * another session may have moved the end, and then the kernel's pages and size are wrong.
  */
-static enum status find_end(struct worker *worker, uint64_t node, uint64_t handle, uint64_t *offset)
+static enum status write_contents(struct worker *worker, struct lfs_where where, int flags,
+                                  uint64_t offset, struct span bytes)
 {
     struct mount *mount = worker->mount;
-    struct open_file *file = file_at(mount, handle);
-    struct lfs_info info;
+    const bool is_direct = look_up(mount, where.file).is_direct;
+    uint64_t start = offset;
 
-    disable_enter(&mount->disable);
-    const bool doubts = file && file->doubts_end;
-    disable_leave(&mount->disable);
-    if (!doubts)
-        return STATUS_OK;
-    TRY(lfs_stat(worker->session, &(struct lfs_where){.node = node}, &info));
-    disable_enter(&mount->disable);
-    file->doubts_end = info.file.size != *offset;
-    disable_leave(&mount->disable);
-    *offset = info.file.size;
-    return STATUS_OK;
+    if (is_direct)
+        TRY(clear_privileges(worker, where.node));
+    TRY(flags & O_APPEND ? lfs_append(worker->session, &where, bytes, &start)
+                         : lfs_write(worker->session, &where, offset, bytes));
+    if (start != offset)
+        courier_drop_pages(mount, where.node, is_direct);
+    /* After a cached write the kernel may hold a page that the courier is now waiting for. */
+    courier_tell_aliases(mount, where.node, is_direct || start == offset);
+    /* The kernel follows only a cached write with an fsync. O_SYNC has this bit too. */
+    return is_direct && flags & O_DSYNC ? commit(worker) : STATUS_OK;
 }
 
 void serve_write(fuse_req_t request, fuse_ino_t node, const char *bytes, size_t size, off_t offset,
                  struct fuse_file_info *file)
 {
     struct worker *worker = worker_self();
-    uint64_t start = (uint64_t)offset;
-    enum status status = STATUS_OK;
+    const struct lfs_where where = {.node = node, .file = (uint32_t)file->fh};
+    const struct span span = {(const uint8_t *)bytes, size};
+    const enum status status =
+        file->writepage ? write_back_pages(worker, where, (uint64_t)offset, span)
+                        : write_contents(worker, where, file->flags, (uint64_t)offset, span);
 
-    if (file->flags & O_APPEND && !file->writepage)
-        status = find_end(worker, node, file->fh, &start);
     if (status == STATUS_OK)
-        status = lfs_write(worker->session, &(struct lfs_where){.node = node}, start,
-                           (struct span){(const uint8_t *)bytes, size});
-    if (status != STATUS_OK) {
+        fuse_reply_write(request, size);
+    else
         reply_status(request, status);
-        return;
-    }
-    /* While pages are written back, the courier may be what is waiting for them. */
-    courier_tell_aliases(worker->mount, node, !file->writepage);
-    fuse_reply_write(request, size);
-    if (start != (uint64_t)offset)
-        courier_drop_pages(worker->mount, node);
 }
 
 /* Every write takes new records, so none can be set aside: to allocate is only to lengthen. */
-static enum status allocate(struct lfs_session *session, uint64_t node, int mode,
+static enum status allocate(struct lfs_session *session, struct lfs_where where, int mode,
                             struct extent span)
 {
-    const struct lfs_where where = {.node = node};
     struct file_attributes now = {.given = ATTRIBUTE_MTIME};
     struct lfs_info info;
 
@@ -275,36 +337,47 @@ void serve_fallocate(fuse_req_t request, fuse_ino_t node, int mode, off_t offset
 {
     struct worker *worker = worker_self();
     const enum status status =
-        allocate(worker->session, node, mode, (struct extent){(uint64_t)offset, (uint64_t)size});
+        allocate(worker->session, at_open_file(worker->mount, node, file, ACCESS_WRITE), mode,
+                 (struct extent){(uint64_t)offset, (uint64_t)size});
 
-    (void)file;
     courier_tell_aliases(worker->mount, node, true);
     reply_status(request, status);
 }
 
-/* As lfs_find_data(). The export of a record file has no holes. */
-static enum status find_data(struct worker *worker, uint64_t node, uint64_t from,
+/*
+ * As lfs_find_data(), but it never reports a hole where there may be data: the kernel may hold
+ * stores that were made through a mapping. The export of a record file has no holes.
+ */
+static enum status find_data(struct worker *worker, struct lfs_where where, uint64_t from,
                              struct extent *data)
 {
-    const enum status status =
-        lfs_find_data(worker->session, &(struct lfs_where){.node = node}, from, data);
-    uint64_t size;
+    const enum status status = lfs_find_data(worker->session, &where, from, data);
+    struct lfs_info info;
 
-    if (status != STATUS_WRONG_TYPE)
-        return status;
-    TRY(export_size(worker, node, &size));
-    *data = (struct extent){MIN_OF(from, size), size - MIN_OF(from, size)};
+    if (status == STATUS_WRONG_TYPE) {
+        TRY(export_size(worker, where.node, &info.file.size));
+    } else {
+        TRY(status);
+        TRY(lfs_stat(worker->session, &where, &info));
+        if (data->offset <= from && data->offset + data->size == info.file.size)
+            return STATUS_OK;
+        if (courier_write_back(worker->mount, where.node, 0) != WRITE_BACK_LATE)
+            return lfs_find_data(worker->session, &where, from, data);
+    }
+    data->offset = MIN_OF(from, info.file.size);
+    data->size = info.file.size - data->offset;
     return STATUS_OK;
 }
 
 void serve_lseek(fuse_req_t request, fuse_ino_t node, off_t offset, int whence,
                  struct fuse_file_info *file)
 {
+    struct worker *worker = worker_self();
     const uint64_t from = MIN_OF((uint64_t)offset, FILE_SIZE_MAX);
     struct extent data;
-    const enum status status = find_data(worker_self(), node, from, &data);
+    const enum status status =
+        find_data(worker, at_open_file(worker->mount, node, file, ACCESS_READ), from, &data);
 
-    (void)file;
     if (status != STATUS_OK)
         reply_status(request, status);
     else if (data.size == 0 && (whence == SEEK_DATA || from >= data.offset))
@@ -316,14 +389,6 @@ void serve_lseek(fuse_req_t request, fuse_ino_t node, off_t offset, int whence,
 }
 
 /* ---- Durability: a commit takes in the whole store ---- */
-
-static enum status commit(struct worker *worker)
-{
-    struct mounts *mounts = worker->mount->mounts;
-
-    task_reset(&worker->task);
-    return mounts->commit(mounts, &worker->task);
-}
 
 void serve_fsync(fuse_req_t request, fuse_ino_t node, int data_only, struct fuse_file_info *file)
 {

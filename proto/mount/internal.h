@@ -86,6 +86,7 @@ struct courier {
     struct mailbag bags[2]; /* the first is being filled */
     uint64_t rounds_begun;
     uint64_t rounds_done;
+    uint64_t round_began_ns;
     uint64_t lost; /* changes for which there was no room, since the last sweep */
     uint64_t owed_by_sweep;
     bool has_ever_lost;
@@ -100,13 +101,14 @@ struct courier {
 
 struct open_file {
     uint64_t node; /* 0: not open */
-    bool writes;
-    bool doubts_end; /* the kernel may not know where the file ends */
+    enum access access;
+    bool is_direct; /* its reads and writes bypass the kernel's page cache */
 };
 
 /* Within the mount's disable. */
 struct open_files {
     struct open_file *by_handle;
+    uint32_t last_handle;           /* no higher one is open */
     uint64_t links[OPEN_LINKS_MAX]; /* the nodes of those that are links */
     atomic_size_t link_count;
 };
@@ -131,6 +133,12 @@ struct listings {
     atomic_size_t memory;
 };
 
+/* What the running kernel can be relied on to do. */
+struct kernel {
+    bool drops_names;       /* when the courier tells it to; otherwise it must not cache them */
+    bool writes_past_cache; /* a direct write leaves no stale page behind */
+};
+
 struct mount {
     struct mounts *mounts;
     struct list link;
@@ -141,6 +149,7 @@ struct mount {
     uint32_t uid;
     uint32_t gid;
     int descriptor;
+    struct kernel kernel;
     struct fuse_session *fuse;
     sem_t alarm; /* wakes the session's thread */
     atomic_bool is_stopping;
@@ -164,8 +173,10 @@ static inline bool node_is_link(uint64_t node)
 }
 
 /* How long the kernel may remember what a name in the directory leads to. */
-static inline double name_seconds(uint64_t directory)
+static inline double name_seconds(const struct mount *mount, uint64_t directory)
 {
+    if (!mount->kernel.drops_names)
+        return 0;
     return directory == LFS_NODE_HOME ? TOP_NAME_SECONDS : CACHE_SECONDS;
 }
 
@@ -173,6 +184,10 @@ static inline struct lfs_where at_node(uint64_t node)
 {
     return (struct lfs_where){.node = node, .wait_ms = INTERLOCK_MS};
 }
+
+/* ---- kernel.c ---- */
+
+struct kernel kernel_describe(void);
 
 /* ---- crew.c ---- */
 
@@ -208,17 +223,22 @@ void courier_note_look(struct mount *mount, fuse_req_t request, uint64_t directo
 /* After a change made through `node`: has the kernel drop what it has of the file's other nodes. */
 void courier_tell_aliases(struct mount *mount, uint64_t node, bool waits);
 
-/* Does not wait. */
-void courier_drop_pages(struct mount *mount, uint64_t node);
+/* If it `waits`, the request in hand must not be one for which the kernel has a page locked. */
+void courier_drop_pages(struct mount *mount, uint64_t node, bool waits);
 
-/* How far the kernel's idea of a file can be relied on. */
-struct freshness {
-    bool of_pages;
-    bool of_size;
+/* What became of the stores that programs may have made through shared mappings of a file. */
+enum write_back {
+    WRITE_BACK_NEEDLESS, /* nobody can have it mapped for writing */
+    WRITE_BACK_DONE,
+    WRITE_BACK_LATE, /* the kernel may still hold some */
 };
 
-/* For a file that has just been opened. If another session has changed it, this waits a little. */
-struct freshness courier_catch_up(struct mount *mount, uint64_t node);
+/* Has the kernel write them back, for every node of the file but `except`, and waits a little. */
+enum write_back courier_write_back(struct mount *mount, uint64_t node, uint64_t except);
+
+/* For a file that has just been opened: whether the kernel may keep its pages. May wait a little.
+ */
+bool courier_catch_up(struct mount *mount, uint64_t node);
 
 /* ---- attributes.c ---- */
 
@@ -239,6 +259,13 @@ void serve_setattr(fuse_req_t request, fuse_ino_t node, struct stat *wanted, int
                    struct fuse_file_info *file);
 void serve_statfs(fuse_req_t request, fuse_ino_t node);
 
+/* libfuse 3.14 does not know this request, so it is answered by hand. */
+#define OPCODE_STATX 52
+void serve_statx(struct worker *worker);
+
+/* Before a direct write: clears the set-id bits and capabilities, as the kernel does for others. */
+enum status clear_privileges(struct worker *worker, uint64_t node);
+
 /* ---- graves.c ---- */
 
 /* Before a name is deleted or replaced. With `keeps_contents` the file can still be opened. */
@@ -255,9 +282,8 @@ void serve_forget(fuse_req_t request, fuse_ino_t node, uint64_t lookups);
 
 /* ---- names.c ---- */
 
-/* Makes a file with the caller's ids. `template.type` is taken from the mode. */
-enum status make_file(fuse_req_t request, struct lfs_name name, mode_t mode,
-                      struct lfs_template template, struct fuse_entry_param *entry);
+/* What a file of this mode starts with, if the caller makes it. */
+struct lfs_template template_for(fuse_req_t request, mode_t mode);
 
 void serve_lookup(fuse_req_t request, fuse_ino_t directory, const char *name);
 void serve_mknod(fuse_req_t request, fuse_ino_t directory, const char *name, mode_t mode,
@@ -276,8 +302,12 @@ void serve_rename(fuse_req_t request, fuse_ino_t from, const char *old_name, fus
 /* Within the mount's disable: a bit for the access of each link by which the file is open. */
 unsigned open_links_to(const struct open_files *files, uint64_t node);
 
-/* Takes a while. */
-bool is_open_for_writing(struct mount *mount, uint64_t node);
+/* The first handle after `after` by which the node is open for all of `access`; 0 if none is. */
+uint32_t find_handle(struct mount *mount, uint64_t node, enum access access, uint32_t after);
+
+/* The node, and with it the handle if that was opened for `access`. `file` may be NULL. */
+struct lfs_where at_open_file(struct mount *mount, uint64_t node, const struct fuse_file_info *file,
+                              enum access access);
 
 /* Closes a handle of the LFS. Accepts 0. */
 void handle_close(struct worker *worker, uint32_t handle);

@@ -133,6 +133,10 @@ static bool take(struct lfs_lister *lister, const struct lfs_entry *listed)
     if (listed->status == STATUS_OK && listed->info.link == ACCESS_NONE &&
         !is_record_file(&listed->info.file))
         describe_entry(filler->worker->mount, filler->directory, &listed->info, &entry);
+    if (listed->status != STATUS_OK && listed->info.link != ACCESS_NONE) {
+        describe_placeholder(filler->worker->mount, listed, &entry);
+        entry.ino = 0; /* only its inode number is wanted, so that it is the one that stat shows */
+    }
     add(filler, listed->name, &entry, COOKIE_NAMES + filler->next);
     filler->next += strlen(listed->name) + 1;
     filler->has_names = true;

@@ -12,6 +12,9 @@
 #define FUSE_DEVICE_MINOR 229
 #define BACKGROUND_MAX    64 /* read-ahead, write-back and releases that may be under way */
 
+/* FUSE_DIRECT_IO_ALLOW_MMAP, in the second word of flags. Older headers lack it. */
+#define FLAGS2_DIRECT_IO_ALLOW_MMAP (1U << 4)
+
 /*
  * Left out on purpose: ATOMIC_O_TRUNC, with which a truncation would not say whether it clears
  * set-id bits; AUTO_INVAL_DATA, which drops a file's pages after the mount's own writes; and
@@ -28,7 +31,8 @@ static void serve_init(void *unused, struct fuse_conn_info *terms)
 
 /*
  * The kernel asks for a file's capabilities before every write, which doubles its round trips,
- * unless the mount takes over the clearing of set-id bits. libfuse 3.14 has no word for that offer.
+ * unless the mount takes over the clearing of set-id bits. libfuse 3.14 has no word for that offer,
+ * nor for the one that lets a file be mapped although it was opened for direct I/O.
  */
 static void amend_terms(struct mount *mount, const struct fuse_in_header *request,
                         struct fuse_init_out *terms)
@@ -37,6 +41,10 @@ static void amend_terms(struct mount *mount, const struct fuse_in_header *reques
 
     terms->flags |= offer->flags & FUSE_HANDLE_KILLPRIV_V2;
     atomic_store(&mount->clears_set_id, offer->flags & FUSE_HANDLE_KILLPRIV_V2);
+    if (offer->flags & FUSE_INIT_EXT) {
+        terms->flags |= FUSE_INIT_EXT;
+        terms->flags2 |= offer->flags2 & FLAGS2_DIRECT_IO_ALLOW_MMAP;
+    }
 }
 
 static ssize_t send_message(int descriptor, struct iovec *parts, int count, void *mount)
@@ -177,6 +185,7 @@ enum status mount_new(struct mounts *mounts, struct lfs_session *session, struct
     mount->task = task;
     mount->uid = uid;
     mount->gid = gid;
+    mount->kernel = kernel_describe();
     snprintf(mount->user, sizeof mount->user, "%s", lfs_user_name(session));
     sem_init(&mount->alarm, 0, 0);
     disable_init(&mount->disable, RANK_WATCHER);

@@ -15,7 +15,7 @@ static void reply_entry(fuse_req_t request, enum status status,
 void serve_lookup(fuse_req_t request, fuse_ino_t directory, const char *name)
 {
     struct worker *worker = worker_self();
-    struct fuse_entry_param entry = {.entry_timeout = name_seconds(directory)};
+    struct fuse_entry_param entry = {.entry_timeout = name_seconds(worker->mount, directory)};
     struct lfs_entry found;
 
     courier_note_look(worker->mount, request, directory);
@@ -35,53 +35,58 @@ void serve_lookup(fuse_req_t request, fuse_ino_t directory, const char *name)
 
 /* ---- Making ---- */
 
-enum status make_file(fuse_req_t request, struct lfs_name name, mode_t mode,
-                      struct lfs_template template, struct fuse_entry_param *entry)
+struct lfs_template template_for(fuse_req_t request, mode_t mode)
 {
-    struct worker *worker = worker_self();
     const struct fuse_ctx *caller = fuse_req_ctx(request);
-    struct lfs_info info;
+    struct lfs_template template = {
+        .type = FILE_BLOCK,
+        .attributes = {.given = ATTRIBUTE_MODE | ATTRIBUTE_UID | ATTRIBUTE_GID,
+                       .mode = mode & FILE_MODE_MASK,
+                       .uid = caller->uid,
+                       .gid = caller->gid},
+    };
 
-    template.type = FILE_BLOCK;
     while (template.type != FILE_FREE && mode_of_type(template.type) != (mode & S_IFMT))
         template.type--;
-    template.attributes = (struct file_attributes){
-        .given = ATTRIBUTE_MODE | ATTRIBUTE_UID | ATTRIBUTE_GID,
-        .mode = mode & FILE_MODE_MASK,
-        .uid = caller->uid,
-        .gid = caller->gid,
-    };
-    courier_note_look(worker->mount, request, name.directory);
-    TRY(lfs_node_create(worker->session, name, &template, &info));
-    describe_entry(worker->mount, name.directory, &info, entry);
-    return STATUS_OK;
+    return template;
 }
 
-static void make(fuse_req_t request, struct lfs_name name, mode_t mode,
-                 struct lfs_template template)
+static void make(fuse_req_t request, struct lfs_name name, struct lfs_template template)
 {
+    struct worker *worker = worker_self();
     struct fuse_entry_param entry;
+    struct lfs_info info;
 
-    reply_entry(request, make_file(request, name, mode, template, &entry), &entry);
+    courier_note_look(worker->mount, request, name.directory);
+
+    const enum status status = lfs_node_create(worker->session, name, &template, &info);
+
+    if (status == STATUS_OK)
+        describe_entry(worker->mount, name.directory, &info, &entry);
+    reply_entry(request, status, &entry);
 }
 
 void serve_mknod(fuse_req_t request, fuse_ino_t directory, const char *name, mode_t mode,
                  dev_t device)
 {
-    make(request, (struct lfs_name){directory, name}, mode,
-         (struct lfs_template){.device = device});
+    struct lfs_template template = template_for(request, mode);
+
+    template.device = device;
+    make(request, (struct lfs_name){directory, name}, template);
 }
 
 void serve_mkdir(fuse_req_t request, fuse_ino_t directory, const char *name, mode_t mode)
 {
-    make(request, (struct lfs_name){directory, name}, S_IFDIR | (mode & FILE_MODE_MASK),
-         (struct lfs_template){0});
+    make(request, (struct lfs_name){directory, name},
+         template_for(request, S_IFDIR | (mode & FILE_MODE_MASK)));
 }
 
 void serve_symlink(fuse_req_t request, const char *target, fuse_ino_t directory, const char *name)
 {
-    make(request, (struct lfs_name){directory, name}, S_IFLNK | ACCESSPERMS,
-         (struct lfs_template){.target = target});
+    struct lfs_template template = template_for(request, S_IFLNK | ACCESSPERMS);
+
+    template.target = target;
+    make(request, (struct lfs_name){directory, name}, template);
 }
 
 void serve_readlink(fuse_req_t request, fuse_ino_t node)

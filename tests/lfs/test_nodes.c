@@ -185,15 +185,79 @@ TEST(a_branch_waits_for_watchers_to_act_on_what_another_branch_did)
     lfs_watch(mount, &(struct lfs_watcher){hear});
     OK(lfs_branch(me, &test_task, &branches[0]));
     OK(lfs_branch(me, &test_task, &branches[1]));
-    OK(make(branches[0], "/d", FILE_DIRECTORY));
 
     const uint64_t start_ns = monotonic_ns();
 
+    OK(make(branches[0], "/d", FILE_DIRECTORY));
     lfs_await_watchers(branches[1]);
     REQUIRE(monotonic_ns() - start_ns >= LFS_WATCHER_PATIENCE_MS * NS_PER_MS);
     lfs_logout(branches[0]);
     lfs_logout(branches[1]);
     lfs_logout(mount);
+    finish();
+}
+
+#define APPENDS 200
+
+static void append_own_number(struct worker *worker)
+{
+    struct lfs_session *branch;
+    const uint8_t bytes[3] = {(uint8_t)worker->number, 1, 2};
+
+    OK(lfs_branch(me, &worker->task, &branch));
+    for (int i = 0; i < APPENDS; i++) {
+        uint8_t back[sizeof bytes];
+        uint64_t offset;
+        size_t done;
+
+        OK(lfs_append(branch, AT("/log"), (struct span){bytes, sizeof bytes}, &offset));
+        OK(lfs_read(branch, AT("/log"), offset, back, sizeof back, &done));
+        REQUIRE(done == sizeof back && memcmp(back, bytes, done) == 0);
+    }
+    lfs_logout(branch);
+}
+
+TEST(concurrent_appends_each_get_a_place_of_their_own)
+{
+    uint64_t offset;
+
+    start(4000);
+    OK(put(me, "/log", ""));
+    run_workers(4, append_own_number);
+    assert_int_equal(info_of(me, "/log").size, 4 * APPENDS * 3);
+    OK(lfs_truncate(me, AT("/log"), FILE_SIZE_MAX));
+    EXPECT(STATUS_TOO_LARGE, lfs_append(me, AT("/log"), span_of_text("x"), &offset));
+    finish();
+}
+
+static bool hear_and_never_act(struct lfs_watcher *watcher, const struct lfs_change *change)
+{
+    (void)watcher, (void)change;
+    return true;
+}
+
+/* Waiting for each watcher, or for each change, would take twice as long as is allowed here. */
+TEST(waits_for_stuck_watchers_do_not_add_up)
+{
+    struct lfs_watcher stuck = {hear_and_never_act};
+    struct lfs_session *mounts[40];
+
+    start(4000);
+    for (size_t i = 0; i < COUNT_OF(mounts); i++) {
+        mounts[i] = login(&test_task, NULL);
+        lfs_watch(mounts[i], &stuck);
+    }
+
+    const uint64_t start_ns = monotonic_ns();
+
+    for (size_t i = 0; i < COUNT_OF(mounts); i++) {
+        OK(put(me, "/f", "text"));
+        lfs_await_watchers(me);
+    }
+    assert_in_range((monotonic_ns() - start_ns) / NS_PER_MS, LFS_WATCHER_PATIENCE_MS,
+                    LFS_WATCHER_PATIENCE_MS * COUNT_OF(mounts) / 2);
+    for (size_t i = 0; i < COUNT_OF(mounts); i++)
+        lfs_logout(mounts[i]);
     finish();
 }
 

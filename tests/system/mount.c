@@ -284,6 +284,126 @@ SYSTEM_TEST(mounted_files_have_holes)
     DOES(close(file));
 }
 
+SYSTEM_TEST(mounted_concurrent_copies_of_a_sparse_file_have_what_is_stored_in_its_mapping)
+{
+    static const char *const names[] = {"m/f", "m/short"};
+    static const char *const copies[] = {"cp m/f copy", "tar -C m -Sc f | tar -xO > copy",
+                                         "cp m/short copy", "cat m/f > copy"};
+
+    start_mounted(rig, "");
+    RUN("touch m/f; penta link /f /short");
+    for (size_t i = 0; i < COUNT_OF(names) * COUNT_OF(copies); i++) {
+        RUN("truncate -s 0 m/f; truncate -s 1M m/f");
+
+        const int file = DOES(open(names[i % COUNT_OF(names)], O_RDWR | O_CLOEXEC));
+        uint8_t *map = mmap(NULL, MIB, PROT_READ | PROT_WRITE, MAP_SHARED, file, 0);
+
+        assert_int_equal(stat_of("m/f").st_blocks, 0);
+        REFUSES(ENXIO, lseek(file, 0, SEEK_DATA));
+        memcpy(map + 512 * KIB, "hello", sizeof "hello");
+        PRINTS("hello", "%s; tr -d '\\0' < copy", copies[i / COUNT_OF(names)]);
+        map[516 * KIB] = '!';
+        assert_int_equal(lseek(file, 512 * KIB, SEEK_HOLE), 520 * KIB);
+        DOES(munmap(map, MIB));
+        DOES(close(file));
+    }
+}
+
+SYSTEM_TEST(mounted_appenders_can_map_their_file_and_have_it_made_durable)
+{
+    start_mounted(rig, "");
+
+    struct penta *session = rig_session(rig);
+    const int file = DOES(open("m/f", O_RDWR | O_CREAT | O_APPEND | O_DSYNC | O_CLOEXEC, 0644));
+
+    for (int i = 0; i < 3; i++) {
+        const uint64_t generation = daemon_drive(session).generation;
+
+        DOES(write(file, "ab", 2));
+        assert_true(daemon_drive(session).generation > generation);
+    }
+
+    char *map = mmap(NULL, 6, PROT_READ | PROT_WRITE, MAP_SHARED, file, 0);
+
+    assert_ptr_not_equal(map, MAP_FAILED);
+    map[0] = 'A';
+    DOES(write(file, "c", 1));
+    assert_string_equal(map, "Abababc");
+    DOES(munmap(map, 6));
+    DOES(close(file));
+    PRINTS("Abababc", "penta cat /f");
+}
+
+SYSTEM_TEST(mounted_appends_clear_capabilities)
+{
+    static const uint8_t capabilities[20] = {[3] = 2, [4] = 1};
+
+    require_root();
+    start_mounted(rig, "");
+    write_text("m/f", 0, "text");
+    DOES(setxattr("m/f", "security.capability", capabilities, sizeof capabilities, 0));
+    write_text("m/f", O_APPEND, "more");
+    REFUSES(ENODATA, getxattr("m/f", "security.capability", NULL, 0));
+}
+
+SYSTEM_TEST(mounted_files_are_not_made_by_an_open_that_is_refused)
+{
+    uint32_t file;
+
+    start_mounted(rig, "");
+    write_text("m/f", 0, "");
+    RUN("until penta who --json > sessions; ! grep -q '\"path\"' sessions; do :; done");
+
+    struct penta *session = NULL;
+
+    for (int i = 0; i < 16384; i++) {
+        session = i % 4096 == 0 ? rig_session(rig) : session;
+        assert_done(session, penta_open(session, "/f", PENTA_READ, 0, &file));
+    }
+    REFUSES(ENFILE, open("m/new", O_WRONLY | O_CREAT | O_EXCL, 0644));
+    PRINTS("f\n", "penta ls");
+    assert_done(session, penta_close(session, file, 0));
+    write_text("m/new", O_EXCL, "text");
+}
+
+SYSTEM_TEST(mounted_files_show_their_time_of_birth)
+{
+    struct statx born;
+    struct statx later;
+
+    start_mounted(rig, "");
+    DOES(mkfifo("m/p", 0640));
+    DOES(statx(AT_FDCWD, "m/p", 0, STATX_BASIC_STATS | STATX_BTIME, &born));
+    RUN("touch -d 2001-02-03 m/p; fusermount3 -u m; penta mount m");
+    DOES(statx(AT_FDCWD, "m/p", 0, STATX_BASIC_STATS | STATX_BTIME, &later));
+    assert_int_equal(later.stx_mode, S_IFIFO | 0640);
+    assert_int_equal(later.stx_ino, stat_of("m/p").st_ino);
+    assert_int_equal(later.stx_mtime.tv_sec, 981158400);
+    if (rig_shell(rig, "printf '6.6\\n%s\\n' $(uname -r) | sort -CV") != 0)
+        return; /* earlier kernels do not ask for it */
+    assert_true(later.stx_mask & STATX_BTIME);
+    assert_int_equal(later.stx_btime.tv_sec, born.stx_mtime.tv_sec);
+    assert_int_equal(later.stx_btime.tv_nsec, born.stx_mtime.tv_nsec);
+}
+
+SYSTEM_TEST(mounted_free_space_is_what_a_new_file_there_could_have)
+{
+    struct statvfs space;
+
+    require_fuse();
+    RUN("pentad format " RIG_VOLUME " --size 8M; pentad format p.img --size 4M --name hers");
+    daemon_start(rig, "");
+    rig_add_users(rig, "alice");
+    RUN("penta volume attach p.img --owner alice; ./alice mkdir /own --volume hers\n"
+        "mkdir m; ./alice mount m");
+    PRINTS("2048\n1024\n", "stat -f -c %%b m m/own");
+    RUN("penta user set alice --quota 6M; head -c 5M /dev/urandom | penta put - /others");
+    DOES(statvfs("m", &space));
+    assert_int_equal(space.f_blocks * space.f_frsize, 6 * MIB);
+    assert_in_range(space.f_bfree * space.f_frsize, 2 * MIB, 3 * MIB);
+    RUN("fusermount3 -u m; until penta volume detach hers; do sleep 0.01; done");
+}
+
 SYSTEM_TEST(mounted_files_can_be_mapped_locked_and_made_durable)
 {
     const struct flock whole = {.l_type = F_WRLCK};

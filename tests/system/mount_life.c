@@ -124,7 +124,9 @@ SYSTEM_TEST(mounted_concurrent_work_is_committed_when_the_daemon_stops)
     RUN(AWAIT_UNMOUNT);
     await_state(keeper, "Z");
     daemon_start(rig, "--read-only");
-    PRINTS("kept", "penta mount m; cat m/f");
+    PRINTS("kept", "penta mount m -o rw; cat m/f");
+    RUN("grep \" $PWD/m fuse.pentad ro,.*noatime\" /proc/mounts");
+    REFUSES(EROFS, access("m/f", W_OK));
     FAILS(1, "Read-only file system", "echo more >> m/f");
 }
 
@@ -201,10 +203,8 @@ static int await_jam(const struct jam *jam)
 
 SYSTEM_TEST(mounted_programs_get_errors_when_the_daemon_is_killed_in_a_jam)
 {
-    if (geteuid() != 0 && rig_shell(rig, "grep -q fusectl /proc/mounts") != 0) {
-        print_message("without fusectl only root can abort a connection\n");
-        skip();
-    }
+    if (geteuid() != 0 && rig_shell(rig, "grep -q fusectl /proc/mounts") != 0)
+        rig_skip("without fusectl only root can abort a connection");
     start_mounted(rig, "");
 
     const pid_t keeper = keeper_of_mount(rig);
@@ -236,6 +236,47 @@ SYSTEM_TEST(mounted_concurrent_waits_end_when_the_daemon_stops_in_a_jam)
     assert_string_equal(text_at("m/other"), "ENOTCONN");
     daemon_start(rig, "");
     RUN("penta mount m; test -e m/jam/g");
+}
+
+/* Starts the daemon where /proc names another release of the kernel, and mounts. */
+static void start_mounted_on(struct rig *rig, const char *release)
+{
+    char setup[2 * PATH_MAX];
+
+    require_root();
+    require_fuse();
+    RUN("pentad format " RIG_VOLUME " --size 64M; echo %s > release", release);
+    snprintf(setup, sizeof setup,
+             "exec unshare --mount sh -ec 'mount --bind release /proc/sys/kernel/osrelease\n"
+             "exec \"$0\" serve " RIG_VOLUME "' '%s/%s/bin/pentad'",
+             rig->build, rig->flavour);
+    daemon_start_with(rig, setup, "", RIG_SOCKET);
+    RUN("mkdir m; penta mount m");
+}
+
+/* In a jam the kernel is told nothing, which is as much as these kernels can be relied on to hear.
+ */
+SYSTEM_TEST(mounted_names_are_true_on_a_kernel_that_does_not_drop_them)
+{
+    start_mounted_on(rig, "6.19.0-rc5");
+    RUN("mkdir m/d; touch m/d/old; ls -l m/d; test ! -e m/d/new");
+
+    const struct jam jam = jam_mount(rig);
+
+    assert_done(jam.session, penta_rename(jam.session, "/d/old", "/d/new", 0));
+    assert_done(jam.session, penta_put(jam.session, "/d/new", "text", 4, NULL, 0));
+    REFUSES(ENOENT, access("m/d/old", F_OK));
+    assert_int_equal(stat_of("m/d/new").st_size, 4);
+    assert_done(jam.session, penta_close(jam.session, jam.held, 0));
+    await_jam(&jam);
+}
+
+SYSTEM_TEST(mounted_appends_are_all_kept_on_a_kernel_that_caches_them)
+{
+    start_mounted_on(rig, "6.1.0-18-amd64");
+    RUN("touch m/log; penta link /log /short; exec 3>> m/log 4>> m/short\n"
+        "for i in {1..900}; do echo line $i >&$((3 + i %% 2)); done\n"
+        "seq -f 'line %%g' 900 | tee wanted | cmp - m/log; cmp wanted m/short");
 }
 
 SYSTEM_TEST(mounted_concurrent_changes_outrun_a_jam_and_are_seen_after_it)

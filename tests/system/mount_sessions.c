@@ -1,7 +1,9 @@
 /* A mount among other sessions: what they change, what they hold, and links. */
 #include "system/support/mounted.h"
 
+#include <dirent.h>
 #include <signal.h>
+#include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/time.h>
 #include <sys/wait.h>
@@ -125,6 +127,20 @@ SYSTEM_TEST(mounted_twice_concurrent_appends_are_all_kept)
     PRINTS("new\n", "test ! -e n/f; echo new > m/f; sync m/f; cat n/f");
 }
 
+SYSTEM_TEST(mounted_concurrent_appends_through_two_names_are_all_kept_whole)
+{
+    start_mounted(rig, "");
+    RUN("touch m/log; penta link /log /short; exec 3>> m/log 4>> m/short 5< m/log\n"
+        "for i in {1..20}; do echo line $i >&$((3 + i %% 2)); read -r line <&5\n"
+        "  test \"$line\" = \"line $i\"; done\n"
+        "seq -f 'line %%g' 20 | tee wanted | cmp - m/log; cmp wanted m/short; : > m/log");
+    /* Most of these lines cross the end of a page. */
+    RUN("append() { for i in {1..200}; do printf '%%s %%03000d\\n' $1 $i; done >> m/$1; }\n"
+        "append log & log=$!; append short & wait $!; wait $log");
+    PRINTS("400\n",
+           "grep -E '^(log|short) [0-9]*$' m/log | awk 'length($2) == 3000' | sort -u | wc -l");
+}
+
 /* ---- Interlocks ---- */
 
 static void do_nothing(int signal)
@@ -230,6 +246,63 @@ SYSTEM_TEST(mounted_links_lose_their_cached_pages_to_a_revocation)
     REFUSES(EACCES, pread(file, &byte, 1, 0));
     DOES(close(file));
     PRINTS("text\n", "./alice grant /f bob r; cat m/l");
+}
+
+SYSTEM_TEST(mounted_descriptors_that_were_revoked_stay_so_after_a_new_grant)
+{
+    struct penta *alice = mount_a_link(rig, "rw");
+    const int appender = DOES(open("m/l", O_WRONLY | O_APPEND | O_CLOEXEC));
+    const int old = DOES(open("m/l", O_RDWR | O_CLOEXEC));
+
+    RUN("./alice revoke /f bob; ./alice grant /f bob rw");
+    put_text(alice, "/f", "hers\n");
+    assert_string_equal(text_of_open(old), "EACCES");
+    REFUSES(EACCES, write(appender, "his\n", 4));
+    REFUSES(EACCES, ftruncate(old, 0));
+    REFUSES(EACCES, fallocate(old, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, 0, 5));
+
+    /* A new descriptor works, whichever one the kernel names when it writes a mapping back. */
+    const int new = DOES(open("m/l", O_RDWR | O_CLOEXEC));
+    char *new_map = mmap(NULL, 5, PROT_READ | PROT_WRITE, MAP_SHARED, new, 0);
+    char *old_map = mmap(NULL, 5, PROT_READ | PROT_WRITE, MAP_SHARED, old, 0);
+
+    REFUSES(EACCES, write(old, "his\n", 4));
+    new_map[0] = 'H';
+    DOES(msync(new_map, 5, MS_SYNC));
+    DOES(munmap(new_map, 5));
+    DOES(munmap(old_map, 5));
+    DOES(close(new));
+    assert_stored(alice, "/f", "Hers\n");
+    close(old);
+    close(appender);
+
+    /* The same goes for an owner's own rights. */
+    FAILS(1, "Permission denied",
+          "exec 3> m/own; ./bob rights /own --owner r; ./bob rights /own --owner rw; echo x >&3");
+}
+
+SYSTEM_TEST(mounted_listings_give_the_inode_numbers_that_stat_does)
+{
+    mount_a_link(rig, "r");
+    RUN("for name in stale revoked; do\n"
+        "  echo | ./alice put - $name; ./alice grant $name bob r; ./bob link alice:$name /\n"
+        "done; ./alice rm stale; ./alice revoke revoked bob; mkdir m/d; ln -s d m/s");
+
+    DIR *directory = opendir("m");
+    size_t count = 0;
+
+    for (const struct dirent *entry; (entry = readdir(directory));) {
+        struct stat info;
+
+        if (entry->d_name[0] == '.')
+            continue;
+        DOES(fstatat(dirfd(directory), entry->d_name, &info, AT_SYMLINK_NOFOLLOW));
+        assert_int_equal(entry->d_ino, info.st_ino);
+        assert_int_equal(DTTOIF(entry->d_type), info.st_mode & S_IFMT);
+        count++;
+    }
+    closedir(directory);
+    assert_int_equal(count, 5);
 }
 
 SYSTEM_TEST(mounted_links_that_are_stale_say_so_and_can_be_removed)
