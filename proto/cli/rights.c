@@ -277,7 +277,7 @@ static void print_share(struct listing *listing, const struct penta_listing *pag
     printf(" %-6s ", penta_access_name(share->access));
     term_print_name(share->owner);
     putchar(':');
-    term_print_name(share->path);
+    term_write_escaped(stdout, share->path);
     putchar('\n');
 }
 

@@ -32,7 +32,7 @@ static void print_presence(struct listing *listing, const struct penta_listing *
         print_login(login);
     if (hold) {
         printf("%9s%-4s ", "", penta_access_name(hold->mode));
-        term_print_name(hold->path ? hold->path : "(not shown)");
+        term_write_escaped(stdout, hold->path ? hold->path : "(not shown)");
         putchar('\n');
     }
 }

@@ -44,18 +44,35 @@ size_t term_printable_length(const char *text)
     return utf8_is_control(character) ? 0 : length;
 }
 
-void term_write_escaped(FILE *stream, const char *text)
+/* A tab, or a byte that is not UTF-8: a script needs it as it is, and it cannot forge a line. */
+static bool passes_in_pipe(const char *text)
+{
+    uint32_t character;
+
+    return *text == '\t' || utf8_decode(text, &character) == 0;
+}
+
+static void write_text(FILE *stream, const char *text, bool is_for_pipe)
 {
     while (*text != '\0') {
         const size_t length = term_printable_length(text);
+        uint32_t character;
 
-        if (length == 0) {
-            fprintf(stream, "\\x%02x", (uint8_t)*text++);
-        } else {
+        if (length > 0) {
             fwrite(text, 1, length, stream);
             text += length;
+        } else if (is_for_pipe && passes_in_pipe(text)) {
+            fputc(*text++, stream);
+        } else {
+            for (size_t left = MAX_OF(utf8_decode(text, &character), 1); left > 0; left--)
+                fprintf(stream, "\\x%02x", (uint8_t)*text++);
         }
     }
+}
+
+void term_write_escaped(FILE *stream, const char *text)
+{
+    write_text(stream, text, false);
 }
 
 void term_print_name(const char *name)
@@ -65,10 +82,10 @@ void term_print_name(const char *name)
     /* Most names are plain, and need no question to the kernel. */
     while (*rest >= ' ' && *rest <= '~')
         rest++;
-    if (*rest != '\0' && isatty(STDOUT_FILENO))
-        term_write_escaped(stdout, name);
-    else
+    if (*rest == '\0')
         fputs(name, stdout);
+    else
+        write_text(stdout, name, !isatty(STDOUT_FILENO));
 }
 
 static bool stderr_can_redraw(void)

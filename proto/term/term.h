@@ -31,7 +31,10 @@ size_t term_printable_length(const char *text);
 /* Writes text with its control characters, and its bytes that are not UTF-8, spelled \xNN. */
 void term_write_escaped(FILE *stream, const char *text);
 
-/* Writes a name to standard output: escaped for a terminal, exact for a pipe or a file. */
+/*
+ * Writes a name to standard output in the same way, except that a pipe or a file gets its tabs and
+ * its bytes that are not UTF-8 as they are. Another user's name needs term_write_escaped().
+ */
 void term_print_name(const char *name);
 
 /* ---- Sizes ---- */

@@ -201,6 +201,29 @@ SYSTEM_TEST(control_characters_never_reach_a_terminal)
     FAILS(1, "/b\\x1b\\x0a: no such file\n", "penta cat $'/b\\e\\n'");
 }
 
+SYSTEM_TEST(a_name_cannot_forge_a_line_in_a_pipe)
+{
+    static const char name[] = "/a\nb\033\xc2\x9b\t\xe9";
+    uint32_t file;
+
+    daemon_start(rig, "");
+    rig_add_users(rig, "alice bob");
+    RUN("echo | ./alice put - '%s'; ./alice grant '%s' bob r", name, name);
+    PRINTS("alice:/a\\x0ab\\x1b\\xc2\\x9b\\x09\\xe9\n", "./bob shared | sed '1d; s/.* //'");
+
+    struct penta *alice = rig_session_as(rig, "alice");
+
+    assert_done(alice, penta_open(alice, name, PENTA_READ, 0, &file));
+    RUN("penta who");
+    assert_contains(rig->output, "/a\\x0ab\\x1b\\xc2\\x9b\\x09\\xe9\n");
+    PRINTS("a\\x0ab\\x1b\\xc2\\x9b\t\xe9\n", "./alice ls");
+    RUN("mkdir t; ln -s '%s' t/l; ./alice put -r t /t; ./alice records create /r --key $'k\\e'\n"
+        "{ ./alice ls -lR; ./alice stat '%s'; ./alice records info /r; ./bob shared --json; } > "
+        "all\n"
+        "test $(grep -acE $'^b|\\e|\\xc2\\x9b' all) = 0",
+        name, name);
+}
+
 SYSTEM_TEST(a_get_that_is_killed_leaves_no_part_of_a_new_file)
 {
     daemon_start(rig, "");
