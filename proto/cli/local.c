@@ -1,6 +1,8 @@
 /* Makes the local files that `penta get` fetches. */
 #include "cli/local.h"
 
+#include "cli/acl.h"
+
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
@@ -12,6 +14,22 @@
 #define SET_ID_BITS     (S_ISUID | S_ISGID)
 
 /* ---- Attributes ---- */
+
+static struct acl_file acl_of(struct local_file file)
+{
+    return (struct acl_file){file.descriptor, .shown = file.name};
+}
+
+/* No call on extended attributes takes a directory's descriptor, so the path goes through it. */
+struct place_path {
+    char text[sizeof OWN_DESCRIPTORS + 16 + PENTA_NAME_MAX];
+};
+
+static struct acl_file acl_at(struct place place, struct place_path *path)
+{
+    snprintf(path->text, sizeof path->text, OWN_DESCRIPTORS "/%d/%s", place.directory, place.name);
+    return (struct acl_file){-1, path->text, place.shown};
+}
 
 struct times {
     struct timespec pair[2];
@@ -42,7 +60,9 @@ static mode_t safe_mode(const struct job *job, int descriptor, const struct pent
 
 bool local_restore(struct job *job, struct local_file file, const struct penta_info *info)
 {
-    if (fchmod(file.descriptor, safe_mode(job, file.descriptor, info)) != 0)
+    const mode_t mode = acl_mode_for_merge(acl_of(file), safe_mode(job, file.descriptor, info));
+
+    if (fchmod(file.descriptor, mode) != 0)
         return job_fail_local(job, file.name, "cannot set its mode");
     if (futimens(file.descriptor, times_of(info).pair) != 0)
         return job_fail_local(job, file.name, "cannot set its times");
@@ -63,6 +83,7 @@ static void make_interim_name(char name[LOCAL_INTERIM_SIZE])
 
 static bool move_into_place(struct job *job, struct place place, const char *interim)
 {
+    acl_warn_of_replacing(acl_at(place, &(struct place_path){""}));
     if (renameat(place.directory, interim, place.directory, place.name) == 0)
         return true;
     job_fail_local(job, place.shown, "cannot replace");
@@ -111,7 +132,7 @@ bool local_end_file(struct job *job, struct newcomer *newcomer, const struct pen
     const struct place place = newcomer->place;
 
     /* A host that keeps no modes or times still gets the contents. */
-    if (info)
+    if (info && acl_remove_inherited(job, acl_of(newcomer->file)))
         local_restore(job, newcomer->file, info);
 
     const bool is_named = newcomer->interim[0] != '\0' || (info && give_name(job, newcomer));
@@ -148,6 +169,8 @@ static bool restore_node(struct job *job, struct place place, const struct penta
 {
     const mode_t mode = info->mode & ~(mode_t)SET_ID_BITS;
 
+    if (!acl_remove_inherited(job, acl_at(place, &(struct place_path){""})))
+        return false;
     if (info->type != PENTA_TYPE_SYMLINK &&
         fchmodat(place.directory, place.name, mode, AT_SYMLINK_NOFOLLOW) != 0)
         return job_fail_local(job, place.shown, "cannot set its mode");
@@ -233,7 +256,9 @@ int local_open_directory(struct job *job, struct place place, bool follow)
                  place.shown);
     else if (descriptor < 0)
         job_fail_local(job, place.shown, "cannot open");
-    else if (!is_new && fstat(descriptor, &info) == 0 && (info.st_mode & S_IRWXU) != S_IRWXU)
+    else if (is_new)
+        acl_remove_inherited(job, acl_of((struct local_file){descriptor, place.shown}));
+    else if (fstat(descriptor, &info) == 0 && (info.st_mode & S_IRWXU) != S_IRWXU)
         fchmod(descriptor, (info.st_mode & ALLPERMS) | S_IRWXU); /* until local_restore() */
     return descriptor;
 }

@@ -1,6 +1,6 @@
 /* penta put: copies a local file or tree into the store. */
+#include "cli/acl.h"
 #include "cli/seen.h"
-#include "cli/transfer.h"
 
 #include <dirent.h>
 #include <errno.h>
@@ -18,11 +18,15 @@ struct put {
     uint8_t buffer[TRANSFER_CHUNK];
 };
 
-static struct penta_attributes attributes_of(const struct stat *info)
+/* Of the file in hand. Its descriptor is -1 if it is of a kind that is not opened. */
+static struct penta_attributes attributes_of(const struct put *put, int descriptor,
+                                             const struct stat *info)
 {
+    const struct acl_file file = {descriptor, put->local.text, put->local.text};
+
     return (struct penta_attributes){
         .given = PENTA_SET_MODE | PENTA_SET_UID | PENTA_SET_GID | PENTA_SET_ATIME | PENTA_SET_MTIME,
-        .mode = info->st_mode & ALLPERMS,
+        .mode = acl_mode_for_copy(file, info),
         .uid = info->st_uid,
         .gid = info->st_gid,
         .atime = {info->st_atim.tv_sec, (uint32_t)info->st_atim.tv_nsec},
@@ -34,8 +38,8 @@ static struct penta_attributes attributes_of(const struct stat *info)
 static void put_contents(struct put *put, int descriptor, const struct stat *info, uint32_t flags)
 {
     const bool is_regular = info && S_ISREG(info->st_mode);
-    const struct penta_attributes attributes =
-        cli_place(put->job, is_regular ? attributes_of(info) : (struct penta_attributes){0});
+    const struct penta_attributes attributes = cli_place(
+        put->job, is_regular ? attributes_of(put, descriptor, info) : (struct penta_attributes){0});
     const struct upload upload = {
         .from = {descriptor, put->local.text},
         .info = is_regular ? info : NULL,
@@ -67,7 +71,7 @@ static void put_regular(struct put *put, int directory, const char *name, uint32
 
 static void put_symlink(struct put *put, int directory, const char *name, const struct stat *info)
 {
-    const struct penta_attributes attributes = cli_place(put->job, attributes_of(info));
+    const struct penta_attributes attributes = cli_place(put->job, attributes_of(put, -1, info));
     char *target = (char *)put->buffer;
     const ssize_t length = readlinkat(directory, name, target, TRANSFER_CHUNK - 1);
 
@@ -83,7 +87,7 @@ static void put_symlink(struct put *put, int directory, const char *name, const 
 
 static void put_special(struct put *put, const struct stat *info)
 {
-    const struct penta_attributes attributes = cli_place(put->job, attributes_of(info));
+    const struct penta_attributes attributes = cli_place(put->job, attributes_of(put, -1, info));
     struct job *job = put->job;
     const char *path = put->path.text;
 
@@ -266,7 +270,7 @@ static void put_directory(struct put *put, int descriptor, bool in_fresh)
     put->depth--;
 
     /* Last, since each new entry changes a directory's time. */
-    const struct penta_attributes attributes = attributes_of(&info);
+    const struct penta_attributes attributes = attributes_of(put, descriptor, &info);
 
     if (!job->is_stopped)
         job_queue(job, penta_setattr(job->pipeline, penta_at(put->path.text), &attributes));

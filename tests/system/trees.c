@@ -1,7 +1,11 @@
 /* put -r and get -r: what a tree keeps, how it merges, and what happens when part of it fails. */
 #include "system/support/rig.h"
 
+#include <errno.h>
+#include <sys/xattr.h>
 #include <unistd.h>
+
+#include <linux/posix_acl.h>
 
 /* Everything that a copy must keep but contents, which diff compares. */
 #define DESCRIBE "describe() { (cd $1; find . -printf '%%p %%y %%m %%n %%T@ %%l\\n' | sort); }\n"
@@ -104,6 +108,76 @@ SYSTEM_TEST(set_id_bits_stay_with_the_owner_who_set_them)
     assert_done(session, penta_put(session, "/theirs", "", 0, &attributes, 0));
     PRINTS("6755\n4755\n755\n", "penta get -r / out; stat -c %%a out/*");
     PRINTS("755\n", "penta --as '%s' get /mine f; stat -c %%a f", penta_user(session));
+}
+
+#define ACCESS_ACL  "system.posix_acl_access"
+#define DEFAULT_ACL "system.posix_acl_default"
+
+/* An ACL with one entry, of that `tag`, for somebody else. The owner has all access. */
+struct acl {
+    uint16_t tag, named, group, mask, others;
+};
+
+static void set_acl(const char *path, const char *name, struct acl acl)
+{
+    const bool names_user = acl.tag == ACL_USER;
+    const uint16_t entries[][2] = {
+        {ACL_USER_OBJ, 7},
+        {names_user ? ACL_USER : ACL_GROUP_OBJ, names_user ? acl.named : acl.group},
+        {names_user ? ACL_GROUP_OBJ : ACL_GROUP, names_user ? acl.group : acl.named},
+        {ACL_MASK, acl.mask},
+        {ACL_OTHER, acl.others},
+    };
+    uint8_t bytes[4 + 8 * COUNT_OF(entries)] = {2};
+
+    for (size_t i = 0; i < COUNT_OF(entries); i++) {
+        put_le16(bytes + 4 + 8 * i, entries[i][0]);
+        put_le16(bytes + 6 + 8 * i, entries[i][1]);
+        put_le32(bytes + 8 + 8 * i, geteuid() + 1);
+    }
+
+    const int result = setxattr(path, name, bytes, sizeof bytes, 0);
+
+    if (result != 0 && errno == ENOTSUP) {
+        print_message("the scratch directory cannot have ACLs\n");
+        skip();
+    }
+    assert_int_equal(result, 0);
+}
+
+SYSTEM_TEST(put_leaves_out_an_acl_without_widening_access_and_says_so)
+{
+    RUN("mkdir -p in/dir; cd in; touch one barred masked team plain; mkfifo pipe; chmod 664 plain");
+    set_acl("in/one", ACCESS_ACL, (struct acl){ACL_USER, 6, 0, 6, 0});
+    set_acl("in/barred", ACCESS_ACL, (struct acl){ACL_USER, 0, 4, 4, 4});
+    set_acl("in/masked", ACCESS_ACL, (struct acl){ACL_USER, 6, 6, 4, 6});
+    set_acl("in/team", ACCESS_ACL, (struct acl){ACL_GROUP, 0, 6, 6, 4});
+    set_acl("in/pipe", ACCESS_ACL, (struct acl){ACL_GROUP, 6, 4, 6, 0});
+    set_acl("in/dir", ACCESS_ACL, (struct acl){ACL_USER, 7, 5, 7, 0});
+    set_acl("in", DEFAULT_ACL, (struct acl){ACL_USER, 7, 5, 7, 0});
+    daemon_start(rig, "");
+    EXPECT(0, "", "in/one: its ACL is not copied; the copy has mode 0700", "penta put in/one /f");
+    PRINTS("7\n", "penta put -r in /t 2> said; grep -c 'ACL is not copied' said");
+    PRINTS("-rwx------ barred\ndrwxr-x--- dir\n-rwxr--r-- masked\n-rwx------ one\n"
+           "prwxr----- pipe\n-rw-rw-r-- plain\n-rwxrw---- team\n",
+           "penta ls -l /t | sed 's/ .* / /'");
+}
+
+SYSTEM_TEST(get_gives_nobody_access_through_a_local_acl)
+{
+    RUN("mkdir -p in/d out; touch in/f in/d/g out/f; mkfifo in/p; chmod 640 in/{f,p,d/g}\n"
+        "chmod 770 in in/d");
+    set_acl("out", DEFAULT_ACL, (struct acl){ACL_USER, 7, 5, 7, 0});
+    set_acl("out", ACCESS_ACL, (struct acl){ACL_USER, 7, 5, 5, 0});
+    set_acl("out/f", ACCESS_ACL, (struct acl){ACL_USER, 4, 0, 4, 0});
+    daemon_start(rig, "");
+    RUN("penta put -r in /t; penta get -r /t out");
+    assert_contains(rig->errors, "out/d: has the stored mode, and not its directory's default ACL");
+    assert_contains(rig->errors, "out/f: is replaced, and its ACL with it");
+    assert_contains(rig->errors, "out: keeps its ACL");
+    PRINTS("750 .\n770 ./d\n640 ./d/g\n640 ./f\n640 ./p\n",
+           "cd out; find . -printf '%%m %%p\\n' | sort -k2");
+    PRINTS("# file: out\n", "getfattr -R -m posix_acl out | grep '^#'");
 }
 
 /* Nests a tree in itself, and so makes it deeper than any pathname reaches. */
