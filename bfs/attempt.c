@@ -18,6 +18,7 @@ enum status bfs_task_new(struct bfs *bfs, struct task *task, struct bfs_task **o
         return STATUS_NO_MEMORY;
     *made = (struct bfs_task){.bfs = bfs, .task = task, .leader = made};
     list_init(&made->claims);
+    list_init(&made->discards);
 
     const enum status status = fosm_task_new(bfs->fosm, task, &made->fosm);
     if (status == STATUS_OK)
@@ -39,6 +40,12 @@ void bfs_task_free(struct bfs_task *task)
 void bfs_task_join(struct bfs_task *task, const struct bfs_task *leader)
 {
     task->leader = leader;
+    task->account = leader->account;
+}
+
+void bfs_task_act_for(struct bfs_task *task, struct file_id account)
+{
+    task->account = account.index;
 }
 
 void bfs_task_defer(struct bfs_task *task, struct bfs_task *present)
@@ -204,6 +211,8 @@ bool bfs_attempt(struct bfs_task *task, enum bfs_purpose purpose, uint32_t wait_
             give_up_turn(task);
         if (*status == STATUS_OK && task->orphan_count > 0 && !task->shedding)
             shed_orphans(task);
+        if (task->has_discards && !task->shedding)
+            settle_drafts(task);
         if (*status != STATUS_AGAIN)
             return false;
     } else {

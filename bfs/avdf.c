@@ -79,6 +79,7 @@ static struct bfs_file *add(struct bfs *bfs, struct volume *volume, uint32_t ind
     *file = (struct bfs_file){.volume = volume, .index = index, .pins = 1, .blocked = true};
     list_init(&file->link);
     list_init(&file->handles);
+    list_init(&file->revoked);
     list_init(&file->lockers);
     list_init(&file->claimed);
     event_init(&file->latch.released);
@@ -222,10 +223,11 @@ bool avdf_is_pressed(const struct bfs *bfs)
     return bfs->dirty_count > bfs->capacity / 4 * DIRTY_QUARTERS;
 }
 
-/* A task that has its turn at a file's lock keeps its pin while it waits at the gate. */
+/* A task that has its turn at the lock, or has paused, keeps its pin while it waits at the gate. */
 static bool is_in_use(const struct bfs_file *file)
 {
-    return !list_is_empty(&file->handles) || !list_is_empty(&file->lockers);
+    return !list_is_empty(&file->handles) || !list_is_empty(&file->revoked) ||
+           !list_is_empty(&file->lockers) || file->latch.writer;
 }
 
 /*

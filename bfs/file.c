@@ -1,6 +1,10 @@
 /* Making files, and reading and altering their descriptors and contents. */
 #include "internal.h"
 
+#include <sys/stat.h>
+
+#define CAPABILITY_XATTR "security.capability"
+
 static struct timespec now(void)
 {
     struct timespec time;
@@ -9,9 +13,26 @@ static struct timespec now(void)
     return time;
 }
 
+/* The owner gave these to the program that was there, not to whatever another user makes of it. */
+static enum status drop_privileges(struct bfs_task *task, struct bfs_file *file)
+{
+    struct keyed_request request = {KEYED_GET, .key = span_of_text(CAPABILITY_XATTR)};
+    const enum status status = companion_read(task, file, COMPANION_XATTRS, &request);
+    struct fosm_file_info holds;
+
+    file->descriptor.attributes.mode &= ~(uint32_t)(S_ISUID | S_ISGID);
+    if (status != STATUS_OK)
+        return status == STATUS_NOT_FOUND ? STATUS_OK : status;
+    request.op = KEYED_REMOVE;
+    return companion_change(task, file, COMPANION_XATTRS, &request, &holds);
+}
+
 enum status file_stamp(struct bfs_task *task, struct bfs_file *file, bool contents)
 {
     TRY(claim_touch(task, file));
+    if (file->descriptor.type == FILE_REGULAR && task->account != 0 &&
+        task->account != file->descriptor.owner)
+        TRY(drop_privileges(task, file));
     file->descriptor.ctime = now();
     file->drastic |= contents;
     if (contents)
@@ -147,8 +168,10 @@ enum status bfs_add_links(struct bfs_task *task, struct bfs_file *file, int32_t 
 
     if (count > 0 && links > (file->descriptor.type == FILE_DIRECTORY ? INT32_MAX : FILE_LINKS_MAX))
         return TASK_FAIL(task->task, STATUS_LIMIT, "too many hard links");
-    if (links <= 0)
+    if (links <= 0) {
+        TRY(lock_check_deletion(task, file));
         TRY(bfs_require_unchained(task, file));
+    }
     TRY(file_stamp(task, file, false));
     file->descriptor.links = (uint32_t)MAX_OF(links, 0);
     file->drastic |= links <= 0;
@@ -269,26 +292,40 @@ static enum status prepare_cut(struct bfs_task *task, struct bfs_file *file,
 
 enum status bfs_truncate(struct bfs_task *task, struct bfs_file *file, uint64_t length)
 {
-    struct fosm_file *scrap = NULL;
+    struct fosm_scrap scrap = {0};
 
     TRY(require_direct(task, file));
-    if (length < fosm_file_info(file->contents).length) {
-        bfs_will_free(task);
-        TRY(prepare_cut(task, file, &scrap));
-    } else {
+    if (length >= fosm_file_info(file->contents).length) {
         TRY(file_stamp(task, file, true));
+        return fosm_truncate(task->fosm, file->contents, length, NULL);
     }
-    return fosm_truncate(task->fosm, file->contents, length, scrap);
+    if (fosm_is_bulky(file->contents)) {
+        bfs_pause(task);
+        const enum status status =
+            fosm_count_truncate(task->fosm, file->contents, length, &scrap.records);
+        bfs_resume(task);
+        TRY(status);
+    }
+    bfs_will_free(task);
+    TRY(prepare_cut(task, file, &scrap.file));
+    return fosm_truncate(task->fosm, file->contents, length, scrap.file ? &scrap : NULL);
 }
 
 enum status bfs_punch(struct bfs_task *task, struct bfs_file *file, struct extent hole)
 {
-    struct fosm_file *scrap;
+    struct fosm_scrap scrap = {0};
 
     TRY(require_direct(task, file));
+    if (fosm_is_bulky(file->contents)) {
+        bfs_pause(task);
+        const enum status status =
+            fosm_count_punch(task->fosm, file->contents, hole, &scrap.records);
+        bfs_resume(task);
+        TRY(status);
+    }
     bfs_will_free(task);
-    TRY(prepare_cut(task, file, &scrap));
-    return fosm_punch(task->fosm, file->contents, hole, scrap);
+    TRY(prepare_cut(task, file, &scrap.file));
+    return fosm_punch(task->fosm, file->contents, hole, scrap.file ? &scrap : NULL);
 }
 
 enum status bfs_clear(struct bfs_task *task, struct bfs_file *file)

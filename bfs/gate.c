@@ -94,6 +94,15 @@ enum status gate_enter(struct bfs *bfs, struct task *task)
     return status;
 }
 
+void gate_reenter(struct bfs *bfs)
+{
+    disable_enter(&bfs->gate);
+    while (bfs->shut)
+        disable_wait(&bfs->gate, &bfs->gate_moved);
+    bfs->changing++;
+    disable_leave(&bfs->gate);
+}
+
 void gate_leave(struct bfs *bfs, bool changed)
 {
     disable_enter(&bfs->gate);

@@ -7,8 +7,8 @@ const struct bfs_handle *interlock_find(const struct bfs_file *file, const struc
     LIST_EACH (link, &file->handles) {
         const struct bfs_handle *handle = CONTAINER_OF(link, struct bfs_handle, link);
 
-        if (handle->leader != task->leader && handle->mode != ACCESS_NONE &&
-            !(for_records && handle->asker.for_records) && ((handle->mode | mode) & ACCESS_WRITE))
+        if (handle->leader != task->leader && !(for_records && handle->asker.for_records) &&
+            ((handle->mode | mode) & ACCESS_WRITE))
             return handle;
     }
     return NULL;
@@ -53,6 +53,7 @@ static enum status admit(struct bfs_task *task, struct bfs_file *file, struct bf
         task->wanted_records = asker.for_records;
     } else if (handle) {
         *handle = (struct bfs_handle){.file = file, task->leader, asker, mode, mode};
+        list_init(&handle->discard);
         list_init(&handle->lock.link);
         list_append(&file->handles, &handle->link);
         avdf_pin_again(file);
@@ -105,8 +106,35 @@ enum access bfs_handle_mode(const struct bfs_handle *handle)
     return handle->mode;
 }
 
+void bfs_tie_draft(struct bfs_handle *target, const struct bfs_file *draft)
+{
+    target->draft = bfs_id(draft);
+}
+
+void handles_update(struct bfs_task *task, struct bfs_file *file, bool keep)
+{
+    LIST_EACH (link, &file->handles) {
+        struct bfs_handle *handle = CONTAINER_OF(link, struct bfs_handle, link);
+
+        if (!keep || handle->pending == handle->mode) {
+            handle->pending = handle->mode;
+            continue;
+        }
+        handle->mode = handle->pending;
+        if (!(handle->mode & ACCESS_WRITE))
+            list_remove(&handle->lock.link);
+        if (handle->mode == ACCESS_NONE)
+            list_move(&file->revoked, link);
+        if (handle->draft.key != 0) {
+            list_move(&task->discards, &handle->discard);
+            task->has_discards = true;
+        }
+    }
+}
+
 void handle_free(struct bfs *bfs, struct bfs_handle *handle)
 {
+    list_remove(&handle->discard);
     list_remove(&handle->link);
     list_remove(&handle->lock.link);
     event_announce(&handle->file->latch.released);
@@ -128,7 +156,8 @@ void bfs_close(struct bfs_task *task, struct bfs_handle *handle)
         disable_wait(disable, &file->latch.released);
 
     const struct file_id id = bfs_id(file);
-    const bool last = file->descriptor.links == 0 && file->handles.next == file->handles.previous;
+    const bool last = file->descriptor.links == 0 && handle->mode != ACCESS_NONE &&
+                      file->handles.next == file->handles.previous;
     handle_free(task->bfs, handle);
     disable_leave(disable);
     if (last)

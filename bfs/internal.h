@@ -72,6 +72,7 @@ struct bfs_file {
     enum standing stored; /* in the VDF's map */
     struct latch latch;   /* its event also tells of a closed handle, and of the lock */
     struct list handles;
+    struct list revoked; /* handles that allow nothing: they pin the entry, but not the file */
     struct list lockers;
 
     /* Guarded by the latch; an account's balance, by the disable. */
@@ -94,6 +95,8 @@ struct bfs_handle {
     enum access mode;    /* less what has been revoked; altered only by who claims the file */
     enum access pending; /* what `mode` becomes if the claimer's attempt is kept */
     struct locker lock;
+    struct file_id draft; /* see bfs_tie_draft(); key 0: none */
+    struct list discard;  /* in the `discards` of the task that has revoked it */
 };
 
 struct bfs {
@@ -131,17 +134,19 @@ struct bfs {
 #define TASK_HANDLES_MAX 2
 #define TASK_ORPHANS_MAX 4
 
-/* Only its own thread uses these fields, but for `ticket` and `lingers`. */
+/* Only its own thread uses these fields, but for `ticket`, `is_paused` and `lingers`. */
 struct bfs_task {
     struct bfs *bfs;
     struct task *task;
     struct fosm_task *fosm;
     const struct bfs_task *leader; /* itself, unless it has joined another */
+    uint32_t account;              /* the index of the one it works for; 0: the store itself */
     atomic_bool lingers;
     struct bfs_task *present; /* see bfs_task_defer() */
     struct bfs_observer *observer;
     uint64_t ticket; /* the age of its request; fixed while it has claims */
     bool attempting;
+    bool is_paused; /* outside the gate, with its claims; see bfs_pause() */
     enum bfs_purpose purpose;
     bool freeing;
     bool shedding;    /* it is freeing what its last request left behind */
@@ -162,6 +167,8 @@ struct bfs_task {
     size_t opened_count;
     struct file_id orphans[TASK_ORPHANS_MAX]; /* left by the attempt, to be shed after it */
     size_t orphan_count;
+    struct list discards; /* revoked handles whose drafts are to be freed; within the disable */
+    bool has_discards;    /* spares every other request the disable */
 };
 
 static inline enum standing standing_of(const struct descriptor *descriptor)
@@ -258,6 +265,9 @@ bool attempt_wait(struct bfs_task *task, struct bfs_file *file);
 
 /* Whether the task may change a claimed record file now. */
 enum status lock_check(struct bfs_task *task, struct bfs_file *file, uint64_t combination);
+
+/* STATUS_BUSY if another task has locked a claimed file, which is then not to be deleted. */
+enum status lock_check_deletion(struct bfs_task *task, struct bfs_file *file);
 bool lock_is_set(struct bfs *bfs, const struct bfs_file *file);
 
 /* Within the disable. A turn lasts until it is ended. False if it did not come in time. */
@@ -268,6 +278,9 @@ void lock_end_turn(struct bfs_task *task);
 
 enum status gate_enter(struct bfs *bfs, struct task *task);
 void gate_leave(struct bfs *bfs, bool changed);
+
+/* For an attempt that has paused. */
+void gate_reenter(struct bfs *bfs);
 
 /* Keeps changing attempts and commits out, so that the holder may alter the store itself. */
 void gate_hold(struct bfs *bfs);
@@ -307,6 +320,9 @@ enum status settle(struct bfs_task *task);
 /* Frees a file, in as many attempts as that takes, if it has no links and is not open. */
 void settle_orphan(struct bfs_task *task, struct file_id id);
 
+/* Frees the drafts of the handles that the task's last attempt revoked. */
+void settle_drafts(struct bfs_task *task);
+
 /* Frees the files that were open but nameless at the volume's last commit. */
 enum status settle_volume(struct bfs *bfs, struct task *task, struct volume *volume);
 
@@ -333,7 +349,10 @@ enum status file_create_beside(struct bfs_task *task, const struct bfs_file *lik
                                enum file_type type, enum organization organization,
                                struct bfs_file **out);
 
-/* Touches a file and sets its ctime, and its mtime too if its contents change. */
+/*
+ * Touches a file and sets its ctime, and its mtime too if its contents change. See
+ * bfs_task_act_for() for what another user's change clears.
+ */
 enum status file_stamp(struct bfs_task *task, struct bfs_file *file, bool contents);
 
 /* ---- access.c ---- */
@@ -359,6 +378,9 @@ void access_note_deletion(struct bfs_file *file);
 /* A handle of another's that rules `mode` out; NULL if there is none. */
 const struct bfs_handle *interlock_find(const struct bfs_file *file, const struct bfs_task *task,
                                         enum access mode, bool for_records);
+
+/* At the end of a claim: takes from the file's handles what they were to lose, if `keep` is set. */
+void handles_update(struct bfs_task *task, struct bfs_file *file, bool keep);
 void handle_free(struct bfs *bfs, struct bfs_handle *handle);
 
 #endif

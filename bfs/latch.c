@@ -6,6 +6,8 @@
  *    is always safe to wait for visitors.
  * 2. A task that has claims waits only for younger claimers. Before an older one it gives way: its
  *    attempt is undone. It keeps its age, so in the end it is the oldest and gets through.
+ * 3. A paused attempt has to pass the gate again before it ends. So no changing attempt waits for
+ *    its claims, which could keep the gate shut: it gives way, and waits outside.
  */
 #include "internal.h"
 
@@ -61,6 +63,13 @@ static void end_visit(struct bfs_task *task)
     task->visited = NULL;
 }
 
+static bool may_wait_for(const struct bfs_task *task, const struct bfs_task *claimer)
+{
+    if (claimer->is_paused && task->purpose == BFS_TO_CHANGE)
+        return false;
+    return list_is_empty(&task->claims) || task->ticket < claimer->ticket;
+}
+
 /* Latches a pinned file, and keeps the pin only if that is needed. */
 static enum status take(struct bfs_task *task, struct bfs_file *file, bool to_write)
 {
@@ -69,8 +78,7 @@ static enum status take(struct bfs_task *task, struct bfs_file *file, bool to_wr
     TRACE(task->task, "BFS", "%s file %" PRIu32 " of volume %s", to_write ? "claim" : "visit",
           file->index, file->volume->identity.name);
 
-    while (latch->writer && latch->writer != task &&
-           (list_is_empty(&task->claims) || task->ticket < latch->writer->ticket))
+    while (latch->writer && latch->writer != task && may_wait_for(task, latch->writer))
         disable_wait(&task->bfs->disable, &latch->released);
     if (latch->writer) {
         if (latch->writer != task)
@@ -166,7 +174,7 @@ enum status claim_index(struct bfs_task *task, uint16_t volume, uint32_t index,
 
 enum status claim_touch(struct bfs_task *task, struct bfs_file *file)
 {
-    assert(!list_is_empty(&file->claimed));
+    assert(!list_is_empty(&file->claimed) && !task->is_paused);
     if (file->touched)
         return STATUS_OK;
     TRY(avdf_make_dirty(task, file));
@@ -177,6 +185,32 @@ enum status claim_touch(struct bfs_task *task, struct bfs_file *file)
     file->touched = true;
     task->altered = true;
     return STATUS_OK;
+}
+
+void bfs_pause(struct bfs_task *task)
+{
+    if (task->purpose != BFS_TO_CHANGE || task->altered || task->is_paused)
+        return;
+    disable_enter(&task->bfs->disable);
+    task->is_paused = true;
+    LIST_EACH (link, &task->claims)
+        event_announce(&CONTAINER_OF(link, struct bfs_file, claimed)->latch.released);
+    disable_leave(&task->bfs->disable);
+    gate_leave(task->bfs, false);
+}
+
+void bfs_resume(struct bfs_task *task)
+{
+    if (!task->is_paused)
+        return;
+    /* First, because a claimer inside the gate may be waiting for this visit to end. */
+    disable_enter(&task->bfs->disable);
+    end_visit(task);
+    disable_leave(&task->bfs->disable);
+    gate_reenter(task->bfs);
+    disable_enter(&task->bfs->disable);
+    task->is_paused = false;
+    disable_leave(&task->bfs->disable);
 }
 
 static void put_back(struct bfs_file *file)
@@ -197,12 +231,7 @@ void claims_release(struct bfs_task *task, bool keep)
         if (file->touched && !keep)
             put_back(file);
         file->touched = file->drastic = false;
-        LIST_EACH (held, &file->handles) {
-            struct bfs_handle *handle = CONTAINER_OF(held, struct bfs_handle, link);
-            handle->mode = handle->pending = keep ? handle->pending : handle->mode;
-            if (!(handle->mode & ACCESS_WRITE))
-                list_remove(&handle->lock.link);
-        }
+        handles_update(task, file, keep);
         list_remove(link);
         release(task, &file->latch);
         avdf_unpin_within(task->bfs, file);

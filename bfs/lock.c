@@ -53,6 +53,19 @@ enum status lock_check(struct bfs_task *task, struct bfs_file *file, uint64_t co
     return is_free ? STATUS_OK : locked(task);
 }
 
+enum status lock_check_deletion(struct bfs_task *task, struct bfs_file *file)
+{
+    disable_enter(&task->bfs->disable);
+    const struct locker *first = first_locker(file);
+    const bool is_free = !first || first->is_turn || first->leader == task->leader;
+    if (!is_free)
+        obstacle_set(task, file, OBSTACLE_LOCK);
+    disable_leave(&task->bfs->disable);
+    return is_free ? STATUS_OK
+                   : TASK_FAIL(task->task, STATUS_BUSY,
+                               "busy: locked by another session, so it cannot be deleted");
+}
+
 bool lock_is_set(struct bfs *bfs, const struct bfs_file *file)
 {
     disable_enter(&bfs->disable);
@@ -80,6 +93,19 @@ void lock_end_turn(struct bfs_task *task)
     task->turn_at = NULL;
 }
 
+/* Within the disable, for a handle that has just got the lock. A deletion may have come first. */
+static enum status require_name(struct bfs_task *task, struct bfs_handle *handle)
+{
+    struct bfs_file *file = handle->file;
+
+    while (file->latch.writer)
+        disable_wait(&task->bfs->disable, &file->latch.released);
+    if (file->descriptor.links > 0)
+        return STATUS_OK;
+    leave_queue(file, &handle->lock);
+    return TASK_FAIL(task->task, STATUS_NOT_FOUND, "the file has been deleted");
+}
+
 /* Within the disable. */
 static enum status take_lock(struct bfs_task *task, struct bfs_handle *handle, uint64_t combination)
 {
@@ -89,7 +115,7 @@ static enum status take_lock(struct bfs_task *task, struct bfs_handle *handle, u
         return TASK_FAIL(task->task, STATUS_BUSY, "busy: this session has locked the file already");
     handle->lock = (struct locker){handle->lock.link, task->leader, combination, false};
     if (handle->mode & ACCESS_WRITE && stand_in_queue(task, handle->file, &handle->lock))
-        return STATUS_OK;
+        return require_name(task, handle);
     if (!(handle->mode & ACCESS_WRITE))
         return TASK_FAIL(task->task, STATUS_DENIED, "only a writer locks a file");
     return locked(task);

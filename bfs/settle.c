@@ -10,8 +10,11 @@
 
 static bool is_open(struct bfs *bfs, const struct bfs_file *file)
 {
+    bool open = false;
+
     disable_enter(&bfs->disable);
-    const bool open = !list_is_empty(&file->handles);
+    for (struct list *link = file->handles.next; link != &file->handles && !open; link = link->next)
+        open = CONTAINER_OF(link, struct bfs_handle, link)->pending != ACCESS_NONE;
     disable_leave(&bfs->disable);
     return open;
 }
@@ -126,6 +129,45 @@ void settle_orphan(struct bfs_task *task, struct file_id id)
     if (status != STATUS_OK && status != STATUS_STALE_LINK)
         notify(task->bfs->notifier, "a deleted file keeps its space until the next start: %s",
                task_cause(task->task, status));
+}
+
+static enum status discard_once(struct bfs_task *task, struct file_id id)
+{
+    struct bfs_file *draft;
+
+    bfs_will_free(task);
+    TRY(bfs_claim(task, id, &draft));
+    if (draft->descriptor.links > 0)
+        return STATUS_OK;
+    LIST_EACH (link, &draft->handles)
+        CONTAINER_OF(link, struct bfs_handle, link)->pending = ACCESS_NONE;
+    return claim_touch(task, draft);
+}
+
+static bool next_discard(struct bfs_task *task, struct file_id *id)
+{
+    disable_enter(&task->bfs->disable);
+    const bool found = !list_is_empty(&task->discards);
+    if (found) {
+        *id = CONTAINER_OF(task->discards.next, struct bfs_handle, discard)->draft;
+        list_remove(task->discards.next);
+    }
+    disable_leave(&task->bfs->disable);
+    return found;
+}
+
+/* A draft that this fails to free goes when it is closed. */
+void settle_drafts(struct bfs_task *task)
+{
+    struct file_id id;
+
+    task->has_discards = false;
+    while (next_discard(task, &id)) {
+        enum status status = STATUS_AGAIN;
+
+        while (bfs_attempt(task, BFS_TO_CHANGE, 0, &status))
+            status = discard_once(task, id);
+    }
 }
 
 static enum status free_next_orphan(struct bfs_task *task, struct volume *volume, uint64_t *index)

@@ -239,8 +239,28 @@ static enum status zero_piece(struct fosm_task *task, struct fosm_file *file, ui
     return STATUS_OK;
 }
 
+/* The logical records that a hole covers whole. One that reaches the file's end takes all beyond.
+ */
+static struct record_range range_of(const struct fosm_file *file, struct extent hole)
+{
+    const uint32_t record_size = file->volume->record_size;
+    const bool to_the_end = hole.size >= file->state.length - hole.offset;
+
+    return (struct record_range){divide_up(hole.offset, record_size),
+                                 to_the_end ? UINT64_MAX : (hole.offset + hole.size) / record_size};
+}
+
+enum status fosm_count_punch(struct fosm_task *task, struct fosm_file *file, struct extent hole,
+                             uint64_t *records)
+{
+    *records = 0;
+    if (hole.offset >= file->state.length || file_is_inline(&file->state))
+        return STATUS_OK;
+    return fit_count(task, file, range_of(file, hole), records);
+}
+
 enum status fosm_punch(struct fosm_task *task, struct fosm_file *file, struct extent hole,
-                       struct fosm_file *scrap)
+                       const struct fosm_scrap *scrap)
 {
     const uint32_t record_size = file->volume->record_size;
     const uint64_t length = file->state.length;
@@ -249,31 +269,29 @@ enum status fosm_punch(struct fosm_task *task, struct fosm_file *file, struct ex
     if (hole.offset >= length || hole.size == 0)
         return STATUS_OK;
 
-    const bool to_the_end = hole.size >= length - hole.offset;
-    const uint64_t end = to_the_end ? length : hole.offset + hole.size;
+    const uint64_t end = hole.offset + MIN_OF(hole.size, length - hole.offset);
     change_join(task, file);
     if (file_is_inline(&file->state)) {
         memset(file->state.root + hole.offset, 0, (size_t)(end - hole.offset));
         return STATUS_OK;
     }
 
-    const uint64_t from = divide_up(hole.offset, record_size);
-    const uint64_t to = to_the_end ? UINT64_MAX : end / record_size;
-    TRY(zero_piece(task, file, hole.offset, MIN_OF(end, from * record_size) - hole.offset));
-    if (from <= to && !to_the_end)
-        TRY(zero_piece(task, file, to * record_size, end % record_size));
-    return from < to ? fit_cut(task, file, from, to, scrap) : STATUS_OK;
+    const struct record_range range = range_of(file, hole);
+    TRY(zero_piece(task, file, hole.offset, MIN_OF(end, range.from * record_size) - hole.offset));
+    if (range.from <= range.to && end < length)
+        TRY(zero_piece(task, file, range.to * record_size, end % record_size));
+    return range.from < range.to ? fit_cut(task, file, range, scrap) : STATUS_OK;
 }
 
 /* Shortens a file to what its descriptor can hold. */
 static enum status make_inline(struct fosm_task *task, struct fosm_file *file, size_t length,
-                               struct fosm_file *scrap)
+                               const struct fosm_scrap *scrap)
 {
     uint8_t bytes[ROOT_SIZE];
 
     TRY(fosm_read(task, file, 0, bytes, length, &length));
     if (scrap)
-        fosm_swap(task, file, scrap);
+        fosm_swap(task, file, scrap->file);
     while (file->state.length > 0)
         TRY(fosm_shed(task, file));
     file->state.length = length;
@@ -281,8 +299,17 @@ static enum status make_inline(struct fosm_task *task, struct fosm_file *file, s
     return STATUS_OK;
 }
 
+enum status fosm_count_truncate(struct fosm_task *task, struct fosm_file *file, uint64_t length,
+                                uint64_t *records)
+{
+    *records = file->state.records;
+    if (length <= ROOT_SIZE)
+        return STATUS_OK;
+    return fosm_count_punch(task, file, (struct extent){length, UINT64_MAX}, records);
+}
+
 enum status fosm_truncate(struct fosm_task *task, struct fosm_file *file, uint64_t length,
-                          struct fosm_file *scrap)
+                          const struct fosm_scrap *scrap)
 {
     assert(file->state.organization == ORGANIZATION_DIRECT);
     TRY(check_length(task, length, 0));

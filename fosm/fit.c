@@ -286,3 +286,73 @@ uint64_t fit_reach(struct fosm_task *task, struct fosm_file *file, uint64_t inde
 
     return at.remaining == 0 ? UINT64_MAX : index + span - index % span;
 }
+
+/* ---- Counting ---- */
+
+struct count {
+    struct fosm_task *task;
+    struct fosm_file *file;
+    struct record_range range;
+    uint64_t records;
+};
+
+/* Within the disable: pins the section at a slot, reading the next few with it. */
+static enum status pin_section(const struct count *count, struct position at, uint64_t wanted,
+                               struct buffer **out)
+{
+    enum status status;
+
+    do
+        status = buffer_at(count->task, count->file, at, MIN_OF(wanted, SECTIONS_AHEAD), out);
+    while (status == STATUS_AGAIN);
+    if (status == STATUS_OK)
+        bct_pin(*out);
+    return status;
+}
+
+/* Within the disable: counts at and beneath the slots from `at` on, which start at index `first`.
+ */
+static enum status count_slots(struct count *count, struct position at, uint64_t first)
+{
+    const struct volume *volume = count->file->volume;
+    const struct record_range range = count->range;
+    const uint64_t span = volume->spans[at.level];
+
+    for (; at.remaining > 0 && first < range.to;
+         at.remaining--, at.slot += ASM_POINTER_SIZE, first += span) {
+        struct buffer *section;
+
+        if (first + span <= range.from || pointer_is_hole(asm_pointer_decode(at.slot)))
+            continue;
+        count->records += range.from <= first && first + span <= range.to;
+        if (count->records > count->file->state.records)
+            return FILE_DAMAGED(count->task, "the file has more records than its descriptor says");
+        if (at.level == 0)
+            continue;
+        TRY(pin_section(count, at, (range.to - first - 1) / span + 1, &section));
+        /* Other tasks get their turn even if the whole index is in core. */
+        disable_leave(&volume->fosm->bct.disable);
+        disable_enter(&volume->fosm->bct.disable);
+
+        const struct position beneath = {section, section->bytes, volume->fanout, at.level - 1,
+                                         NULL};
+        const enum status status = count_slots(count, beneath, first);
+
+        bct_unpin(section);
+        TRY(status);
+    }
+    return STATUS_OK;
+}
+
+enum status fit_count(struct fosm_task *task, struct fosm_file *file, struct record_range range,
+                      uint64_t *records)
+{
+    const struct position root = {NULL, file->state.root, ROOT_SLOTS, file->state.height, NULL};
+    struct count count = {task, file, range, 0};
+
+    disable_enter(&task->fosm->bct.disable);
+    const enum status status = count_slots(&count, root, 0);
+    disable_leave(&task->fosm->bct.disable);
+    *records = count.records;
+    return status;
+}

@@ -2,12 +2,14 @@
  * Altering a File Index Table within a change: growing it, and cutting parts away.
  *
  * No change frees more than a bounded number of records, since it must list them all. What is too
- * large for that is grafted whole onto a scrap file, which is then shed a part at a time.
+ * large for that is grafted whole onto a scrap file, which is then shed a part at a time. What
+ * is grafted is not read here: the caller has counted its records beforehand.
  */
 #include "internal.h"
 
-#define BULKY_RECORDS 4096
-#define SHED_SECTIONS 16 /* freed by one step, with all their records */
+#define BULKY_RECORDS        4096
+#define BULKY_SPARSE_RECORDS 64 /* in a longer file, where each may have a section of its own */
+#define SHED_SECTIONS        16 /* freed by one step, with all their records */
 
 static enum status own(struct fosm_task *task, struct fosm_file *file, uint8_t *slot,
                        uint32_t level, struct buffer **out)
@@ -72,42 +74,18 @@ struct cut {
     struct fosm_file *scrap;
     uint64_t from;
     uint64_t to;
+    uint64_t *freed;  /* counts the records in the range that are not grafted */
     bool past_damage; /* a damaged section is freed, and what is beneath it abandoned */
 };
-
-/* Adds the records at and beneath a pointer to `*count`. */
-static enum status count_records(const struct cut *cut, struct asm_pointer pointer, uint32_t level,
-                                 uint64_t *count)
-{
-    enum status status = STATUS_OK;
-    struct buffer *section;
-
-    if (pointer_is_hole(pointer))
-        return STATUS_OK;
-    if (++*count > cut->file->state.records)
-        return FILE_DAMAGED(cut->task, "the file has more records than its descriptor says");
-    if (level == 0)
-        return STATUS_OK;
-    TRY(fit_fetch(cut->task, cut->file, pointer, level, &section));
-    for (uint32_t i = 0; i < cut->file->volume->fanout && status == STATUS_OK; i++)
-        status =
-            count_records(cut, asm_pointer_decode(slot_at(section->bytes, i)), level - 1, count);
-    fit_unpin(section);
-    return status;
-}
 
 static enum status graft(const struct cut *cut, struct asm_pointer pointer, uint32_t level,
                          uint64_t first)
 {
-    uint64_t count = 0;
     uint8_t *slot;
 
-    TRY(count_records(cut, pointer, level, &count));
     TRY(fit_own_slot(cut->task, cut->scrap, level, first, &slot));
     asm_pointer_encode(slot, pointer);
     cut->scrap->state.length = MAX_OF(cut->scrap->state.length, cut->file->state.length);
-    cut->scrap->state.records += count;
-    cut->file->state.records -= count;
     return STATUS_OK;
 }
 
@@ -176,7 +154,10 @@ static enum status cut_slots(const struct cut *cut, uint8_t *slots, uint32_t cou
         if (first + span <= cut->from || pointer_is_hole(asm_pointer_decode(slot)))
             continue;
         if (cut->from <= first && first + span <= cut->to) {
+            const uint64_t before = cut->file->state.records;
+
             TRY(clear_slot(cut, slot, level, first));
+            *cut->freed += before - cut->file->state.records;
             continue;
         }
         TRY(own(cut->task, cut->file, slot, level, &section));
@@ -186,13 +167,23 @@ static enum status cut_slots(const struct cut *cut, uint8_t *slots, uint32_t cou
     return STATUS_OK;
 }
 
-enum status fit_cut(struct fosm_task *task, struct fosm_file *file, uint64_t from, uint64_t to,
-                    struct fosm_file *scrap)
+enum status fit_cut(struct fosm_task *task, struct fosm_file *file, struct record_range range,
+                    const struct fosm_scrap *scrap)
 {
-    const struct cut cut = {task, file, scrap, from, to, .past_damage = false};
+    uint64_t freed = 0;
+    struct fosm_file *taker = scrap ? scrap->file : NULL;
+    const struct cut cut = {task, file, taker, range.from, range.to, &freed, .past_damage = false};
 
     change_join(task, file);
     TRY(cut_slots(&cut, file->state.root, ROOT_SLOTS, file->state.height, 0));
+    if (scrap && scrap->records > freed) {
+        const uint64_t grafted = scrap->records - freed;
+
+        if (grafted > file->state.records)
+            return FILE_DAMAGED(task, "a wrong count of records");
+        file->state.records -= grafted;
+        scrap->file->state.records += grafted;
+    }
     if (bytes_are_zero(file->state.root, ROOT_SIZE))
         file->state.height = 0;
     return STATUS_OK;
@@ -202,7 +193,9 @@ enum status fit_cut(struct fosm_task *task, struct fosm_file *file, uint64_t fro
 
 bool fosm_is_bulky(const struct fosm_file *file)
 {
-    return file->state.records > BULKY_RECORDS;
+    const bool is_long = file->state.length / file->volume->record_size > BULKY_RECORDS;
+
+    return file->state.records > (is_long ? BULKY_SPARSE_RECORDS : BULKY_RECORDS);
 }
 
 /* Frees the last few sections of the lowest level. */

@@ -163,6 +163,12 @@ enum status change_relieve(struct fosm_task *task);
 
 /* ---- fit.c: reading through a FIT ---- */
 
+/* The logical records from one index up to, but not including, another. */
+struct record_range {
+    uint64_t from;
+    uint64_t to;
+};
+
 /* What a slot leads to. A hole has neither a buffer nor an address. */
 struct found {
     struct asm_pointer pointer;
@@ -200,6 +206,10 @@ uint64_t fit_reach(struct fosm_task *task, struct fosm_file *file, uint64_t inde
 enum status fit_seek(struct fosm_task *task, struct fosm_file *file, bool data, uint64_t end,
                      uint64_t *index);
 
+/* Counts the physical records in a range, and the sections that cover nothing outside it. */
+enum status fit_count(struct fosm_task *task, struct fosm_file *file, struct record_range range,
+                      uint64_t *records);
+
 bool fit_slots_are_sound(const uint8_t *slots, size_t count);
 
 /* ---- graft.c: altering a FIT ---- */
@@ -212,8 +222,8 @@ enum status fit_own_slot(struct fosm_task *task, struct fosm_file *file, uint32_
 enum status fit_own_record(struct fosm_task *task, struct fosm_file *file, uint64_t index,
                            bool keep, struct buffer **out);
 
-/* Turns the logical records in [from, to) into holes. See fosm_truncate() for `scrap`. */
-enum status fit_cut(struct fosm_task *task, struct fosm_file *file, uint64_t from, uint64_t to,
-                    struct fosm_file *scrap);
+/* Turns logical records into holes. `scrap` may be NULL. */
+enum status fit_cut(struct fosm_task *task, struct fosm_file *file, struct record_range range,
+                    const struct fosm_scrap *scrap);
 
 #endif

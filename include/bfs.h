@@ -14,7 +14,7 @@
  *    and may be taken in any order: where two tasks could wait for each other, the younger one's
  *    attempt is undone and made again. So the work must pass every STATUS_AGAIN up, and must leave
  *    no trace outside the store that a second run would mind.
- * 3. A file lives while it has links or is open.
+ * 3. A file lives while it has links, or is open by a handle that has not been revoked.
  */
 #ifndef BFS_H
 #define BFS_H
@@ -96,6 +96,12 @@ void bfs_task_free(struct bfs_task *task);
 /* Makes the task one with `leader` as far as handles and interlocks go. It must be freed first. */
 void bfs_task_join(struct bfs_task *task, const struct bfs_task *leader);
 
+/*
+ * Says whose account the task works for. Whatever it changes in another's regular file then clears
+ * that file's set-user-ID and set-group-ID bits and its capabilities.
+ */
+void bfs_task_act_for(struct bfs_task *task, struct file_id account);
+
 /* For a task in a snapshot's view: has its rights looked up afresh, at each use, by `present`. */
 void bfs_task_defer(struct bfs_task *task, struct bfs_task *present);
 
@@ -131,6 +137,14 @@ enum bfs_purpose {
  */
 bool bfs_attempt(struct bfs_task *task, enum bfs_purpose purpose, uint32_t wait_ms,
                  enum status *status);
+
+/*
+ * Put these around long reading in a changing attempt, so that commits need not wait for it, nor
+ * other users for those commits. In between, the attempt keeps its claims and may only read. Once
+ * it has altered something it no longer pauses. Resuming from a pause ends the visit.
+ */
+void bfs_pause(struct bfs_task *task);
+void bfs_resume(struct bfs_task *task);
 
 /*
  * Declares that the attempt gives space back, so that neither a full volume nor a quota stops it.
@@ -273,6 +287,12 @@ enum status bfs_admit(struct bfs_task *task, struct bfs_file *file, struct bfs_a
 enum status bfs_open(struct bfs_task *task, struct bfs_file *file, struct bfs_asker asker,
                      enum access mode, struct bfs_handle **out);
 
+/*
+ * Says that a nameless file holds new contents for the claimed file of `target`. Whoever narrows
+ * what that handle allows frees the draft too, although it is open.
+ */
+void bfs_tie_draft(struct bfs_handle *target, const struct bfs_file *draft);
+
 /* Visits the handle's file, or claims it in a changing attempt. STATUS_DENIED once revoked. */
 enum status bfs_use(struct bfs_task *task, const struct bfs_handle *handle, enum access mode,
                     struct bfs_file **out);
@@ -366,7 +386,8 @@ enum status bfs_copy_in(struct bfs_task *task, struct bfs_file *file, const stru
 /*
  * Locks a record file that is open for writing, until it is unlocked or the handle is closed or
  * loses that right. Tasks get their turns in order. Meanwhile only this task, and those that give
- * the combination, change the file; with a combination of 0 nobody does. Not within an attempt.
+ * the combination, change the file; with a combination of 0 nobody does. No other task
+ * deletes it, and a deleted file gives STATUS_NOT_FOUND. Not within an attempt.
  */
 enum status bfs_lock(struct bfs_task *task, struct bfs_handle *handle, uint64_t combination,
                      uint32_t wait_ms);

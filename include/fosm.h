@@ -137,7 +137,7 @@ void fosm_organize(struct fosm_task *task, struct fosm_file *file, enum organiza
 /* Exchanges the contents of two files of one volume. */
 void fosm_swap(struct fosm_task *task, struct fosm_file *a, struct fosm_file *b);
 
-/* Whether the file has more records than one change should free. */
+/* Whether the file has more records, or more index to read, than one change should free. */
 bool fosm_is_bulky(const struct fosm_file *file);
 
 /*
@@ -155,14 +155,23 @@ enum status fosm_read(struct fosm_task *task, struct fosm_file *file, uint64_t o
 enum status fosm_write(struct fosm_task *task, struct fosm_file *file, uint64_t offset,
                        struct span bytes);
 
-/*
- * These two free what they cut away. If the file is bulky, pass an empty file of the same volume as
- * `scrap`: it takes most of the records instead, to be shed later. Otherwise pass NULL.
- */
+/* Takes most of what is cut from a bulky file, to be shed later. */
+struct fosm_scrap {
+    struct fosm_file *file; /* empty, and of the same volume */
+    uint64_t records;       /* that the cut removes, counted since the file last changed */
+};
+
+/* Count for a scrap. These two only read, but they read all of the index that is to be cut away. */
+enum status fosm_count_truncate(struct fosm_task *task, struct fosm_file *file, uint64_t length,
+                                uint64_t *records);
+enum status fosm_count_punch(struct fosm_task *task, struct fosm_file *file, struct extent hole,
+                             uint64_t *records);
+
+/* These two free what they cut away. `scrap` is NULL unless the file is bulky. */
 enum status fosm_truncate(struct fosm_task *task, struct fosm_file *file, uint64_t length,
-                          struct fosm_file *scrap);
+                          const struct fosm_scrap *scrap);
 enum status fosm_punch(struct fosm_task *task, struct fosm_file *file, struct extent hole,
-                       struct fosm_file *scrap);
+                       const struct fosm_scrap *scrap);
 
 /* The first run of data at or after `offset`; if there is none, an empty one at the file's end. */
 enum status fosm_find_data(struct fosm_task *task, struct fosm_file *file, uint64_t offset,

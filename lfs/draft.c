@@ -152,6 +152,7 @@ static enum status open_draft(struct lfs_session *session, const char *path, str
         handle->replaces = bfs_id(to.file);
         handle->locks_target = asker.for_records;
         TRY(make_like(session, to.file, &draft));
+        bfs_tie_draft(handle->target, draft);
     } else {
         TRY(make_regular(session, &to, replacement->volume, &draft));
     }

@@ -28,14 +28,28 @@ const char *lfs_handle_path(const struct lfs_session *session, uint32_t file)
     return handle ? handle->path : NULL;
 }
 
+/* A user's open files are counted in the store as it is, whichever snapshot they are in. */
+static atomic_uint *user_handles(const struct lfs_session *trunk)
+{
+    return &(trunk->present ? trunk->present->trunk : trunk)->member->handles;
+}
+
+static enum status count_handle(struct lfs_session *trunk, struct task *task)
+{
+    atomic_uint *handles = user_handles(trunk);
+
+    for (unsigned count = *handles; count < LFS_USER_HANDLES_MAX;) {
+        if (atomic_compare_exchange_weak(handles, &count, count + 1))
+            return STATUS_OK;
+    }
+    return TASK_FAIL(task, STATUS_LIMIT, "a user has at most %d open files", LFS_USER_HANDLES_MAX);
+}
+
 /* Within the users' disable. */
 static enum status find_free_slot(struct lfs_session *trunk, struct task *task)
 {
     const uint32_t capacity = trunk->handle_capacity;
 
-    if (trunk->member->handles == LFS_USER_HANDLES_MAX)
-        return TASK_FAIL(task, STATUS_LIMIT, "a user has at most %d open files",
-                         LFS_USER_HANDLES_MAX);
     while (trunk->first_free < capacity && trunk->handles[trunk->first_free])
         trunk->first_free++;
     if (trunk->first_free < capacity)
@@ -68,10 +82,11 @@ enum status handle_new(struct lfs_session *session, const char *path, enum acces
     handle->mode = mode;
 
     disable_enter(&session->lfs->users_disable);
-    const enum status status = find_free_slot(trunk, session->task);
+    enum status status = find_free_slot(trunk, session->task);
+    if (status == STATUS_OK)
+        status = count_handle(trunk, session->task);
     if (status == STATUS_OK) {
         trunk->handles[trunk->first_free] = *out = handle;
-        trunk->member->handles++;
         *number = trunk->first_free + 1;
     } else {
         free(handle);
@@ -89,7 +104,7 @@ static struct handle *handle_take(struct lfs_session *trunk, uint32_t number, bo
         handle = NULL;
     if (handle) {
         trunk->handles[number - 1] = NULL;
-        trunk->member->handles--;
+        atomic_fetch_sub(user_handles(trunk), 1);
         trunk->first_free = MIN_OF(trunk->first_free, number - 1);
     }
     disable_leave(&trunk->lfs->users_disable);

@@ -15,9 +15,6 @@
 
 #define ENTRY_SIZE 16
 
-/* Only a forged volume has a longer chain of parents: a circular one. */
-#define DEPTH_MAX 1000000
-
 /* Runs `work`, an expression, as one request of the session, and returns its status. */
 #define RETURN_ATTEMPT(session, purpose, wait_ms, work)                                            \
     do {                                                                                           \
@@ -27,10 +24,10 @@
         return attempted;                                                                          \
     } while (0)
 
-/* What a directory's marks say: where lfs_list_shares() must look. They are never taken off. */
+/* What a directory's marks say: where lfs_list_shares() must look. It also corrects them. */
 enum mark {
-    MARK_SHARES_BENEATH = 1 << 0, /* then so do those of all the directories above it */
-    MARK_SHARES_ANYWHERE = 1 << 1,
+    MARK_SHARES_BENEATH = 1 << 0,  /* then so do those of all the directories above it */
+    MARK_SHARES_ANYWHERE = 1 << 1, /* on a user's own directory: the other marks may be missing */
 };
 
 /* A user, as the root directory has them. */
@@ -48,7 +45,7 @@ struct member {
     struct user user;
     struct list link;
     uint32_t sessions;
-    uint32_t handles;
+    atomic_uint handles; /* needs no disable, since sessions in snapshots count here too */
     uint32_t pasts;
     bool leaving; /* being removed: no new sessions */
 };
@@ -61,11 +58,15 @@ struct past {
     struct member member;
 };
 
+#define MARK_VERSIONS 64
+
 struct lfs {
     struct bfs *bfs;
     uint64_t core;
     struct notifier *notifier;
     struct afd afd;
+    /* By account, several sharing one: counts the changes that a search for shares could miss. */
+    atomic_uint mark_versions[MARK_VERSIONS];
 
     struct disable users_disable; /* also guards each session's table of handles against readers */
     struct event users_changed;

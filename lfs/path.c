@@ -9,6 +9,9 @@
  */
 #include "internal.h"
 
+/* A walk pauses after this many names. With symbolic links it can have tens of thousands. */
+#define SHORT_WALK 32
+
 struct walk {
     struct lfs_session *session;
     const char *rest;
@@ -121,8 +124,8 @@ static enum status find_start(struct lfs_session *session, uint64_t node, struct
     return entry.type == FILE_DIRECTORY ? STATUS_OK : STATUS_NOT_DIRECTORY;
 }
 
-enum status path_resolve(struct lfs_session *session, struct lfs_name name, enum resolve how,
-                         struct place *place)
+static enum status resolve(struct lfs_session *session, struct lfs_name name, enum resolve how,
+                           struct place *place)
 {
     struct walk walk;
 
@@ -133,7 +136,9 @@ enum status path_resolve(struct lfs_session *session, struct lfs_name name, enum
     walk.session = session;
     walk.rest = name.path;
     walk.symlinks = 0;
-    for (;;) {
+    for (uint32_t names = 0;; names++) {
+        if (names == SHORT_WALK)
+            bfs_pause(session->bfs);
         TRY(take_name(&walk, place));
 
         const bool last = walk.rest[strspn(walk.rest, "/")] == 0;
@@ -156,6 +161,15 @@ enum status path_resolve(struct lfs_session *session, struct lfs_name name, enum
             return TASK_FAIL(session->task, STATUS_NOT_DIRECTORY, "not a directory: %s",
                              place->name);
     }
+}
+
+enum status path_resolve(struct lfs_session *session, struct lfs_name name, enum resolve how,
+                         struct place *place)
+{
+    const enum status status = resolve(session, name, how, place);
+
+    bfs_resume(session->bfs);
+    return status;
 }
 
 static enum status check_slash(const struct place *place)

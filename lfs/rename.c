@@ -16,22 +16,44 @@ static enum status claim_side(struct lfs_session *session, struct side *side)
     return place_claim(session, &side->place, &side->directory);
 }
 
-/* Claims the way up from the new parent, so that no other rename closes a circle meanwhile. */
-static enum status refuse_circle(struct lfs_session *session, struct file_id moved,
-                                 struct file_id parent)
+static enum status require_outside(struct lfs_session *session, struct file_id moved,
+                                   struct file_id parent)
 {
-    for (uint32_t depth = 0; !file_id_equal(parent, session->user->home); depth++) {
+    /* Only a forged volume has a circle of parents. Brent's method finds it in constant space. */
+    struct file_id passed = {0};
+
+    for (uint64_t depth = 1; !file_id_equal(parent, session->user->home); depth++) {
         struct bfs_file *directory;
 
         if (file_id_equal(parent, moved))
             return TASK_FAIL(session->task, STATUS_BAD_REQUEST,
                              "a directory cannot be moved into itself");
-        if (depth == DEPTH_MAX)
+        if (file_id_equal(parent, passed))
             return TASK_FAIL(session->task, STATUS_DAMAGED, "damaged: directories form a circle");
-        TRY(directory_claim(session, parent, &directory));
+        if ((depth & (depth - 1)) == 0)
+            passed = parent;
+        TRY(directory_visit(session, parent, &directory));
         parent = bfs_place(directory).parent;
     }
     return STATUS_OK;
+}
+
+/*
+ * Whoever gives a directory another parent claims the owner's account, so that no other rename
+ * closes a circle meanwhile. Thus the way up, however long, needs no claims and no place in core.
+ */
+static enum status refuse_circle(struct lfs_session *session, const struct side *from,
+                                 const struct side *to)
+{
+    struct bfs_file *account;
+
+    if (from->place.entry.type != FILE_DIRECTORY || from->directory == to->directory)
+        return STATUS_OK;
+    TRY(account_reach(session, session->user, true, &account));
+    bfs_pause(session->bfs);
+    const enum status status = require_outside(session, from->place.entry.id, to->place.directory);
+    bfs_resume(session->bfs);
+    return status;
 }
 
 static enum status move_directory(struct lfs_session *session, struct bfs_file *file,
@@ -40,7 +62,6 @@ static enum status move_directory(struct lfs_session *session, struct bfs_file *
     struct bfs_place place = bfs_place(file);
 
     place.parent = to->place.directory;
-    TRY(refuse_circle(session, bfs_id(file), place.parent));
     TRY(bfs_set_place(session->bfs, file, place));
     TRY(bfs_add_links(session->bfs, to->directory, 1));
     return bfs_add_links(session->bfs, from->directory, -1);
@@ -83,12 +104,15 @@ static enum status replace(struct lfs_session *session, const struct side *from,
     if (from->directory == to->directory && strcmp(from->place.name, to->place.name) == 0)
         return STATUS_OK;
     if (mode == LFS_RENAME_EXCHANGE) {
+        TRY(refuse_circle(session, from, to));
+        TRY(refuse_circle(session, to, from));
         TRY(move_entry(session, from, to));
         return move_entry(session, to, from);
     }
     if ((exists || to->place.wants_directory) &&
         (moved.type == FILE_DIRECTORY) != (!exists || old.type == FILE_DIRECTORY))
         return old.type == FILE_DIRECTORY ? STATUS_IS_DIRECTORY : STATUS_NOT_DIRECTORY;
+    TRY(refuse_circle(session, from, to));
     TRY(move_entry(session, from, to));
     TRY(name_release(session, to->directory, old));
     return directory_remove(session, from->directory, from->place.name);

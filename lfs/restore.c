@@ -44,36 +44,6 @@ static enum status copy_records(const struct restoring *restoring, uint32_t sour
     return records_copy(restoring->past, from->open, restoring->session, to, (struct bfs_copy){0});
 }
 
-static enum status fill_draft(const struct restoring *restoring, uint32_t source)
-{
-    const struct lfs_replacement replacement = {.attributes = restoring->info.file.attributes,
-                                                .unlinks = true};
-    const bool has_records = restoring->info.file.organization != ORGANIZATION_DIRECT;
-    uint32_t draft;
-    bool changed;
-
-    TRY(lfs_open_draft(restoring->session, &restoring->to, &replacement, &draft));
-
-    const enum status status = (has_records ? copy_records : copy_bytes)(restoring, source, draft);
-
-    if (status == STATUS_OK)
-        return lfs_close(restoring->session, draft, false, &changed);
-    handle_drop(restoring->session, draft);
-    return status;
-}
-
-static enum status restore_regular(const struct restoring *restoring)
-{
-    uint32_t source;
-
-    TRY(lfs_open(restoring->past, &restoring->from, ACCESS_READ, &source));
-
-    const enum status status = fill_draft(restoring, source);
-
-    handle_drop(restoring->past, source);
-    return status;
-}
-
 /* ---- Other names ---- */
 
 static enum status restore_link(const struct restoring *restoring)
@@ -155,6 +125,46 @@ static enum status pass_xattrs(const struct restoring *restoring, enum keyed_op 
     }
 }
 
+/* ---- Putting it together ---- */
+
+static enum status restore_attributes(const struct restoring *restoring)
+{
+    TRY(pass_xattrs(restoring, KEYED_STORE));
+    TRY(pass_xattrs(restoring, KEYED_REMOVE));
+    return lfs_set_attributes(restoring->session, &restoring->to, &restoring->info.file.attributes);
+}
+
+/* The draft's interlock lasts to the end, so that set-id bits go on nobody else's contents. */
+static enum status fill_draft(const struct restoring *restoring, uint32_t source, uint32_t draft)
+{
+    const bool has_records = restoring->info.file.organization != ORGANIZATION_DIRECT;
+    struct handle *handle;
+
+    TRY((has_records ? copy_records : copy_bytes)(restoring, source, draft));
+    TRY(handle_find(restoring->session, draft, &handle));
+    TRY(draft_publish(restoring->session, handle));
+    return restore_attributes(restoring);
+}
+
+static enum status restore_regular(const struct restoring *restoring)
+{
+    const struct lfs_replacement replacement = {.attributes = restoring->info.file.attributes,
+                                                .unlinks = true};
+    uint32_t source;
+    uint32_t draft;
+
+    TRY(lfs_open(restoring->past, &restoring->from, ACCESS_READ, &source));
+
+    enum status status = lfs_open_draft(restoring->session, &restoring->to, &replacement, &draft);
+
+    if (status == STATUS_OK) {
+        status = fill_draft(restoring, source, draft);
+        handle_drop(restoring->session, draft);
+    }
+    handle_drop(restoring->past, source);
+    return status;
+}
+
 static enum status restore(struct restoring *restoring)
 {
     TRY(lfs_stat(restoring->past, &restoring->from, &restoring->info));
@@ -163,11 +173,10 @@ static enum status restore(struct restoring *restoring)
 
     restoring->info.file.attributes.given =
         ATTRIBUTE_MODE | ATTRIBUTE_UID | ATTRIBUTE_GID | ATTRIBUTE_TIMES;
-    TRY(restoring->info.file.type == FILE_REGULAR ? restore_regular(restoring)
-                                                  : restore_other(restoring));
-    TRY(pass_xattrs(restoring, KEYED_STORE));
-    TRY(pass_xattrs(restoring, KEYED_REMOVE));
-    return lfs_set_attributes(restoring->session, &restoring->to, &restoring->info.file.attributes);
+    if (restoring->info.file.type == FILE_REGULAR)
+        return restore_regular(restoring);
+    TRY(restore_other(restoring));
+    return restore_attributes(restoring);
 }
 
 enum status lfs_restore(struct lfs_session *session, struct lfs_session *past, const char *from,

@@ -105,6 +105,7 @@ static enum status enrol(struct lfs_session *session, const struct lfs_caller *c
     member->sessions++;
     session->member = member;
     session->user = session->tree = &member->user;
+    bfs_task_act_for(session->bfs, member->user.account);
     session->came_by_binding = !caller->is_operator;
     session->caller = (struct lfs_caller){caller->uid, caller->gid, caller->pid,
                                           .is_operator = caller->is_operator && member == own};

@@ -54,7 +54,12 @@ static enum status protect(struct lfs_session *session, const char *path,
     /* The directory is claimed so that the file cannot move away from the marks. */
     TRY(path_claim(session, from_home(path), RESOLVE_FOLLOW, &place, &directory));
     TRY(require_own_regular(session, place.entry, true, &file));
+
+    const bool was_shared = bfs_is_shared(file);
+
     TRY(apply(session, file, protection, grantee));
+    if (was_shared)
+        return STATUS_OK; /* its names are marked already */
     if (place.entry.link != ACCESS_NONE || bfs_links(file) > 1)
         return shares_note_unknown_names(session, file);
     return shares_note_name(session, file, place.directory);

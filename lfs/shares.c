@@ -2,45 +2,75 @@
  * Finding the files that are shared.
  *
  * A file does not know its names, so they are found by walking the trees. Marks on directories keep
- * the walk to the few branches in which a shared file has ever had a name.
+ * the walk to the few branches in which a shared file has a name.
+ *
+ * A request only adds marks. Where it cannot find the directories cheaply, it marks the whole tree.
+ * The search then makes the marks exact, as it finishes each directory, and so the next is short.
  */
 #include "walk.h"
 
+#define MARKS_AT_ONCE 64 /* directories that one request marks */
+
 /* ---- Marking ---- */
 
-/* Marks a directory and those above it. */
-static enum status mark(struct lfs_session *session, struct file_id id, uint8_t marks)
+static atomic_uint *version_of(const struct lfs_session *session)
 {
-    for (;;) {
+    return &session->lfs->mark_versions[session->tree->account.index % MARK_VERSIONS];
+}
+
+static enum status mark_whole_tree(struct lfs_session *session)
+{
+    struct bfs_file *home;
+
+    TRY(directory_claim(session, session->user->home, &home));
+    atomic_fetch_add(version_of(session), 1);
+
+    struct bfs_place place = bfs_place(home);
+    place.marks |= MARK_SHARES_ANYWHERE;
+    return bfs_set_place(session->bfs, home, place);
+}
+
+/* Marks a directory and those above it. */
+static enum status mark(struct lfs_session *session, struct file_id id)
+{
+    for (uint32_t marked = 0; marked < MARKS_AT_ONCE; marked++) {
         struct bfs_file *directory;
 
         TRY(directory_claim(session, id, &directory));
 
         struct bfs_place place = bfs_place(directory);
-        if ((place.marks & marks) == marks)
+        if (place.marks & MARK_SHARES_BENEATH)
             return STATUS_OK;
-        place.marks |= marks;
+        place.marks |= MARK_SHARES_BENEATH;
         TRY(bfs_set_place(session->bfs, directory, place));
         if (file_id_equal(id, session->user->home))
             return STATUS_OK;
         id = place.parent;
     }
+    return mark_whole_tree(session);
 }
 
 enum status shares_note_name(struct lfs_session *session, const struct bfs_file *file,
                              struct file_id directory)
 {
-    const bool leads_to_shares = bfs_type(file) == FILE_DIRECTORY
-                                     ? bfs_place(file).marks & MARK_SHARES_BENEATH
-                                     : bfs_is_shared(file);
+    const bool is_directory = bfs_type(file) == FILE_DIRECTORY;
+    const bool leads_to_shares =
+        is_directory ? bfs_place(file).marks & MARK_SHARES_BENEATH : bfs_is_shared(file);
 
-    return leads_to_shares ? mark(session, directory, MARK_SHARES_BENEATH) : STATUS_OK;
+    if (leads_to_shares)
+        TRY(mark(session, directory));
+    /*
+     * Last, so that a search which starts later waits for the claims. Any directory counts: it may
+     * hold a shared file that no search has found, and so marked, yet.
+     */
+    if (is_directory || leads_to_shares)
+        atomic_fetch_add(version_of(session), 1);
+    return STATUS_OK;
 }
 
 enum status shares_note_unknown_names(struct lfs_session *session, const struct bfs_file *file)
 {
-    return bfs_is_shared(file) ? mark(session, session->user->home, MARK_SHARES_ANYWHERE)
-                               : STATUS_OK;
+    return bfs_is_shared(file) ? mark_whole_tree(session) : STATUS_OK;
 }
 
 /* ---- Listing ---- */
@@ -80,7 +110,10 @@ struct search {
     struct tree_walk walk;
     struct lfs_share_lister *lister;
     bool more;
-    uint8_t marks; /* of the last directory looked at */
+    uint8_t marks;      /* of the last directory looked at */
+    size_t found_depth; /* this many directories of the walk's path are known to lead to shares */
+    unsigned version;   /* of the tree's marks, when the walk began */
+    bool corrects;      /* the walk has missed nothing so far */
 };
 
 static enum status offer(struct search *search, struct bfs_file *file)
@@ -111,12 +144,17 @@ static enum status look_at(struct search *search, struct entry entry)
     TRY(entry_reach(search->walk.session, entry, false, &file));
     if (entry.type == FILE_DIRECTORY)
         search->marks = bfs_place(file).marks;
-    return entry.type == FILE_REGULAR && bfs_is_shared(file) ? offer(search, file) : STATUS_OK;
+    if (entry.type != FILE_REGULAR || !bfs_is_shared(file))
+        return STATUS_OK;
+    search->found_depth = search->walk.depth;
+    return strlen(search->walk.path) <= LFS_PATH_MAX ? offer(search, file) : STATUS_OK;
 }
 
 /* What has gone, or cannot be read, cannot be linked to either, so it is simply left out. */
-static enum status unless_fatal(enum status status)
+static enum status unless_fatal(struct search *search, enum status status)
 {
+    if (status != STATUS_OK && status != STATUS_STALE_LINK && status != STATUS_NOT_FOUND)
+        search->corrects = false;
     return status == STATUS_NO_MEMORY || status == STATUS_IO ? status : STATUS_OK;
 }
 
@@ -125,11 +163,49 @@ static enum status consider(struct search *search, struct entry entry)
     search->marks = 0;
     if (entry.link != ACCESS_NONE)
         return STATUS_OK;
-    RETURN_ATTEMPT(search->walk.session, BFS_TO_READ, 0, unless_fatal(look_at(search, entry)));
+    RETURN_ATTEMPT(search->walk.session, BFS_TO_READ, 0,
+                   unless_fatal(search, look_at(search, entry)));
+}
+
+static enum status set_marks(struct search *search, uint8_t marks)
+{
+    struct lfs_session *session = search->walk.session;
+    struct bfs_file *directory;
+
+    bfs_will_free(session->bfs); /* it adds nothing, so a full volume need not stop it */
+    TRY(directory_claim(session, walk_directory(&search->walk), &directory));
+    if (*version_of(session) != search->version)
+        return STATUS_BUSY;
+    return bfs_set_place(session->bfs, directory,
+                         (struct bfs_place){bfs_place(directory).parent, marks});
+}
+
+static enum status correct_marks(struct search *search, uint8_t marks)
+{
+    TRY(consider(search,
+                 (struct entry){.id = walk_directory(&search->walk), .type = FILE_DIRECTORY}));
+    if (search->marks == marks)
+        return STATUS_OK;
+    RETURN_ATTEMPT(search->walk.session, BFS_TO_CHANGE, 0, set_marks(search, marks));
+}
+
+/* Marks that cannot be corrected now are left to a later search. */
+static void finish_directory(struct tree_walk *walk)
+{
+    struct search *search = CONTAINER_OF(walk, struct search, walk);
+    const uint8_t marks = search->found_depth >= walk->depth ? MARK_SHARES_BENEATH : 0;
+
+    if (search->corrects && correct_marks(search, marks) != STATUS_OK)
+        search->corrects = false;
+    search->found_depth = MIN_OF(search->found_depth, walk->depth - 1);
 }
 
 static enum status search_tree(struct search *search, struct file_id home)
 {
+    search->walk.finished = finish_directory;
+    search->version = *version_of(search->walk.session);
+    search->found_depth = 0;
+    search->corrects = true;
     TRY(consider(search, (struct entry){.id = home, .type = FILE_DIRECTORY}));
 
     const bool everywhere = search->marks & MARK_SHARES_ANYWHERE;
@@ -137,13 +213,17 @@ static enum status search_tree(struct search *search, struct file_id home)
         struct entry entry;
         const enum status status = walk_next(&search->walk, &entry);
 
-        TRY(unless_fatal(status));
+        TRY(unless_fatal(search, status));
         wanted = status != STATUS_OK || entry.type != FILE_FREE;
-        if (entry.type == FILE_FREE || strlen(search->walk.path) > LFS_PATH_MAX)
+        if (entry.type == FILE_FREE)
             continue;
         TRY(consider(search, entry));
-        if (entry.type == FILE_DIRECTORY && (everywhere || search->marks != 0))
+        if (entry.type != FILE_DIRECTORY || (!everywhere && search->marks == 0))
+            continue;
+        if (strlen(search->walk.path) <= LFS_PATH_MAX)
             TRY(walk_enter(&search->walk, entry.id));
+        else
+            search->corrects = false;
     }
     return STATUS_OK;
 }

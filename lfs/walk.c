@@ -68,6 +68,8 @@ enum status walk_next(struct tree_walk *walk, struct entry *entry)
 
         const bool has_skipped = walk->levels[walk->depth - 1].has_skipped;
 
+        if (!has_skipped && walk->finished)
+            walk->finished(walk);
         leave(walk);
         if (has_skipped)
             return TASK_FAIL(walk->session->task, STATUS_DAMAGED,

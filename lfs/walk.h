@@ -25,6 +25,8 @@ struct tree_walk {
     struct batch *batch;
     size_t next;   /* in the batch */
     bool is_fresh; /* the batch is of the current directory, and follows the last entry returned */
+    /* May be set. Called when walk_directory() has been read in full, just before it is left. */
+    void (*finished)(struct tree_walk *walk);
 };
 
 /* Pathnames start with `prefix`. Call walk_end() whatever this returns. */

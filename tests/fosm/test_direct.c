@@ -140,7 +140,10 @@ TEST(a_bulky_file_is_cut_through_a_scrap_file)
         put(files[0], at - size / 12, size / 12);
     assert_true(fosm_is_bulky(files[0]));
     commit();
-    OK(fosm_truncate(task, files[0], 1000, files[1]));
+
+    struct fosm_scrap scrap = {.file = files[1]};
+    OK(fosm_count_truncate(task, files[0], 1000, &scrap.records));
+    OK(fosm_truncate(task, files[0], 1000, &scrap));
     keep();
     assert_in_range(records_of(files[1]), 5800, 6300);
     assert_sound();
@@ -212,13 +215,17 @@ static void alter(struct fosm_file *file, struct model *model)
     const size_t size = random_size(MIN_OF(MODEL_SIZE - offset, MIB));
     const uint64_t choice = random_below(&test_random, 10);
     const bool scrap_is_free = fosm_file_info(files[1]).length == 0;
-    struct fosm_file *scrap = scrap_is_free && random_below(&test_random, 2) ? files[1] : NULL;
+    struct fosm_scrap counted = {.file = files[1]};
+    const struct fosm_scrap *scrap =
+        scrap_is_free && random_below(&test_random, 2) ? &counted : NULL;
 
     if (choice == 0) {
+        OK(fosm_count_truncate(task, file, offset, &counted.records));
         OK(fosm_truncate(task, file, offset, scrap));
         memset(model->bytes + offset, 0, model->length - MIN_OF(offset, model->length));
         model->length = offset;
     } else if (choice == 1) {
+        OK(fosm_count_punch(task, file, (struct extent){offset, size}, &counted.records));
         OK(fosm_punch(task, file, (struct extent){offset, size}, scrap));
         memset(model->bytes + offset, 0, size);
     } else if (size > 0) {

@@ -1,0 +1,344 @@
+/* What one user does must neither stall the others nor take core without a bound. */
+#include "fixture.h"
+
+#include <pthread.h>
+#include <stdatomic.h>
+#include <stdio.h>
+
+#define PATIENCE_S 30 /* only a task that is stuck comes near it */
+#define SECTIONS   300
+#define DEPTH      3000
+
+/* ---- A session that is stopped at one of its reads, as by a slow device ---- */
+
+static struct {
+    struct tracer tracer;
+    const char *event; /* how the events that count begin */
+    unsigned countdown;
+    void *(*rival)(void *unused); /* may be NULL: asks for what the stopped session has claimed */
+    pthread_t rival_thread;
+} slow;
+
+static void *mkdir_and_sync(void *unused)
+{
+    static unsigned made;
+    struct task task = {0};
+    struct lfs_session *two = login(&task, "two");
+    char path[32];
+
+    snprintf(path, sizeof path, "/%u", made++);
+    OK(make(two, path, FILE_DIRECTORY));
+    OK(lfs_sync(lfs, &task));
+    lfs_logout(two);
+    return unused;
+}
+
+static void join(pthread_t thread)
+{
+    struct timespec deadline;
+
+    clock_gettime(CLOCK_REALTIME, &deadline);
+    deadline.tv_sec += PATIENCE_S;
+    REQUIRE(pthread_timedjoin_np(thread, NULL, &deadline) == 0);
+}
+
+static void stop_at_event(struct tracer *tracer, const struct trace_event *event)
+{
+    pthread_t other;
+
+    (void)tracer;
+    if (!span_starts_with(span_of_text(event->text), span_of_text(slow.event)) ||
+        slow.countdown == 0 || --slow.countdown > 0)
+        return;
+    if (slow.rival)
+        REQUIRE(pthread_create(&slow.rival_thread, NULL, slow.rival, NULL) == 0);
+    for (int round = 0; round < 3; round++) {
+        REQUIRE(pthread_create(&other, NULL, mkdir_and_sync, NULL) == 0);
+        join(other);
+    }
+}
+
+/* With empty tables. At the operator's `count`th such event, another user has to get a commit. */
+static void slow_begin(const char *event, unsigned count, void *(*rival)(void *unused))
+{
+    reopen();
+    slow.tracer.note = stop_at_event;
+    slow.event = event;
+    slow.countdown = count;
+    slow.rival = rival;
+    test_task.tracer = &slow.tracer;
+}
+
+static void slow_end(void)
+{
+    test_task.tracer = NULL;
+    assert_int_equal(slow.countdown, 0);
+    if (slow.rival)
+        join(slow.rival_thread);
+}
+
+/* ---- Long indexes ---- */
+
+static uint64_t section_bytes(void)
+{
+    return (uint64_t)record_size * (record_size / 24);
+}
+
+/* One byte under each section. */
+static void start_with_long_index(void)
+{
+    start(4000);
+    lfs_logout(new_user("two"));
+    OK(put(me, "/f", ""));
+    for (uint64_t i = 0; i < SECTIONS; i++)
+        OK(lfs_write(me, AT("/f"), i * section_bytes(), span_of_text("x")));
+}
+
+static void *write_first_byte(void *unused)
+{
+    struct task task = {0};
+    struct lfs_session *session = login(&task, NULL);
+
+    OK(lfs_write(session, AT("/f"), 0, span_of_text("y")));
+    lfs_logout(session);
+    return unused;
+}
+
+TEST(concurrent_commits_go_on_while_a_long_index_is_cut)
+{
+    const uint64_t quarter = SECTIONS / 4 * section_bytes();
+    struct extent data;
+
+    start_with_long_index();
+    slow_begin("not in the AFIT", 5, write_first_byte);
+    OK(lfs_punch(me, AT("/f"), (struct extent){2 * quarter, quarter}));
+    slow_end();
+    OK(lfs_find_data(me, AT("/f"), 2 * quarter, &data));
+    assert_int_equal(data.offset, 3 * quarter);
+
+    slow_begin("not in the AFIT", 5, write_first_byte);
+    OK(lfs_write(me, AT("/f"), 1, span_of_text("z"))); /* so that a commit moves the root */
+    slow.countdown = 3;
+    OK(lfs_truncate(me, AT("/f"), 1000));
+    slow_end();
+    assert_string_equal(text_of(me, AT("/f")), "yz");
+    assert_in_range(info_of(me, "/f").allocated / record_size, 1, 4);
+    finish();
+}
+
+static unsigned reads_since_claim;
+static unsigned most_reads;
+
+static void count_reads(struct tracer *tracer, const struct trace_event *event)
+{
+    (void)tracer;
+    if (strstr(event->text, "claim file"))
+        reads_since_claim = 0;
+    reads_since_claim += strstr(event->text, "not in the AFIT") != NULL;
+    most_reads = MAX_OF(most_reads, reads_since_claim);
+}
+
+TEST(a_sparse_file_with_a_long_index_is_freed_in_steps)
+{
+    struct tracer tracer = {count_reads};
+
+    start_with_long_index();
+    reopen();
+    most_reads = 0;
+    test_task.tracer = &tracer;
+    OK(lfs_delete(me, "/f"));
+    test_task.tracer = NULL;
+    assert_in_range(most_reads, 1, 64);
+    finish();
+}
+
+/* ---- Deep trees ---- */
+
+static uint64_t make_in(uint64_t directory, const char *name, enum file_type type)
+{
+    struct lfs_info info;
+
+    OK(lfs_node_create(me, (struct lfs_name){directory, name}, &(struct lfs_template){.type = type},
+                       &info));
+    return info.node;
+}
+
+/* Makes /d/d/..., and returns the last. */
+static uint64_t start_with_depth(unsigned depth)
+{
+    uint64_t node = LFS_NODE_HOME;
+
+    start(3 * DEPTH);
+    lfs_logout(new_user("two"));
+    for (unsigned i = 0; i < depth; i++)
+        node = make_in(node, "d", FILE_DIRECTORY);
+    return node;
+}
+
+static enum status move_into(const char *path, uint64_t directory)
+{
+    return lfs_node_rename(me, (struct lfs_name){LFS_NODE_HOME, path},
+                           (struct lfs_name){directory, "moved"}, LFS_RENAME_REPLACE);
+}
+
+static bool count_share(struct lfs_share_lister *lister, const struct lfs_share *share);
+
+static struct {
+    struct lfs_share_lister lister;
+    unsigned found;
+    uint64_t visits; /* of descriptors */
+} search = {.lister = {count_share}};
+
+static bool count_share(struct lfs_share_lister *lister, const struct lfs_share *share)
+{
+    (void)lister, (void)share;
+    search.found++;
+    return true;
+}
+
+static uint64_t visits(void)
+{
+    const struct table_report avdf = report()->tables[TABLE_AVDF];
+
+    return avdf.hits + avdf.misses;
+}
+
+static unsigned shares_found(struct lfs_session *session)
+{
+    const uint64_t before = visits();
+
+    search.found = 0;
+    OK(lfs_list_shares(session, &search.lister));
+    search.visits = visits() - before;
+    return search.found;
+}
+
+TEST(concurrent_commits_go_on_during_a_deep_rename_which_takes_little_core)
+{
+    const uint64_t bottom = start_with_depth(DEPTH);
+
+    OK(make(me, "/x", FILE_DIRECTORY));
+    OK(put(me, "/x/f", "x"));
+    OK(grant(me, "/x/f", "two", ACCESS_READ));
+    slow_begin("not in the AVDF", 100, NULL);
+    OK(move_into("x", bottom));
+    slow_end();
+    assert_in_range(report()->tables[TABLE_AVDF].entries, 1, 100);
+    EXPECT(STATUS_BAD_REQUEST, move_into("d", bottom));
+    assert_int_equal(shares_found(me), 0); /* no pathname reaches it */
+    OK(lfs_node_rename(me, (struct lfs_name){bottom, "moved"},
+                       (struct lfs_name){LFS_NODE_HOME, "x"}, LFS_RENAME_REPLACE));
+    assert_int_equal(shares_found(me), 1);
+    finish();
+}
+
+TEST(concurrent_commits_go_on_while_a_long_pathname_is_resolved)
+{
+    char path[2 * 200 + 2] = "";
+
+    start_with_depth(200);
+    for (size_t i = 0; i < 200; i++)
+        memcpy(path + 2 * i, "d/f", 4);
+    slow_begin("not in the AVDF", 100, NULL);
+    OK(put(me, path, "x"));
+    slow_end();
+
+    /* More directories than one request marks. */
+    OK(grant(me, path, "two", ACCESS_READ));
+    assert_int_equal(shares_found(me), 1);
+    assert_int_equal(shares_found(me), 1);
+    finish();
+}
+
+/* ---- The search for shared files ---- */
+
+static void start_with_two_names(void)
+{
+    char path[32];
+
+    start(2000);
+    for (unsigned i = 0; i < 30; i++) {
+        snprintf(path, sizeof path, "/d%02u", i);
+        OK(make(me, path, FILE_DIRECTORY));
+    }
+    for (unsigned i = 0; i < 600; i++) {
+        snprintf(path, sizeof path, "/d%02u/%u", i % 30, i);
+        OK(put(me, path, "x"));
+    }
+    OK(lfs_hardlink(me, "/d01/1", "/d29/second", false));
+    OK(grant(me, "/d01/1", NULL, ACCESS_READ));
+}
+
+TEST(a_shared_file_with_hard_links_costs_one_walk_of_the_tree)
+{
+    start_with_two_names();
+    struct lfs_session *two = new_user("two");
+    assert_int_equal(shares_found(two), 2);
+    OK(grant(me, "/d01/1", "two", ACCESS_READ));
+    lfs_logout(two);
+    reopen();
+    two = login(&test_task, "two");
+    assert_int_equal(shares_found(two), 2);
+    assert_in_range(search.visits, 1, 100);
+
+    OK(lfs_protect(me, "/d01/1",
+                   &(struct lfs_protection){.sets_anyone = true, .drops_grants = true}));
+    assert_int_equal(shares_found(two), 0);
+    assert_int_equal(shares_found(two), 0);
+    assert_in_range(search.visits, 1, 2);
+    lfs_logout(two);
+    finish();
+}
+
+static atomic_bool has_moved;
+
+/* One worker moves the second name about, behind and ahead of the others' searches. */
+static void move_or_search(struct worker *worker)
+{
+    static const char *const places[] = {"/d29", "/d00/inner", "/d28/inner", "/a"};
+    struct lfs_session *session = login(&worker->task, NULL);
+    struct lfs_share_lister lister = {count_share};
+
+    if (worker->number == 0) {
+        for (size_t i = 0; i < 25 * COUNT_OF(places); i++)
+            OK(lfs_rename(session, places[i % COUNT_OF(places)], places[(i + 1) % COUNT_OF(places)],
+                          LFS_RENAME_NO_REPLACE));
+        has_moved = true;
+    }
+    while (!has_moved)
+        OK(lfs_list_shares(session, &lister));
+    lfs_logout(session);
+}
+
+TEST(concurrent_searches_and_renames_lose_no_shared_name)
+{
+    start_with_two_names();
+    has_moved = false;
+    run_workers(2, move_or_search);
+    assert_int_equal(shares_found(me), 2);
+    assert_int_equal(shares_found(me), 2);
+    finish();
+}
+
+/* ---- Open files ---- */
+
+TEST(files_open_in_snapshots_count_against_their_user)
+{
+    struct lfs_session *pasts[LFS_USER_HANDLES_MAX / LFS_HANDLES_MAX + 1];
+    uint32_t file;
+
+    start(1000);
+    OK(put(me, "/f", "x"));
+    OK(snapshot(SNAPSHOT_CREATE, "s"));
+    for (size_t i = 0; i < COUNT_OF(pasts); i++) {
+        pasts[i] = enter(me, "s");
+        for (unsigned n = 0; i > 0 && n < LFS_HANDLES_MAX; n++)
+            OK(lfs_open(pasts[i], AT("/f"), ACCESS_READ, &file));
+    }
+    EXPECT(STATUS_LIMIT, lfs_open(pasts[0], AT("/f"), ACCESS_READ, &file));
+    EXPECT(STATUS_LIMIT, lfs_open(me, AT("/f"), ACCESS_READ, &file));
+    for (size_t i = 0; i < COUNT_OF(pasts); i++)
+        lfs_logout(pasts[i]);
+    OK(lfs_open(me, AT("/f"), ACCESS_READ, &file));
+    finish();
+}
