@@ -102,18 +102,39 @@ static bool hear(struct lfs_watcher *watcher, const struct lfs_change *change)
     return counts;
 }
 
+static bool drops_pages_of(const struct mailbag *bag, uint64_t node)
+{
+    for (size_t at = 0; at < bag->size;
+         at += NAME_AT + strlen((char *)bag->bytes + at + NAME_AT) + 1) {
+        if (get_le64(bag->bytes + at) == node && bag->bytes[at + DROP_AT] == DROP_PAGES)
+            return true;
+    }
+    return false;
+}
+
+static bool is_dropping_pages(const struct courier *courier, uint64_t node)
+{
+    return drops_pages_of(&courier->bags[0], node) ||
+           (courier->rounds_done < courier->rounds_begun &&
+            drops_pages_of(&courier->bags[1], node));
+}
+
 /*
  * Waits, but not for long, until all that has been posted is delivered. Returns whether it is.
  * The time counts from the start of the round in progress, so waits for a stuck one do not add up.
+ *
+ * `written` is the node that the request in hand writes to, or 0. The kernel may have one of its
+ * pages locked until the reply, so the wait ends if the courier is to drop those.
  */
-static bool await_delivery(struct mount *mount)
+static bool await_delivery(struct mount *mount, uint64_t written)
 {
     struct courier *courier = &mount->courier;
     const uint64_t round = courier->rounds_begun + (courier->bags[0].size > 0);
     const bool is_idle = courier->rounds_done == courier->rounds_begun;
     const uint64_t deadline_ns = (is_idle ? monotonic_ns() : courier->round_began_ns) + PATIENCE_NS;
 
-    while (courier->rounds_done < round && !courier->is_ending && monotonic_ns() < deadline_ns)
+    while (courier->rounds_done < round && !courier->is_ending && monotonic_ns() < deadline_ns &&
+           !(written != 0 && is_dropping_pages(courier, written)))
         disable_wait_until(&mount->disable, &courier->delivered, deadline_ns);
     return courier->rounds_done >= round;
 }
@@ -132,7 +153,7 @@ void courier_tell_aliases(struct mount *mount, uint64_t node, bool waits)
     if (post_open_links(mount, file, node) || node != file) {
         *heard_ns(&mount->courier, node) = monotonic_ns();
         if (waits)
-            await_delivery(mount);
+            await_delivery(mount, node);
     }
     disable_leave(&mount->disable);
 }
@@ -142,7 +163,7 @@ void courier_drop_pages(struct mount *mount, uint64_t node, bool waits)
     disable_enter(&mount->disable);
     post(mount, node, DROP_PAGES, "");
     if (waits)
-        await_delivery(mount);
+        await_delivery(mount, 0);
     disable_leave(&mount->disable);
 }
 
@@ -159,9 +180,9 @@ enum write_back courier_write_back(struct mount *mount, uint64_t node, uint64_t 
             continue;
         disable_enter(&mount->disable);
         /* The second wait is for the pages of other nodes, which the write-back has outdated. */
-        outcome = post(mount, alias, DROP_PAGES, "") && await_delivery(mount) ? WRITE_BACK_DONE
-                                                                              : WRITE_BACK_LATE;
-        await_delivery(mount);
+        outcome = post(mount, alias, DROP_PAGES, "") && await_delivery(mount, 0) ? WRITE_BACK_DONE
+                                                                                 : WRITE_BACK_LATE;
+        await_delivery(mount, 0);
         disable_leave(&mount->disable);
     }
     return outcome;
@@ -177,7 +198,7 @@ bool courier_catch_up(struct mount *mount, uint64_t node)
 
     const uint64_t heard = *heard_ns(courier, node);
     const bool is_recent = heard != 0 && monotonic_ns() - heard < RECENT_NS;
-    const bool has_caught_up = !is_recent || await_delivery(mount);
+    const bool has_caught_up = !is_recent || await_delivery(mount, 0);
     const bool keeps_pages = has_caught_up && !courier->has_ever_lost && !node_is_link(node);
 
     disable_leave(&mount->disable);
@@ -255,6 +276,7 @@ static void make_round(struct mount *mount)
     courier->bags[1] = bag;
     courier->rounds_begun++;
     courier->round_began_ns = monotonic_ns();
+    event_announce(&courier->delivered); /* a waiter may hold up this round */
     disable_leave(&mount->disable);
 
     pass_through_locks(mount, lookers, looker_count);

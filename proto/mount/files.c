@@ -289,8 +289,7 @@ static enum status write_contents(struct worker *worker, struct lfs_where where,
                          : lfs_write(worker->session, &where, offset, bytes));
     if (start != offset)
         courier_drop_pages(mount, where.node, is_direct);
-    /* After a cached write the kernel may hold a page that the courier is now waiting for. */
-    courier_tell_aliases(mount, where.node, is_direct || start == offset);
+    courier_tell_aliases(mount, where.node, true);
     /* The kernel follows only a cached write with an fsync. O_SYNC has this bit too. */
     return is_direct && flags & O_DSYNC ? commit(worker) : STATUS_OK;
 }

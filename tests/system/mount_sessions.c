@@ -141,6 +141,16 @@ SYSTEM_TEST(mounted_concurrent_appends_through_two_names_are_all_kept_whole)
            "grep -E '^(log|short) [0-9]*$' m/log | awk 'length($2) == 3000' | sort -u | wc -l");
 }
 
+/* Each write has a page locked that the other's must have dropped. They must not wait in turn. */
+SYSTEM_TEST(mounted_concurrent_overwrites_through_two_names_do_not_jam)
+{
+    start_mounted(rig, "");
+    RUN("touch m/f; penta link /f /short; printf %%2000s > m/f\n"
+        "fill() { printf %%1000s | tr ' ' $2 | timeout 60 dd of=m/$1 bs=1 seek=$3 conv=notrunc; }\n"
+        "fill f a 0 & first=$!; fill short b 1000; wait $first");
+    RUN("grep -xE 'a{1000}b{1000}' m/f; cmp m/f m/short");
+}
+
 /* ---- Interlocks ---- */
 
 static void do_nothing(int signal)
