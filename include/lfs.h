@@ -379,6 +379,9 @@ enum status lfs_append(struct lfs_session *session, const struct lfs_where *wher
 /* Shortens a file, or lengthens it with a hole. */
 enum status lfs_truncate(struct lfs_session *session, const struct lfs_where *where, uint64_t size);
 
+/* As lfs_truncate(), but a file that is longer keeps its length. */
+enum status lfs_extend(struct lfs_session *session, const struct lfs_where *where, uint64_t size);
+
 /* Makes a stretch of the file a hole, leaving its length alone. */
 enum status lfs_punch(struct lfs_session *session, const struct lfs_where *where,
                       struct extent hole);

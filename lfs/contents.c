@@ -93,6 +93,26 @@ enum status lfs_truncate(struct lfs_session *session, const struct lfs_where *wh
     return where_changed(session, where, status);
 }
 
+static enum status extend_once(struct lfs_session *session, const struct lfs_where *where,
+                               uint64_t size)
+{
+    struct bfs_file *file;
+    struct file_info info;
+
+    TRY(where_admit(session, where, ACCESS_WRITE, &file));
+    bfs_describe(file, &info);
+    return bfs_truncate(session->bfs, file, MAX_OF(size, info.size));
+}
+
+enum status lfs_extend(struct lfs_session *session, const struct lfs_where *where, uint64_t size)
+{
+    enum status status = STATUS_AGAIN;
+
+    while (bfs_attempt(session->bfs, BFS_TO_CHANGE, where->wait_ms, &status))
+        status = extend_once(session, where, size);
+    return where_changed(session, where, status);
+}
+
 static enum status punch_once(struct lfs_session *session, const struct lfs_where *where,
                               struct extent hole)
 {

@@ -314,21 +314,14 @@ void serve_write(fuse_req_t request, fuse_ino_t node, const char *bytes, size_t 
 static enum status allocate(struct lfs_session *session, struct lfs_where where, int mode,
                             struct extent span)
 {
-    struct file_attributes now = {.given = ATTRIBUTE_MTIME};
-    struct lfs_info info;
-
     if (mode & ~(FALLOC_FL_KEEP_SIZE | FALLOC_FL_PUNCH_HOLE | FALLOC_FL_ZERO_RANGE))
         return STATUS_UNSUPPORTED;
     if (mode & FALLOC_FL_PUNCH_HOLE)
         return lfs_punch(session, &where, span);
     if (mode & FALLOC_FL_ZERO_RANGE)
         TRY(lfs_punch(session, &where, span));
-    TRY(lfs_stat(session, &where, &info));
-    if (!(mode & FALLOC_FL_KEEP_SIZE) && span.offset + span.size > info.file.size)
-        return lfs_truncate(session, &where, span.offset + span.size);
     /* As in ext4, even an allocation that changes nothing counts as a change. */
-    clock_gettime(CLOCK_REALTIME, &now.mtime);
-    return lfs_set_attributes(session, &where, &now);
+    return lfs_extend(session, &where, mode & FALLOC_FL_KEEP_SIZE ? 0 : span.offset + span.size);
 }
 
 void serve_fallocate(fuse_req_t request, fuse_ino_t node, int mode, off_t offset, off_t size,

@@ -211,6 +211,7 @@ static void append_own_number(struct worker *worker)
         size_t done;
 
         OK(lfs_append(branch, AT("/log"), (struct span){bytes, sizeof bytes}, &offset));
+        OK(lfs_extend(branch, AT("/log"), offset)); /* which must cut off nobody's append */
         OK(lfs_read(branch, AT("/log"), offset, back, sizeof back, &done));
         REQUIRE(done == sizeof back && memcmp(back, bytes, done) == 0);
     }
