@@ -13,6 +13,9 @@
 
 #include <inttypes.h>
 
+/* A claimer pauses once it has waited this long for visitors, who may be reading a whole index. */
+#define SHORT_VISIT_NS (5 * NS_PER_MS)
+
 void latch_enter(struct bfs_task *task, struct latch *latch, bool to_write)
 {
     struct disable *disable = &task->bfs->disable;
@@ -70,6 +73,26 @@ static bool may_wait_for(const struct bfs_task *task, const struct bfs_task *cla
     return list_is_empty(&task->claims) || task->ticket < claimer->ticket;
 }
 
+/* Within the disable, which it leaves if it has to pause. */
+static void await_visitors(struct bfs_task *task, struct latch *latch)
+{
+    struct disable *disable = &task->bfs->disable;
+    const uint64_t deadline_ns = monotonic_ns() + SHORT_VISIT_NS;
+
+    while (latch->readers > 0 && monotonic_ns() < deadline_ns)
+        disable_wait_until(disable, &latch->released, deadline_ns);
+    if (latch->readers == 0)
+        return;
+    disable_leave(disable);
+    bfs_pause(task);
+    disable_enter(disable);
+    while (latch->readers > 0)
+        disable_wait(disable, &latch->released);
+    disable_leave(disable);
+    bfs_resume(task);
+    disable_enter(disable);
+}
+
 /* Latches a pinned file, and keeps the pin only if that is needed. */
 static enum status take(struct bfs_task *task, struct bfs_file *file, bool to_write)
 {
@@ -93,8 +116,8 @@ static enum status take(struct bfs_task *task, struct bfs_file *file, bool to_wr
     }
     latch->writer = task;
     list_append(&task->claims, &file->claimed);
-    while (latch->readers > 0)
-        disable_wait(&task->bfs->disable, &latch->released);
+    if (latch->readers > 0)
+        await_visitors(task, latch);
     return STATUS_OK;
 }
 

@@ -2,7 +2,7 @@
 #include "fixture.h"
 
 #include <pthread.h>
-#include <stdatomic.h>
+#include <semaphore.h>
 #include <stdio.h>
 
 #define PATIENCE_S 30 /* only a task that is stuck comes near it */
@@ -15,8 +15,9 @@ static struct {
     struct tracer tracer;
     const char *event; /* how the events that count begin */
     unsigned countdown;
-    void *(*rival)(void *unused); /* may be NULL: asks for what the stopped session has claimed */
+    void *(*rival)(void *unused); /* may be NULL: asks for the stopped session's file */
     pthread_t rival_thread;
+    sem_t rival_has_asked;
 } slow;
 
 static void *mkdir_and_sync(void *unused)
@@ -50,8 +51,10 @@ static void stop_at_event(struct tracer *tracer, const struct trace_event *event
     if (!span_starts_with(span_of_text(event->text), span_of_text(slow.event)) ||
         slow.countdown == 0 || --slow.countdown > 0)
         return;
-    if (slow.rival)
+    if (slow.rival) {
         REQUIRE(pthread_create(&slow.rival_thread, NULL, slow.rival, NULL) == 0);
+        sem_wait(&slow.rival_has_asked);
+    }
     for (int round = 0; round < 3; round++) {
         REQUIRE(pthread_create(&other, NULL, mkdir_and_sync, NULL) == 0);
         join(other);
@@ -66,6 +69,7 @@ static void slow_begin(const char *event, unsigned count, void *(*rival)(void *u
     slow.event = event;
     slow.countdown = count;
     slow.rival = rival;
+    sem_init(&slow.rival_has_asked, 0, 0);
     test_task.tracer = &slow.tracer;
 }
 
@@ -94,9 +98,16 @@ static void start_with_long_index(void)
         OK(lfs_write(me, AT("/f"), i * section_bytes(), span_of_text("x")));
 }
 
+static void note_claim(struct tracer *tracer, const struct trace_event *event)
+{
+    (void)tracer;
+    if (strstr(event->text, "claim file"))
+        sem_post(&slow.rival_has_asked);
+}
+
 static void *write_first_byte(void *unused)
 {
-    struct task task = {0};
+    struct task task = {.tracer = &(struct tracer){note_claim}};
     struct lfs_session *session = login(&task, NULL);
 
     OK(lfs_write(session, AT("/f"), 0, span_of_text("y")));
@@ -116,13 +127,25 @@ TEST(concurrent_commits_go_on_while_a_long_index_is_cut)
     OK(lfs_find_data(me, AT("/f"), 2 * quarter, &data));
     assert_int_equal(data.offset, 3 * quarter);
 
-    slow_begin("not in the AFIT", 5, write_first_byte);
+    slow_begin("not in the AFIT", 0, write_first_byte);
     OK(lfs_write(me, AT("/f"), 1, span_of_text("z"))); /* so that a commit moves the root */
     slow.countdown = 3;
     OK(lfs_truncate(me, AT("/f"), 1000));
     slow_end();
     assert_string_equal(text_of(me, AT("/f")), "yz");
     assert_in_range(info_of(me, "/f").allocated / record_size, 1, 4);
+    finish();
+}
+
+TEST(concurrent_commits_go_on_while_a_writer_waits_for_a_slow_reader)
+{
+    struct extent data;
+
+    start_with_long_index();
+    slow_begin("not in the AFIT", 1, write_first_byte);
+    OK(lfs_find_data(me, AT("/f"), 0, &data));
+    slow_end();
+    assert_string_equal(text_of(me, AT("/f")), "y");
     finish();
 }
 
@@ -290,31 +313,22 @@ TEST(a_shared_file_with_hard_links_costs_one_walk_of_the_tree)
     finish();
 }
 
-static atomic_bool has_moved;
-
-/* One worker moves the second name about, behind and ahead of the others' searches. */
-static void move_or_search(struct worker *worker)
+/* At the first name that a search finds, moves the second from ahead of it to behind it. */
+static bool move_second_name(struct lfs_share_lister *lister, const struct lfs_share *share)
 {
-    static const char *const places[] = {"/d29", "/d00/inner", "/d28/inner", "/a"};
-    struct lfs_session *session = login(&worker->task, NULL);
-    struct lfs_share_lister lister = {count_share};
-
-    if (worker->number == 0) {
-        for (size_t i = 0; i < 25 * COUNT_OF(places); i++)
-            OK(lfs_rename(session, places[i % COUNT_OF(places)], places[(i + 1) % COUNT_OF(places)],
-                          LFS_RENAME_NO_REPLACE));
-        has_moved = true;
-    }
-    while (!has_moved)
-        OK(lfs_list_shares(session, &lister));
-    lfs_logout(session);
+    (void)lister, (void)share;
+    OK(lfs_rename(me, "/d29", "/a", LFS_RENAME_NO_REPLACE));
+    return true;
 }
 
-TEST(concurrent_searches_and_renames_lose_no_shared_name)
+TEST(a_shared_name_that_moves_during_a_search_is_found_by_the_next)
 {
+    struct task task = {0};
+
     start_with_two_names();
-    has_moved = false;
-    run_workers(2, move_or_search);
+    struct lfs_session *searcher = login(&task, NULL);
+    OK(lfs_list_shares(searcher, &(struct lfs_share_lister){move_second_name}));
+    lfs_logout(searcher);
     assert_int_equal(shares_found(me), 2);
     assert_int_equal(shares_found(me), 2);
     finish();

@@ -175,6 +175,38 @@ TEST(a_deleted_file_is_held_by_neither_a_draft_nor_a_revoked_handle)
     finish_with_grantee();
 }
 
+static void revoke_or_draft(struct worker *worker)
+{
+    struct lfs_session *session = login(&worker->task, worker->number == 0 ? NULL : "two");
+
+    for (int round = 0; round < 200; round++) {
+        uint32_t draft;
+
+        if (worker->number == 0) {
+            OK(grant(session, "/f", "two", round % 2 ? ACCESS_NONE : ACCESS_BOTH));
+            OK(put(session, "/secret", "secret"));
+            OK(lfs_delete(session, "/secret"));
+        } else if (lfs_open_draft(session, AT("/f"), &(struct lfs_replacement){0}, &draft) ==
+                   STATUS_OK) {
+            lfs_write(session, ON(draft), 0, span_of_text("draft"));
+
+            const char *text = text_of(session, ON(draft));
+            REQUIRE(strcmp(text, "draft") == 0 || strcmp(text, "<denied>") == 0);
+            close_file(session, draft);
+        }
+    }
+    lfs_logout(session);
+}
+
+TEST(concurrent_revocations_and_drafts_leak_nothing)
+{
+    start_with_grantee(1000);
+    const uint64_t before = used();
+    run_workers(3, revoke_or_draft);
+    assert_in_range(used(), 1, before);
+    finish_with_grantee();
+}
+
 /* ---- Locks ---- */
 
 TEST(only_its_locker_deletes_or_replaces_a_locked_file)
