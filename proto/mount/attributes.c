@@ -3,6 +3,7 @@
 
 #include "base/hash.h"
 
+#include <limits.h>
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
@@ -283,14 +284,35 @@ static struct file_attributes attributes_wanted(const struct stat *wanted, int g
     return attributes;
 }
 
-/* The bits of a mode that a write by somebody without privilege clears. */
-static mode_t doomed_bits(mode_t mode)
+/* A caller whose groups cannot be read is taken to have no others. */
+static bool is_in_group(fuse_req_t request, gid_t group)
 {
-    return mode & (S_ISUID | (mode & S_IXGRP ? S_ISGID : 0));
+    if (fuse_req_ctx(request)->gid == group)
+        return true;
+
+    gid_t *groups = malloc(NGROUPS_MAX * sizeof *groups);
+    const int count = groups ? fuse_req_getgroups(request, NGROUPS_MAX, groups) : 0;
+    bool found = false;
+
+    for (int i = 0; i < MIN_OF(count, NGROUPS_MAX) && !found; i++)
+        found = groups[i] == group;
+    free(groups);
+    return found;
 }
 
-enum status clear_privileges(struct worker *worker, uint64_t node)
+/* The bits of a mode that the caller's change clears, if it clears any. The rule is ext4's. */
+static mode_t doomed_bits(fuse_req_t request, mode_t mode, gid_t group)
 {
+    const bool loses_gid =
+        mode & S_ISGID &&
+        (mode & S_IXGRP || (fuse_req_ctx(request)->uid != 0 && !is_in_group(request, group)));
+
+    return (mode & S_ISUID) | (loses_gid ? S_ISGID : 0);
+}
+
+enum status clear_privileges(fuse_req_t request, uint64_t node)
+{
+    struct worker *worker = worker_self();
     const struct fuse_write_in *write = (const struct fuse_write_in *)(worker->request + 1);
     const struct lfs_where where = {.node = node};
     struct keyed_request capabilities = {KEYED_GET, .key = span_of_text("security.capability")};
@@ -305,7 +327,8 @@ enum status clear_privileges(struct worker *worker, uint64_t node)
     }
 
     const mode_t mode = info.file.attributes.mode;
-    const struct file_attributes change = {ATTRIBUTE_MODE, .mode = mode & ~doomed_bits(mode)};
+    const mode_t doomed = doomed_bits(request, mode, info.file.attributes.gid);
+    const struct file_attributes change = {ATTRIBUTE_MODE, .mode = mode & ~doomed};
 
     if (change.mode != mode && write->write_flags & FUSE_WRITE_KILL_SUIDGID) {
         TRY(lfs_set_attributes(worker->session, &where, &change));
@@ -331,7 +354,7 @@ static bool clear_set_id(fuse_req_t request, uint64_t node, int given,
         find_attributes(worker, node, NULL, &found) != STATUS_OK || S_ISDIR(now->st_mode))
         return true;
 
-    const mode_t doomed = doomed_bits(now->st_mode);
+    const mode_t doomed = doomed_bits(request, now->st_mode, now->st_gid);
 
     if (doomed == 0)
         return true;

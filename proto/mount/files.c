@@ -276,15 +276,16 @@ static enum status write_back_pages(struct worker *worker, struct lfs_where wher
  * For an append, `offset` is only where the kernel believes that the file ends. Another name or
  * another session may have moved the end, and then the kernel's pages and size are wrong.
  */
-static enum status write_contents(struct worker *worker, struct lfs_where where, int flags,
+static enum status write_contents(fuse_req_t request, struct lfs_where where, int flags,
                                   uint64_t offset, struct span bytes)
 {
+    struct worker *worker = worker_self();
     struct mount *mount = worker->mount;
     const bool is_direct = look_up(mount, where.file).is_direct;
     uint64_t start = offset;
 
     if (is_direct)
-        TRY(clear_privileges(worker, where.node));
+        TRY(clear_privileges(request, where.node));
     TRY(flags & O_APPEND ? lfs_append(worker->session, &where, bytes, &start)
                          : lfs_write(worker->session, &where, offset, bytes));
     if (start != offset)
@@ -302,7 +303,7 @@ void serve_write(fuse_req_t request, fuse_ino_t node, const char *bytes, size_t 
     const struct span span = {(const uint8_t *)bytes, size};
     const enum status status =
         file->writepage ? write_back_pages(worker, where, (uint64_t)offset, span)
-                        : write_contents(worker, where, file->flags, (uint64_t)offset, span);
+                        : write_contents(request, where, file->flags, (uint64_t)offset, span);
 
     if (status == STATUS_OK)
         fuse_reply_write(request, size);

@@ -264,7 +264,7 @@ void serve_statfs(fuse_req_t request, fuse_ino_t node);
 void serve_statx(struct worker *worker);
 
 /* Before a direct write: clears the set-id bits and capabilities, as the kernel does for others. */
-enum status clear_privileges(struct worker *worker, uint64_t node);
+enum status clear_privileges(fuse_req_t request, uint64_t node);
 
 /* ---- graves.c ---- */
 
