@@ -305,9 +305,10 @@ static enum status pin_section(const struct count *count, struct position at, ui
     do
         status = buffer_at(count->task, count->file, at, MIN_OF(wanted, SECTIONS_AHEAD), out);
     while (status == STATUS_AGAIN);
-    if (status == STATUS_OK)
-        bct_pin(*out);
-    return status;
+    TRY(status);
+    assert(*out);
+    bct_pin(*out);
+    return STATUS_OK;
 }
 
 /* Within the disable: counts at and beneath the slots from `at` on, which start at index `first`.

@@ -191,7 +191,7 @@ static uint64_t start_with_depth(unsigned depth)
 {
     uint64_t node = LFS_NODE_HOME;
 
-    start(3 * DEPTH);
+    start(3 * (uint64_t)DEPTH);
     lfs_logout(new_user("two"));
     for (unsigned i = 0; i < depth; i++)
         node = make_in(node, "d", FILE_DIRECTORY);
