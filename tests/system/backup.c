@@ -200,6 +200,18 @@ SYSTEM_TEST(a_daemon_that_is_killed_in_a_backup_leaves_the_earlier_one)
     assert_earlier_backup_is_there(rig);
 }
 
+SYSTEM_TEST(the_next_backup_gives_back_the_space_of_one_whose_daemon_was_killed)
+{
+    daemon_start(rig, "");
+    RUN("penta backup copy; stat -c %%s copy/system.img > size");
+
+    /* What it leaves: records where the earlier backup has none, and the start of a tail. */
+    seeded_file("large", 4 * MIB, 1);
+    RUN("dd if=large of=copy/system.img bs=1M seek=900 conv=notrunc; cat large >> copy/system.img");
+    RUN("penta backup copy; stat -c %%s copy/system.img | cmp - size\n"
+        "test $(du -k copy | cut -f1) -le 1024; pentad check copy/system.img");
+}
+
 /* ---- Refusals ---- */
 
 SYSTEM_TEST(a_backup_that_is_refused_leaves_nothing_and_harms_nothing)
