@@ -1,8 +1,8 @@
 /*
  * The Active Allocation Bit Map: the nodes of the volumes' bit maps that are in core.
  *
- * A node that is dirty, or holds released records, waits in core for its commit. Any other is
- * dropped when the table outgrows its share of core. Nodes are handed out pinned.
+ * A node that is dirty, or holds released records, waits in core for its commit. Any other but a
+ * root is dropped when the table outgrows its share of core. Nodes are handed out pinned.
  */
 #include "internal.h"
 
@@ -160,7 +160,7 @@ static bool is_consistent(const struct map_node *node)
     return used == node->used;
 }
 
-/* Nobody knows which records a damaged node called free, so from now on none of them is. */
+/* Nobody knows which records a damaged node called free, so none is until a rebuild. */
 static void quarantine(struct map_node *node)
 {
     struct asm_volume *volume = node->volume;
@@ -170,9 +170,11 @@ static void quarantine(struct map_node *node)
     aabm_mark_dirty(node);
     aabm_add_used(node, (int64_t)lost);
     volume->label.abandoned += lost;
-    notify(volume->store->options.notifier,
-           "volume %s: part of the bit map is damaged; %" PRIu64 " free records are set aside",
-           volume->label.name, lost);
+    if (!volume->is_rebuilding)
+        notify(volume->store->options.notifier,
+               "volume %s: part of the bit map is damaged; %" PRIu64 " free records are set aside "
+               "until the next 'penta scrub' or 'pentad repair'",
+               volume->label.name, lost);
 }
 
 static enum status load(struct map_node *node, struct task *task)
@@ -198,7 +200,10 @@ static enum status load(struct map_node *node, struct task *task)
                            "damaged: the bit map of volume %s is inconsistent", volume->label.name);
     if (status == STATUS_OK && node->level == 0 && volume->pin.generation != 0)
         return pin_load(node, task);
-    if (status != STATUS_DAMAGED || !node->parent || store->options.read_only)
+    if (status == STATUS_DAMAGED)
+        volume_request_rebuild(volume);
+    if (status != STATUS_DAMAGED || store->options.read_only ||
+        (!node->parent && !volume->is_rebuilding))
         return status;
     quarantine(node);
     if (node->level == 0 && volume->pin.generation != 0)
@@ -284,7 +289,7 @@ enum status aabm_segment(struct asm_volume *volume, struct task *task, uint64_t 
 
 void aabm_unpin(struct map_node *node)
 {
-    if (--node->pins == 0 && !is_waiting(node))
+    if (--node->pins == 0 && !is_waiting(node) && node->parent)
         list_append(&node->volume->store->idle, &node->link);
 }
 
@@ -314,6 +319,13 @@ void aabm_add_used(struct map_node *node, int64_t count)
     }
 }
 
+/* Notes that a record has been freed in that byte of the segment, so the host may have it back. */
+void aabm_note_loose(struct map_node *segment, uint64_t grain)
+{
+    segment->loose_count += !bit_is_set(segment->loose, grain);
+    bit_set(segment->loose, grain);
+}
+
 /* Takes a node off the volume's waiting list if it has nothing more to wait for. */
 void aabm_settle(struct map_node *node)
 {
@@ -323,7 +335,7 @@ void aabm_settle(struct map_node *node)
         return;
     list_remove(&node->link);
     store->waiting_bytes -= node_size(node->volume, node->level);
-    if (node->pins == 0)
+    if (node->pins == 0 && node->parent)
         list_append(&store->idle, &node->link);
 }
 

@@ -48,8 +48,8 @@ bool asm_audit_claim(struct asm_volume *volume, struct audit *audit, struct asm_
  * worse, and the view that is being checked keeps its address from being used again.
  * Returns what became of it, for the report.
  */
-static const char *mend(struct asm_volume *volume, struct task *task, uint64_t address,
-                        const uint8_t *bytes)
+static const char *mend(struct asm_volume *volume, struct task *task, struct audit *audit,
+                        uint64_t address, const uint8_t *bytes)
 {
     struct asm_store *store = volume_origin(volume)->store;
     struct dsm_record record = {address, .from = bytes};
@@ -57,8 +57,9 @@ static const char *mend(struct asm_volume *volume, struct task *task, uint64_t a
     if (store->options.read_only)
         return "its twin is sound, and 'penta scrub' mends it";
     if (asm_check_writable(store, task) != STATUS_OK ||
-        dsm_write(volume->drive, task, &record, 1) != STATUS_OK || record.defective)
+        dsm_write(volume->drive, task, &record, 1) != STATUS_OK)
         return "its twin is sound, but the device does not let it be mended";
+    audit->mended++;
     return "nothing was lost, and it is now mended from its twin";
 }
 
@@ -75,7 +76,7 @@ enum status audit_copies(struct asm_volume *volume, struct task *task, struct au
     if (!status_is_loss(status) || copies[!lost].status != STATUS_OK)
         return status;
     audit_fault(audit, "%s; %s", task_cause(task, status),
-                mend(volume, &unheard, copies[lost].pointer.address, bytes[!lost]));
+                mend(volume, &unheard, audit, copies[lost].pointer.address, bytes[!lost]));
     return STATUS_OK;
 }
 
@@ -190,6 +191,7 @@ static enum status begin_volume(struct asm_volume *volume, struct task *task, st
         volume->store->snapshot_count > 0 ? calloc((size_t)volume->label.records, 1) : NULL;
     if (!volume->reached || (!volume->passed && volume->store->snapshot_count > 0))
         return STATUS_NO_MEMORY;
+    dsm_uncache(volume->drive, 0, volume->label.records);
     audit->records_total += volume->label.records;
     audit->records_used += volume->label.used;
     audit->records_free += volume->label.records - volume->label.used;
@@ -197,18 +199,29 @@ static enum status begin_volume(struct asm_volume *volume, struct task *task, st
     for (uint64_t address = 0; address < LABEL_RECORDS; address++) {
         asm_audit_claim(volume, audit,
                         (struct asm_pointer){address, .generation = volume->label.generation});
-        if (volume->label_damaged[address])
-            audit_fault(audit, "damaged: the copy in record %" PRIu64 " of volume %s", address,
-                        volume->label.name);
+        audit->mended += volume->label_states[address] == LABEL_MENDED;
+        if (volume->label_states[address] != LABEL_SOUND)
+            audit_fault(audit, "damaged: the copy in record %" PRIu64 " of volume %s%s", address,
+                        volume->label.name,
+                        volume->label_states[address] == LABEL_MENDED
+                            ? "; nothing was lost, and it is now mended"
+                            : "");
     }
     audit->subject = "the roll of volumes";
     TRY(ledger_audit(volume, task, LEDGER_VOLUMES, audit));
     audit->subject = "the catalog of snapshots";
     TRY(ledger_audit(volume, task, LEDGER_CATALOG, audit));
     TRY(ledger_audit(volume, task, LEDGER_MARKS, audit));
+
+    const uint64_t faults = audit->faults;
+
+    audit->subject = "the lists of dead records";
     for (size_t position = 0; position <= volume->mark_count; position++)
         TRY(dead_audit(volume, task, *marks_dead(volume, position), audit));
-    return walk_map(volume, task, audit, NULL);
+    TRY(walk_map(volume, task, audit, NULL));
+    if (audit->faults > faults)
+        volume_request_rebuild(volume);
+    return STATUS_OK;
 }
 
 enum status asm_audit_begin(struct asm_store *store, struct task *task, struct audit *audit)
@@ -242,6 +255,8 @@ static enum status end_volume(struct asm_volume *volume, struct task *task, stru
                     "%" PRIu64 " records of volume %s are marked as used and belong to nothing; "
                     "the label accounts for %" PRIu64,
                     tally.unreached, label->name, label->retired + label->abandoned);
+    if (tally.unmarked > 0 || (complete && tally.unreached > label->retired))
+        volume_request_rebuild(volume);
     return STATUS_OK;
 }
 

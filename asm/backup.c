@@ -15,7 +15,8 @@ void asm_backup_prepare(struct asm_store *store)
     for (size_t i = 0; i < store->member_count && !store->options.read_only; i++) {
         struct asm_volume *volume = store->volumes[i];
 
-        if (!volume || volume_is_locked(volume))
+        if (!volume || dsm_locks_file(volume->drive) ||
+            dsm_check_writable(volume->drive, &(struct task){0}) != STATUS_OK)
             continue;
         disable_enter(&store->disable);
         volume->changed = true;
@@ -56,7 +57,7 @@ static enum status refuse_unknown_features(const struct asm_store *view, struct 
     return STATUS_OK;
 }
 
-enum status asm_backup_begin(struct asm_store *view, struct task *task, struct backup *backup)
+static enum status begin(struct asm_store *view, struct task *task, struct backup *backup)
 {
     TRY(refuse_unknown_features(view, task));
 
@@ -91,25 +92,6 @@ void backup_end(struct asm_store *view)
         catalog_find_point(view->origin, copying->point, true);
     asm_close(copying->earlier);
     free(copying);
-}
-
-bool asm_backup_tree(const struct asm_volume *volume, size_t n, uint8_t anchor[ASM_ANCHOR_SIZE],
-                     uint64_t *since)
-{
-    size_t position = 0;
-
-    /* What one tree shares with an older one is copied with that. Spent marks have no tree. */
-    for (*since = volume->target->since; position < volume->mark_count; position++) {
-        if (marks_snapshots(volume, position) == 0)
-            continue;
-        if (n-- == 0)
-            break;
-        *since = MAX_OF(*since, volume->marks[position].generation);
-    }
-    memcpy(anchor,
-           position < volume->mark_count ? volume->marks[position].anchor : volume->label.anchor,
-           ASM_ANCHOR_SIZE);
-    return position < volume->mark_count || n == 0;
 }
 
 /* ---- Records ---- */
@@ -202,11 +184,20 @@ static enum status put_records(struct asm_volume *volume, struct task *task,
     return task_check_wanted(task);
 }
 
-enum status asm_backup_copy(struct asm_volume *volume, struct task *task, struct asm_record *list,
-                            size_t count)
+struct copier {
+    struct asm_visitor visitor;
+    struct asm_volume *volume;
+    struct task *task;
+};
+
+static enum status copy_records(struct asm_visitor *visitor, struct asm_record *list, size_t count,
+                                bool leads_on)
 {
+    struct asm_volume *volume = CONTAINER_OF(visitor, struct copier, visitor)->volume;
+    struct task *task = CONTAINER_OF(visitor, struct copier, visitor)->task;
     const enum status status = asm_read(volume, task, list, count);
 
+    (void)leads_on; /* all are read */
     if (status == STATUS_DAMAGED)
         return TASK_FAIL(task, status, "%s; 'penta scrub' names the file",
                          task_cause(task, status));
@@ -226,16 +217,15 @@ enum status asm_backup_copy(struct asm_volume *volume, struct task *task, struct
 
 /* ---- The ASM's own ---- */
 
-static enum status copy_map(struct asm_volume *volume, struct task *task,
-                            struct asm_pointer pointer, uint32_t level)
+static enum status copy_map(struct copier *copier, struct asm_pointer pointer, uint32_t level)
 {
     uint8_t bytes[ASM_RECORD_MAX] = {0};
 
-    if (pointer.address == 0 || pointer.generation <= volume->target->since)
+    if (pointer.address == 0 || pointer.generation <= copier->visitor.since)
         return STATUS_OK;
-    TRY(asm_backup_copy(volume, task, &(struct asm_record){pointer, .into = bytes}, 1));
-    for (size_t slot = 0; level > 0 && slot < volume->fanout; slot++)
-        TRY(copy_map(volume, task, asm_pointer_decode(bytes + slot * MAP_ENTRY_SIZE), level - 1));
+    TRY(copy_records(&copier->visitor, &(struct asm_record){pointer, .into = bytes}, 1, true));
+    for (size_t slot = 0; level > 0 && slot < copier->volume->fanout; slot++)
+        TRY(copy_map(copier, asm_pointer_decode(bytes + slot * MAP_ENTRY_SIZE), level - 1));
     return STATUS_OK;
 }
 
@@ -259,21 +249,53 @@ static enum status copy_ledger(struct asm_volume *volume, struct task *task,
 
 static enum status copy_own(struct asm_volume *volume, struct task *task)
 {
+    struct copier copier = {{copy_records, .since = volume->target->since}, volume, task};
+
     for (size_t id = 0; id < LEDGER_COUNT; id++) {
         if (volume->ledgers[id].count > 0)
             TRY(copy_ledger(volume, task, &volume->ledgers[id]));
     }
-    for (size_t position = 0; position <= volume->mark_count; position++)
-        TRY(dead_back_up(volume, task, *marks_dead(volume, position), volume->target->since));
-    return copy_map(volume, task, volume->label.map, volume->root_level);
+
+    enum status status = copy_map(&copier, volume->label.map, volume->root_level);
+
+    for (size_t position = 0; position <= volume->mark_count && status == STATUS_OK; position++)
+        status = dead_walk(*marks_dead(volume, position), &copier.visitor);
+    if (status == STATUS_DAMAGED)
+        volume_request_rebuild(volume);
+    return status;
 }
 
-enum status asm_backup_finish(struct asm_store *view, struct task *task)
+/* ---- The whole ---- */
+
+/* What one tree shares with an older one is copied with that. Spent marks have no tree. */
+static enum status copy_trees(struct asm_volume *volume, struct task *task,
+                              struct asm_walker *walker)
 {
+    struct copier copier = {{copy_records, .since = volume->target->since}, volume, task};
+
+    for (size_t position = 0; position < volume->mark_count; position++) {
+        const struct mark *mark = &volume->marks[position];
+
+        if (marks_snapshots(volume, position) == 0)
+            continue;
+        TRY(walker->walk(walker, volume->label.number, mark->anchor, &copier.visitor));
+        copier.visitor.since = MAX_OF(copier.visitor.since, mark->generation);
+    }
+    return walker->walk(walker, volume->label.number, volume->label.anchor, &copier.visitor);
+}
+
+enum status asm_backup(struct asm_store *view, struct task *task, struct backup *backup,
+                       struct asm_walker *walker)
+{
+    TRY(begin(view, task, backup));
+
     const struct copying *copying = view->copying;
 
+    /* The ASM's own go first: if they are damaged, little is lost by starting again. */
     for (size_t i = 0; i < view->member_count; i++)
         TRY(view->volumes[i] ? copy_own(view->volumes[i], task) : STATUS_OK);
+    for (size_t i = 0; i < view->member_count; i++)
+        TRY(view->volumes[i] ? copy_trees(view->volumes[i], task, walker) : STATUS_OK);
     TRY(targets_commit(view, task));
     if (copying->base.checksum != copying->point.checksum)
         catalog_find_point(view->origin, copying->base, true);

@@ -31,15 +31,6 @@ struct copying {
     bool has_labelled; /* some of the backup may be in place */
 };
 
-/* Whether the file that holds the volume, if any does, is locked against being opened again. */
-static inline bool volume_is_locked(const struct asm_volume *volume)
-{
-    struct volume_report report;
-
-    dsm_report(volume->drive, &report);
-    return report.device != DEVICE_NBD;
-}
-
 /* Opens the images, finds out what they hold, and makes them ready to be written. */
 enum status targets_open(struct asm_store *view, struct task *task);
 

@@ -260,7 +260,8 @@ enum status asm_snapshot(struct asm_store *store, struct task *task,
     const size_t position = position_after(store, request->info.generation);
 
     if (request->op == SNAPSHOT_CREATE || request->op == SNAPSHOT_DELETE) {
-        TRY(asm_check_writable(store, task));
+        for (size_t i = 0; i < store->member_count; i++)
+            TRY(store->volumes[i] ? asm_check_volume(store->volumes[i], task) : STATUS_OK);
         return (request->op == SNAPSHOT_CREATE ? create : delete_snapshot)(store, task, request);
     }
     if (position == store->snapshot_count)

@@ -21,8 +21,13 @@ enum status asm_check_writable(struct asm_store *store, struct task *task)
     return STATUS_OK;
 }
 
-/* After a commit has failed, core and the device disagree in unknown ways. */
-static enum status stop_if_failed(struct asm_store *store, struct task *task, enum status status)
+enum status asm_check_volume(struct asm_volume *volume, struct task *task)
+{
+    TRY(asm_check_writable(volume->store, task));
+    return dsm_check_writable(volume->drive, task);
+}
+
+enum status commit_stop_if_failed(struct asm_store *store, struct task *task, enum status status)
 {
     if (status != STATUS_OK) {
         snprintf(store->failure, sizeof store->failure, "%s", task_cause(task, status));
@@ -31,7 +36,7 @@ static enum status stop_if_failed(struct asm_store *store, struct task *task, en
     return status;
 }
 
-/* ---- Sealing ---- */
+/* ---- Sealing. It overwrites nothing, and each step that fails can be made again. ---- */
 
 static enum status seal_volume(struct asm_volume *volume, struct task *task)
 {
@@ -69,6 +74,7 @@ static enum status write_if(bool *changed,
     const enum status status = write(store, task);
 
     disable_enter(&store->disable);
+    *changed |= status != STATUS_OK;
     return status;
 }
 
@@ -99,15 +105,31 @@ static enum status write_snapshots_part(struct asm_store *store, struct task *ta
     return STATUS_OK;
 }
 
-enum status asm_seal(struct asm_store *store, struct task *task)
+static enum status seal(struct asm_store *store, struct task *task)
 {
-    TRY(asm_check_writable(store, task));
-    TRY(stop_if_failed(store, task, write_snapshots_part(store, task)));
+    TRY(write_snapshots_part(store, task));
     disable_enter(&store->disable);
     const enum status status = seal_volumes(store, task);
-    store->generation++;
+    store->generation += status == STATUS_OK;
     disable_leave(&store->disable);
-    return stop_if_failed(store, task, status);
+    store->is_sealed = status == STATUS_OK;
+    return status;
+}
+
+enum status asm_seal(struct asm_store *store, struct task *task)
+{
+    TRY(store->is_sealed ? asm_commit(store, task) : asm_check_writable(store, task));
+    store->wants_commit = false;
+
+    const enum status status = seal(store, task);
+
+    if (status != STATUS_NO_SPACE)
+        return status;
+    for (size_t i = 0; i < store->member_count; i++) {
+        if (store->volumes[i])
+            discard_for_host(store->volumes[i], task);
+    }
+    return seal(store, task);
 }
 
 /* ---- Making the seal durable ---- */
@@ -132,7 +154,8 @@ static enum status finish_block(struct dsm_block **block, struct task *task, enu
 {
     struct task unheard = {0};
     const enum status outcome =
-        *block ? dsm_finish(*block, status == STATUS_OK ? task : &unheard) : STATUS_OK;
+        *block ? dsm_allow_defects(dsm_finish(*block, status == STATUS_OK ? task : &unheard))
+               : STATUS_OK;
 
     *block = NULL;
     return status == STATUS_OK ? outcome : status;
@@ -176,6 +199,17 @@ static enum status commit_volumes(struct asm_volume *const *sealed, size_t count
     return STATUS_OK;
 }
 
+/* A label that the host had no room for was not written. Otherwise nobody knows what was kept. */
+static enum status fail(struct asm_volume *const *sealed, size_t count, struct task *task,
+                        enum status status)
+{
+    bool may_retry = status == STATUS_NO_SPACE;
+
+    for (size_t i = 0; i < count; i++)
+        may_retry &= dsm_check_writable(sealed[i]->drive, &(struct task){0}) == STATUS_OK;
+    return may_retry ? status : commit_stop_if_failed(sealed[0]->store, task, status);
+}
+
 enum status asm_commit(struct asm_store *store, struct task *task)
 {
     struct asm_volume *sealed[STORE_VOLUMES_MAX];
@@ -186,12 +220,13 @@ enum status asm_commit(struct asm_store *store, struct task *task)
         if (store->volumes[i] && store->volumes[i]->is_sealed)
             sealed[count++] = store->volumes[i];
     }
-    if (count == 0)
-        return STATUS_OK;
-    assert(sealed[0] == store->volumes[0]);
-    TRY(stop_if_failed(store, task, commit_volumes(sealed, count, task)));
-    for (size_t i = 0; i < count; i++)
-        discard_released(sealed[i], task, sealed[i]->sealed.generation);
+    assert(count == 0 || sealed[0] == store->volumes[0]);
+
+    const enum status status = count > 0 ? commit_volumes(sealed, count, task) : STATUS_OK;
+
+    if (status != STATUS_OK)
+        return fail(sealed, count, task, status);
+    store->is_sealed = false;
 
     disable_enter(&store->disable);
     for (size_t i = 0; i < count; i++) {
@@ -199,8 +234,12 @@ enum status asm_commit(struct asm_store *store, struct task *task)
         sealed[i]->is_sealed = false;
         space_reopen(sealed[i], sealed[i]->sealed.generation);
     }
-    store->commits++;
+    store->commits += count > 0;
     disable_leave(&store->disable);
+    for (size_t i = 0; i < count; i++) {
+        discard_released(sealed[i], task);
+        dsm_release_room(sealed[i]->drive, space_host_need(sealed[i]));
+    }
     return STATUS_OK;
 }
 

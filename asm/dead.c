@@ -134,9 +134,8 @@ static enum status reopen(struct asm_volume *volume, struct task *task, struct d
     return status;
 }
 
-/* Adds at most a page of extents, or nothing if it fails. */
-static enum status append(struct asm_volume *volume, struct task *task, struct dead_list *list,
-                          const struct asm_extent *extents, size_t count)
+enum status dead_append(struct asm_volume *volume, struct task *task, struct dead_list *list,
+                        const struct asm_extent *extents, size_t count)
 {
     struct dead_list longer = *list;
     struct page page;
@@ -159,21 +158,29 @@ static enum status append(struct asm_volume *volume, struct task *task, struct d
     return STATUS_OK;
 }
 
+/* What a failure leaves unwritten waits for the next seal. */
 enum status dead_write(struct asm_volume *volume, struct task *task)
 {
-    const struct dying dying = volume->dying;
+    struct dying *dying = &volume->dying;
     enum status status = STATUS_OK;
+    size_t done = 0;
 
-    if (dying.capacity == 0)
+    if (dying->capacity == 0)
         return STATUS_OK;
-    volume->dying = (struct dying){0};
-    volume->store->waiting_bytes -= dying.capacity * sizeof *dying.extents;
-    asm_unreserve(volume, dying.promised);
-    for (size_t done = 0; done < dying.count && status == STATUS_OK; done += page_capacity(volume))
-        status = append(volume, task, &volume->label.dead, dying.extents + done,
-                        MIN_OF(dying.count - done, page_capacity(volume)));
-    free(dying.extents);
-    return status;
+    while (done < dying->count && status == STATUS_OK) {
+        const size_t part = MIN_OF(dying->count - done, page_capacity(volume));
+
+        status = dead_append(volume, task, &volume->label.dead, dying->extents + done, part);
+        done += status == STATUS_OK ? part : 0;
+    }
+    dying->count -= done;
+    memmove(dying->extents, dying->extents + done, dying->count * sizeof *dying->extents);
+    TRY(status);
+    volume->store->waiting_bytes -= dying->capacity * sizeof *dying->extents;
+    asm_unreserve(volume, dying->promised);
+    free(dying->extents);
+    *dying = (struct dying){0};
+    return STATUS_OK;
 }
 
 /* ---- Freeing ---- */
@@ -206,6 +213,7 @@ enum status dead_sift(struct asm_volume *volume, struct task *task, struct dead_
 
     if (status == STATUS_DAMAGED) { /* nobody knows which records the rest of the list had */
         asm_abandon(volume, from->records);
+        volume_request_rebuild(volume);
         disable_enter(disable);
         *from = (struct dead_list){0};
         disable_leave(disable);
@@ -220,7 +228,7 @@ enum status dead_sift(struct asm_volume *volume, struct task *task, struct dead_
     disable_leave(disable);
     TRY(status);
     if (kept > 0)
-        TRY(append(volume, task, to, page.extents, kept));
+        TRY(dead_append(volume, task, to, page.extents, kept));
 
     disable_enter(disable);
     space_release(volume, extent_at(from->head));
@@ -230,6 +238,28 @@ enum status dead_sift(struct asm_volume *volume, struct task *task, struct dead_
         if (i >= kept)
             space_release(volume, page.extents[i]);
     }
+    disable_leave(disable);
+    return STATUS_OK;
+}
+
+enum status dead_clear(struct asm_volume *volume, struct task *task, struct dead_list *list)
+{
+    struct disable *disable = &volume->store->disable;
+    struct page page;
+
+    for (struct asm_pointer pointer = list->head; pointer.address != 0; pointer = page.next) {
+        enum status status = page_read(volume, task, pointer, &page);
+
+        if (status == STATUS_DAMAGED)
+            break;
+        TRY(status);
+        disable_enter(disable);
+        status = space_release_own(volume, task, pointer);
+        disable_leave(disable);
+        TRY(status);
+    }
+    disable_enter(disable);
+    *list = (struct dead_list){0};
     disable_leave(disable);
     return STATUS_OK;
 }
@@ -302,13 +332,14 @@ enum status dead_audit(struct asm_volume *volume, struct task *task, struct dead
     return STATUS_OK;
 }
 
-enum status dead_back_up(struct asm_volume *volume, struct task *task, struct dead_list list,
-                         uint64_t since)
+/* Shows the visitor the list's own pages. */
+enum status dead_walk(struct dead_list list, struct asm_visitor *visitor)
 {
     uint8_t bytes[ASM_RECORD_MAX] = {0};
 
-    for (struct asm_pointer pointer = list.head; pointer.address != 0 && pointer.generation > since;
+    for (struct asm_pointer pointer = list.head;
+         pointer.address != 0 && pointer.generation > visitor->since;
          pointer = asm_pointer_decode(bytes))
-        TRY(asm_backup_copy(volume, task, &(struct asm_record){pointer, .into = bytes}, 1));
+        TRY(visitor->visit(visitor, &(struct asm_record){pointer, .into = bytes}, 1, true));
     return STATUS_OK;
 }

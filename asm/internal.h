@@ -28,12 +28,13 @@ struct map_node {
     uint64_t used;
     uint32_t level;
     uint32_t pins; /* children in core, and tasks at work on it */
-    bool blocked;  /* being read */
+    bool blocked;  /* being read, or having its free records discarded */
     bool dirty;
-    bool holds[2];              /* whether that generation has released a record */
-    uint8_t *held[2];           /* segments: released records, by the parity of the generation */
-    uint8_t *pinned;            /* segments: the records of the commit that a view shows */
-    uint8_t *loose;             /* segments: a bit for each byte in which a record was freed */
+    bool holds[2];    /* whether that generation has released a record */
+    uint8_t *held[2]; /* segments: released records, by the parity of the generation */
+    uint8_t *pinned;  /* segments: the records of the commit that a view shows */
+    uint8_t *loose;   /* segments: a bit for each byte in which a record was freed */
+    uint32_t loose_count;
     struct map_node **children; /* indexes */
     uint8_t *bytes;
 };
@@ -86,6 +87,13 @@ struct tail {
     size_t count;
 };
 
+/* What a check is to say of one copy of the label. */
+enum label_state {
+    LABEL_SOUND,
+    LABEL_DAMAGED,
+    LABEL_MENDED,
+};
+
 struct target;
 
 struct asm_volume {
@@ -93,7 +101,7 @@ struct asm_volume {
     struct asm_store *store;
     struct dsm_drive *drive;
     uint32_t record_size;
-    bool label_damaged[LABEL_RECORDS];
+    enum label_state label_states[LABEL_RECORDS];
     struct asm_volume *origin; /* in a view: the volume whose drive and tail it uses */
     struct tail tail;
 
@@ -115,6 +123,9 @@ struct asm_volume {
     bool scavenging;     /* no long runs are left, so take any */
     uint64_t freed;      /* records since the cursor last went back */
     uint64_t lowest_freed;
+    uint64_t frugal; /* records to be written before the host is no longer taken to be full */
+    atomic_bool needs_rebuild;
+    bool is_rebuilding;
     bool is_low;               /* and a warning has said so */
     atomic_bool has_read_twin; /* likewise */
     struct pin pin;
@@ -183,6 +194,8 @@ struct asm_store {
     struct asm_volume *arriving;
     uint64_t arriving_owner;
 
+    bool is_sealed;           /* and not yet committed; belongs to the task that commits */
+    atomic_bool wants_commit; /* a host is full, and a commit may give it room */
     atomic_bool failed;
     char failure[TASK_CAUSE_SIZE]; /* fixed before `failed` is set */
     uint64_t generation;           /* the open one */
@@ -199,6 +212,13 @@ static inline const struct asm_volume *volume_origin(const struct asm_volume *vo
     while (volume->origin)
         volume = volume->origin;
     return volume;
+}
+
+/* For damage to the bit map or to a list of dead records, which may have been met in a view. */
+static inline void volume_request_rebuild(struct asm_volume *volume)
+{
+    for (; volume; volume = volume->origin)
+        volume->needs_rebuild = true;
 }
 
 static inline bool bit_is_set(const uint8_t *bits, uint64_t bit)
@@ -232,8 +252,17 @@ enum status volume_open(struct asm_store *store, struct task *task, const char *
                         struct label_survey *survey, struct asm_volume **out);
 enum status volume_choose(struct asm_volume *volume, struct task *task,
                           const struct label_survey *survey, size_t copy);
+/* Writes the last commit's label to all four places. No commit may be under way. */
+enum status volume_write_labels(struct asm_volume *volume, struct task *task);
 enum status volume_secure(struct asm_volume *volume, struct task *task);
+/* Brings the root of the bit map into core, where it stays. */
+enum status volume_read_map(struct asm_volume *volume, struct task *task);
+/* Secures a volume of the store, and makes it ready to take changes. */
+enum status volume_start(struct asm_volume *volume, struct task *task);
 void volume_free(struct asm_volume *volume); /* accepts NULL */
+
+/* commit.c: after a failure that leaves core and the device apart, the store takes no changes. */
+enum status commit_stop_if_failed(struct asm_store *store, struct task *task, enum status status);
 
 /* roll.c: which volumes belong to the store */
 enum status roll_read(struct asm_store *store, struct task *task);
@@ -267,8 +296,15 @@ size_t marks_find(const struct asm_volume *volume, uint64_t generation);
 size_t marks_snapshots(const struct asm_volume *volume, size_t position);
 /* The list of a mark or, after the last, of the label. */
 struct dead_list *marks_dead(struct asm_volume *volume, size_t position);
+/* Empties every list, and drops the spent marks. The records that were listed stay in use. */
+enum status marks_clear_dead(struct asm_volume *volume, struct task *task);
 
 /* dead.c: lists of dead records */
+/* Adds at most a page of extents, or nothing if it fails. */
+enum status dead_append(struct asm_volume *volume, struct task *task, struct dead_list *list,
+                        const struct asm_extent *extents, size_t count);
+/* Empties a list, and releases those of its pages that can be found. */
+enum status dead_clear(struct asm_volume *volume, struct task *task, struct dead_list *list);
 enum status dead_write(struct asm_volume *volume, struct task *task);
 /* Records in the list at `position` that generations after `after` wrote. */
 enum status dead_count(struct asm_volume *volume, struct task *task, size_t position,
@@ -280,8 +316,7 @@ enum status dead_sift(struct asm_volume *volume, struct task *task, struct dead_
                       uint64_t after, struct dead_list *to);
 enum status dead_audit(struct asm_volume *volume, struct task *task, struct dead_list list,
                        struct audit *audit);
-enum status dead_back_up(struct asm_volume *volume, struct task *task, struct dead_list list,
-                         uint64_t since);
+enum status dead_walk(struct dead_list list, struct asm_visitor *visitor);
 
 /* tail.c: the last part of a backup, until it has been put in its place */
 struct tail_writer {
@@ -305,7 +340,20 @@ enum status audit_copies(struct asm_volume *volume, struct task *task, struct au
                          struct asm_pointer first, struct asm_pointer second);
 
 /* discard.c: giving space back to the host */
-void discard_released(struct asm_volume *volume, struct task *task, uint64_t generation);
+void discard_released(struct asm_volume *volume, struct task *task);       /* after a commit */
+void discard_for_host(struct asm_volume *volume, const struct task *task); /* which is full */
+void discard_if_bloated(struct asm_volume *volume, const struct task *task);
+/* On `drive`, what is free in the parts of the volume's bit map that are newer than `since`. */
+enum status discard_free(struct asm_volume *volume, struct task *task, struct dsm_drive *drive,
+                         uint64_t since);
+
+/* promise.c: how many records' worth of the host's space the next commit may need. */
+uint64_t space_host_need(struct asm_volume *volume);
+
+static inline enum status view_is_busy(struct task *task)
+{
+    return TASK_FAIL(task, STATUS_BUSY, "a backup or a scrub is under way; try again after it");
+}
 
 /* view.c, backup.c. Each accepts a store that is not what it deals with. */
 void view_end(struct asm_store *view);
@@ -346,6 +394,7 @@ enum status aabm_segment(struct asm_volume *volume, struct task *task, uint64_t 
 void aabm_unpin(struct map_node *node);
 void aabm_mark_dirty(struct map_node *node);
 void aabm_add_used(struct map_node *node, int64_t count);
+void aabm_note_loose(struct map_node *segment, uint64_t grain);
 void aabm_settle(struct map_node *node);
 void aabm_drop(struct asm_volume *volume);
 enum status aabm_grow(struct asm_volume *volume, struct task *task, uint64_t records);

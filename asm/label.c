@@ -161,7 +161,7 @@ static enum status explain_absence(const char *location, struct task *task,
                                    const struct dsm_record *list, size_t count, bool writing)
 {
     for (size_t i = 0; i < count; i++) {
-        if (!has_magic(list[i].from))
+        if (!list[i].defective && !has_magic(list[i].from))
             continue;
         TRY(refuse_if_newer(location, task, list[i].from, false));
         return TASK_FAIL(task, STATUS_DAMAGED, "%s: every copy of the volume label is damaged",
@@ -210,7 +210,7 @@ enum status label_survey(struct dsm_drive *drive, struct task *task, bool writin
     *survey = (struct label_survey){0};
     for (size_t i = 0; i < count; i++)
         list[i] = (struct dsm_record){.address = i, .into = records[i]};
-    TRY(dsm_read(drive, task, list, count));
+    TRY(dsm_allow_defects(dsm_read(drive, task, list, count)));
     for (size_t i = 0; i < count; i++) {
         const size_t end = has_last_stamp(records[i]) ? STAMPED_SIZE : LABEL_SIZE;
 
@@ -274,6 +274,6 @@ enum status label_write(struct dsm_drive *drive, struct task *task, const struct
     struct label_transfer transfer;
 
     label_prepare(&transfer, label, slot);
-    TRY(dsm_write(drive, task, transfer.list, COUNT_OF(transfer.list)));
+    TRY(dsm_allow_defects(dsm_write(drive, task, transfer.list, COUNT_OF(transfer.list))));
     return label_confirm(&transfer, drive, task);
 }

@@ -72,57 +72,65 @@ enum status ledger_read(struct asm_volume *volume, struct task *task, enum ledge
     return STATUS_OK;
 }
 
-/* Writes the chain from its end, since a link holds the checksum of what it leads to. */
+/*
+ * Writes the chain from its end, since a link holds the checksum of what it leads to. The links of
+ * the records that a failure leaves unwritten stay null.
+ */
 static enum status write_chain(struct asm_volume *volume, struct task *task, struct span bytes,
-                               const struct ledger *ledger, struct ledger_link *head)
+                               const struct ledger *ledger)
 {
-    *head = (struct ledger_link){0};
     for (size_t i = ledger->count; i-- > 0;) {
         const size_t from = i * capacity_of(volume);
         const size_t part = MIN_OF(bytes.size - from, capacity_of(volume));
         uint8_t record[ASM_RECORD_MAX] = {0};
         struct asm_record list[LEDGER_COPIES] = {{.from = record}, {.from = record}};
 
-        ledger_link_encode(record, *head);
+        ledger_link_encode(record, ledger->links[i + 1]);
         put_le32(record + AT_SIZE, (uint32_t)part);
         memcpy(record + AT_BYTES, bytes.data + from, part);
         TRY(transfer_write_own(volume, task, list, LEDGER_COPIES));
-        ledger->links[i] = *head = (struct ledger_link){{list[0].pointer, list[1].pointer}};
+        ledger->links[i] = (struct ledger_link){{list[0].pointer, list[1].pointer}};
     }
     return STATUS_OK;
 }
 
-/* Within the disable. */
-static enum status release_chain(struct asm_volume *volume, struct task *task,
-                                 const struct ledger *ledger)
+static struct asm_extent extent_of(const struct ledger *ledger, size_t n)
 {
-    for (size_t i = 0; i < ledger->count * LEDGER_COPIES; i++)
-        TRY(space_release_own(volume, task,
-                              ledger->links[i / LEDGER_COPIES].copies[i % LEDGER_COPIES]));
-    return STATUS_OK;
+    const struct asm_pointer pointer = ledger->links[n / LEDGER_COPIES].copies[n % LEDGER_COPIES];
+
+    return (struct asm_extent){pointer.address, 1, pointer.generation};
 }
 
+/* Changes nothing if it fails. */
 enum status ledger_write(struct asm_volume *volume, struct task *task, enum ledger_id id,
                          struct span bytes)
 {
     const size_t count = (size_t)divide_up(bytes.size, capacity_of(volume));
-    struct ledger ledger = {calloc(count + 1, sizeof *ledger.links), count};
-    struct ledger_link head;
-    enum status status =
-        ledger.links ? write_chain(volume, task, bytes, &ledger, &head) : STATUS_NO_MEMORY;
+    const struct ledger old = volume->ledgers[id];
+    const struct ledger new = {calloc(count + 1, sizeof *new.links), count}; /* the last is null */
+
+    if (!new.links)
+        return STATUS_NO_MEMORY;
+
+    enum status status = write_chain(volume, task, bytes, &new);
 
     disable_enter(&volume->store->disable);
-    if (status == STATUS_OK)
-        status = release_chain(volume, task, &volume->ledgers[id]);
+    for (size_t n = 0; n < old.count * LEDGER_COPIES && status == STATUS_OK; n++)
+        status = space_prepare_release(volume, task, extent_of(&old, n));
+
+    const struct ledger *loser = status == STATUS_OK ? &old : &new;
+
+    for (size_t n = 0; n < loser->count * LEDGER_COPIES; n++) {
+        if (extent_of(loser, n).address != 0)
+            space_release(volume, extent_of(loser, n));
+    }
     if (status == STATUS_OK) {
-        free(volume->ledgers[id].links);
-        volume->ledgers[id] = ledger;
-        volume->label.ledgers[id] = head;
+        volume->ledgers[id] = new;
+        volume->label.ledgers[id] = new.links[0];
         volume->changed = true;
-    } else {
-        free(ledger.links);
     }
     disable_leave(&volume->store->disable);
+    free(loser->links);
     return status;
 }
 

@@ -66,7 +66,7 @@ static enum status write_batch(struct asm_volume *volume, struct task *task,
     disable_leave(&volume->store->disable);
     const enum status status = dsm_write(volume->drive, task, records, count);
     disable_enter(&volume->store->disable);
-    TRY(status);
+    TRY(dsm_allow_defects(status));
     volume->store->table.writes += count;
     for (size_t i = 0; i < count; i++) {
         if (!records[i].defective)

@@ -86,11 +86,11 @@ enum status marks_write(struct asm_volume *volume, struct task *task)
         dead_list_encode(bytes + i * MARK_SIZE + AT_DEAD, volume->marks[i].dead);
         memcpy(bytes + i * MARK_SIZE + AT_ANCHOR, volume->marks[i].anchor, ASM_ANCHOR_SIZE);
     }
-    volume->marks_changed = false;
 
     const enum status status = ledger_write(volume, task, LEDGER_MARKS,
                                             (struct span){bytes, volume->mark_count * MARK_SIZE});
 
+    volume->marks_changed = status != STATUS_OK;
     free(bytes);
     return status;
 }
@@ -137,6 +137,28 @@ void marks_follow(struct asm_volume *volume)
     disable_leave(&store->disable);
 }
 
+/* For a spent mark. Its list takes the place of the next, which is empty. */
+static void drop_mark(struct asm_volume *volume, size_t position)
+{
+    struct mark *mark = &volume->marks[position];
+
+    disable_enter(&volume->store->disable);
+    *marks_dead(volume, position + 1) = mark->dead;
+    memmove(mark, mark + 1, (--volume->mark_count - position) * sizeof *mark);
+    disable_leave(&volume->store->disable);
+}
+
+enum status marks_clear_dead(struct asm_volume *volume, struct task *task)
+{
+    volume->marks_changed |= volume->mark_count > 0;
+    for (size_t position = volume->mark_count + 1; position-- > 0;) {
+        TRY(dead_clear(volume, task, marks_dead(volume, position)));
+        if (position < volume->mark_count && marks_snapshots(volume, position) == 0)
+            drop_mark(volume, position);
+    }
+    return STATUS_OK;
+}
+
 static enum status reap_mark(struct asm_volume *volume, struct task *task, size_t position)
 {
     struct dead_list *next = marks_dead(volume, position + 1);
@@ -145,10 +167,7 @@ static enum status reap_mark(struct asm_volume *volume, struct task *task, size_
     volume->marks_changed = true;
     if (next->head.address != 0)
         return dead_sift(volume, task, next, generation_before(volume, position), &mark->dead);
-    disable_enter(&volume->store->disable);
-    *next = mark->dead;
-    memmove(mark, mark + 1, (--volume->mark_count - position) * sizeof *mark);
-    disable_leave(&volume->store->disable);
+    drop_mark(volume, position);
     return STATUS_OK;
 }
 

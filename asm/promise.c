@@ -3,8 +3,9 @@
 
 #include <inttypes.h>
 
-#define REAP_RECORDS 2  /* that a step of asm_reap() may write */
-#define LOW_SHARE    20 /* a volume with less than this part available is running low */
+#define REAP_RECORDS 2   /* that a step of asm_reap() may write */
+#define LOW_SHARE    20  /* a volume with less than this part available is running low */
+#define HOST_MARGIN  128 /* records of the host's space that are kept for deletions and commits */
 
 /*
  * In use, promised, or needed to rewrite the bit map and the ledgers, which may grow by a record.
@@ -44,6 +45,8 @@ uint64_t space_available(const struct asm_volume *volume)
 
 uint64_t asm_room(struct asm_volume *volume)
 {
+    if (dsm_check_writable(volume->drive, &(struct task){0}) != STATUS_OK)
+        return 0;
     disable_enter(&volume->store->disable);
     const uint64_t room = space_available(volume);
     disable_leave(&volume->store->disable);
@@ -79,14 +82,58 @@ enum status space_reserve(struct asm_volume *volume, struct task *task, uint64_t
     return STATUS_OK;
 }
 
+/* Within the disable. A node of the bit map that waits for a commit takes four records of core. */
+static uint64_t host_need(const struct asm_volume *volume)
+{
+    uint64_t count =
+        volume->promised + HOST_MARGIN + volume->store->waiting_bytes / 4 / volume->record_size;
+
+    for (size_t id = 0; id < LEDGER_COUNT; id++)
+        count += volume->ledgers[id].count * LEDGER_COPIES;
+    return count;
+}
+
+uint64_t space_host_need(struct asm_volume *volume)
+{
+    disable_enter(&volume->store->disable);
+    const uint64_t need = host_need(volume);
+    disable_leave(&volume->store->disable);
+    return need;
+}
+
+/* For records that the volume has promised, but for which its host had no room. */
+static enum status find_host_room(struct asm_volume *volume, struct task *task, uint64_t count,
+                                  enum asm_purpose purpose)
+{
+    discard_for_host(volume, task);
+    if (dsm_keep_room(volume->drive, space_host_need(volume)))
+        return STATUS_OK;
+    /* A deletion lives on the margin, which is enough if each has a commit of its own. */
+    if (purpose == ASM_TO_FREE) {
+        volume->store->wants_commit = true;
+        return STATUS_OK;
+    }
+    disable_enter(&volume->store->disable);
+    volume->promised -= count;
+    const bool commit_would_help = volume->held[0] + volume->held[1] > HOST_MARGIN / 4;
+    disable_leave(&volume->store->disable);
+    task_explain(task, STATUS_NO_SPACE, "no space left on the host's disk that holds volume %s",
+                 volume->label.name);
+    return commit_would_help ? STATUS_AGAIN : STATUS_NO_SPACE;
+}
+
 enum status asm_reserve(struct asm_volume *volume, struct task *task, uint64_t count,
                         enum asm_purpose purpose)
 {
+    TRY(dsm_check_writable(volume->drive, task));
     disable_enter(&volume->store->disable);
     const enum status status =
         space_reserve(volume, task, count, purpose == ASM_TO_FREE ? 0 : volume->reserve / 2);
+    const uint64_t need = host_need(volume);
     disable_leave(&volume->store->disable);
-    return status;
+    if (status != STATUS_OK || dsm_keep_room(volume->drive, need))
+        return status;
+    return find_host_room(volume, task, count, purpose);
 }
 
 void asm_unreserve(struct asm_volume *volume, uint64_t count)

@@ -96,7 +96,7 @@ static enum status adopt(struct asm_volume *volume, struct task *task)
     const char *location = dsm_location(volume->drive);
     struct label *label = &volume->label;
 
-    if (store->options.read_only)
+    if (store->options.read_only || store->options.repairs)
         return TASK_FAIL(task, STATUS_READ_ONLY,
                          "%s: a blank volume, which is not part of this store", location);
     TRY(asm_check_writable(volume->store, task));

@@ -54,6 +54,7 @@ static void take_from_segment(struct map_node *segment, struct search *search)
                 bit_set(segment->bytes, bit);
             aabm_mark_dirty(segment);
             aabm_add_used(segment, (int64_t)(stop - start));
+            segment->volume->frugal = less_or_zero(segment->volume->frugal, stop - start);
             search->found.address = segment->first + start;
             search->found.count = stop - start;
             return;
@@ -237,7 +238,7 @@ void space_release(struct asm_volume *volume, struct asm_extent extent)
             bit_clear(segment->bytes, bit);
             if (hold)
                 bit_set(segment->held[parity], bit);
-            bit_set(segment->loose, bit / 8);
+            aabm_note_loose(segment, bit / 8);
             count++;
         }
         aabm_add_used(segment, -(int64_t)count);

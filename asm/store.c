@@ -163,7 +163,7 @@ static enum status open_volumes(struct asm_store *store, struct task *task,
     }
     for (size_t i = 0; i < store->member_count; i++) {
         if (store->volumes[i]) {
-            TRY(volume_secure(store->volumes[i], task));
+            TRY(volume_start(store->volumes[i], task));
             marks_follow(store->volumes[i]);
         } else {
             notify(options->notifier, "volume %s is not attached; its files are out of reach",
@@ -200,7 +200,7 @@ enum status asm_prepare_attach(struct asm_store *store, struct task *task,
     enum status status = roll_admit(store, task, attachment->location, &store->arriving);
 
     if (status == STATUS_OK)
-        status = volume_secure(store->arriving, task);
+        status = volume_start(store->arriving, task);
     if (status != STATUS_OK) {
         volume_free(store->arriving);
         store->arriving = NULL;
@@ -238,7 +238,7 @@ bool asm_identify(struct asm_store *store, uint16_t number, struct volume_identi
 
 bool asm_is_pressed(struct asm_store *store)
 {
-    return store->waiting_bytes > MAX_OF(store->core, WAITING_MIN);
+    return store->wants_commit || store->waiting_bytes > MAX_OF(store->core, WAITING_MIN);
 }
 
 static void report_volume(struct asm_volume *volume, struct volume_report *line)

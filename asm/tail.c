@@ -179,7 +179,8 @@ enum status tail_read(struct asm_volume *volume, struct task *task)
 
     if (end <= volume->label.records)
         return STATUS_OK;
-    TRY(dsm_read(volume->drive, task, &(struct dsm_record){end, .into = trailer}, 1));
+    TRY(dsm_allow_defects(
+        dsm_read(volume->drive, task, &(struct dsm_record){end, .into = trailer}, 1)));
 
     const uint64_t start = MAX_OF(get_le64(trailer + AT_START), volume->label.records);
 
@@ -256,9 +257,10 @@ static enum status apply_groups(struct asm_volume *volume, struct task *task, ui
         for (size_t done = 0; done < group.count; done += APPLY_RECORDS) {
             const size_t count = MIN_OF(group.count - done, APPLY_RECORDS);
 
-            for (size_t i = 0; i < count; i++)
-                list[i] = (struct dsm_record){group.first + done + i,
-                                              .into = bytes + i * volume->record_size};
+            for (size_t i = 0; i < count; i++) {
+                list[i].address = group.first + done + i;
+                list[i].into = bytes + i * volume->record_size;
+            }
             TRY(dsm_read(volume->drive, task, list, count));
             for (size_t i = 0; i < count; i++)
                 list[i].address = address_in(&group, done + i);

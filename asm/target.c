@@ -86,7 +86,7 @@ static bool is_attached(const struct asm_volume *volume, const struct label_surv
 
     for (size_t i = 0; i < LABEL_RECORDS; i++)
         has_label |= survey->readable[i] && survey->checksums[i] == label_checksum(&volume->label);
-    return has_label && !volume->store->origin->options.read_only && !volume_is_locked(volume);
+    return has_label && !volume->store->origin->options.read_only && !dsm_locks_file(volume->drive);
 }
 
 static enum status take_up_other(struct asm_volume *volume, struct task *task,
@@ -137,63 +137,12 @@ static enum status open_target(struct asm_volume *volume, struct task *task,
 
 /* ---- Giving space back to the host ---- */
 
-static void discard_segment(const struct map_node *segment, struct dsm_drive *drive,
-                            struct task *task)
-{
-    const uint64_t span = aabm_span(segment->volume, 0, segment->first);
-
-    for (uint64_t bit = 0, start = 0; bit <= span; bit++) {
-        if (bit < span && !bit_is_set(segment->bytes, bit))
-            continue;
-        if (bit > start)
-            dsm_discard(drive, task, segment->first + start, bit - start);
-        start = bit + 1;
-    }
-}
-
-/* Punches out what is free in the parts of the bit map newer than `since`. Within the disable. */
-static enum status discard_free(struct map_node *node, struct task *task, struct dsm_drive *drive,
-                                uint64_t since)
-{
-    struct asm_volume *volume = node->volume;
-    enum status status = STATUS_OK;
-
-    if (node->level == 0 || node->used == 0) {
-        disable_leave(&volume->store->disable);
-        if (node->used == 0)
-            dsm_discard(drive, task, node->first, aabm_span(volume, node->level, node->first));
-        else
-            discard_segment(node, drive, task);
-        disable_enter(&volume->store->disable);
-        return STATUS_OK;
-    }
-    for (size_t slot = 0; slot < volume->fanout && status == STATUS_OK; slot++) {
-        const struct asm_pointer pointer = asm_pointer_decode(node->bytes + slot * MAP_ENTRY_SIZE);
-        struct map_node *child;
-
-        if (node->first + slot * volume->spans[node->level - 1] >= volume->label.records ||
-            (pointer.address != 0 && pointer.generation <= since))
-            continue;
-        TRY(aabm_child(node, task, slot, &child));
-        status = discard_free(child, task, drive, since);
-        aabm_unpin(child);
-    }
-    return status;
-}
-
 /* Leaves in the image only what `volume` uses. The image has that label, and no tail to apply. */
 static enum status trim_image(struct dsm_drive *drive, struct task *task, struct asm_volume *volume,
                               uint64_t since)
 {
-    struct map_node *root;
+    const enum status status = discard_free(volume, task, drive, since);
 
-    disable_enter(&volume->store->disable);
-    enum status status = aabm_root(volume, task, &root);
-    if (status == STATUS_OK) {
-        status = discard_free(root, task, drive, since);
-        aabm_unpin(root);
-    }
-    disable_leave(&volume->store->disable);
     TRY(dsm_shrink(drive, task, volume->label.records));
     return status == STATUS_OK ? dsm_flush(drive, task) : status;
 }

@@ -34,13 +34,11 @@ static enum status read_list(struct asm_volume *volume, struct task *task, struc
     enum status moved = tail_locate(volume_origin(volume), task, records, count);
 
     if (moved == STATUS_OK)
-        moved = dsm_read(volume->drive, task, records, count);
+        moved = dsm_allow_defects(dsm_read(volume->drive, task, records, count));
     /* Backwards, so that the first failure is the one explained. */
     for (size_t i = count; i-- > 0;) {
         const uint64_t address = list[i].pointer.address;
-        if (moved == STATUS_IO && count > 1) /* one bad sector fails a whole list */
-            read_list(volume, task, &list[i], 1);
-        else if (moved != STATUS_OK)
+        if (moved != STATUS_OK)
             list[i].status = moved;
         else if (records[i].address < LABEL_RECORDS)
             list[i].status = damaged(volume, task, address, "does not exist");
@@ -137,7 +135,7 @@ static enum status write_pending(struct asm_volume *volume, struct task *task,
         if (list[i].status != STATUS_OK)
             records[pending++] = (struct dsm_record){list[i].pointer.address, .from = list[i].from};
     }
-    TRY(dsm_write(volume->drive, task, records, pending));
+    TRY(dsm_allow_defects(dsm_write(volume->drive, task, records, pending)));
     *defects = 0;
     for (size_t i = 0, next = 0; i < count; i++) {
         if (list[i].status == STATUS_OK)
@@ -157,23 +155,35 @@ static enum status write_pending(struct asm_volume *volume, struct task *task,
     return STATUS_OK;
 }
 
-enum status asm_write_stream(struct asm_volume *volume, struct task *task,
-                             struct asm_stream *stream, struct asm_record *list, size_t count)
+static enum status write_list(struct asm_volume *volume, struct task *task,
+                              struct asm_stream *stream, struct asm_record *list, size_t count)
 {
     enum status status = STATUS_OK;
 
-    assert(count <= ASM_LIST_MAX);
-    TRY(asm_check_writable(volume->store, task));
     for (size_t i = 0; i < count; i++) {
         list[i].pointer = (struct asm_pointer){0};
         list[i].status = STATUS_AGAIN;
     }
-    TRACE(task, "ASM", "allocate and write on volume %s: records %zu", volume->label.name, count);
     for (size_t left = count; left > 0 && status == STATUS_OK;)
         status = write_pending(volume, task, stream, list, count, &left);
     if (status != STATUS_OK)
         unplace(volume, list, count);
     return status;
+}
+
+enum status asm_write_stream(struct asm_volume *volume, struct task *task,
+                             struct asm_stream *stream, struct asm_record *list, size_t count)
+{
+    assert(count <= ASM_LIST_MAX);
+    TRY(asm_check_writable(volume->store, task));
+    TRACE(task, "ASM", "allocate and write on volume %s: records %zu", volume->label.name, count);
+
+    const enum status status = write_list(volume, task, stream, list, count);
+
+    if (status != STATUS_NO_SPACE)
+        return status;
+    discard_for_host(volume, task);
+    return write_list(volume, task, stream, list, count);
 }
 
 enum status asm_write(struct asm_volume *volume, struct task *task, struct asm_record *list,

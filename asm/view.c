@@ -135,21 +135,40 @@ static enum status show_snapshot(struct asm_store *view, struct task *task, cons
     return STATUS_OK;
 }
 
-/* Now, while no commit is writing them. */
-static enum status inspect_labels(struct asm_volume *volume, struct task *task)
+/* Reads the labels from the medium. Sets `*is_sound` if all are; `sound` says which. */
+static enum status read_labels(struct asm_volume *volume, struct task *task,
+                               bool sound[LABEL_RECORDS], bool *is_sound)
 {
     struct label_survey survey;
     bool is_there = false;
 
-    dsm_uncache(volume->drive);
+    dsm_uncache(volume->drive, 0, LABEL_RECORDS);
 
     const enum status status = label_survey(volume->drive, task, false, &survey);
 
     for (size_t i = 0; i < LABEL_RECORDS; i++)
         is_there |= survey.readable[i] && survey.copies[i].generation == volume->label.generation;
+    *is_sound = true;
     for (size_t i = 0; i < LABEL_RECORDS; i++)
-        volume->label_damaged[i] = !survey.sound[i] || !is_there;
-    return status == STATUS_NO_MEMORY ? status : STATUS_OK;
+        *is_sound &= sound[i] = survey.sound[i] && is_there;
+    return status == STATUS_NO_MEMORY || status == STATUS_IO ? status : STATUS_OK;
+}
+
+/* Finds and mends damaged labels now, while no commit is writing them. */
+static enum status inspect_labels(struct asm_volume *volume, struct task *task)
+{
+    struct task unheard = task_deputy(task);
+    bool before[LABEL_RECORDS];
+    bool after[LABEL_RECORDS] = {false};
+    bool is_sound;
+
+    TRY(read_labels(volume, task, before, &is_sound));
+    if (!is_sound && asm_check_volume(volume->origin, &unheard) == STATUS_OK &&
+        volume_write_labels(volume->origin, &unheard) == STATUS_OK)
+        TRY(read_labels(volume, task, after, &is_sound));
+    for (size_t i = 0; i < LABEL_RECORDS; i++)
+        volume->label_states[i] = before[i] ? LABEL_SOUND : after[i] ? LABEL_MENDED : LABEL_DAMAGED;
+    return STATUS_OK;
 }
 
 static enum status show_commit(struct asm_store *view, struct task *task)
@@ -161,7 +180,7 @@ static enum status show_commit(struct asm_store *view, struct task *task)
     view->members[view->member_count++] = store->members[0];
     disable_leave(&store->disable);
     if (is_pinned)
-        return TASK_FAIL(task, STATUS_BUSY, "a backup or a scrub is under way; try again after it");
+        return view_is_busy(task);
     TRY(borrow_volumes(view));
     for (size_t i = 0; i < STORE_VOLUMES_MAX; i++) {
         if (view->volumes[i]) {

@@ -98,7 +98,7 @@ enum status volume_choose(struct asm_volume *volume, struct task *task,
     volume->slot = copy % LABEL_SLOTS;
     aabm_measure(volume);
     for (size_t i = 0; i < LABEL_RECORDS; i++)
-        volume->label_damaged[i] = !survey->sound[i];
+        volume->label_states[i] = survey->sound[i] ? LABEL_SOUND : LABEL_DAMAGED;
     if (volume->label.number == 0 && !survey->sound[other] && !survey->sound[other + LABEL_SLOTS])
         notify(volume->store->options.notifier,
                "%s: both copies of one label are damaged; if it was the newer, the last commit "
@@ -112,6 +112,15 @@ enum status volume_choose(struct asm_volume *volume, struct task *task,
     return volume->store->options.salvages && status_is_loss(status) ? STATUS_OK : status;
 }
 
+enum status volume_write_labels(struct asm_volume *volume, struct task *task)
+{
+    for (size_t i = 1; i <= LABEL_SLOTS; i++) {
+        TRY(label_write(volume->drive, task, &volume->label, (volume->slot + i) % LABEL_SLOTS));
+        TRY(dsm_flush(volume->drive, task));
+    }
+    return STATUS_OK;
+}
+
 /*
  * The label that was found must be safe before the records that it freed are used again. It may
  * have reached only one of its two places, or only the host's cache; and after a failed flush the
@@ -122,19 +131,41 @@ enum status volume_secure(struct asm_volume *volume, struct task *task)
     /* A blank volume that is joining the store keeps its own label until the commit. */
     if (volume->store->options.read_only || volume->changed)
         return STATUS_OK;
-    for (size_t i = 0; i < LABEL_SLOTS; i++) {
-        volume->slot = (volume->slot + 1) % LABEL_SLOTS;
-        TRY(label_write(volume->drive, task, &volume->label, volume->slot));
-        TRY(dsm_flush(volume->drive, task));
-    }
+    TRY(volume_write_labels(volume, task));
     return tail_apply(volume, task);
+}
+
+enum status volume_read_map(struct asm_volume *volume, struct task *task)
+{
+    struct map_node *root;
+
+    disable_enter(&volume->store->disable);
+    const enum status status = aabm_root(volume, task, &root);
+    if (status == STATUS_OK)
+        aabm_unpin(root);
+    disable_leave(&volume->store->disable);
+    return status;
+}
+
+enum status volume_start(struct asm_volume *volume, struct task *task)
+{
+    TRY(volume_secure(volume, task));
+    if (volume->store->options.read_only)
+        return STATUS_OK;
+
+    const enum status status = volume_read_map(volume, task);
+
+    if (status == STATUS_OK)
+        discard_if_bloated(volume, task);
+    dsm_keep_room(volume->drive, space_host_need(volume));
+    return status == STATUS_DAMAGED ? STATUS_OK : status; /* it now needs a rebuild */
 }
 
 enum status asm_grow(struct asm_volume *volume, struct task *task, uint64_t size)
 {
     const uint64_t records = volume->label.records;
 
-    TRY(asm_check_writable(volume->store, task));
+    TRY(asm_check_volume(volume, task));
     if (size != 0 && size / volume->record_size < records)
         return TASK_FAIL(task, STATUS_BAD_REQUEST,
                          "volume %s has %" PRIu64 " bytes already, and cannot shrink",

@@ -73,7 +73,7 @@ static enum status begin(struct bfs_task *task, enum bfs_purpose purpose)
 {
     task_reset(task->task);
     if (purpose == BFS_TO_CHANGE)
-        TRY(gate_enter(task->bfs, task->task));
+        TRY(gate_enter(task->bfs, task->task, &task->must_free));
     task->attempting = true;
     task->purpose = purpose;
     task->freeing = false;

@@ -110,11 +110,10 @@ static enum status load(struct bfs_task *task, struct bfs_file *file)
     TRY(vdf_read(task, file->volume, file->index, bytes));
     TRY(fosm_file_open(task->bfs->fosm, task->task, file->volume->number, FOSM_ORDINARY,
                        bytes + DESCRIPTOR_STATE_AT, &file->contents));
-    if (file->volume->number == BFS_ROOT.volume && file->index == BFS_ROOT.index)
-        fosm_write_twice(file->contents); /* like the VDF, it leads to everything */
     if (!descriptor_decode(bytes, &file->descriptor) || !suits_type(file))
         return TASK_FAIL(task->task, STATUS_DAMAGED, "damaged: the descriptor is malformed");
     file->stored = standing_of(&file->descriptor);
+    fosm_write_twice(file->contents, file_needs_twins(file));
     return STATUS_OK;
 }
 

@@ -56,6 +56,13 @@ static void apply_attributes(struct file_attributes *to, const struct file_attri
 
 /* ---- Making ---- */
 
+bool file_needs_twins(const struct bfs_file *file)
+{
+    return file_id_equal(bfs_id(file), BFS_ROOT) ||
+           (file->descriptor.type == FILE_DIRECTORY &&
+            file_id_equal(file->descriptor.place.parent, BFS_ROOT));
+}
+
 static enum status claim_free_descriptor(struct bfs_task *task, struct volume *volume,
                                          struct bfs_file **out)
 {
@@ -94,6 +101,7 @@ enum status bfs_create(struct bfs_task *task, const struct bfs_template *templat
     (*out)->descriptor = descriptor;
     disable_leave(&task->bfs->disable);
     fosm_organize(task->fosm, (*out)->contents, template->organization);
+    fosm_write_twice((*out)->contents, file_needs_twins(*out));
     return STATUS_OK;
 }
 
@@ -199,6 +207,8 @@ enum status bfs_set_place(struct bfs_task *task, struct bfs_file *directory, str
     assert(directory->descriptor.type == FILE_DIRECTORY);
     TRY(claim_touch(task, directory));
     directory->descriptor.place = place;
+    if (fosm_file_info(directory->contents).length == 0)
+        fosm_write_twice(directory->contents, file_needs_twins(directory));
     return STATUS_OK;
 }
 

@@ -35,6 +35,8 @@ static enum status write_out(struct bfs *bfs, struct task *task, bool seal)
     const enum status status = store_changes(bfs, task, seal);
 
     disable_enter(&bfs->gate);
+    if (status != STATUS_OK)
+        bfs->is_failing = true;
     bfs->shut = false;
     event_announce(&bfs->gate_moved);
     return status;
@@ -49,6 +51,7 @@ static enum status commit(struct bfs *bfs, struct task *task)
     disable_leave(&bfs->gate);
     const enum status status = fosm_commit(bfs->fosm, task);
     disable_enter(&bfs->gate);
+    bfs->is_failing = status != STATUS_OK;
     if (status == STATUS_OK)
         bfs->durable = sealed;
     return status;
@@ -77,21 +80,26 @@ bool bfs_is_dirty(struct bfs *bfs)
     return bfs->durable < bfs->changes;
 }
 
-enum status gate_enter(struct bfs *bfs, struct task *task)
+/* No change is taken while those before it cannot be stored, unless it may make room for them. */
+enum status gate_enter(struct bfs *bfs, struct task *task, bool *must_free)
 {
     enum status status = STATUS_OK;
 
     TRY(fosm_check_writable(bfs->fosm, task));
-    if (fosm_pressure(bfs->fosm) == FOSM_NEEDS_COMMIT)
-        TRY(bfs_sync(bfs, task));
+    if (bfs->is_failing || fosm_pressure(bfs->fosm) == FOSM_NEEDS_COMMIT)
+        status = bfs_sync(bfs, task);
     disable_enter(&bfs->gate);
     while (bfs->shut)
         disable_wait(&bfs->gate, &bfs->gate_moved);
-    if (fosm_pressure(bfs->fosm) != FOSM_AT_EASE || avdf_is_pressed(bfs))
+    if (status == STATUS_OK && (fosm_pressure(bfs->fosm) != FOSM_AT_EASE || avdf_is_pressed(bfs)))
         status = write_out(bfs, task, false);
-    bfs->changing += status == STATUS_OK;
+    *must_free = status == STATUS_NO_SPACE;
+    bfs->changing += status == STATUS_OK || *must_free;
     disable_leave(&bfs->gate);
-    return status;
+    if (status == STATUS_OK || *must_free)
+        return STATUS_OK;
+    return TASK_FAIL(task, status, "no change is taken while earlier ones cannot be stored: %s",
+                     task_cause(task, status));
 }
 
 void gate_reenter(struct bfs *bfs)
@@ -132,10 +140,14 @@ enum status gate_commit_held(struct bfs *bfs, struct task *task)
     /* Should this fail, what the holder did is a change that the next commit must store. */
     const uint64_t sealed = ++bfs->changes;
 
-    TRY(store_changes(bfs, task, true));
-    TRY(fosm_commit(bfs->fosm, task));
-    bfs->durable = sealed;
-    return STATUS_OK;
+    enum status status = store_changes(bfs, task, true);
+
+    if (status == STATUS_OK)
+        status = fosm_commit(bfs->fosm, task);
+    bfs->is_failing = status != STATUS_OK;
+    if (status == STATUS_OK)
+        bfs->durable = sealed;
+    return status;
 }
 
 void gate_release(struct bfs *bfs)

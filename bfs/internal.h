@@ -104,6 +104,7 @@ struct bfs {
     struct notifier *notifier;
     bool read_only;
     bool salvages;
+    bool repairs;
     struct bfs *origin; /* of a view */
     atomic_uint views;
     struct volume volumes[STORE_VOLUMES_MAX];
@@ -127,6 +128,7 @@ struct bfs {
     bool shut;
     bool committing;
     bool managing;                /* somebody is dealing with volumes, snapshots or views */
+    atomic_bool is_failing;       /* the last write-out or commit failed */
     atomic_uint_fast64_t changes; /* finished so far */
     atomic_uint_fast64_t durable; /* how many of them are */
 };
@@ -149,6 +151,7 @@ struct bfs_task {
     bool is_paused; /* outside the gate, with its claims; see bfs_pause() */
     enum bfs_purpose purpose;
     bool freeing;
+    bool must_free;   /* there is no room to commit what is waiting already */
     bool shedding;    /* it is freeing what its last request left behind */
     bool altered;     /* the attempt has left something for a commit to do, even if it is undone */
     uint32_t commits; /* made to find room for this request */
@@ -211,9 +214,13 @@ enum status vdf_take_index(struct bfs_task *task, struct volume *volume, uint32_
 /* Stores the dirty descriptors and the VDFs, and sets the anchors. The gate must be shut. */
 enum status vdf_write_out(struct bfs *bfs, struct task *task);
 
-/* Copies a VDF, and the files in it, to the backup that is being made of a view. */
-enum status vdf_back_up(struct bfs *view, struct task *task, uint16_t volume,
-                        const uint8_t anchor[FOSM_ANCHOR_SIZE], uint64_t since);
+/* Leads a walk through a VDF and the files in it. */
+struct vdf_walker {
+    struct fosm_walker walker;
+    struct fosm *fosm;
+};
+
+struct vdf_walker vdf_walker_for(const struct bfs *bfs);
 
 /* ---- avdf.c: descriptors in core ---- */
 
@@ -276,7 +283,8 @@ void lock_end_turn(struct bfs_task *task);
 
 /* ---- gate.c: commits ---- */
 
-enum status gate_enter(struct bfs *bfs, struct task *task);
+/* Sets `*must_free` if only an attempt that gives space back is to be kept. */
+enum status gate_enter(struct bfs *bfs, struct task *task, bool *must_free);
 void gate_leave(struct bfs *bfs, bool changed);
 
 /* For an attempt that has paused. */
@@ -303,6 +311,14 @@ uint64_t store_core_beneath(uint64_t core);
 
 /* Frees what only deleted snapshots reach. For the task that manages the store. */
 enum status snapshots_reap(struct bfs *bfs, struct task *task);
+
+/* ---- upkeep.c: for the task that manages the store ---- */
+
+/* The gate is held, and nothing has been written to the volume since its last commit. */
+enum status upkeep_rebuild(struct bfs *bfs, struct task *task, uint16_t volume);
+
+/* As bfs_mend(). */
+enum status upkeep_mend(struct bfs *bfs, struct task *task, bool all, bool *has_mended);
 
 /* ---- volumes.c ---- */
 
@@ -343,6 +359,9 @@ enum status companion_change(struct bfs_task *task, struct bfs_file *file, enum 
                              struct keyed_request *request, struct fosm_file_info *holds);
 
 /* ---- file.c ---- */
+
+/* The root directory and each user's own cannot be removed, so no one record may take them. */
+bool file_needs_twins(const struct bfs_file *file);
 
 /* Makes and claims a file with the volume and the owner of `like`. */
 enum status file_create_beside(struct bfs_task *task, const struct bfs_file *like,

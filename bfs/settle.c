@@ -93,6 +93,9 @@ enum status settle(struct bfs_task *task)
 {
     struct bill bill = {0};
 
+    if (task->must_free && !task->freeing && task->altered && !list_is_empty(&task->claims))
+        return TASK_FAIL(task->task, STATUS_NO_SPACE,
+                         "no space left, on a volume or its host, for the changes that wait");
     /* Not LIST_EACH: freeing a file adds its companions to the claims. */
     for (struct list *link = task->claims.next; link != &task->claims; link = link->next) {
         struct bfs_file *file = CONTAINER_OF(link, struct bfs_file, claimed);

@@ -14,6 +14,7 @@ enum status snapshots_reap(struct bfs *bfs, struct task *task)
 {
     enum status status = STATUS_OK;
     struct bfs_task *own;
+    bool has_mended;
 
     if (bfs->read_only)
         return STATUS_OK;
@@ -23,14 +24,23 @@ enum status snapshots_reap(struct bfs *bfs, struct task *task)
             status = reap_once(own, &more);
     }
     bfs_task_free(own);
-    return status == STATUS_OK ? bfs_sync(bfs, task) : status;
+    TRY(status);
+    TRY(bfs_sync(bfs, task));
+    return upkeep_mend(bfs, task, false, &has_mended); /* a list may have been damaged */
 }
 
 static enum status change_held(struct bfs *bfs, struct task *task, struct snapshot_request *request)
 {
     TRY(gate_commit_held(bfs, task));
     TRY(fosm_snapshot(bfs->fosm, task, request));
-    return gate_commit_held(bfs, task);
+
+    const enum status status = gate_commit_held(bfs, task);
+
+    /* Later changes would join the snapshot's generation, though it does not show them. */
+    if (status != STATUS_OK && request->op == SNAPSHOT_CREATE)
+        fosm_snapshot(bfs->fosm, &(struct task){0},
+                      &(struct snapshot_request){SNAPSHOT_DELETE, .name = request->name});
+    return status;
 }
 
 static enum status manage(struct bfs *bfs, struct task *task, struct snapshot_request *request)
@@ -117,28 +127,27 @@ enum status bfs_open_view(struct bfs *bfs, struct task *task, const char *snapsh
 
 /* ---- Backups ---- */
 
-struct tree_copier {
-    struct fosm_tree_copier copier;
-    struct bfs *view;
-    struct task *task;
-};
-
-static enum status copy_tree(struct fosm_tree_copier *copier, uint16_t volume,
-                             const uint8_t anchor[FOSM_ANCHOR_SIZE], uint64_t since)
+static enum status back_up(struct bfs *bfs, struct task *task, uint64_t core, struct backup *backup)
 {
-    const struct tree_copier *own = CONTAINER_OF(copier, struct tree_copier, copier);
+    struct bfs *view;
 
-    return vdf_back_up(own->view, own->task, volume, anchor, since);
+    TRY(open_view(bfs, task, SHOWS_COMMIT_TO_BACK_UP, NULL, core, &view));
+
+    struct vdf_walker walker = vdf_walker_for(view);
+    const enum status status = fosm_backup(view->fosm, task, backup, &walker.walker);
+
+    bfs_stop(view);
+    return status;
 }
 
 enum status bfs_backup(struct bfs *bfs, struct task *task, uint64_t core, struct backup *backup)
 {
-    struct tree_copier own = {{copy_tree}, .task = task};
+    const enum status status = back_up(bfs, task, core, backup);
+    struct task unheard = task_deputy(task);
+    bool has_mended = false;
 
-    TRY(open_view(bfs, task, SHOWS_COMMIT_TO_BACK_UP, NULL, core, &own.view));
-
-    const enum status status = fosm_backup(own.view->fosm, task, backup, &own.copier);
-
-    bfs_stop(own.view);
-    return status;
+    /* If the damage was in what can be derived, it is gone now. */
+    if (status == STATUS_DAMAGED)
+        bfs_mend(bfs, &unheard, false, &has_mended);
+    return has_mended ? back_up(bfs, task, core, backup) : status;
 }

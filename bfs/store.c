@@ -31,6 +31,7 @@ static enum status open_store(struct task *task, const struct store_options *opt
     (*bfs)->notifier = options->notifier;
     (*bfs)->read_only = options->read_only;
     (*bfs)->salvages = options->salvages;
+    (*bfs)->repairs = options->repairs;
     TRY(fosm_open(task, options, store_core_beneath(core), &(*bfs)->fosm));
     return volumes_start(*bfs, task);
 }

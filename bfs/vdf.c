@@ -290,34 +290,42 @@ enum status vdf_write_out(struct bfs *bfs, struct task *task)
     return STATUS_OK;
 }
 
-/* ---- Backing up ---- */
+/* ---- Walking ---- */
 
-struct vdf_copier {
+struct descriptor_reader {
     struct fosm_record_reader reader;
-    struct bfs *view;
-    struct task *task;
     const struct volume *volume;
-    uint64_t since;
+    const struct fosm_walk *walk;
 };
 
-static enum status copy_files(struct fosm_record_reader *reader, uint64_t index,
+static enum status walk_files(struct fosm_record_reader *reader, uint64_t index,
                               const uint8_t *bytes)
 {
-    const struct vdf_copier *copier = CONTAINER_OF(reader, struct vdf_copier, reader);
-    const struct volume *volume = copier->volume;
+    const struct descriptor_reader *own = CONTAINER_OF(reader, struct descriptor_reader, reader);
+    const struct volume *volume = own->volume;
     const bool is_map = index % (group_size(volume) / volume->record_size) == 0;
 
     for (size_t at = 0; at + DESCRIPTOR_SIZE <= volume->record_size && !is_map;
          at += DESCRIPTOR_SIZE)
-        TRY(fosm_backup_file(copier->view->fosm, copier->task, volume->number,
-                             bytes + at + DESCRIPTOR_STATE_AT, copier->since, NULL));
+        TRY(fosm_walk_file(own->walk, bytes + at + DESCRIPTOR_STATE_AT, NULL));
     return STATUS_OK;
 }
 
-enum status vdf_back_up(struct bfs *view, struct task *task, uint16_t volume,
-                        const uint8_t anchor[FOSM_ANCHOR_SIZE], uint64_t since)
+static enum status walk_vdf(struct fosm_walker *walker, uint16_t volume,
+                            const uint8_t anchor[FOSM_ANCHOR_SIZE], const struct fosm_walk *walk)
 {
-    struct vdf_copier copier = {{copy_files}, view, task, &view->volumes[volume], since};
+    struct fosm_volume_info info;
 
-    return fosm_backup_file(view->fosm, task, volume, anchor + AT_STATE, since, &copier.reader);
+    /* The volume may not have been taken up yet, but its layout follows from its record size. */
+    fosm_volume_info(CONTAINER_OF(walker, struct vdf_walker, walker)->fosm, volume, &info);
+
+    const struct volume layout = {.record_size = info.record_size};
+    struct descriptor_reader own = {{walk_files}, &layout, walk};
+
+    return fosm_walk_file(walk, anchor + AT_STATE, &own.reader);
+}
+
+struct vdf_walker vdf_walker_for(const struct bfs *bfs)
+{
+    return (struct vdf_walker){{walk_vdf}, bfs->fosm};
 }

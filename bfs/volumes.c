@@ -99,8 +99,11 @@ enum status volumes_start(struct bfs *bfs, struct task *task)
 {
     struct fosm_volume_info info;
 
-    for (uint16_t number = 0; fosm_volume_info(bfs->fosm, number, &info); number++)
+    for (uint16_t number = 0; fosm_volume_info(bfs->fosm, number, &info); number++) {
+        if (info.record_size != 0 && fosm_needs_rebuild(bfs->fosm, number))
+            TRY(upkeep_rebuild(bfs, task, number));
         TRY(take_up(bfs, task, number, &info));
+    }
     /* Blank volumes have joined the store, which the next commit must record. */
     bfs->changes += bfs->volume_count > 1 && !bfs->read_only;
     for (uint16_t number = 0; number < bfs->volume_count; number++) {
@@ -127,9 +130,15 @@ static enum status attach_held(struct bfs *bfs, struct task *task, uint16_t *num
     *number = fosm_attach(bfs->fosm);
     fosm_volume_info(bfs->fosm, *number, &info);
 
-    const enum status status = take_up(bfs, task, *number, &info);
     struct task committer = task_deputy(task);
+    enum status status =
+        fosm_needs_rebuild(bfs->fosm, *number) ? upkeep_rebuild(bfs, task, *number) : STATUS_OK;
 
+    if (status != STATUS_OK) { /* without a bit map it can take part in no commit */
+        fosm_detach(bfs->fosm, &committer, *number);
+        return status;
+    }
+    status = take_up(bfs, task, *number, &info);
     /* Even a volume that cannot be taken up must be on the roll before it is let go. */
     TRY(task_adopt(task, &committer, commit_done(bfs, &committer)));
     if (status != STATUS_OK)

@@ -42,6 +42,7 @@ static void load(struct cartridge *cartridge, bool realtime)
     cartridge->drive.arm = &cartridge->arm;
     cartridge->drive.record_size = DATA_SIZE;
     cartridge->drive.records = SECTORS;
+    cartridge->drive.locks_file = true;
 }
 
 /* Blank is all zeros, or all zeros but for the sectors' numbers. `bytes` is room for all of it. */

@@ -153,6 +153,18 @@ void connection_close(struct connection *connection)
     release(connection);
 }
 
+static enum status is_lost(const struct connection *connection, struct task *task)
+{
+    return TASK_FAIL(task, STATUS_IO, "%s: the connection to the server is lost", connection->uri);
+}
+
+enum status connection_check(const struct connection *connection, struct task *task)
+{
+    return nbd_aio_is_dead(connection->nbd) || nbd_aio_is_closed(connection->nbd)
+               ? is_lost(connection, task)
+               : STATUS_OK;
+}
+
 /* ---- Flights ---- */
 
 static void note_error(struct flight *flight, int error)
@@ -212,10 +224,7 @@ enum status flight_await(struct flight *flight, struct task *task, const char *d
     disable_leave(&connection->disable);
     if (flight->error == 0)
         return STATUS_OK;
-    if (nbd_aio_is_dead(connection->nbd) || nbd_aio_is_closed(connection->nbd) ||
-        flight->error == ENOTCONN)
-        return TASK_FAIL(task, STATUS_IO, "%s: the connection to the server is lost",
-                         connection->uri);
+    TRY(flight->error == ENOTCONN ? is_lost(connection, task) : connection_check(connection, task));
     return TASK_FAIL(task, flight->error == ENOSPC ? STATUS_NO_SPACE : STATUS_IO, "%s: %s: %s",
                      connection->uri, doing, strerror(flight->error));
 }

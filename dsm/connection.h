@@ -34,6 +34,9 @@ struct flight {
 enum status connection_open(struct connection *connection, struct task *task, const char *uri);
 void connection_close(struct connection *connection);
 
+/* Fails if the connection is lost. */
+enum status connection_check(const struct connection *connection, struct task *task);
+
 /* Each command is issued as flight_issued(flight, nbd_aio_COMMAND(..., flight_add(flight), 0)). */
 nbd_completion_callback flight_add(struct flight *flight);
 void flight_issued(struct flight *flight, int64_t cookie);

@@ -46,18 +46,32 @@ static enum status drive_new(struct task *task, const struct driver *driver, con
     drive->driver = driver;
     drive->record_size = record_size != 0 ? record_size : DEFAULT_RECORD_SIZE;
     queue_init(&drive->queue);
+    disable_init(&drive->defects.disable, RANK_DRIVE);
+    lease_init(&drive->lease);
     *out = drive;
     return STATUS_OK;
 }
 
-static enum status deliver(struct dsm_drive *drive, enum status status, struct dsm_drive **out)
+static void drive_end(struct dsm_drive *drive, bool is_open)
 {
-    if (status == STATUS_OK) {
-        *out = drive;
-        return STATUS_OK;
-    }
     queue_destroy(&drive->queue);
+    lease_end(drive);
+    if (is_open)
+        drive->driver->close(drive);
+    disable_destroy(&drive->defects.disable);
     drive_free(drive);
+}
+
+/* Hands over a drive that its driver has opened with this outcome, unless it is in use. */
+static enum status deliver(struct dsm_drive *drive, struct task *task, enum status opened,
+                           struct dsm_drive **out)
+{
+    const enum status status = opened == STATUS_OK ? lease_await_vacancy(drive, task) : opened;
+
+    if (status == STATUS_OK)
+        *out = drive;
+    else
+        drive_end(drive, opened == STATUS_OK);
     return status;
 }
 
@@ -80,7 +94,7 @@ enum status dsm_create(struct task *task, const struct format_options *options,
                          "%s: a volume has %" PRIu64 " MiB to %" PRIu64 " TiB", options->location,
                          VOLUME_SIZE_MIN / MIB, VOLUME_SIZE_MAX / TIB);
     TRY(drive_new(task, driver, options->location, options->record_size, &drive));
-    return deliver(drive, driver->create(drive, task, options), out);
+    return deliver(drive, task, driver->create(drive, task, options), out);
 }
 
 enum status dsm_open(struct task *task, const char *location, const struct store_options *options,
@@ -92,16 +106,13 @@ enum status dsm_open(struct task *task, const char *location, const struct store
                   &drive));
     drive->read_only = options->read_only;
     drive->schedule = options->schedule;
-    return deliver(drive, drive->driver->open(drive, task, options), out);
+    return deliver(drive, task, drive->driver->open(drive, task, options), out);
 }
 
 void dsm_close(struct dsm_drive *drive)
 {
-    if (!drive)
-        return;
-    queue_destroy(&drive->queue);
-    drive->driver->close(drive);
-    drive_free(drive);
+    if (drive)
+        drive_end(drive, true);
 }
 
 void drive_measure(struct dsm_drive *drive, uint64_t size)
@@ -167,21 +178,46 @@ enum status dsm_shrink(struct dsm_drive *drive, struct task *task, uint64_t reco
                : STATUS_OK;
 }
 
-void dsm_discard(struct dsm_drive *drive, struct task *task, uint64_t address, uint64_t count)
+enum status dsm_check_writable(struct dsm_drive *drive, struct task *task)
+{
+    if (drive->flush_failed)
+        return TASK_FAIL(task, STATUS_IO, "%s: an earlier flush failed", drive->location);
+    TRY(lease_check(drive, task));
+    return drive->driver->check_writable ? drive->driver->check_writable(drive, task) : STATUS_OK;
+}
+
+bool dsm_discard(struct dsm_drive *drive, struct task *task, uint64_t address, uint64_t count)
 {
     disable_assert_none();
     assert(!drive->read_only && address + count <= drive->records);
-    if (!drive->driver->discard)
-        return;
+    if (!drive->driver->discard || lease_hold(drive, &(struct task){0}) != STATUS_OK)
+        return false;
     TRACE(task, "DSM", "discard on %s: records %" PRIu64 ", from %" PRIu64, drive->location, count,
           address);
-    drive->driver->discard(drive, address * drive->record_size, count * drive->record_size);
+    return drive->driver->discard(drive, address * drive->record_size, count * drive->record_size);
 }
 
-void dsm_uncache(struct dsm_drive *drive)
+uint64_t dsm_footprint(struct dsm_drive *drive)
+{
+    return drive->driver->footprint ? drive->driver->footprint(drive) / drive->record_size : 0;
+}
+
+bool dsm_keep_room(struct dsm_drive *drive, uint64_t count)
+{
+    disable_assert_none();
+    return !drive->driver->keep_room || drive->driver->keep_room(drive, count * drive->record_size);
+}
+
+void dsm_release_room(struct dsm_drive *drive, uint64_t count)
+{
+    if (drive->driver->release_room)
+        drive->driver->release_room(drive, count * drive->record_size);
+}
+
+void dsm_uncache(struct dsm_drive *drive, uint64_t address, uint64_t count)
 {
     if (drive->driver->uncache)
-        drive->driver->uncache(drive);
+        drive->driver->uncache(drive, address * drive->record_size, count * drive->record_size);
 }
 
 struct dsm_geometry dsm_geometry(const struct dsm_drive *drive)
@@ -192,6 +228,11 @@ struct dsm_geometry dsm_geometry(const struct dsm_drive *drive)
 const char *dsm_location(const struct dsm_drive *drive)
 {
     return drive->location;
+}
+
+bool dsm_locks_file(const struct dsm_drive *drive)
+{
+    return drive->locks_file;
 }
 
 void dsm_report(struct dsm_drive *drive, struct volume_report *report)

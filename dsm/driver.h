@@ -2,7 +2,9 @@
 #ifndef DSM_DRIVER_H
 #define DSM_DRIVER_H
 
+#include "defects.h"
 #include "dsm.h"
+#include "lease.h"
 #include "queue.h"
 
 #include <stdatomic.h>
@@ -10,6 +12,7 @@
 struct driver {
     enum device_kind kind;
     size_t drive_size; /* of the driver's own structure, which arrives zeroed */
+    bool needs_lease;  /* no lock can keep a second daemon off such a device */
     /* These two set the number of records, and the record size if the device has its own. */
     enum status (*create)(struct dsm_drive *drive, struct task *task,
                           const struct format_options *options);
@@ -24,10 +27,14 @@ struct driver {
     /* As dsm_grow(). NULL: the device has one size for as long as it is open. */
     enum status (*grow)(struct dsm_drive *drive, struct task *task, uint64_t size);
 
-    /* As the functions of these names. Each may be NULL. */
+    /* As the functions of these names, but in bytes. Each may be NULL. */
     enum status (*shrink)(struct dsm_drive *drive, struct task *task, uint64_t size);
-    void (*discard)(struct dsm_drive *drive, uint64_t offset, uint64_t size);
-    void (*uncache)(struct dsm_drive *drive);
+    enum status (*check_writable)(struct dsm_drive *drive, struct task *task);
+    bool (*discard)(struct dsm_drive *drive, uint64_t offset, uint64_t size);
+    uint64_t (*footprint)(struct dsm_drive *drive);
+    bool (*keep_room)(struct dsm_drive *drive, uint64_t size);
+    void (*release_room)(struct dsm_drive *drive, uint64_t size);
+    void (*uncache)(struct dsm_drive *drive, uint64_t offset, uint64_t size);
 };
 
 struct dsm_drive {
@@ -36,9 +43,12 @@ struct dsm_drive {
     uint32_t record_size;
     atomic_uint_fast64_t records;
     bool read_only;
+    bool locks_file; /* set by the driver */
     enum schedule schedule;
     struct arm *arm; /* set by a driver that simulates one */
     struct queue queue;
+    struct defects defects;
+    struct lease lease;
     atomic_bool flush_failed;
     atomic_uint_fast64_t moved[2]; /* records, by command */
     atomic_uint_fast64_t transfers;
@@ -58,6 +68,13 @@ void drive_measure(struct dsm_drive *drive, uint64_t size);
 /* For a new volume on such a device, which cannot be made longer or be cheaply read whole. */
 enum status drive_take_over(struct dsm_drive *drive, struct task *task, uint64_t size,
                             const struct format_options *options);
+
+/* Goes straight to the driver: past the queue, the lease and the counters. */
+static inline enum status drive_transfer_one(struct dsm_drive *drive, struct task *task,
+                                             enum dsm_command command, struct dsm_record *record)
+{
+    return drive->driver->transfer(drive, task, command, &(struct run){&record, 1}, 1);
+}
 
 static inline enum status drive_not_blank(const struct dsm_drive *drive, struct task *task)
 {

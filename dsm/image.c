@@ -1,22 +1,36 @@
 /* The driver of image files and block devices: one vectored system call for each run. */
-#include "host.h"
+#include "headroom.h"
 
 #include "base/list.h"
 
 #include <fcntl.h>
+#include <linux/fs.h>
+#include <sys/ioctl.h>
+#include <sys/stat.h>
 
 /* Whenever this much has been written it is sent on, so that the next flush finds little to do. */
 #define EAGER_SIZE MIB
 
+#define SECTOR_MAX (4 * KIB) /* of a block device */
+#define FOLIO_MAX  (2 * MIB) /* of the host's cache, which drops only whole folios */
+
 struct image {
     struct dsm_drive drive;
     struct host_file file;
+    struct headroom headroom;
     atomic_uint_fast64_t unsent; /* bytes that the host has only in its cache */
 };
 
 static struct image *image_of(struct dsm_drive *drive)
 {
     return CONTAINER_OF(drive, struct image, drive);
+}
+
+/* Once its file is open. */
+static void image_init(struct image *image)
+{
+    image->drive.locks_file = !image->file.is_device;
+    headroom_init(&image->headroom);
 }
 
 static enum status prepare(struct image *image, struct task *task,
@@ -46,7 +60,9 @@ static enum status image_create(struct dsm_drive *drive, struct task *task,
     TRY(host_open(&image->file, task, drive->location, options->descriptor, HOST_CREATE));
 
     const enum status status = prepare(image, task, options);
-    if (status != STATUS_OK)
+    if (status == STATUS_OK)
+        image_init(image);
+    else
         host_abandon(&image->file);
     return status;
 }
@@ -59,11 +75,13 @@ static enum status image_open(struct dsm_drive *drive, struct task *task,
     TRY(host_open(file, task, drive->location, options->descriptor,
                   options->read_only ? HOST_READ : HOST_WRITE));
     drive_measure(drive, file->size);
+    image_init(image_of(drive));
     return STATUS_OK;
 }
 
 static void image_close(struct dsm_drive *drive)
 {
+    headroom_destroy(&image_of(drive)->headroom);
     host_close(&image_of(drive)->file);
 }
 
@@ -94,9 +112,16 @@ static enum status transfer_run(struct image *image, struct task *task, enum dsm
 static enum status image_transfer(struct dsm_drive *drive, struct task *task,
                                   enum dsm_command command, const struct run *runs, size_t count)
 {
-    for (size_t i = 0; i < count; i++)
-        TRY(transfer_run(image_of(drive), task, command, &runs[i]));
-    return STATUS_OK;
+    struct image *image = image_of(drive);
+    enum status status = STATUS_OK;
+
+    for (const struct run *run = runs; run < runs + count && status == STATUS_OK; run++) {
+        do
+            status = transfer_run(image, task, command, run);
+        while (status == STATUS_NO_SPACE &&
+               headroom_spend(&image->headroom, run->count * drive->record_size));
+    }
+    return status;
 }
 
 static enum status image_flush(struct dsm_drive *drive, struct task *task)
@@ -121,16 +146,43 @@ static enum status image_shrink(struct dsm_drive *drive, struct task *task, uint
     return STATUS_OK;
 }
 
-/* On a block device this zeroes by unmapping, or fails; it never writes the zeros out. */
-static void image_discard(struct dsm_drive *drive, uint64_t offset, uint64_t size)
+/* A hole that is punched in a block device must read as zeros, which it may have to write. */
+static bool image_discard(struct dsm_drive *drive, uint64_t offset, uint64_t size)
 {
-    fallocate(image_of(drive)->file.fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, (off_t)offset,
-              (off_t)size);
+    const struct host_file *file = &image_of(drive)->file;
+    const uint64_t start = divide_up(offset, SECTOR_MAX) * SECTOR_MAX;
+    const uint64_t range[] = {start, less_or_zero(offset + size, start) / SECTOR_MAX * SECTOR_MAX};
+
+    if (file->is_device)
+        return range[1] > 0 && ioctl(file->fd, BLKDISCARD, range) == 0;
+    return fallocate(file->fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, (off_t)offset,
+                     (off_t)size) == 0;
 }
 
-static void image_uncache(struct dsm_drive *drive)
+static uint64_t image_footprint(struct dsm_drive *drive)
 {
-    posix_fadvise(image_of(drive)->file.fd, 0, 0, POSIX_FADV_DONTNEED);
+    struct stat about;
+
+    return fstat(image_of(drive)->file.fd, &about) == 0 ? (uint64_t)about.st_blocks * S_BLKSIZE : 0;
+}
+
+static bool image_keep_room(struct dsm_drive *drive, uint64_t size)
+{
+    return headroom_grow(&image_of(drive)->headroom, &image_of(drive)->file, size);
+}
+
+static void image_release_room(struct dsm_drive *drive, uint64_t size)
+{
+    headroom_shrink(&image_of(drive)->headroom, size);
+}
+
+static void image_uncache(struct dsm_drive *drive, uint64_t offset, uint64_t size)
+{
+    const uint64_t start = offset / FOLIO_MAX * FOLIO_MAX;
+
+    posix_fadvise(image_of(drive)->file.fd, (off_t)start,
+                  (off_t)(divide_up(offset + size - start, FOLIO_MAX) * FOLIO_MAX),
+                  POSIX_FADV_DONTNEED);
 }
 
 const struct driver image_driver = {
@@ -144,5 +196,8 @@ const struct driver image_driver = {
     .grow = image_grow,
     .shrink = image_shrink,
     .discard = image_discard,
+    .footprint = image_footprint,
+    .keep_room = image_keep_room,
+    .release_room = image_release_room,
     .uncache = image_uncache,
 };

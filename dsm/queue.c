@@ -26,21 +26,26 @@ void queue_destroy(struct queue *queue)
     disable_destroy(&queue->disable);
 }
 
+static enum status flush(struct dsm_drive *drive, struct task *task)
+{
+    const enum status status = drive->driver->flush(drive, task);
+
+    if (status != STATUS_OK)
+        drive->flush_failed = true;
+    /* What has been flushed is about to be acknowledged, so the device must still be ours. */
+    return status == STATUS_OK && drive->lease.expiry_ns != 0 ? lease_hold(drive, task) : status;
+}
+
 enum status block_serve(struct dsm_block *block)
 {
     struct dsm_drive *drive = block->drive;
 
-    /* Asked again here, since a flush may have failed while the block was waiting. */
-    if (block->command != DSM_READ && drive->flush_failed)
-        return TASK_FAIL(block->task, STATUS_IO, "%s: an earlier flush failed", drive->location);
-    if (block->command != DSM_FLUSH)
-        return drive->driver->transfer(drive, block->task, block->command, block->runs,
-                                       block->run_count);
-
-    const enum status status = drive->driver->flush(drive, block->task);
-    if (status != STATUS_OK)
-        drive->flush_failed = true;
-    return status;
+    /* Asked here, since a flush may have failed while the block was waiting. */
+    if (block->command != DSM_READ)
+        TRY(dsm_check_writable(drive, block->task));
+    if (block->command == DSM_FLUSH)
+        return flush(drive, block->task);
+    return lease_transfer(drive, block->task, block->command, block->runs, block->run_count);
 }
 
 /* Moves the arm to one record of a block, and transfers it. */

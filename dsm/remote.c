@@ -143,27 +143,34 @@ static enum status remote_flush(struct dsm_drive *drive, struct task *task)
 }
 
 /* Waits, since a trim that overtook a later write would destroy it. */
-static void remote_discard(struct dsm_drive *drive, uint64_t offset, uint64_t size)
+static bool remote_discard(struct dsm_drive *drive, uint64_t offset, uint64_t size)
 {
     struct flight flight = {.connection = &remote_of(drive)->connection};
     struct nbd_handle *nbd = flight.connection->nbd;
     const uint64_t most = MIN_OF(remote_of(drive)->command_max, GIB);
 
     if (nbd_can_trim(nbd) != 1)
-        return;
+        return false;
     for (uint64_t done = 0; done < size; done += most)
         flight_issued(&flight, nbd_aio_trim(nbd, MIN_OF(size - done, most), offset + done,
                                             flight_add(&flight), 0));
-    flight_await(&flight, &(struct task){0}, "cannot trim");
+    return flight_await(&flight, &(struct task){0}, "cannot trim") == STATUS_OK;
+}
+
+static enum status remote_check_writable(struct dsm_drive *drive, struct task *task)
+{
+    return connection_check(&remote_of(drive)->connection, task);
 }
 
 const struct driver remote_driver = {
     .kind = DEVICE_NBD,
     .drive_size = sizeof(struct remote),
+    .needs_lease = true,
     .create = reach_export,
     .open = remote_open,
     .close = remote_close,
     .transfer = remote_transfer,
     .flush = remote_flush,
+    .check_writable = remote_check_writable,
     .discard = remote_discard,
 };

@@ -8,6 +8,8 @@
 struct started {
     struct dsm_block block;
     struct task deputy;
+    const struct dsm_record *list;
+    size_t count;
 };
 
 static int compare_addresses(const void *left, const void *right)
@@ -77,6 +79,18 @@ static enum status prepare(struct dsm_block *block, struct dsm_drive *drive, str
     return STATUS_OK;
 }
 
+/* The outcome of a list that has been served without an error. */
+static enum status report_defects(const struct dsm_drive *drive, struct task *task,
+                                  const struct dsm_record *list, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        if (list[i].defective)
+            return TASK_FAIL(task, STATUS_DAMAGED, "%s: the medium is bad at record %" PRIu64,
+                             drive->location, list[i].address);
+    }
+    return STATUS_OK;
+}
+
 /*
  * Where there is no arm to schedule, the host or the server does better with no queue in the way.
  */
@@ -86,10 +100,10 @@ static enum status perform(struct dsm_drive *drive, struct task *task, enum dsm_
     struct dsm_block block;
 
     TRY(prepare(&block, drive, task, command, list, count));
-    if (!drive->arm)
-        return block_serve(&block);
-    TRY(queue_add(&block));
-    return queue_await(&block);
+    if (drive->arm)
+        TRY(queue_add(&block));
+    TRY(drive->arm ? queue_await(&block) : block_serve(&block));
+    return report_defects(drive, task, list, count);
 }
 
 enum status dsm_read(struct dsm_drive *drive, struct task *task, struct dsm_record *list,
@@ -117,6 +131,8 @@ enum status dsm_start(struct dsm_drive *drive, struct task *task, enum dsm_comma
     if (!started)
         return STATUS_NO_MEMORY;
     started->deputy = task_deputy(task);
+    started->list = list;
+    started->count = count;
 
     enum status status = prepare(&started->block, drive, &started->deputy, command, list, count);
     if (status == STATUS_OK)
@@ -133,8 +149,10 @@ enum status dsm_start(struct dsm_drive *drive, struct task *task, enum dsm_comma
 enum status dsm_finish(struct dsm_block *block, struct task *task)
 {
     struct started *started = CONTAINER_OF(block, struct started, block);
-    const enum status status = task_adopt(task, &started->deputy, queue_await(block));
+    enum status status = task_adopt(task, &started->deputy, queue_await(block));
 
+    if (status == STATUS_OK)
+        status = report_defects(block->drive, task, started->list, started->count);
     free(started);
     return status;
 }

@@ -66,9 +66,9 @@ enum status fosm_file_open(struct fosm *fosm, struct task *task, uint16_t volume
     return STATUS_OK;
 }
 
-void fosm_write_twice(struct fosm_file *file)
+void fosm_write_twice(struct fosm_file *file, bool twice)
 {
-    file->copies = 2;
+    file->copies = twice ? 2 : 1;
 }
 
 void fosm_file_close(struct fosm_file *file)

@@ -132,6 +132,11 @@ enum status fosm_grow(struct fosm *fosm, struct task *task, uint16_t volume, uin
     return asm_grow(fosm->volumes[volume].space, task, size);
 }
 
+enum status fosm_trim(struct fosm *fosm, struct task *task, uint16_t volume, struct trim_step *step)
+{
+    return asm_trim(fosm->volumes[volume].space, task, step);
+}
+
 void fosm_get_anchor(struct fosm *fosm, uint16_t volume, uint8_t anchor[FOSM_ANCHOR_SIZE])
 {
     asm_get_anchor(fosm->volumes[volume].space, anchor);

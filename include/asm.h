@@ -127,7 +127,10 @@ enum asm_purpose {
     ASM_TO_FREE,
 };
 
-/* Promises `count` records. STATUS_AGAIN: there is no room now, but a commit would make some. */
+/*
+ * Promises `count` records, and for a sparse image the host's space for them. STATUS_AGAIN: there
+ * is no room now, but a commit would make some.
+ */
 enum status asm_reserve(struct asm_volume *volume, struct task *task, uint64_t count,
                         enum asm_purpose purpose);
 void asm_unreserve(struct asm_volume *volume, uint64_t count);
@@ -178,16 +181,25 @@ void asm_get_anchor(const struct asm_volume *volume, uint8_t anchor[ASM_ANCHOR_S
 /* Sets what the next commit stores. Only the task that is about to seal may call it. */
 void asm_set_anchor(struct asm_volume *volume, const uint8_t anchor[ASM_ANCHOR_SIZE]);
 
-/* The first step of a commit: writes the bit maps and ends the generation. */
+/*
+ * The first step of a commit: writes the bit maps and ends the generation. If it fails the
+ * generation goes on, and it can be tried again.
+ */
 enum status asm_seal(struct asm_store *store, struct task *task);
 
-/* The second step, during which the next generation may be written: flush, label, flush. */
+/*
+ * The second step, during which the next generation may be written: flush, label, flush. If the
+ * host has no room for a label, the next asm_seal() tries again. Any other failure is final.
+ */
 enum status asm_commit(struct asm_store *store, struct task *task);
 
-/* Whether the store takes changes: not if it is read-only, nor after either step has failed. */
+/* Whether the store takes changes: not if it is read-only, nor after a final failure. */
 enum status asm_check_writable(struct asm_store *store, struct task *task);
 
-/* Whether segments that wait for a commit fill the AABM. */
+/* As asm_check_writable(), but also fails if the volume's device is known to be lost. */
+enum status asm_check_volume(struct asm_volume *volume, struct task *task);
+
+/* Whether a commit is due: segments that wait for one fill the AABM, or a host is full. */
 bool asm_is_pressed(struct asm_store *store);
 
 void asm_report(struct asm_store *store, struct store_report *report);
@@ -208,6 +220,9 @@ void asm_detach(struct asm_volume *volume, struct task *task);
 /* Makes the volume `size` bytes long; with 0, as long as its device. */
 enum status asm_grow(struct asm_volume *volume, struct task *task, uint64_t size);
 
+/* One bounded step in giving all free space back to the host. It counts as a write. */
+enum status asm_trim(struct asm_volume *volume, struct task *task, struct trim_step *step);
+
 /* ---- Snapshots and views. These too are for the one task that manages. ---- */
 
 /* A snapshot is created or deleted by the next commit. Call this straight after the one before. */
@@ -225,6 +240,40 @@ enum status asm_reap(struct asm_store *store, struct task *task, bool *more);
 enum status asm_open_view(struct asm_store *store, struct task *task, const char *snapshot,
                           uint64_t core, struct asm_store **out);
 
+/* ---- Walks. Only the layers above know what an anchor leads to, so they walk for the ASM. ---- */
+
+/* What is done with the records of a tree, parents first. */
+struct asm_visitor {
+    /*
+     * Takes pointers, each with a buffer. If they lead on to more records, the walk follows
+     * those whose status this sets to STATUS_OK, which it has read.
+     */
+    enum status (*visit)(struct asm_visitor *visitor, struct asm_record *list, size_t count,
+                         bool leads_on);
+    uint64_t since;    /* only what later generations wrote is visited */
+    bool skips_damage; /* the walk goes on past a malformed descriptor ... */
+    bool has_skipped;  /* ... and sets this */
+};
+
+/* Embed it in the state that `walk` needs. */
+struct asm_walker {
+    enum status (*walk)(struct asm_walker *walker, uint16_t volume,
+                        const uint8_t anchor[ASM_ANCHOR_SIZE], struct asm_visitor *visitor);
+};
+
+/* Whether damage has been met in what asm_rebuild() derives. */
+bool asm_needs_rebuild(const struct asm_volume *volume);
+
+/*
+ * Derives the volume's bit map and lists of dead records afresh, for the next commit to store. For
+ * the task that manages, when nothing has been written since the last commit or the opening.
+ *
+ * If damage hides part of a tree, records that nothing reaches stay in use. Should the whole bit
+ * map be lost too, that is STATUS_DAMAGED unless `insists` is set, which frees them.
+ */
+enum status asm_rebuild(struct asm_volume *volume, struct task *task, struct asm_walker *walker,
+                        bool insists);
+
 /* ---- Backing up a view of a commit. Closing the view gives up an unfinished backup. ---- */
 
 /*
@@ -236,18 +285,9 @@ void asm_backup_prepare(struct asm_store *store);
 /* Lets a later backup build on this one, once the store has made another commit. */
 void asm_backup_announce(struct asm_store *view);
 
-enum status asm_backup_begin(struct asm_store *view, struct task *task, struct backup *backup);
-
-/* The trees of a volume, from 0: each one's anchor, and the generation after which it is wanted. */
-bool asm_backup_tree(const struct asm_volume *volume, size_t n, uint8_t anchor[ASM_ANCHOR_SIZE],
-                     uint64_t *since);
-
-/* As asm_read(), and puts the records in the backup. */
-enum status asm_backup_copy(struct asm_volume *volume, struct task *task, struct asm_record *list,
-                            size_t count);
-
-/* Copies the ASM's own records, and makes the backup take the place of the earlier one. */
-enum status asm_backup_finish(struct asm_store *view, struct task *task);
+/* Copies what is new, and makes the backup take the place of the earlier one. */
+enum status asm_backup(struct asm_store *view, struct task *task, struct backup *backup,
+                       struct asm_walker *walker);
 
 /* ---- Checking a store that nobody changes. Faults go to the audit; errors are returned. ---- */
 

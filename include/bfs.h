@@ -58,7 +58,7 @@ bool bfs_is_dirty(struct bfs *bfs);
 
 void bfs_report(struct bfs *bfs, struct store_report *report);
 
-/* ---- Volumes. These three are durable when they return, and are no part of an attempt. ---- */
+/* ---- Volumes. These are durable when they return, and are no part of an attempt. ---- */
 
 enum status bfs_attach(struct bfs *bfs, struct task *task, const struct attachment *attachment);
 
@@ -67,6 +67,15 @@ enum status bfs_detach(struct bfs *bfs, struct task *task, const char *name);
 
 /* To `size` bytes; with 0, to the size of its device. */
 enum status bfs_grow(struct bfs *bfs, struct task *task, const char *name, uint64_t size);
+
+/* Gives the free space of the attached volumes back to their hosts, in bounded steps. */
+enum status bfs_trim(struct bfs_task *task, struct trim *trim);
+
+/*
+ * Rebuilds the bit maps in which damage has been met or, with `all`, every one. Changes wait
+ * meanwhile. Starting, attaching, a backup and deleting a snapshot do this by themselves.
+ */
+enum status bfs_mend(struct bfs *bfs, struct task *task, bool all, bool *has_mended);
 
 /* Of the volume in a file's identifier, attached or not. Empty if the store has no such volume. */
 const char *bfs_volume_name(struct bfs *bfs, uint16_t volume);
@@ -394,6 +403,25 @@ enum status bfs_lock(struct bfs_task *task, struct bfs_handle *handle, uint64_t 
 
 /* A combination of 0 does for the task's own lock. */
 enum status bfs_unlock(struct bfs_task *task, struct bfs_file *file, uint64_t combination);
+
+/* ---- Repairing a store that only one task uses ---- */
+
+/* In which of a file's parts some records could not be read. */
+struct bfs_losses {
+    bool entries; /* of a directory */
+    bool grants;
+    bool xattrs;
+};
+
+/* Leaves in each of those parts of a claimed file only the records that can be read. */
+enum status bfs_drop_damage(struct bfs_task *task, struct bfs_file *file,
+                            struct bfs_losses *losses);
+
+/* Adds up what each account's files cost. Not within an attempt; all volumes must be attached. */
+enum status bfs_count_costs(struct bfs_task *task);
+
+/* Sets what a claimed account has used to that sum. */
+enum status bfs_correct_balance(struct bfs_task *task, struct bfs_file *account);
 
 /* ---- Checking a store that nobody changes. Faults go to the audit; errors are returned. ---- */
 

@@ -21,6 +21,10 @@
 #define DSM_RECORD_MAX 4096
 #define DSM_LIST_MAX   512
 
+/* The last bytes of this record and the next are the DSM's, for an owner token. Write zeros. */
+#define DSM_TOKEN_RECORD 2
+#define DSM_TOKEN_SIZE   64
+
 /* A device with a volume on it. */
 struct dsm_drive;
 
@@ -49,7 +53,11 @@ struct dsm_record {
 enum status dsm_create(struct task *task, const struct format_options *options,
                        struct dsm_drive **out);
 
-/* Opens a device of whatever kind is at `location`, shutting out writers and, to write, readers. */
+/*
+ * Opens a device of whatever kind is at `location`. STATUS_BUSY if another process writes to it or,
+ * to write, if one reads a file or a block device. Takes a few seconds if the last writer came over
+ * NBD and crashed.
+ */
 enum status dsm_open(struct task *task, const char *location, const struct store_options *options,
                      struct dsm_drive **out);
 
@@ -59,17 +67,32 @@ void dsm_close(struct dsm_drive *drive);
 struct dsm_geometry dsm_geometry(const struct dsm_drive *drive);
 const char *dsm_location(const struct dsm_drive *drive);
 
-/* Transfer up to DSM_LIST_MAX records. A defective record does not fail the list. */
+/* Whether the device is a locked file. Behind any other there may be a file that is not locked. */
+bool dsm_locks_file(const struct dsm_drive *drive);
+
+/*
+ * Transfer up to DSM_LIST_MAX records. STATUS_DAMAGED: some are marked as defective, and all the
+ * others have moved. STATUS_IO: the device as a whole has failed, perhaps only for the moment.
+ */
 enum status dsm_read(struct dsm_drive *drive, struct task *task, struct dsm_record *list,
                      size_t count);
 enum status dsm_write(struct dsm_drive *drive, struct task *task, struct dsm_record *list,
                       size_t count);
+
+/* For a caller that goes on to deal with each defective record itself. */
+static inline enum status dsm_allow_defects(enum status transferred)
+{
+    return transferred == STATUS_DAMAGED ? STATUS_OK : transferred;
+}
 
 /*
  * Makes every finished write durable. After a failure nobody can tell which writes were lost, so
  * the drive refuses all further writes and flushes.
  */
 enum status dsm_flush(struct dsm_drive *drive, struct task *task);
+
+/* Fails, without using the device, if it is known never to take a write again. */
+enum status dsm_check_writable(struct dsm_drive *drive, struct task *task);
 
 enum dsm_command {
     DSM_READ,
@@ -91,11 +114,24 @@ enum status dsm_grow(struct dsm_drive *drive, struct task *task, uint64_t size);
 /* Cuts an image file down to `records`. */
 enum status dsm_shrink(struct dsm_drive *drive, struct task *task, uint64_t records);
 
-/* Lets the host have the space of records that nobody will read, if it can. Not a flush. */
-void dsm_discard(struct dsm_drive *drive, struct task *task, uint64_t address, uint64_t count);
+/* Lets the host have the space of records that nobody will read. False if it cannot. No flush. */
+bool dsm_discard(struct dsm_drive *drive, struct task *task, uint64_t address, uint64_t count);
 
-/* Has the host drop its copies of the records, if it can, so that reads reach the medium. */
-void dsm_uncache(struct dsm_drive *drive);
+/* How many records' worth of the host's space an image file takes; 0 for any other device. */
+uint64_t dsm_footprint(struct dsm_drive *drive);
+
+/*
+ * Keeps room on the host for writing `count` more records of a sparse image, and returns false if
+ * the host is too full. Writes draw on that room only once the host has no other. Where room cannot
+ * be kept, as on an NBD export, this returns true and a write may still give STATUS_NO_SPACE.
+ */
+bool dsm_keep_room(struct dsm_drive *drive, uint64_t count);
+
+/* Gives back the room that is kept beyond `count` records. */
+void dsm_release_room(struct dsm_drive *drive, uint64_t count);
+
+/* Has the host drop its copies of these records, if it can, so that reads reach the medium. */
+void dsm_uncache(struct dsm_drive *drive, uint64_t address, uint64_t count);
 
 /* Fills in the drive's location, kind and counters. */
 void dsm_report(struct dsm_drive *drive, struct volume_report *report);

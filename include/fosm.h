@@ -58,6 +58,10 @@ uint16_t fosm_attach(struct fosm *fosm);
 void fosm_detach(struct fosm *fosm, struct task *task, uint16_t volume);
 enum status fosm_grow(struct fosm *fosm, struct task *task, uint16_t volume, uint64_t size);
 
+/* A step of trimming counts as a change. */
+enum status fosm_trim(struct fosm *fosm, struct task *task, uint16_t volume,
+                      struct trim_step *step);
+
 void fosm_get_anchor(struct fosm *fosm, uint16_t volume, uint8_t anchor[FOSM_ANCHOR_SIZE]);
 void fosm_set_anchor(struct fosm *fosm, uint16_t volume, const uint8_t anchor[FOSM_ANCHOR_SIZE]);
 
@@ -120,8 +124,8 @@ enum status fosm_file_open(struct fosm *fosm, struct task *task, uint16_t volume
                            enum fosm_class class, const uint8_t state[FOSM_STATE_SIZE],
                            struct fosm_file **out);
 
-/* From now on each record of the file is written with a twin, as those of a table always are. */
-void fosm_write_twice(struct fosm_file *file);
+/* Whether each record is written with a twin, as a table's always is. No record may be dirty. */
+void fosm_write_twice(struct fosm_file *file, bool twice);
 
 /* Changes that have not been written out are lost. Accepts NULL. */
 void fosm_file_close(struct fosm_file *file);
@@ -273,29 +277,33 @@ enum status fosm_records_remove(struct fosm_records *records, struct span id);
 enum status fosm_records_salvage(struct fosm_task *task, struct fosm_file *file,
                                  struct record_salvage *salvage);
 
-/* ---- Backing up the view of a commit, on the ASM's terms ---- */
+/* ---- Walks of whole volumes, for backups and rebuilds on the ASM's terms ---- */
 
-void fosm_backup_prepare(struct fosm *fosm);
-void fosm_backup_announce(struct fosm *view);
+struct fosm_walk;
 
-/* The layer above, which knows what an anchor holds. */
-struct fosm_tree_copier {
-    enum status (*copy)(struct fosm_tree_copier *copier, uint16_t volume,
-                        const uint8_t anchor[FOSM_ANCHOR_SIZE], uint64_t since);
+/* The layer above, which knows what an anchor holds. It calls fosm_walk_file() for each file. */
+struct fosm_walker {
+    enum status (*walk)(struct fosm_walker *walker, uint16_t volume,
+                        const uint8_t anchor[FOSM_ANCHOR_SIZE], const struct fosm_walk *walk);
 };
 
-enum status fosm_backup(struct fosm *view, struct task *task, struct backup *backup,
-                        struct fosm_tree_copier *copier);
-
-/* Is shown each logical record of a file as it is copied. */
+/* Is shown those logical records of a file that the walk has not dealt with before. */
 struct fosm_record_reader {
     enum status (*read)(struct fosm_record_reader *reader, uint64_t index, const uint8_t *bytes);
 };
 
-/* Copies what generations after `since` wrote of the file in this state. `reader` may be NULL. */
-enum status fosm_backup_file(struct fosm *view, struct task *task, uint16_t volume,
-                             const uint8_t state[FOSM_STATE_SIZE], uint64_t since,
-                             struct fosm_record_reader *reader);
+/* Adds the records of the file in this state to the walk. `reader` may be NULL. */
+enum status fosm_walk_file(const struct fosm_walk *walk, const uint8_t state[FOSM_STATE_SIZE],
+                           struct fosm_record_reader *reader);
+
+bool fosm_needs_rebuild(struct fosm *fosm, uint16_t volume);
+enum status fosm_rebuild(struct fosm *fosm, struct task *task, uint16_t volume,
+                         struct fosm_walker *walker, bool insists);
+
+void fosm_backup_prepare(struct fosm *fosm);
+void fosm_backup_announce(struct fosm *view);
+enum status fosm_backup(struct fosm *view, struct task *task, struct backup *backup,
+                        struct fosm_walker *walker);
 
 /* ---- Checking a store that nobody changes. Faults go to the audit; errors are returned. ---- */
 

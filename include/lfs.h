@@ -65,6 +65,20 @@ void lfs_report(struct lfs *lfs, struct store_report *report);
  */
 enum status lfs_check(struct task *task, const struct store_options *options, struct audit *audit);
 
+/* Is told of each thing that a repair has changed. Embed it in the state that `repaired` needs. */
+struct lfs_repairer {
+    void (*repaired)(struct lfs_repairer *repairer, const char *subject, const char *what);
+};
+
+/*
+ * Opens the store and derives afresh its bit maps, lists of dead records and counts. Damaged
+ * directories, grants and extended attributes keep what can be read, and nameless files go to their
+ * owners' /lost+found. Unless all volumes are given, only the first two are done. Then the store is
+ * checked, and `audit` gets the faults that remain.
+ */
+enum status lfs_repair(struct task *task, const struct store_options *options,
+                       struct lfs_repairer *repairer, struct audit *audit);
+
 /* ---- Sessions ---- */
 
 /* Who is calling, as the kernel vouches. */
@@ -170,6 +184,9 @@ enum status lfs_detach(struct lfs_session *session, const char *volume);
 
 /* To `size` bytes; with 0, to the size of its device. */
 enum status lfs_grow(struct lfs_session *session, const char *volume, uint64_t size);
+
+/* Gives all the free space of the attached volumes back to their hosts. */
+enum status lfs_trim(struct lfs_session *session, struct trim *trim);
 
 /* ---- Names ---- */
 
@@ -447,7 +464,7 @@ enum status lfs_restore(struct lfs_session *session, struct lfs_session *past, c
 /* These two are the operator's, work on a commit made now, and go one at a time. */
 enum status lfs_backup(struct lfs_session *session, struct backup *backup);
 
-/* As lfs_check(), on the store that is being served. */
+/* As lfs_check(), on the store that is being served. Mends labels, twins and bit maps. */
 enum status lfs_scrub(struct lfs_session *session, struct audit *audit);
 
 /* A file that a salvage has come to. */

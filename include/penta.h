@@ -1073,6 +1073,8 @@ struct penta_progress {
     /* Of a scrub: */
     uint64_t faults;                 /* so far; at the end, even those that were never told of */
     const struct penta_fault *fault; /* just found; else NULL */
+    /* Of a trim, whose `done` and `total` are bytes of the volumes, used or not: */
+    uint64_t trimmed; /* bytes of free space that the hosts have been told of */
 };
 
 /*
@@ -1091,6 +1093,9 @@ enum penta_status penta_backup(struct penta *session, const char *directory, uin
 
 /* Verifies the attached volumes. PENTA_DAMAGED if it finds a fault. `observer` may be NULL. */
 enum penta_status penta_scrub(struct penta *session, penta_observer *observer, void *context);
+
+/* Gives the free space of the attached volumes back to their hosts. `observer` may be NULL. */
+enum penta_status penta_trim(struct penta *session, penta_observer *observer, void *context);
 
 /* ---- Tracing. For the operator only, who may be acting as another user. ---- */
 

@@ -174,11 +174,18 @@ enum status lfs_check(struct task *task, const struct store_options *options, st
     return audit_and_stop(lfs, task, audit);
 }
 
-enum status lfs_scrub(struct lfs_session *session, struct audit *audit)
+enum status store_scrub(struct lfs *lfs, struct task *task, struct audit *audit)
 {
     struct lfs *view;
+    bool has_mended;
 
+    TRY(store_open_view(lfs, task, NULL, LFS_UPKEEP_CORE, &view));
+    TRY(audit_and_stop(view, task, audit));
+    return bfs_mend(lfs->bfs, task, false, &has_mended);
+}
+
+enum status lfs_scrub(struct lfs_session *session, struct audit *audit)
+{
     TRY(require_operator(session, "scrubs the store"));
-    TRY(store_open_view(session->lfs, session->task, NULL, LFS_UPKEEP_CORE, &view));
-    return audit_and_stop(view, session->task, audit);
+    return store_scrub(session->lfs, session->task, audit);
 }

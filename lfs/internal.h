@@ -394,6 +394,10 @@ enum status store_open(struct task *task, const struct store_options *options, s
 enum status store_open_view(struct lfs *lfs, struct task *task, const char *snapshot, uint64_t core,
                             struct lfs **out);
 
+/* ---- audit.c ---- */
+
+enum status store_scrub(struct lfs *lfs, struct task *task, struct audit *audit);
+
 /* ---- snapshots.c ---- */
 
 /* The store that has the users. */

@@ -2,6 +2,7 @@
  * Salvage: every file that can still be found, first by name and then by going through the
  * descriptors for those that no name has led to.
  */
+#include "strays.h"
 #include "walk.h"
 
 #include "base/counts.h"
@@ -13,6 +14,7 @@ struct salvage {
     struct lfs_salvager *salvager;
     struct user owner;
     bool is_lost;
+    struct stray_search strays;
     struct counts seen[STORE_VOLUMES_MAX]; /* a bit for each index that has been come to */
 };
 
@@ -101,55 +103,23 @@ static enum status salvage_tree(struct salvage *salvage, const char *path, struc
 
 /* ---- Files without a name ---- */
 
-struct stray {
-    struct entry entry;
-    uint32_t owner;
-    bool has_unseen_parent;
-};
-
-static enum status find_stray(struct salvage *salvage, struct file_id *at, struct stray *stray)
+static bool was_offered(const struct stray_search *search, struct file_id id)
 {
-    struct bfs_task *task = salvage->session->bfs;
-    struct bfs_file *file;
-
-    do
-        TRY(bfs_visit_next(task, at, &file));
-    while (was_seen(salvage, *at) || bfs_type(file) > FILE_BLOCK || bfs_owner(file) == 0);
-    *stray = (struct stray){{bfs_id(file), bfs_type(file), ACCESS_NONE}, .owner = bfs_owner(file)};
-    if (stray->entry.type == FILE_DIRECTORY) {
-        const struct file_id parent = bfs_place(file).parent;
-
-        stray->has_unseen_parent = !file_id_equal(parent, BFS_ROOT) && !was_seen(salvage, parent) &&
-                                   bfs_visit(task, parent, &file) == STATUS_OK;
-    }
-    return STATUS_OK;
+    return was_seen(CONTAINER_OF(search, const struct salvage, strays), id);
 }
 
-static enum status next_stray(struct salvage *salvage, struct file_id *at, struct stray *stray)
-{
-    RETURN_ATTEMPT(salvage->session, BFS_TO_READ, 0, find_stray(salvage, at, stray));
-}
-
-/* So that as much as may be keeps its name. */
-enum round {
-    ROUND_TOPS,
-    ROUND_DIRECTORIES,
-    ROUND_REST,
-};
-
-static enum status salvage_strays(struct salvage *salvage, enum round round)
+static enum status salvage_strays(struct salvage *salvage)
 {
     struct lfs *lfs = salvage->session->lfs;
-    struct file_id at = {0};
     struct stray stray = {0};
     enum status status;
 
-    while ((status = next_stray(salvage, &at, &stray)) == STATUS_OK) {
+    salvage->is_lost = true;
+    salvage->strays = (struct stray_search){salvage->session, .was_seen = was_offered};
+    while ((status = stray_next(&salvage->strays, &stray)) == STATUS_OK) {
+        const struct file_id at = stray.entry.id;
         char path[VOLUME_NAME_MAX + 16];
 
-        if ((round < ROUND_REST && stray.entry.type != FILE_DIRECTORY) ||
-            (round == ROUND_TOPS && stray.has_unseen_parent))
-            continue;
         if (!user_of_account(lfs, (struct file_id){.index = stray.owner}, &salvage->owner)) {
             salvage->owner = (struct user){.account.index = stray.owner, .home = BFS_ROOT};
             snprintf(salvage->owner.name, sizeof salvage->owner.name, "account#%" PRIu32,
@@ -172,10 +142,7 @@ static enum status salvage_store(struct salvage *salvage)
     while (user_after(session->lfs, salvage->owner.name, &salvage->owner))
         TRY(salvage_tree(salvage, "",
                          (struct entry){salvage->owner.home, FILE_DIRECTORY, ACCESS_NONE}));
-    salvage->is_lost = true;
-    for (enum round round = ROUND_TOPS; round <= ROUND_REST; round++)
-        TRY(salvage_strays(salvage, round));
-    return STATUS_OK;
+    return salvage_strays(salvage);
 }
 
 enum status lfs_salvage(struct task *task, const struct store_options *options,

@@ -163,3 +163,9 @@ enum status lfs_grow(struct lfs_session *session, const char *volume, uint64_t s
     TRY(require_operator(session, "grows volumes"));
     return bfs_grow(session->lfs->bfs, session->task, volume, size);
 }
+
+enum status lfs_trim(struct lfs_session *session, struct trim *trim)
+{
+    TRY(require_operator(session, "trims the store"));
+    return bfs_trim(session->bfs, trim);
+}

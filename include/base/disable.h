@@ -108,12 +108,17 @@ static inline uint64_t monotonic_ns(void)
     return (uint64_t)now.tv_sec * NS_PER_SECOND + (uint64_t)now.tv_nsec;
 }
 
+static inline struct timespec deadline_of(uint64_t deadline_ns)
+{
+    return (struct timespec){(time_t)(deadline_ns / NS_PER_SECOND),
+                             (long)(deadline_ns % NS_PER_SECOND)};
+}
+
 /* As disable_wait(), but wakes at `deadline_ns` at the latest. */
 static inline void disable_wait_until(struct disable *disable, struct event *event,
                                       uint64_t deadline_ns)
 {
-    const struct timespec deadline = {(time_t)(deadline_ns / NS_PER_SECOND),
-                                      (long)(deadline_ns % NS_PER_SECOND)};
+    const struct timespec deadline = deadline_of(deadline_ns);
 
     disable_note_exit(disable->rank);
     disable_assert_none();

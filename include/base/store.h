@@ -77,6 +77,7 @@ struct store_options {
     struct notifier *notifier; /* may be NULL */
     bool salvages;             /* read-only: take what there is of damaged, stale or cut volumes */
     bool takes_previous;       /* with that: the commit before the last, or what is left of it */
+    bool repairs;              /* rebuild a lost bit map even if files are damaged too */
     const int *descriptor;     /* as for a format, with one location */
 };
 
@@ -189,6 +190,21 @@ struct backup {
     uint64_t copied;     /* bytes so far */
 };
 
+/* Where the trim of one volume has got to, in records. It starts as zeros. */
+struct trim_step {
+    uint64_t next;
+    uint64_t end;       /* it is finished when `next` is here */
+    uint64_t discarded; /* by the last step */
+};
+
+/* A trim in progress, in bytes. Embed it in the state that `advanced` needs. */
+struct trim {
+    void (*advanced)(struct trim *trim); /* may be NULL */
+    uint64_t done;
+    uint64_t total;     /* of the attached volumes */
+    uint64_t discarded; /* free space that the hosts were told of, though they may have had it */
+};
+
 /* A check in progress. Embed it in the state that the callbacks need. */
 struct audit {
     /*
@@ -202,6 +218,7 @@ struct audit {
     const char *subject;  /* what is being checked; set by the layers */
     const char *snapshot; /* in which it is; NULL: the store as it is now */
     uint64_t faults;
+    uint64_t mended;          /* of those: copies that have been written again */
     uint32_t volumes_missing; /* not attached, and so not checked */
     uint64_t files;
     uint64_t directories;

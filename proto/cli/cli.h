@@ -67,7 +67,7 @@ extern const struct cli_command command_volume_list, command_volume_attach, comm
 extern const struct cli_command command_volume_grow, command_trace;
 extern const struct cli_command command_snapshot_create, command_snapshot_delete;
 extern const struct cli_command command_snapshot_list, command_restore, command_backup,
-    command_scrub;
+    command_scrub, command_trim;
 
 extern const struct term_program cli_shell_program;
 

@@ -21,7 +21,7 @@
         &command_volume_detach.syntax, &command_volume_grow.syntax, &command_trace.syntax,         \
         &command_mount.syntax, &command_snapshot_create.syntax, &command_snapshot_delete.syntax,   \
         &command_snapshot_list.syntax, &command_restore.syntax, &command_backup.syntax,            \
-        &command_scrub.syntax, RECORD_COMMANDS
+        &command_scrub.syntax, &command_trim.syntax, RECORD_COMMANDS
 
 static const struct term_command *const commands[] = {COMMON_COMMANDS, &command_shell.syntax, NULL};
 

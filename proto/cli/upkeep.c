@@ -1,4 +1,4 @@
-/* penta backup and penta scrub. */
+/* penta backup, penta scrub and penta trim. */
 #include "cli/cli.h"
 #include "term/verdict.h"
 
@@ -191,7 +191,49 @@ const struct cli_command command_scrub = {
     .syntax.details =
         "For the operator only. Reads every record from its device, checks what\n"
         "'pentad check' does, and lists each damaged path with its user and snapshot.\n"
+        "It mends labels, bit maps and records that have a second copy, and still lists them.\n"
         "Exits 0 if the store is sound, 1 if it is not.\n",
     .syntax.example = "scrub --json",
     .run = run_scrub,
+};
+
+/* ---- trim ---- */
+
+static bool follow_trim(void *context, const struct penta_progress *progress)
+{
+    struct job *job = context;
+
+    if (progress->is_finished)
+        term_progress_clear(&job->progress);
+    if (progress->is_finished && job->json)
+        puts(penta_reply_json(job->session));
+    else if (progress->is_finished && progress->trimmed == 0)
+        puts("Nothing was trimmed: no volume has free space on a device that takes it back.");
+    else if (progress->is_finished)
+        printf("Trimmed %s of free space.\n", term_format_size(progress->trimmed).text);
+    else if (term_progress_is_due(&job->progress))
+        term_progress_show(&job->progress, "trim: at %s of %s",
+                           term_format_size(progress->done).text,
+                           term_format_size(progress->total).text);
+    return !job_is_interrupted(job);
+}
+
+static void run_trim(struct job *job)
+{
+    if (!begin_watch(job))
+        return;
+    warn_of_detached(job, "it is not trimmed");
+    job_check_managed(job, penta_trim(job->session, follow_trim, job));
+}
+
+const struct cli_command command_trim = {
+    .syntax.name = "trim",
+    .syntax.operands = "",
+    .syntax.summary = "give all free space back to the host",
+    .syntax.details =
+        "For the operator only. Punches holes in image files, and discards on block devices\n"
+        "and NBD exports, while the store is in use. Most space goes back by itself; this adds\n"
+        "small gaps and what a crash left. The figure counts what the host had already too.\n",
+    .syntax.example = "trim",
+    .run = run_trim,
 };

@@ -1,4 +1,4 @@
-/* The long calls, backup and scrub, whose interim lines go to an observer. */
+/* The long calls, backup, scrub and trim, whose interim lines go to an observer. */
 #include "client/images.h"
 #include "client/rows.h"
 #include "wire/location.h"
@@ -42,7 +42,8 @@ static struct request begin_vigil(struct penta *session, const char *op)
     struct request request = client_begin(session, op);
 
     if (session->is_pipelined || penta_pending(session) > 0)
-        client_refuse(&request, PENTA_BAD_REQUEST, "a backup or a scrub cannot be pipelined");
+        client_refuse(&request, PENTA_BAD_REQUEST,
+                      "a backup, a scrub or a trim cannot be pipelined");
     wire_put_flag(&request.line, "interim", true);
     return request;
 }
@@ -162,4 +163,26 @@ enum penta_status penta_scrub(struct penta *session, penta_observer *observer, v
     if (status == PENTA_OK && vigil.progress.faults > 0)
         return client_fail(session->connection, PENTA_DAMAGED, "the store is damaged");
     return status;
+}
+
+/* ---- Trim ---- */
+
+static enum penta_status decode_trim(const struct call *call, struct reply *reply)
+{
+    struct penta_progress *progress = &call->out.vigil->progress;
+
+    progress->done = wire_number(reply->members, "done");
+    progress->total = wire_number(reply->members, "total");
+    progress->trimmed = wire_number(reply->members, "trimmed");
+    return tell(call->out.vigil, reply);
+}
+
+enum penta_status penta_trim(struct penta *session, penta_observer *observer, void *context)
+{
+    struct vigil vigil = {observer, .context = context};
+    struct request request = begin_vigil(session, "trim");
+    const struct call call = {decode_trim, .out.vigil = &vigil};
+    const enum penta_status status = client_submit(&request, &call);
+
+    return status == PENTA_OK ? await_finish(session->connection, &call) : status;
 }

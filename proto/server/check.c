@@ -1,4 +1,4 @@
-/* pentad check: verifies a whole store, and prints each fault as it is found. */
+/* pentad check and pentad repair, which print each fault or repair as it is found or made. */
 #include "base/list.h"
 #include "lfs.h"
 #include "server/commands.h"
@@ -10,31 +10,57 @@
 struct inspection {
     struct audit audit;
     struct term_progress progress;
+    struct lfs_repairer repairer;
+    uint64_t repairs;
     uint64_t printed; /* faults */
     bool json;
+    bool lists_repairs; /* the JSON report has yet to come to the faults */
     struct unchecked unchecked;
 };
 
-/* The JSON report is one object, printed in pieces so that it can list any number of faults. */
-static void print_json_fault(struct inspection *inspection, const char *subject, const char *fault)
+/* The JSON report is one object, printed in pieces so that it can list any number of things. */
+static void print_json_item(uint64_t position, const struct wire_writer *writer)
 {
-    uint8_t buffer[FINDINGS_FAULT_MAX];
-    struct wire_writer writer = wire_writer_on(buffer, sizeof buffer);
+    fputs(position == 0 ? "" : ",", stdout);
+    fwrite(writer->data, 1, writer->size, stdout);
+}
 
-    findings_put_fault(&writer, NULL, &inspection->audit, subject, fault);
-    fputs(inspection->printed++ == 0 ? "" : ",", stdout);
-    fwrite(writer.data, 1, writer.size, stdout);
+static void end_json_repairs(struct inspection *inspection)
+{
+    fputs(inspection->lists_repairs ? "],\"faults\":[" : "", stdout);
+    inspection->lists_repairs = false;
 }
 
 static void print_fault(struct audit *audit, const char *subject, const char *fault)
 {
     struct inspection *inspection = CONTAINER_OF(audit, struct inspection, audit);
+    uint8_t buffer[FINDINGS_FAULT_MAX];
+    struct wire_writer writer = wire_writer_on(buffer, sizeof buffer);
 
     term_progress_clear(&inspection->progress);
-    if (inspection->json)
-        print_json_fault(inspection, subject, fault);
-    else
+    if (!inspection->json) {
         term_print_fault(audit->snapshot, subject ? subject : "store", fault);
+        return;
+    }
+    end_json_repairs(inspection);
+    findings_put_fault(&writer, NULL, audit, subject, fault);
+    print_json_item(inspection->printed++, &writer);
+}
+
+static void print_repair(struct lfs_repairer *repairer, const char *subject, const char *what)
+{
+    struct inspection *inspection = CONTAINER_OF(repairer, struct inspection, repairer);
+    uint8_t buffer[FINDINGS_FAULT_MAX];
+    struct wire_writer writer = wire_writer_on(buffer, sizeof buffer);
+
+    term_progress_clear(&inspection->progress);
+    if (inspection->json) {
+        findings_put_repair(&writer, subject, what);
+        print_json_item(inspection->repairs, &writer);
+    } else {
+        term_print_fault(NULL, subject, what);
+    }
+    inspection->repairs++;
 }
 
 static void note_unchecked(struct audit *audit, const char *volume)
@@ -42,7 +68,8 @@ static void note_unchecked(struct audit *audit, const char *volume)
     struct inspection *inspection = CONTAINER_OF(audit, struct inspection, audit);
 
     findings_note_unchecked(&inspection->unchecked, audit, volume);
-    term_say("volume %s was not given, so it is not checked, nor are link counts", volume);
+    term_say("volume %s was not given, so it is left out, and so are link counts%s", volume,
+             inspection->repairer.repaired ? " and nameless files" : "");
 }
 
 static void show_progress(struct audit *audit)
@@ -80,29 +107,34 @@ static void print_summary(const struct audit *audit)
                                           : NULL);
 }
 
-static enum term_exit run_check(const struct term_line *line)
+static enum term_exit inspect(const struct term_line *line, bool repairs)
 {
     struct task task = {0};
     struct inspection inspection = {
         .audit = {.found = print_fault, .advanced = show_progress, .missed = note_unchecked},
+        .repairer = {repairs ? print_repair : NULL},
         .json = term_flag(line, "json"),
+        .lists_repairs = repairs && term_flag(line, "json"),
     };
     struct store_options options = {
         .locations = (const char *const *)line->operands,
         .location_count = line->operand_count,
         .core = CORE_DEFAULT,
-        .read_only = true,
+        .read_only = !repairs,
     };
 
     if (!term_size_value(line, "core", CORE_MIN, CORE_MAX, &options.core))
         return TERM_MISUSED;
     if (inspection.json)
-        fputs("{\"faults\":[", stdout);
+        fputs(repairs ? "{\"repairs\":[" : "{\"faults\":[", stdout);
     term_progress_begin(&inspection.progress);
 
-    const enum status status = lfs_check(&task, &options, &inspection.audit);
+    const enum status status =
+        repairs ? lfs_repair(&task, &options, &inspection.repairer, &inspection.audit)
+                : lfs_check(&task, &options, &inspection.audit);
 
     term_progress_clear(&inspection.progress);
+    end_json_repairs(&inspection);
     if (inspection.json)
         print_json_summary(&inspection, &task, status);
     else if (status == STATUS_OK)
@@ -111,8 +143,27 @@ static enum term_exit run_check(const struct term_line *line)
         return TERM_FAIL(
             "%s%s", task_cause(&task, status),
             status == STATUS_BUSY ? ", or verify it while it is served with 'penta scrub'" : "");
+    if (repairs && inspection.audit.faults > 0)
+        term_say("what is left cannot be derived: replace or remove those files, delete those "
+                 "snapshots, or salvage the store");
     return inspection.audit.faults == 0 ? TERM_DONE : TERM_FAILED;
 }
+
+static enum term_exit run_check(const struct term_line *line)
+{
+    return inspect(line, false);
+}
+
+static enum term_exit run_repair(const struct term_line *line)
+{
+    return inspect(line, true);
+}
+
+static const struct term_option inspection_options[] = {
+    {"json", 0, NULL, "print the report as one JSON object"},
+    {"core", 0, "SIZE", "memory for caches and tables (default: 256M)"},
+    {0},
+};
 
 const struct daemon_command command_check = {
     .syntax.name = "check",
@@ -126,11 +177,23 @@ const struct daemon_command command_check = {
         "Name the volume that holds the root first. Those left out are reported.\n"
         "Exits 0 if all that was given is sound, 1 if it is not.\n",
     .syntax.example = "check store.img",
-    .syntax.options =
-        (const struct term_option[]){
-            {"json", 0, NULL, "print the report as one JSON object"},
-            {"core", 0, "SIZE", "memory for caches and tables (default: 256M)"},
-            {0},
-        },
+    .syntax.options = inspection_options,
     .run = run_check,
+};
+
+const struct daemon_command command_repair = {
+    .syntax.name = "repair",
+    .syntax.operands = "VOLUME...",
+    .syntax.least = 1,
+    .syntax.most = STORE_VOLUMES_MAX,
+    .syntax.summary = "rebuild what can be derived, in a store that is not being served",
+    .syntax.details =
+        "Rebuilds the bit maps, the lists that snapshots keep, and the counts of links and of\n"
+        "bytes used. A damaged directory keeps the entries that can be read, and files without\n"
+        "a name go to their owner's /lost+found. No file's contents are changed.\n"
+        "Name every volume, the one that holds the root first. It ends with a check, and\n"
+        "exits 0 if the store is then sound, 1 if it is not.\n",
+    .syntax.example = "repair store.img",
+    .syntax.options = inspection_options,
+    .run = run_repair,
 };

@@ -1,4 +1,4 @@
-/* The commands of pentad. Each lives in a file of its name and is listed in main.c. */
+/* The commands of pentad. Each is listed in main.c. */
 #ifndef SERVER_COMMANDS_H
 #define SERVER_COMMANDS_H
 
@@ -13,6 +13,7 @@ struct daemon_command {
 extern const struct daemon_command command_format;
 extern const struct daemon_command command_serve;
 extern const struct daemon_command command_check;
+extern const struct daemon_command command_repair;
 extern const struct daemon_command command_salvage;
 
 /* For a notifier that writes to the log. */

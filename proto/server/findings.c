@@ -24,20 +24,33 @@ static void put_user_and_path(struct wire_writer *writer, const char *subject)
     wire_put_name(writer, "path", subject[length + 1] != '\0' ? subject + length + 1 : "/");
 }
 
-void findings_put_fault(struct wire_writer *writer, const char *member, const struct audit *audit,
-                        const char *subject, const char *fault)
+static void put_subject(struct wire_writer *writer, const char *subject, const char *member,
+                        const char *text)
 {
     char shown[SUBJECT_MAX + sizeof "..."];
 
     subject = subject ? subject : "store";
     snprintf(shown, sizeof shown, "%.*s%s", SUBJECT_MAX, subject,
              strlen(subject) > SUBJECT_MAX ? "..." : "");
-    wire_begin_object(writer, member);
     wire_put_name(writer, "subject", shown);
-    wire_put_text(writer, "fault", fault);
+    wire_put_text(writer, member, text);
     put_user_and_path(writer, shown);
+}
+
+void findings_put_fault(struct wire_writer *writer, const char *member, const struct audit *audit,
+                        const char *subject, const char *fault)
+{
+    wire_begin_object(writer, member);
+    put_subject(writer, subject, "fault", fault);
     if (audit->snapshot)
         wire_put_name(writer, "snapshot", audit->snapshot);
+    wire_end_object(writer);
+}
+
+void findings_put_repair(struct wire_writer *writer, const char *subject, const char *repair)
+{
+    wire_begin_object(writer, NULL);
+    put_subject(writer, subject, "repair", repair);
     wire_end_object(writer);
 }
 

@@ -20,6 +20,8 @@ void findings_note_unchecked(struct unchecked *unchecked, const struct audit *au
 void findings_put_fault(struct wire_writer *writer, const char *member, const struct audit *audit,
                         const char *subject, const char *fault);
 
+void findings_put_repair(struct wire_writer *writer, const char *subject, const char *repair);
+
 /* Adds the outcome to an open object. */
 void findings_put_summary(struct wire_writer *writer, const struct audit *audit,
                           const struct unchecked *unchecked, bool is_finished);

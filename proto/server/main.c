@@ -6,15 +6,13 @@
 #include <signal.h>
 
 static const struct term_command *const commands[] = {
-    &command_format.syntax,
-    &command_serve.syntax,
-    &command_check.syntax,
-    &command_salvage.syntax,
-    NULL,
+    &command_format.syntax, &command_serve.syntax,   &command_check.syntax,
+    &command_repair.syntax, &command_salvage.syntax, NULL,
 };
 
 static const struct term_stray strays[] = {
-    {"put get cat ls stat mkdir rm mv df stats mount user volume snapshot restore backup scrub",
+    {"put get cat ls stat mkdir rm mv df stats mount user volume snapshot restore backup scrub "
+     "trim",
      "that is a command of penta"},
     {"start run", "did you mean 'serve'?"},
     {"stop", "SIGTERM or Ctrl-C stops 'pentad serve', which commits first"},

@@ -1,4 +1,4 @@
-/* The operator's long ops: backup and scrub. */
+/* The operator's long ops: backup, scrub and trim. */
 #include "server/findings.h"
 #include "server/interim.h"
 #include "wire/location.h"
@@ -183,6 +183,46 @@ static enum status op_scrub(struct request *request)
     return status;
 }
 
+/* ---- Trim ---- */
+
+struct trimming {
+    struct trim trim;
+    struct interim interim;
+};
+
+static void put_trim(struct wire_writer *writer, const struct trim *trim)
+{
+    wire_put_number(writer, "trimmed", trim->discarded);
+    wire_put_number(writer, "done", trim->done);
+    wire_put_number(writer, "total", trim->total);
+}
+
+static void tell_of_trim(struct trim *trim)
+{
+    struct interim *interim = &CONTAINER_OF(trim, struct trimming, trim)->interim;
+
+    if (!interim_is_due(interim))
+        return;
+
+    struct wire_writer line = interim_begin_line(interim);
+
+    put_trim(&line, trim);
+    interim_add_line(interim, line);
+}
+
+static enum status op_trim(struct request *request)
+{
+    struct trimming trimming = {.trim.advanced = tell_of_trim};
+
+    TRY(interim_begin(&trimming.interim, request));
+
+    const enum status status = lfs_trim(request->session->user, &trimming.trim);
+
+    interim_end(&trimming.interim);
+    put_trim(&request->reply, &trimming.trim);
+    return status;
+}
+
 static const struct member backup_members[] = {
     {"directory", MEMBER_NAME, OPTIONAL, .most = WIRE_LOCATION_MAX},
     {"skip_detached", MEMBER_FLAG, .is_required = OPTIONAL},
@@ -192,5 +232,6 @@ static const struct member backup_members[] = {
 const struct op ops_upkeep[] = {
     {"backup", op_backup, .members = {backup_members, members_interim}},
     {"scrub", op_scrub, .members = {members_interim}},
+    {"trim", op_trim, .members = {members_interim}},
     {0},
 };

@@ -259,7 +259,7 @@ TEST(an_unknown_feature_keeps_off_writers_and_backups_or_readers_too)
         assert_contains(test_task.cause, "--read-only");
         OK(try_open(true));
         OK(asm_open_view(store, &test_task, NULL, AABM_CORE, &view));
-        EXPECT(STATUS_UNSUPPORTED, asm_backup_begin(view, &test_task, &(struct backup){0}));
+        EXPECT(STATUS_UNSUPPORTED, asm_backup(view, &test_task, &(struct backup){0}, NULL));
         assert_contains(test_task.cause, "cannot copy");
         asm_close(view);
         asm_close(store);
@@ -292,8 +292,9 @@ TEST(a_failed_write_changes_nothing)
     start(4000);
 
     const uint64_t used = space().used;
-    faults_arm(FAULT_HOST_FULL, 0, false);
+    faults_arm(FAULT_HOST_FULL, 0, true);
     EXPECT(STATUS_NO_SPACE, put_items(&test_task, items, COUNT_OF(items)));
+    faults_disarm();
     assert_int_equal(space().used, used);
     OK(put_items(&test_task, items, COUNT_OF(items)));
     commit();

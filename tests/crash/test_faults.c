@@ -69,6 +69,9 @@ static void carry_on(struct sweep *sweep, size_t done, size_t most, size_t *prom
         DEMAND(sweep, sweep->fault != FAULT_FLUSH || !faults_have_fired());
         *promised = done;
     } else {
+        /* Only a label or a flush that failed on the device stops the store for good. */
+        DEMAND(sweep, sweep->fault == FAULT_WRITE || sweep->fault == FAULT_FLUSH ||
+                          sweep->fault == FAULT_ALLOCATION);
         DEMAND(sweep, lfs_sync(rig->lfs, &rig->task) != STATUS_OK);
     }
 }

@@ -114,11 +114,11 @@ TEST(a_wrong_address_word_makes_the_sector_defective)
     load((struct store_options){0});
     file_flip_bit(dsm_location(drive), 77 * SECTOR_SIZE);
     memset(data, 1, 2 * sizeof data[0]);
-    OK(dsm_write(drive, &test_task, list, 2));
+    EXPECT(STATUS_DAMAGED, dsm_write(drive, &test_task, list, 2));
     assert_true(!list[0].defective && list[1].defective);
     file_read(dsm_location(drive), 77 * SECTOR_SIZE + 2, stored, sizeof stored);
     assert_true(bytes_are_zero(stored, sizeof stored));
-    OK(dsm_read(drive, &test_task, list, 2));
+    EXPECT(STATUS_DAMAGED, dsm_read(drive, &test_task, list, 2));
     assert_true(!list[0].defective && list[1].defective);
     dsm_close(drive);
 }

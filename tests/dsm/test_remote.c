@@ -23,7 +23,7 @@ static void finish(void)
 
 static void use_own_stripe(struct worker *worker)
 {
-    run_model(drive, &worker->task, &worker->random, worker->number * 200, 200, 15);
+    run_model(drive, &worker->task, &worker->random, 4 + worker->number * 200, 200, 15);
     OK(dsm_flush(drive, &worker->task));
 }
 

@@ -97,8 +97,8 @@ TEST(small_writes_go_out_and_come_back_in_runs)
     }
 
     write_out();
-    /* The bit map was read; one run of data and one of sections were written. */
-    assert_int_equal(report()->volumes[0].transfers - opening, 3);
+    /* One run of data and one of sections were written. */
+    assert_int_equal(report()->volumes[0].transfers - opening, 2);
     reopen();
     for (size_t at = 0; at < size; at += 160)
         assert_holds(task, files[0], at, data + at, 160);

@@ -143,7 +143,7 @@ TEST(a_backup_that_is_cut_short_leaves_the_earlier_or_the_later)
     finish();
     copy_files("abAB", "wxyz");
 
-    for (uint64_t skip = 0, failed = true; failed; skip += 1 + skip / 30) {
+    for (uint64_t skip = 0, failed = true; failed; skip += 1 + skip / 60) {
         copy_files("wxyz", "abAB");
         use_volumes("ab");
         open_store();

@@ -3,6 +3,7 @@
 
 #include <errno.h>
 #include <stdatomic.h>
+#include <sys/stat.h>
 #include <sys/uio.h>
 
 #define STUTTER_SIZE 100
@@ -30,6 +31,35 @@ static atomic_bool persists;
 static atomic_bool fired;
 static bool stuttering;
 static const struct device_observer *watcher;
+
+static struct {
+    _Atomic enum bad_sector how;
+    struct stat file;
+    uint64_t start;
+    uint64_t end;
+} spoilt;
+
+void faults_spoil(const char *path, uint64_t offset, uint64_t size, enum bad_sector how)
+{
+    spoilt.start = offset;
+    spoilt.end = offset + size;
+    spoilt.how = stat(path, &spoilt.file) == 0 ? how : SECTOR_SOUND;
+}
+
+static bool touches_spoilt(int fd, const struct iovec *parts, int count, off_t offset)
+{
+    uint64_t end = (uint64_t)offset;
+    struct stat file;
+
+    if (spoilt.how == SECTOR_SOUND)
+        return false;
+    for (int i = 0; i < count; i++)
+        end += parts[i].iov_len;
+    if ((uint64_t)offset >= spoilt.end || end <= spoilt.start || fstat(fd, &file) != 0)
+        return false;
+    errno = EIO;
+    return file.st_dev == spoilt.file.st_dev && file.st_ino == spoilt.file.st_ino;
+}
 
 void faults_arm(enum fault fault, uint64_t skip, bool persistent)
 {
@@ -63,6 +93,7 @@ void faults_observe(const struct device_observer *observer)
 void faults_reset(void)
 {
     faults_disarm();
+    spoilt.how = SECTOR_SOUND;
     faults_stutter(false);
     faults_observe(NULL);
 }
@@ -115,7 +146,7 @@ static ssize_t stutter(__typeof__(__real_preadv64) *call, int fd, const struct i
 
 ssize_t __wrap_preadv64(int fd, const struct iovec *parts, int count, off_t offset)
 {
-    if (fails(FAULT_READ, EIO))
+    if (fails(FAULT_READ, EIO) || touches_spoilt(fd, parts, count, offset))
         return -1;
     return stuttering ? stutter(__real_preadv64, fd, parts, offset)
                       : __real_preadv64(fd, parts, count, offset);
@@ -127,6 +158,10 @@ ssize_t __wrap_pwritev64(int fd, const struct iovec *parts, int count, off_t off
 
     if (fails(FAULT_WRITE, EIO) || fails(FAULT_HOST_FULL, ENOSPC))
         return -1;
+    if (spoilt.how == SECTOR_DEAD && touches_spoilt(fd, parts, count, offset))
+        return -1;
+    if (spoilt.how == SECTOR_PENDING && touches_spoilt(fd, parts, count, offset))
+        spoilt.how = SECTOR_SOUND;
     for (int i = 0; watcher && i < count; at += parts[i++].iov_len)
         watcher->written(fd, at, (struct span){parts[i].iov_base, parts[i].iov_len});
     return stuttering ? stutter(__real_pwritev64, fd, parts, offset)

@@ -24,6 +24,17 @@ bool faults_disarm(void);
 
 bool faults_have_fired(void);
 
+/* The ways in which a sector gives EIO. */
+enum bad_sector {
+    SECTOR_SOUND,
+    SECTOR_PENDING,    /* to reads, until it is written: a disk that remaps it */
+    SECTOR_UNREADABLE, /* to reads, for good */
+    SECTOR_DEAD,       /* to reads and writes */
+};
+
+/* Spoils one stretch of one file, and mends the one that was spoilt before. */
+void faults_spoil(const char *path, uint64_t offset, uint64_t size, enum bad_sector how);
+
 /* Makes reads and writes alternately stop short and fail with EINTR. */
 void faults_stutter(bool on);
 

@@ -243,7 +243,7 @@ SYSTEM_TEST(a_backup_that_is_refused_leaves_nothing_and_harms_nothing)
 SYSTEM_TEST(a_backup_does_not_take_a_volume_behind_an_export_for_its_copy)
 {
     static const char *const plugin[] = {"file", "live/arc.img", NULL};
-    static const char refusal[] = "live/arc.img: holds volume arc, but is not known to be a backup";
+    static const char refusal[] = "live/arc.img: in use by another pentad";
 
     RUN("mkdir live; pentad format live/arc.img --size 4M --name arc");
     assert_true(export_start(&rig->served, "nbd", plugin));
@@ -269,7 +269,7 @@ SYSTEM_TEST(a_backup_does_not_take_the_system_volume_behind_an_export_for_its_co
     assert_true(export_start(&rig->served, "nbd", plugin));
     daemon_start_with(rig, "", SLOW_URI, RIG_SOCKET);
     RUN("echo kept | penta put - /f; penta backup copy");
-    FAILS(1, "system.img: holds volume system, but is not known to be a backup", "penta backup .");
+    FAILS(1, "system.img: in use by another pentad", "penta backup .");
     daemon_restart_with(rig, SLOW_URI " --read-only");
     RUN("penta backup copy; penta backup copy");
     PRINTS("kept\nThe store is sound.\n", "penta cat /f; penta scrub");

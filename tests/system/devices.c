@@ -175,7 +175,7 @@ SYSTEM_TEST(a_killed_nbd_server_gives_an_error_and_loses_nothing_acknowledged)
     assert_null(strstr(rig->errors, "nbd"));
     FAILS(1, "is lost", "./alice mkdir /never");
     assert_null(strstr(rig->errors, "nbd"));
-    assert_int_equal(daemon_signal(rig, SIGTERM), 1);
+    daemon_stop(rig); /* it has taken no change that it cannot commit */
 
     start_export(rig);
     daemon_start_with(rig, "", URI, RIG_SOCKET);
