@@ -12,7 +12,7 @@ endif
 
 # `asm` is a directory of the kernel's headers too, so ours are reached by -iquote alone.
 LANGUAGE := -std=c11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -DPENTAD_VERSION='"$(VERSION)"' \
-            -iquote include -iquote proto -iquote tests
+            -iquote . -iquote include -iquote proto -iquote tests
 WARNINGS := -Wall -Wextra -Wconversion -Werror -Wshadow -Wstrict-prototypes -Wmissing-prototypes \
             -Wvla -Wformat=2 -Wundef -Wwrite-strings
 RELEASE_FLAGS := $(CFLAGS) -fPIC -fno-semantic-interposition -fstack-protector-strong
@@ -20,21 +20,23 @@ ASAN_FLAGS := -O1 -g -DCHECK_DISABLES -fsanitize=address,undefined -fno-sanitize
               -fno-omit-frame-pointer
 TSAN_FLAGS := -O1 -g -DCHECK_DISABLES -fsanitize=thread
 
+# $(call sources,DIRECTORIES): the sources in them and beneath them.
+sources = $(sort $(shell find $(1) -name '*.c'))
+
 # A layer is its own sources and those of the layers beneath it.
 LAYERS := dsm asm fosm bfs lfs
-dsm_SOURCES := $(wildcard dsm/*.c)
-asm_SOURCES := $(wildcard asm/*.c) $(dsm_SOURCES)
-fosm_SOURCES := $(wildcard fosm/*.c) $(asm_SOURCES)
-bfs_SOURCES := $(wildcard bfs/*.c) $(fosm_SOURCES)
-lfs_SOURCES := $(wildcard lfs/*.c) $(bfs_SOURCES)
+dsm_SOURCES := $(call sources,dsm)
+asm_SOURCES := $(call sources,asm) $(dsm_SOURCES)
+fosm_SOURCES := $(call sources,fosm) $(asm_SOURCES)
+bfs_SOURCES := $(call sources,bfs) $(fosm_SOURCES)
+lfs_SOURCES := $(call sources,lfs) $(bfs_SOURCES)
 LAYER_LIBS := -lnbd -lxxhash -pthread
 
-LIBRARY_SOURCES := $(wildcard proto/client/*.c proto/wire/*.c)
+LIBRARY_SOURCES := $(call sources,proto/client proto/wire)
 LIBRARY_LIBS := -ljansson
-PENTA_SOURCES := $(wildcard proto/cli/*.c proto/table/*.c proto/term/*.c) $(LIBRARY_SOURCES)
+PENTA_SOURCES := $(call sources,proto/cli proto/table proto/term) $(LIBRARY_SOURCES)
 PENTA_LIBS := -lcsv -ledit -lfuse3 $(LIBRARY_LIBS)
-PENTAD_SOURCES := $(wildcard proto/server/*.c proto/mount/*.c proto/wire/*.c proto/term/*.c) \
-                  $(lfs_SOURCES)
+PENTAD_SOURCES := $(call sources,proto/server proto/mount proto/wire proto/term) $(lfs_SOURCES)
 PENTAD_LIBS := -luv -ljansson -lfuse3 $(LAYER_LIBS)
 
 C_FILES := $(shell find $(LAYERS) docs/examples include proto tests -name '*.[ch]')

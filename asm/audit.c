@@ -17,7 +17,7 @@ static const struct asm_volume *checked(const struct asm_volume *volume)
     return volume->reached ? volume : volume->origin;
 }
 
-bool asm_audit_claim(struct asm_volume *volume, struct audit *audit, struct asm_pointer pointer)
+bool asm_audit_count(struct asm_volume *volume, struct audit *audit, struct asm_pointer pointer)
 {
     const bool in_snapshot = checked(volume) != volume;
     const char *fault = NULL;
@@ -69,7 +69,7 @@ enum status audit_copies(struct asm_volume *volume, struct task *task, struct au
 {
     uint8_t bytes[2][ASM_RECORD_MAX];
     struct asm_record copies[] = {{first, .into = bytes[0]}, {second, .into = bytes[1]}};
-    struct task unheard = task_deputy(task);
+    struct task unheard = task_child(task);
     const enum status status = asm_read(volume, task, copies, COUNT_OF(copies));
     const size_t lost = copies[0].status == STATUS_OK;
 
@@ -85,7 +85,7 @@ enum status asm_audit_twins(struct asm_volume *volume, struct task *task, struct
 {
     const struct asm_pointer twin = asm_pointer_copy(pointer, 1);
 
-    if (pointer.twin == 0 || !asm_audit_claim(volume, audit, twin))
+    if (pointer.twin == 0 || !asm_audit_count(volume, audit, twin))
         return STATUS_OK;
 
     const enum status status =
@@ -135,7 +135,7 @@ static enum status walk(struct map_node *node, struct task *task, struct audit *
 {
     struct asm_volume *volume = node->volume;
 
-    if (!tally && node->pointer.address != 0 && !asm_audit_claim(volume, audit, node->pointer))
+    if (!tally && node->pointer.address != 0 && !asm_audit_count(volume, audit, node->pointer))
         return STATUS_OK;
     if (tally && node->level == 0)
         compare_segment(volume, node->bytes, node->first, aabm_span(volume, 0, node->first), tally);
@@ -197,7 +197,7 @@ static enum status begin_volume(struct asm_volume *volume, struct task *task, st
     audit->records_free += volume->label.records - volume->label.used;
     audit->subject = "the label";
     for (uint64_t address = 0; address < LABEL_RECORDS; address++) {
-        asm_audit_claim(volume, audit,
+        asm_audit_count(volume, audit,
                         (struct asm_pointer){address, .generation = volume->label.generation});
         audit->mended += volume->label_states[address] == LABEL_MENDED;
         if (volume->label_states[address] != LABEL_SOUND)

@@ -120,7 +120,7 @@ static enum status find_in_image(const struct target *target, struct task *task,
                                  struct asm_record *list, size_t count)
 {
     uint8_t *bytes = malloc(count * target->image->record_size);
-    struct task unheard = task_deputy(task);
+    struct task unheard = task_child(task);
 
     if (!bytes)
         return STATUS_NO_MEMORY;

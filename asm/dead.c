@@ -303,7 +303,7 @@ static bool claim_page(struct asm_volume *volume, const struct page *page, struc
     for (const struct asm_extent *extent = page->extents; extent < page->extents + page->count;
          extent++) {
         for (uint64_t i = 0; i < extent->count; i++) {
-            if (!asm_audit_claim(
+            if (!asm_audit_count(
                     volume, audit,
                     (struct asm_pointer){extent->address + i, .generation = extent->generation}))
                 return false;
@@ -319,7 +319,7 @@ enum status dead_audit(struct asm_volume *volume, struct task *task, struct dead
     struct page page;
 
     for (struct asm_pointer pointer = list.head; pointer.address != 0; pointer = page.next) {
-        if (!asm_audit_claim(volume, audit, pointer))
+        if (!asm_audit_count(volume, audit, pointer))
             return STATUS_OK;
 
         const enum status status = page_read(volume, task, pointer, &page);

@@ -167,7 +167,7 @@ void discard_released(struct asm_volume *volume, struct task *task)
 
 void discard_for_host(struct asm_volume *volume, const struct task *task)
 {
-    struct task unheard = task_deputy(task);
+    struct task unheard = task_child(task);
 
     disable_enter(&volume->store->disable);
     const bool trims = volume->frugal == 0 && volume->pin.generation == 0;
@@ -186,7 +186,7 @@ enum status discard_free(struct asm_volume *volume, struct task *task, struct ds
 void discard_if_bloated(struct asm_volume *volume, const struct task *task)
 {
     const uint64_t used = volume->label.used;
-    struct task unheard = task_deputy(task);
+    struct task unheard = task_child(task);
 
     if (dsm_footprint(volume->drive) > used + used / BLOAT_SHARE + BLOAT_MIN)
         discard_free(volume, &unheard, volume->drive, 0);

@@ -430,7 +430,7 @@ enum status space_reserve(struct asm_volume *volume, struct task *task, uint64_t
                           uint64_t leaving);
 /* Records that nothing has a claim on, not even a commit that is yet to be durable. */
 uint64_t space_spare(const struct asm_volume *volume);
-/* Whether a step of asm_reap() has room now. */
+/* Whether a step of asm_reclaim() has room now. */
 bool space_lets_reap(const struct asm_volume *volume);
 void space_warn_if_low(struct asm_volume *volume);
 

@@ -141,9 +141,9 @@ enum status ledger_audit(struct asm_volume *volume, struct task *task, enum ledg
 
     for (size_t i = 0; i < ledger->count; i++) {
         const struct asm_pointer *copies = ledger->links[i].copies;
-        const bool has_first = asm_audit_claim(volume, audit, copies[0]);
+        const bool has_first = asm_audit_count(volume, audit, copies[0]);
 
-        if (asm_audit_claim(volume, audit, copies[1]) && has_first)
+        if (asm_audit_count(volume, audit, copies[1]) && has_first)
             TRY(audit_damage(audit, task, audit_copies(volume, task, audit, copies[0], copies[1])));
     }
     return STATUS_OK;

@@ -171,7 +171,7 @@ static enum status reap_mark(struct asm_volume *volume, struct task *task, size_
     return STATUS_OK;
 }
 
-enum status asm_reap(struct asm_store *store, struct task *task, bool *more)
+enum status asm_reclaim(struct asm_store *store, struct task *task, bool *more)
 {
     *more = true;
     for (size_t i = 0; i < store->member_count; i++) {

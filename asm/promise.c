@@ -3,7 +3,7 @@
 
 #include <inttypes.h>
 
-#define REAP_RECORDS 2   /* that a step of asm_reap() may write */
+#define REAP_RECORDS 2   /* that a step of asm_reclaim() may write */
 #define LOW_SHARE    20  /* a volume with less than this part available is running low */
 #define HOST_MARGIN  128 /* records of the host's space that are kept for deletions and commits */
 

@@ -192,7 +192,7 @@ enum status space_prepare_release(struct asm_volume *volume, struct task *task,
     return STATUS_OK;
 }
 
-bool asm_is_kept(const struct asm_volume *volume, uint64_t generation)
+bool asm_is_in_snapshot(const struct asm_volume *volume, uint64_t generation)
 {
     return volume->floor != 0 && generation <= volume->floor;
 }
@@ -202,7 +202,7 @@ enum status asm_prepare_release(struct asm_volume *volume, struct task *task,
 {
     disable_enter(&volume->store->disable);
     enum status status = check_extent(volume, task, extent);
-    if (status == STATUS_OK && !asm_is_kept(volume, extent.generation))
+    if (status == STATUS_OK && !asm_is_in_snapshot(volume, extent.generation))
         status = space_prepare_release(volume, task, extent);
     else if (status == STATUS_OK && !continues)
         status = dead_prepare(volume, task);
@@ -265,7 +265,7 @@ enum status space_release_own(struct asm_volume *volume, struct task *task,
 void asm_release(struct asm_volume *volume, struct asm_extent extent)
 {
     disable_enter(&volume->store->disable);
-    (asm_is_kept(volume, extent.generation) ? dead_add : space_release)(volume, extent);
+    (asm_is_in_snapshot(volume, extent.generation) ? dead_add : space_release)(volume, extent);
     disable_leave(&volume->store->disable);
 }
 

@@ -236,7 +236,7 @@ bool asm_identify(struct asm_store *store, uint16_t number, struct volume_identi
     return number < store->member_count;
 }
 
-bool asm_is_pressed(struct asm_store *store)
+bool asm_needs_commit(struct asm_store *store)
 {
     return store->wants_commit || store->waiting_bytes > MAX_OF(store->core, WAITING_MIN);
 }

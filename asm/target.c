@@ -39,7 +39,7 @@ static enum status find_files(const struct asm_store *view, struct task *task,
 static bool is_unfinished(struct dsm_drive *drive, struct task *task)
 {
     uint8_t record[ASM_RECORD_MAX] = {0};
-    struct task unheard = task_deputy(task);
+    struct task unheard = task_child(task);
 
     return dsm_read(drive, &unheard, &(struct dsm_record){0, .into = record}, 1) == STATUS_OK &&
            memcmp(record, UNFINISHED, strlen(UNFINISHED)) == 0;

@@ -64,7 +64,7 @@ enum status asm_read(struct asm_volume *volume, struct task *task, struct asm_re
     status = STATUS_OK;
     for (size_t i = 0; i < count; i++) {
         struct asm_record twin = {asm_pointer_copy(list[i].pointer, 1), .into = list[i].into};
-        struct task unheard = task_deputy(task);
+        struct task unheard = task_child(task);
 
         if (status_is_loss(list[i].status) && list[i].pointer.twin != 0 &&
             read_list(volume, &unheard, &twin, 1) == STATUS_OK)

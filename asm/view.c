@@ -157,7 +157,7 @@ static enum status read_labels(struct asm_volume *volume, struct task *task,
 /* Finds and mends damaged labels now, while no commit is writing them. */
 static enum status inspect_labels(struct asm_volume *volume, struct task *task)
 {
-    struct task unheard = task_deputy(task);
+    struct task unheard = task_child(task);
     bool before[LABEL_RECORDS];
     bool after[LABEL_RECORDS] = {false};
     bool is_sound;

@@ -73,7 +73,7 @@ enum status volume_open(struct asm_store *store, struct task *task, const char *
                         struct label_survey *survey, struct asm_volume **out)
 {
     struct store_options small = store->options;
-    struct task unheard = task_deputy(task);
+    struct task unheard = task_child(task);
 
     TRY(volume_new(store, out));
 

@@ -27,7 +27,7 @@ static enum status find_grant(struct bfs_task *task, const struct bfs_file *file
 }
 
 static enum status look_up_rights(struct bfs_task *task, const struct bfs_file *file,
-                                  struct bfs_asker asker, enum access *allowed)
+                                  struct bfs_requester asker, enum access *allowed)
 {
     const struct rights rights = file->descriptor.rights;
     const bool owns = file->descriptor.owner == asker.account.index;
@@ -46,22 +46,22 @@ static enum status look_up_rights(struct bfs_task *task, const struct bfs_file *
 }
 
 static enum status look_up_today(struct bfs_task *present, struct file_id id,
-                                 struct bfs_asker asker, enum access *allowed)
+                                 struct bfs_requester asker, enum access *allowed)
 {
     struct bfs_file *file;
 
-    TRY(bfs_visit(present, id, &file));
+    TRY(bfs_latch_shared(present, id, &file));
     return bfs_allowed(present, file, asker, allowed);
 }
 
 /* Its owner may read one that has gone since; to others it is gone. */
-enum status access_defer(struct bfs_task *task, const struct bfs_file *file, struct bfs_asker asker,
-                         enum access *allowed)
+enum status access_defer(struct bfs_task *task, const struct bfs_file *file,
+                         struct bfs_requester asker, enum access *allowed)
 {
     enum status status = STATUS_AGAIN;
 
     *allowed = ACCESS_NONE;
-    while (bfs_attempt(task->present, BFS_TO_READ, 0, &status))
+    while (bfs_transact(task->present, BFS_TO_READ, 0, &status))
         status = look_up_today(task->present, bfs_id(file), asker, allowed);
     if (asker.link == ACCESS_NONE && (status == STATUS_STALE_LINK || status == STATUS_DAMAGED)) {
         *allowed = file->descriptor.owner == asker.account.index ? ACCESS_BOTH : ACCESS_NONE;
@@ -72,7 +72,7 @@ enum status access_defer(struct bfs_task *task, const struct bfs_file *file, str
 
 /* A grant made since must not show another user what the file held while it was closed to them. */
 static enum status weigh_past_rights(struct bfs_task *task, const struct bfs_file *file,
-                                     struct bfs_asker asker, enum access *allowed)
+                                     struct bfs_requester asker, enum access *allowed)
 {
     enum access then = ACCESS_BOTH;
 
@@ -83,7 +83,7 @@ static enum status weigh_past_rights(struct bfs_task *task, const struct bfs_fil
     return STATUS_OK;
 }
 
-enum status bfs_allowed(struct bfs_task *task, struct bfs_file *file, struct bfs_asker asker,
+enum status bfs_allowed(struct bfs_task *task, struct bfs_file *file, struct bfs_requester asker,
                         enum access *allowed)
 {
     if (task->bfs->salvages) {
@@ -104,7 +104,7 @@ enum status access_require(struct bfs_task *task, struct bfs_file *file, struct 
     enum access allowed;
 
     TRY(bfs_allowed(task, file,
-                    (struct bfs_asker){account, .link = owns ? ACCESS_NONE : ACCESS_BOTH},
+                    (struct bfs_requester){account, .link = owns ? ACCESS_NONE : ACCESS_BOTH},
                     &allowed));
     if (mode & ~allowed)
         return TASK_FAIL(task->task, STATUS_DENIED,

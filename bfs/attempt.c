@@ -48,12 +48,12 @@ void bfs_task_act_for(struct bfs_task *task, struct file_id account)
     task->account = account.index;
 }
 
-void bfs_task_defer(struct bfs_task *task, struct bfs_task *present)
+void bfs_task_check_rights_by(struct bfs_task *task, struct bfs_task *present)
 {
     task->present = present;
 }
 
-void bfs_task_lingers(struct bfs_task *task)
+void bfs_task_closes_late(struct bfs_task *task)
 {
     task->lingers = true;
 }
@@ -198,8 +198,8 @@ static void give_up_turn(struct bfs_task *task)
     disable_leave(&task->bfs->disable);
 }
 
-bool bfs_attempt(struct bfs_task *task, enum bfs_purpose purpose, uint32_t wait_ms,
-                 enum status *status)
+bool bfs_transact(struct bfs_task *task, enum bfs_purpose purpose, uint32_t wait_ms,
+                  enum status *status)
 {
     if (task->attempting) {
         *status = end(task, *status);

@@ -49,7 +49,7 @@ static enum status consult_mother(struct run *run, const struct record_entry *ac
     if (task->purpose == BFS_TO_READ && (status == STATUS_OK || status == STATUS_NOT_FOUND)) {
         struct bfs_file *file;
 
-        TRY(bfs_visit(task, run->sheet.id, &file));
+        TRY(bfs_latch_shared(task, run->sheet.id, &file));
         if (file->descriptor.links > 0) /* else it is held open, and has no rights to change */
             TRY(access_require(task, file, run->actor.account, ACCESS_READ));
         TRY(sheet_open(&run->sheet, task, file));
@@ -308,7 +308,7 @@ static struct rule rule_for(uint8_t code)
     return code < COUNT_OF(rules) ? rules[code] : (struct rule){0};
 }
 
-enum status bfs_weigh_batch(struct bfs_task *task, struct record_batch *batch, enum access *mode)
+enum status bfs_validate_batch(struct bfs_task *task, struct record_batch *batch, enum access *mode)
 {
     struct span left = batch->actions;
 
@@ -357,7 +357,7 @@ static enum status run_actions(struct run *run, struct span left)
 
     for (size_t foreseen = 0; left.size > 0; run->output->action++, foreseen--) {
         if (foreseen == 0)
-            foreseen = fosm_records_foresee(&run->sheet.records, left);
+            foreseen = fosm_records_prefetch(&run->sheet.records, left);
         if (!record_entry_take(&left, &action))
             break;
 

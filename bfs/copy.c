@@ -21,7 +21,7 @@ static bool is_wanted(const struct gathering *gathering, struct span key)
     const struct sheet *sheet = gathering->sheet;
     struct key_buffer prefix;
 
-    if (key.size == 0 || key.data[0] != FOSM_ANNEX)
+    if (key.size == 0 || key.data[0] != FOSM_CALLER_PREFIX)
         return true;
     for (size_t i = 0; i <= sheet->group_count && gathering->copy->keeps_groups; i++) {
         annex_key(&prefix, i < sheet->group_count ? sheet->groups[i].number : GROUP_OF_GROUPS);

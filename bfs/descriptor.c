@@ -55,7 +55,7 @@ static void decode_by_type(const uint8_t *at, struct descriptor *descriptor)
 {
     if (descriptor->type == FILE_DIRECTORY)
         descriptor->place =
-            (struct bfs_place){{get_le64(at), get_le32(at + 8), get_le16(at + 12)}, at[14]};
+            (struct bfs_directory){{get_le64(at), get_le32(at + 8), get_le16(at + 12)}, at[14]};
     else if (descriptor->type == FILE_ACCOUNT)
         descriptor->balance = (struct bfs_balance){get_le64(at), get_le64(at + 8)};
     else

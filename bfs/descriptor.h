@@ -26,7 +26,7 @@ struct descriptor {
     struct timespec ctime;
     struct timespec btime;
     union {
-        struct bfs_place place;     /* of a directory */
+        struct bfs_directory place; /* of a directory */
         struct bfs_balance balance; /* of an account */
         uint64_t device;
     };

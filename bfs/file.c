@@ -196,13 +196,14 @@ enum status bfs_set_attributes(struct bfs_task *task, struct bfs_file *file,
     return STATUS_OK;
 }
 
-struct bfs_place bfs_place(const struct bfs_file *directory)
+struct bfs_directory bfs_directory(const struct bfs_file *directory)
 {
     assert(directory->descriptor.type == FILE_DIRECTORY);
     return directory->descriptor.place;
 }
 
-enum status bfs_set_place(struct bfs_task *task, struct bfs_file *directory, struct bfs_place place)
+enum status bfs_set_directory(struct bfs_task *task, struct bfs_file *directory,
+                              struct bfs_directory place)
 {
     assert(directory->descriptor.type == FILE_DIRECTORY);
     TRY(claim_touch(task, directory));
@@ -293,7 +294,7 @@ static enum status prepare_cut(struct bfs_task *task, struct bfs_file *file,
 
     *scrap = NULL;
     TRY(file_stamp(task, file, true));
-    if (!fosm_is_bulky(file->contents))
+    if (!fosm_is_large(file->contents))
         return STATUS_OK;
     TRY(bfs_create_beside(task, file, &made));
     *scrap = made->contents;
@@ -302,14 +303,14 @@ static enum status prepare_cut(struct bfs_task *task, struct bfs_file *file,
 
 enum status bfs_truncate(struct bfs_task *task, struct bfs_file *file, uint64_t length)
 {
-    struct fosm_scrap scrap = {0};
+    struct fosm_orphan scrap = {0};
 
     TRY(require_direct(task, file));
     if (length >= fosm_file_info(file->contents).length) {
         TRY(file_stamp(task, file, true));
         return fosm_truncate(task->fosm, file->contents, length, NULL);
     }
-    if (fosm_is_bulky(file->contents)) {
+    if (fosm_is_large(file->contents)) {
         bfs_pause(task);
         const enum status status =
             fosm_count_truncate(task->fosm, file->contents, length, &scrap.records);
@@ -323,10 +324,10 @@ enum status bfs_truncate(struct bfs_task *task, struct bfs_file *file, uint64_t 
 
 enum status bfs_punch(struct bfs_task *task, struct bfs_file *file, struct extent hole)
 {
-    struct fosm_scrap scrap = {0};
+    struct fosm_orphan scrap = {0};
 
     TRY(require_direct(task, file));
-    if (fosm_is_bulky(file->contents)) {
+    if (fosm_is_large(file->contents)) {
         bfs_pause(task);
         const enum status status =
             fosm_count_punch(task->fosm, file->contents, hole, &scrap.records);
@@ -345,7 +346,7 @@ enum status bfs_clear(struct bfs_task *task, struct bfs_file *file)
     TRY(prepare_cut(task, file, &scrap));
     if (scrap)
         fosm_swap(task->fosm, file->contents, scrap);
-    return fosm_shed(task->fosm, file->contents);
+    return fosm_free_some(task->fosm, file->contents);
 }
 
 enum status bfs_keyed(struct bfs_task *task, struct bfs_file *file, struct keyed_request *request)

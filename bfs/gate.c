@@ -91,7 +91,8 @@ enum status gate_enter(struct bfs *bfs, struct task *task, bool *must_free)
     disable_enter(&bfs->gate);
     while (bfs->shut)
         disable_wait(&bfs->gate, &bfs->gate_moved);
-    if (status == STATUS_OK && (fosm_pressure(bfs->fosm) != FOSM_AT_EASE || avdf_is_pressed(bfs)))
+    if (status == STATUS_OK &&
+        (fosm_pressure(bfs->fosm) != FOSM_NO_PRESSURE || avdf_is_pressed(bfs)))
         status = write_out(bfs, task, false);
     *must_free = status == STATUS_NO_SPACE;
     bfs->changing += status == STATUS_OK || *must_free;

@@ -126,7 +126,7 @@ enum status bfs_define_group(struct bfs_task *task, struct bfs_file *mother,
 /* ---- Dropping ---- */
 
 enum status bfs_drop_group(struct bfs_task *task, struct bfs_file *file, const char *name,
-                           struct bfs_remains *left)
+                           struct bfs_dropped_group *left)
 {
     struct sheet partner;
     struct sheet sheet;
@@ -138,8 +138,8 @@ enum status bfs_drop_group(struct bfs_task *task, struct bfs_file *file, const c
 
     if (!group)
         return REFUSE(task, STATUS_NOT_FOUND, "is in no chain group %.64s", name);
-    *left = group->is_mother ? (struct bfs_remains){group->partner, group->partners_number}
-                             : (struct bfs_remains){sheet.id, group->number};
+    *left = group->is_mother ? (struct bfs_dropped_group){group->partner, group->partners_number}
+                             : (struct bfs_dropped_group){sheet.id, group->number};
     TRY(sheet_touch(&sheet, 0));
     TRY(group_erase(&sheet, group->number));
 
@@ -156,7 +156,7 @@ enum status bfs_drop_group(struct bfs_task *task, struct bfs_file *file, const c
     return group_erase(&partner, group->partners_number);
 }
 
-enum status bfs_sweep_group(struct bfs_task *task, struct bfs_remains remains, bool *more)
+enum status bfs_sweep_group(struct bfs_task *task, struct bfs_dropped_group remains, bool *more)
 {
     struct key_buffer value;
     struct key_buffer key;

@@ -30,7 +30,7 @@ enum access bfs_held(struct bfs_task *task, const struct bfs_file *file)
 }
 
 /* Checks the rights and the interlock, and enters `handle`, if given, in the same step. */
-static enum status admit(struct bfs_task *task, struct bfs_file *file, struct bfs_asker asker,
+static enum status admit(struct bfs_task *task, struct bfs_file *file, struct bfs_requester asker,
                          enum access mode, struct bfs_handle *handle)
 {
     enum access allowed;
@@ -63,13 +63,13 @@ static enum status admit(struct bfs_task *task, struct bfs_file *file, struct bf
                 : STATUS_OK;
 }
 
-enum status bfs_admit(struct bfs_task *task, struct bfs_file *file, struct bfs_asker asker,
-                      enum access mode)
+enum status bfs_check_access(struct bfs_task *task, struct bfs_file *file,
+                             struct bfs_requester asker, enum access mode)
 {
     return admit(task, file, asker, mode, NULL);
 }
 
-enum status bfs_open(struct bfs_task *task, struct bfs_file *file, struct bfs_asker asker,
+enum status bfs_open(struct bfs_task *task, struct bfs_file *file, struct bfs_requester asker,
                      enum access mode, struct bfs_handle **out)
 {
     struct bfs_handle *handle = malloc(sizeof *handle);

@@ -91,7 +91,7 @@ struct bfs_handle {
     struct list link;
     struct bfs_file *file;         /* pinned */
     const struct bfs_task *leader; /* of the task that opened it */
-    struct bfs_asker asker;
+    struct bfs_requester asker;
     enum access mode;    /* less what has been revoked; altered only by who claims the file */
     enum access pending; /* what `mode` becomes if the claimer's attempt is kept */
     struct locker lock;
@@ -144,7 +144,7 @@ struct bfs_task {
     const struct bfs_task *leader; /* itself, unless it has joined another */
     uint32_t account;              /* the index of the one it works for; 0: the store itself */
     atomic_bool lingers;
-    struct bfs_task *present; /* see bfs_task_defer() */
+    struct bfs_task *present; /* see bfs_task_check_rights_by() */
     struct bfs_observer *observer;
     uint64_t ticket; /* the age of its request; fixed while it has claims */
     bool attempting;
@@ -250,7 +250,7 @@ void latch_leave(struct bfs_task *task, struct latch *latch);
 /* Visits or claims a file that a handle pins. */
 enum status latch_pinned(struct bfs_task *task, struct bfs_file *file, bool to_write);
 
-/* As bfs_claim(), for whatever file has the index. */
+/* As bfs_latch_exclusive(), for whatever file has the index. */
 enum status claim_index(struct bfs_task *task, uint16_t volume, uint32_t index,
                         struct bfs_file **out);
 
@@ -317,7 +317,7 @@ enum status snapshots_reap(struct bfs *bfs, struct task *task);
 /* The gate is held, and nothing has been written to the volume since its last commit. */
 enum status upkeep_rebuild(struct bfs *bfs, struct task *task, uint16_t volume);
 
-/* As bfs_mend(). */
+/* As bfs_rebuild(). */
 enum status upkeep_mend(struct bfs *bfs, struct task *task, bool all, bool *has_mended);
 
 /* ---- volumes.c ---- */
@@ -382,8 +382,8 @@ static inline const char *access_verb(enum access mode)
 }
 
 /* What today's rights allow of a file in a snapshot. */
-enum status access_defer(struct bfs_task *task, const struct bfs_file *file, struct bfs_asker asker,
-                         enum access *allowed);
+enum status access_defer(struct bfs_task *task, const struct bfs_file *file,
+                         struct bfs_requester asker, enum access *allowed);
 
 /* STATUS_DENIED unless the rights let the account have `mode`, by its own name or by a link. */
 enum status access_require(struct bfs_task *task, struct bfs_file *file, struct file_id account,

@@ -151,19 +151,19 @@ static enum status check_key(const struct bfs_file *file, struct file_id id)
     return file->descriptor.key == id.key && id.key != 0 ? STATUS_OK : STATUS_STALE_LINK;
 }
 
-enum status bfs_visit(struct bfs_task *task, struct file_id id, struct bfs_file **out)
+enum status bfs_latch_shared(struct bfs_task *task, struct file_id id, struct bfs_file **out)
 {
     TRY(acquire(task, id.volume, id.index, false, out));
     return check_key(*out, id);
 }
 
-enum status bfs_claim(struct bfs_task *task, struct file_id id, struct bfs_file **out)
+enum status bfs_latch_exclusive(struct bfs_task *task, struct file_id id, struct bfs_file **out)
 {
     TRY(acquire(task, id.volume, id.index, true, out));
     return check_key(*out, id);
 }
 
-enum status bfs_visit_next(struct bfs_task *task, struct file_id *id, struct bfs_file **out)
+enum status bfs_latch_next(struct bfs_task *task, struct file_id *id, struct bfs_file **out)
 {
     for (; id->volume < task->bfs->volume_count; *id = (struct file_id){.volume = id->volume + 1}) {
         struct volume *volume = &task->bfs->volumes[id->volume];
@@ -183,7 +183,7 @@ enum status bfs_visit_next(struct bfs_task *task, struct file_id *id, struct bfs
     return STATUS_NOT_FOUND;
 }
 
-enum status bfs_reach_index(struct bfs_task *task, struct file_id id, bool claim,
+enum status bfs_latch_index(struct bfs_task *task, struct file_id id, bool claim,
                             struct bfs_file **out)
 {
     return acquire(task, id.volume, id.index, claim, out);

@@ -23,7 +23,7 @@ static enum status free_if_unused(struct bfs_task *task, struct bfs_file *file)
 {
     if (standing_of(&file->descriptor) != STANDING_ORPHAN || is_open(task->bfs, file))
         return STATUS_OK;
-    TRY(fosm_shed(task->fosm, file->contents));
+    TRY(fosm_free_some(task->fosm, file->contents));
     if (fosm_file_info(file->contents).length > 0) {
         /* Should there be more, the next start frees them. */
         if (task->orphan_count < TASK_ORPHANS_MAX)
@@ -114,7 +114,7 @@ static enum status shed_once(struct bfs_task *task, struct file_id id)
     struct bfs_file *file;
 
     bfs_will_free(task);
-    TRY(bfs_claim(task, id, &file));
+    TRY(bfs_latch_exclusive(task, id, &file));
     return file->descriptor.links == 0 ? claim_touch(task, file) : STATUS_OK;
 }
 
@@ -125,7 +125,7 @@ void settle_orphan(struct bfs_task *task, struct file_id id)
     task->shedding = true;
     do {
         status = STATUS_AGAIN;
-        while (bfs_attempt(task, BFS_TO_CHANGE, 0, &status))
+        while (bfs_transact(task, BFS_TO_CHANGE, 0, &status))
             status = shed_once(task, id);
     } while (status == STATUS_OK && task->orphan_count > 0);
     task->shedding = false;
@@ -139,7 +139,7 @@ static enum status discard_once(struct bfs_task *task, struct file_id id)
     struct bfs_file *draft;
 
     bfs_will_free(task);
-    TRY(bfs_claim(task, id, &draft));
+    TRY(bfs_latch_exclusive(task, id, &draft));
     if (draft->descriptor.links > 0)
         return STATUS_OK;
     LIST_EACH (link, &draft->handles)
@@ -168,7 +168,7 @@ void settle_drafts(struct bfs_task *task)
     while (next_discard(task, &id)) {
         enum status status = STATUS_AGAIN;
 
-        while (bfs_attempt(task, BFS_TO_CHANGE, 0, &status))
+        while (bfs_transact(task, BFS_TO_CHANGE, 0, &status))
             status = discard_once(task, id);
     }
 }

@@ -18,7 +18,7 @@ enum group_offset {
 
 void annex_key(struct key_buffer *key, uint32_t group)
 {
-    key_start(key, FOSM_ANNEX);
+    key_start(key, FOSM_CALLER_PREFIX);
     put_le32(key->bytes + 1, __builtin_bswap32(group));
     key->size = GROUP_PREFIX_SIZE;
 }
@@ -195,7 +195,7 @@ enum status sheet_reach(struct sheet *sheet, struct bfs_task *task, struct file_
 {
     struct bfs_file *file;
     const enum status status =
-        (task->purpose == BFS_TO_CHANGE ? bfs_claim : bfs_visit)(task, id, &file);
+        (task->purpose == BFS_TO_CHANGE ? bfs_latch_exclusive : bfs_latch_shared)(task, id, &file);
 
     /* Only a damaged file is deleted or replaced while it is in a group. */
     if (status == STATUS_STALE_LINK || (status == STATUS_OK && !bfs_has_records(file)))

@@ -5,7 +5,7 @@
 
 static enum status reap_once(struct bfs_task *task, bool *more)
 {
-    TRY(fosm_reap(task->bfs->fosm, task->task, more));
+    TRY(fosm_reclaim(task->bfs->fosm, task->task, more));
     task->altered = *more;
     return STATUS_OK;
 }
@@ -20,7 +20,7 @@ enum status snapshots_reap(struct bfs *bfs, struct task *task)
         return STATUS_OK;
     TRY(bfs_task_new(bfs, task, &own));
     for (bool more = true; more && status == STATUS_OK;) {
-        while (bfs_attempt(own, BFS_TO_CHANGE, 0, &status))
+        while (bfs_transact(own, BFS_TO_CHANGE, 0, &status))
             status = reap_once(own, &more);
     }
     bfs_task_free(own);
@@ -143,11 +143,11 @@ static enum status back_up(struct bfs *bfs, struct task *task, uint64_t core, st
 enum status bfs_backup(struct bfs *bfs, struct task *task, uint64_t core, struct backup *backup)
 {
     const enum status status = back_up(bfs, task, core, backup);
-    struct task unheard = task_deputy(task);
+    struct task unheard = task_child(task);
     bool has_mended = false;
 
     /* If the damage was in what can be derived, it is gone now. */
     if (status == STATUS_DAMAGED)
-        bfs_mend(bfs, &unheard, false, &has_mended);
+        bfs_rebuild(bfs, &unheard, false, &has_mended);
     return has_mended ? back_up(bfs, task, core, backup) : status;
 }

@@ -39,7 +39,7 @@ enum status upkeep_mend(struct bfs *bfs, struct task *task, bool all, bool *has_
     return status == STATUS_BUSY ? STATUS_OK : status; /* a backup or a scrub will do it after */
 }
 
-enum status bfs_mend(struct bfs *bfs, struct task *task, bool all, bool *has_mended)
+enum status bfs_rebuild(struct bfs *bfs, struct task *task, bool all, bool *has_mended)
 {
     gate_begin_managing(bfs);
     return gate_end_managing(bfs, upkeep_mend(bfs, task, all, has_mended));
@@ -56,7 +56,7 @@ static enum status trim_volume(struct bfs_task *task, const struct volume *volum
     do {
         enum status status = STATUS_AGAIN;
 
-        while (bfs_attempt(task, BFS_TO_CHANGE, 0, &status))
+        while (bfs_transact(task, BFS_TO_CHANGE, 0, &status))
             status = fosm_trim(task->bfs->fosm, task->task, volume->number, &step);
         TRY(status);
         trim->done = before + step.next * volume->record_size;

@@ -130,7 +130,7 @@ static enum status attach_held(struct bfs *bfs, struct task *task, uint16_t *num
     *number = fosm_attach(bfs->fosm);
     fosm_volume_info(bfs->fosm, *number, &info);
 
-    struct task committer = task_deputy(task);
+    struct task committer = task_child(task);
     enum status status =
         fosm_needs_rebuild(bfs->fosm, *number) ? upkeep_rebuild(bfs, task, *number) : STATUS_OK;
 
@@ -140,7 +140,7 @@ static enum status attach_held(struct bfs *bfs, struct task *task, uint16_t *num
     }
     status = take_up(bfs, task, *number, &info);
     /* Even a volume that cannot be taken up must be on the roll before it is let go. */
-    TRY(task_adopt(task, &committer, commit_done(bfs, &committer)));
+    TRY(task_take_result(task, &committer, commit_done(bfs, &committer)));
     if (status != STATUS_OK)
         fosm_detach(bfs->fosm, &committer, *number);
     return status;

@@ -130,7 +130,7 @@ enum status dsm_start(struct dsm_drive *drive, struct task *task, enum dsm_comma
 
     if (!started)
         return STATUS_NO_MEMORY;
-    started->deputy = task_deputy(task);
+    started->deputy = task_child(task);
     started->list = list;
     started->count = count;
 
@@ -141,7 +141,7 @@ enum status dsm_start(struct dsm_drive *drive, struct task *task, enum dsm_comma
         *out = &started->block;
         return STATUS_OK;
     }
-    task_adopt(task, &started->deputy, status);
+    task_take_result(task, &started->deputy, status);
     free(started);
     return status;
 }
@@ -149,7 +149,7 @@ enum status dsm_start(struct dsm_drive *drive, struct task *task, enum dsm_comma
 enum status dsm_finish(struct dsm_block *block, struct task *task)
 {
     struct started *started = CONTAINER_OF(block, struct started, block);
-    enum status status = task_adopt(task, &started->deputy, queue_await(block));
+    enum status status = task_take_result(task, &started->deputy, queue_await(block));
 
     if (status == STATUS_OK)
         status = report_defects(block->drive, task, started->list, started->count);

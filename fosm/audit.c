@@ -62,7 +62,7 @@ static enum status audit_slots(struct fit_audit *walk, const uint8_t *slots, uin
         return STATUS_NO_MEMORY;
     for (size_t i = 0; i < count && status == STATUS_OK; i++, first += volume->spans[level]) {
         const struct asm_pointer pointer = asm_pointer_decode(slots + i * ASM_POINTER_SIZE);
-        if (pointer.address == 0 || !asm_audit_claim(volume->space, walk->audit, pointer))
+        if (pointer.address == 0 || !asm_audit_count(volume->space, walk->audit, pointer))
             continue;
         walk->records++;
         if (walk->audit->snapshot && asm_audit_has_passed(volume->space, pointer))

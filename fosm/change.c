@@ -146,7 +146,7 @@ static enum status release_record(struct fosm_task *task, struct volume *volume,
                             (struct asm_extent){pointer.address, 1, pointer.generation},
                             extents_continue(&task->released, volume, pointer)));
     extents_add(&task->released, volume, pointer);
-    task->returning[volume->number] += !asm_is_kept(volume->space, pointer.generation);
+    task->returning[volume->number] += !asm_is_in_snapshot(volume->space, pointer.generation);
     return STATUS_OK;
 }
 

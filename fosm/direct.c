@@ -260,7 +260,7 @@ enum status fosm_count_punch(struct fosm_task *task, struct fosm_file *file, str
 }
 
 enum status fosm_punch(struct fosm_task *task, struct fosm_file *file, struct extent hole,
-                       const struct fosm_scrap *scrap)
+                       const struct fosm_orphan *scrap)
 {
     const uint32_t record_size = file->volume->record_size;
     const uint64_t length = file->state.length;
@@ -285,7 +285,7 @@ enum status fosm_punch(struct fosm_task *task, struct fosm_file *file, struct ex
 
 /* Shortens a file to what its descriptor can hold. */
 static enum status make_inline(struct fosm_task *task, struct fosm_file *file, size_t length,
-                               const struct fosm_scrap *scrap)
+                               const struct fosm_orphan *scrap)
 {
     uint8_t bytes[ROOT_SIZE];
 
@@ -293,7 +293,7 @@ static enum status make_inline(struct fosm_task *task, struct fosm_file *file, s
     if (scrap)
         fosm_swap(task, file, scrap->file);
     while (file->state.length > 0)
-        TRY(fosm_shed(task, file));
+        TRY(fosm_free_some(task, file));
     file->state.length = length;
     memcpy(file->state.root, bytes, length);
     return STATUS_OK;
@@ -309,7 +309,7 @@ enum status fosm_count_truncate(struct fosm_task *task, struct fosm_file *file, 
 }
 
 enum status fosm_truncate(struct fosm_task *task, struct fosm_file *file, uint64_t length,
-                          const struct fosm_scrap *scrap)
+                          const struct fosm_orphan *scrap)
 {
     assert(file->state.organization == ORGANIZATION_DIRECT);
     TRY(check_length(task, length, 0));

@@ -118,7 +118,7 @@ static bool encode_key(const struct fosm_records *records, const struct record_e
     return false;
 }
 
-size_t fosm_records_foresee(const struct fosm_records *records, struct span actions)
+size_t fosm_records_prefetch(const struct fosm_records *records, struct span actions)
 {
     struct key_buffer keys[PROBES_MAX];
     struct probes probes;

@@ -168,7 +168,7 @@ static enum status cut_slots(const struct cut *cut, uint8_t *slots, uint32_t cou
 }
 
 enum status fit_cut(struct fosm_task *task, struct fosm_file *file, struct record_range range,
-                    const struct fosm_scrap *scrap)
+                    const struct fosm_orphan *scrap)
 {
     uint64_t freed = 0;
     struct fosm_file *taker = scrap ? scrap->file : NULL;
@@ -191,7 +191,7 @@ enum status fit_cut(struct fosm_task *task, struct fosm_file *file, struct recor
 
 /* ---- Shedding ---- */
 
-bool fosm_is_bulky(const struct fosm_file *file)
+bool fosm_is_large(const struct fosm_file *file)
 {
     const bool is_long = file->state.length / file->volume->record_size > BULKY_RECORDS;
 
@@ -221,13 +221,13 @@ static enum status shed_slots(const struct cut *cut, uint8_t *slots, uint32_t co
     return STATUS_OK;
 }
 
-enum status fosm_shed(struct fosm_task *task, struct fosm_file *file)
+enum status fosm_free_some(struct fosm_task *task, struct fosm_file *file)
 {
     const struct cut cut = {task, file, .past_damage = true};
     struct file_state *state = &file->state;
 
     change_join(task, file);
-    if (fosm_is_bulky(file)) {
+    if (fosm_is_large(file)) {
         state->organization = ORGANIZATION_DIRECT;
         state->entries = state->content = state->free_page = 0;
         TRY(shed_slots(&cut, state->root, ROOT_SLOTS, state->height));

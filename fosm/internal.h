@@ -224,6 +224,6 @@ enum status fit_own_record(struct fosm_task *task, struct fosm_file *file, uint6
 
 /* Turns logical records into holes. `scrap` may be NULL. */
 enum status fit_cut(struct fosm_task *task, struct fosm_file *file, struct record_range range,
-                    const struct fosm_scrap *scrap);
+                    const struct fosm_orphan *scrap);
 
 #endif

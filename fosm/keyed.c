@@ -236,7 +236,7 @@ static enum status shrink_root(struct tree tree, struct node root)
 
     if (node_count(root) == 0) {
         while (tree.file->state.length > 0)
-            TRY(fosm_shed(tree.task, tree.file));
+            TRY(fosm_free_some(tree.task, tree.file));
         fosm_organize(tree.task, tree.file, organization);
         return STATUS_OK;
     }

@@ -26,7 +26,7 @@ enum tag {
     TAG_RECORD,
 };
 
-static_assert(TAG_ANNEX == FOSM_ANNEX, "the contract names the annex's tag");
+static_assert(TAG_ANNEX == FOSM_CALLER_PREFIX, "the contract names the annex's tag");
 static_assert(1 + RECORD_KEY_MAX + 8 <= KEYED_KEY_MAX, "an index cell's key is the longest");
 
 #define NUMBER_SIZE    8

@@ -79,9 +79,9 @@ enum status fosm_snapshot(struct fosm *fosm, struct task *task, struct snapshot_
     return asm_snapshot(fosm->store, task, request);
 }
 
-enum status fosm_reap(struct fosm *fosm, struct task *task, bool *more)
+enum status fosm_reclaim(struct fosm *fosm, struct task *task, bool *more)
 {
-    return asm_reap(fosm->store, task, more);
+    return asm_reclaim(fosm->store, task, more);
 }
 
 void fosm_close(struct fosm *fosm)
@@ -149,10 +149,10 @@ void fosm_set_anchor(struct fosm *fosm, uint16_t volume, const uint8_t anchor[FO
 
 enum fosm_pressure fosm_pressure(struct fosm *fosm)
 {
-    if (asm_is_pressed(fosm->store))
+    if (asm_needs_commit(fosm->store))
         return FOSM_NEEDS_COMMIT;
     return bct_is_pressed(&fosm->bct) || write_out_has_backlog(fosm) ? FOSM_NEEDS_WRITE_OUT
-                                                                     : FOSM_AT_EASE;
+                                                                     : FOSM_NO_PRESSURE;
 }
 
 enum status fosm_seal(struct fosm *fosm, struct task *task)

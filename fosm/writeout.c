@@ -195,7 +195,7 @@ enum status fosm_write_out(struct fosm *fosm, struct task *task, enum fosm_class
     for (struct volume *volume = fosm->volumes; volume < fosm->volumes + STORE_VOLUMES_MAX;
          volume++) {
         if (!list_is_empty(&volume->dirty[class]))
-            errands[count++] = (struct errand){volume, &volume->dirty[class], task_deputy(task),
+            errands[count++] = (struct errand){volume, &volume->dirty[class], task_child(task),
                                                .is_backlog = is_backlog};
     }
     for (size_t i = 1; i < count; i++)
@@ -206,7 +206,7 @@ enum status fosm_write_out(struct fosm *fosm, struct task *task, enum fosm_class
         else
             run_errand(&errands[i]);
         if (status == STATUS_OK)
-            status = task_adopt(task, &errands[i].task, errands[i].status);
+            status = task_take_result(task, &errands[i].task, errands[i].status);
     }
     return status;
 }

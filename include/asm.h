@@ -149,7 +149,7 @@ enum status asm_prepare_release(struct asm_volume *volume, struct task *task,
                                 struct asm_extent extent, bool continues);
 
 /* Whether a snapshot reaches what that generation wrote, so that releasing it gives no room. */
-bool asm_is_kept(const struct asm_volume *volume, uint64_t generation);
+bool asm_is_in_snapshot(const struct asm_volume *volume, uint64_t generation);
 
 /* Frees records that were written, or prepared for release, since the last asm_seal(). */
 void asm_release(struct asm_volume *volume, struct asm_extent extent);
@@ -200,7 +200,7 @@ enum status asm_check_writable(struct asm_store *store, struct task *task);
 enum status asm_check_volume(struct asm_volume *volume, struct task *task);
 
 /* Whether a commit is due: segments that wait for one fill the AABM, or a host is full. */
-bool asm_is_pressed(struct asm_store *store);
+bool asm_needs_commit(struct asm_store *store);
 
 void asm_report(struct asm_store *store, struct store_report *report);
 
@@ -230,7 +230,7 @@ enum status asm_snapshot(struct asm_store *store, struct task *task,
                          struct snapshot_request *request);
 
 /* One bounded step in freeing what only deleted snapshots reach. It counts as a write. */
-enum status asm_reap(struct asm_store *store, struct task *task, bool *more);
+enum status asm_reclaim(struct asm_store *store, struct task *task, bool *more);
 
 /*
  * A read-only store on the same drives, none of which may be detached until it is closed. It shows
@@ -298,7 +298,7 @@ enum status asm_audit_begin(struct asm_store *store, struct task *task, struct a
  * Counts a record as reached. False, with a fault, if it cannot be: do not follow it. In the view
  * of a snapshot, opened from the store that is being checked, it must have been counted there.
  */
-bool asm_audit_claim(struct asm_volume *volume, struct audit *audit, struct asm_pointer pointer);
+bool asm_audit_count(struct asm_volume *volume, struct audit *audit, struct asm_pointer pointer);
 
 /*
  * Claims a record's twin, and verifies both. If just one is lost that is a fault, and in a store

@@ -6,7 +6,7 @@
  * All work on files is done in attempts:
  *
  *     enum status status = STATUS_AGAIN;
- *     while (bfs_attempt(task, BFS_TO_CHANGE, wait_ms, &status))
+ *     while (bfs_transact(task, BFS_TO_CHANGE, wait_ms, &status))
  *         status = work(task);
  *
  * 1. An attempt that returns an error is undone. A commit holds all of an attempt or none of it.
@@ -75,7 +75,7 @@ enum status bfs_trim(struct bfs_task *task, struct trim *trim);
  * Rebuilds the bit maps in which damage has been met or, with `all`, every one. Changes wait
  * meanwhile. Starting, attaching, a backup and deleting a snapshot do this by themselves.
  */
-enum status bfs_mend(struct bfs *bfs, struct task *task, bool all, bool *has_mended);
+enum status bfs_rebuild(struct bfs *bfs, struct task *task, bool all, bool *has_mended);
 
 /* Of the volume in a file's identifier, attached or not. Empty if the store has no such volume. */
 const char *bfs_volume_name(struct bfs *bfs, uint16_t volume);
@@ -112,12 +112,12 @@ void bfs_task_join(struct bfs_task *task, const struct bfs_task *leader);
 void bfs_task_act_for(struct bfs_task *task, struct file_id account);
 
 /* For a task in a snapshot's view: has its rights looked up afresh, at each use, by `present`. */
-void bfs_task_defer(struct bfs_task *task, struct bfs_task *present);
+void bfs_task_check_rights_by(struct bfs_task *task, struct bfs_task *present);
 
 /*
  * Says that the task learns late of a close, so that others give its interlocks a moment to lift.
  */
-void bfs_task_lingers(struct bfs_task *task);
+void bfs_task_closes_late(struct bfs_task *task);
 
 /* What a kept attempt did to a file that it did not make. */
 struct bfs_change {
@@ -144,8 +144,8 @@ enum bfs_purpose {
  * make another. When it returns false, `*status` is final. Work that an interlock stops is tried
  * again for `wait_ms`.
  */
-bool bfs_attempt(struct bfs_task *task, enum bfs_purpose purpose, uint32_t wait_ms,
-                 enum status *status);
+bool bfs_transact(struct bfs_task *task, enum bfs_purpose purpose, uint32_t wait_ms,
+                  enum status *status);
 
 /*
  * Put these around long reading in a changing attempt, so that commits need not wait for it, nor
@@ -165,15 +165,15 @@ void bfs_will_free(struct bfs_task *task);
  * task's next visit, claim or creation, or to the end of the attempt if the task has claimed the
  * file.
  */
-enum status bfs_visit(struct bfs_task *task, struct file_id id, struct bfs_file **out);
+enum status bfs_latch_shared(struct bfs_task *task, struct file_id id, struct bfs_file **out);
 
-enum status bfs_claim(struct bfs_task *task, struct file_id id, struct bfs_file **out);
+enum status bfs_latch_exclusive(struct bfs_task *task, struct file_id id, struct bfs_file **out);
 
 /* Moves `*id`, at first all zeros, on to the next file that has links, and visits it. */
-enum status bfs_visit_next(struct bfs_task *task, struct file_id *id, struct bfs_file **out);
+enum status bfs_latch_next(struct bfs_task *task, struct file_id *id, struct bfs_file **out);
 
 /* Visits or claims whatever has the volume and the index, be it nothing: the key is not checked. */
-enum status bfs_reach_index(struct bfs_task *task, struct file_id id, bool claim,
+enum status bfs_latch_index(struct bfs_task *task, struct file_id id, bool claim,
                             struct bfs_file **out);
 
 /* ---- Descriptors. Functions that alter a file need it claimed, and set its times. ---- */
@@ -220,14 +220,14 @@ enum status bfs_set_attributes(struct bfs_task *task, struct bfs_file *file,
                                const struct file_attributes *attributes);
 
 /* What the layer above keeps in a directory's descriptor. */
-struct bfs_place {
+struct bfs_directory {
     struct file_id parent;
     uint8_t marks;
 };
 
-struct bfs_place bfs_place(const struct bfs_file *directory);
-enum status bfs_set_place(struct bfs_task *task, struct bfs_file *directory,
-                          struct bfs_place place);
+struct bfs_directory bfs_directory(const struct bfs_file *directory);
+enum status bfs_set_directory(struct bfs_task *task, struct bfs_file *directory,
+                              struct bfs_directory place);
 
 /* A file costs its owner its descriptor and its physical records, in bytes. */
 struct bfs_balance {
@@ -273,7 +273,7 @@ enum status bfs_xattr(struct bfs_task *task, struct bfs_file *file, struct keyed
  */
 
 /* Who asks for a file, and how they came to it. */
-struct bfs_asker {
+struct bfs_requester {
     struct file_id account;
     enum access link; /* what their link may do; ACCESS_NONE: they came by the owner's own name */
     bool for_records;
@@ -282,18 +282,18 @@ struct bfs_asker {
 /*
  * What the rights let the asker do. STATUS_STALE_LINK for a link to a file that has been deleted.
  */
-enum status bfs_allowed(struct bfs_task *task, struct bfs_file *file, struct bfs_asker asker,
+enum status bfs_allowed(struct bfs_task *task, struct bfs_file *file, struct bfs_requester asker,
                         enum access *allowed);
 
 /* Checks the rights, and then the interlock, for the time of this visit or claim. */
-enum status bfs_admit(struct bfs_task *task, struct bfs_file *file, struct bfs_asker asker,
-                      enum access mode);
+enum status bfs_check_access(struct bfs_task *task, struct bfs_file *file,
+                             struct bfs_requester asker, enum access mode);
 
 /*
  * Admits the asker until bfs_close(). If the attempt is undone, so is this. An attempt opens at
  * most two files, and one that it has only visited must be the last that it visits.
  */
-enum status bfs_open(struct bfs_task *task, struct bfs_file *file, struct bfs_asker asker,
+enum status bfs_open(struct bfs_task *task, struct bfs_file *file, struct bfs_requester asker,
                      enum access mode, struct bfs_handle **out);
 
 /*
@@ -351,7 +351,8 @@ enum status bfs_salvage_records(struct bfs_task *task, struct bfs_file *file,
                                 struct record_salvage *salvage);
 
 /* Checks that a batch is made of actions, and finds the access that they need. */
-enum status bfs_weigh_batch(struct bfs_task *task, struct record_batch *batch, enum access *mode);
+enum status bfs_validate_batch(struct bfs_task *task, struct record_batch *batch,
+                               enum access *mode);
 
 /*
  * Runs a batch on a file to which `account` has been admitted. Where a chain leads to another file
@@ -365,14 +366,14 @@ enum status bfs_define_group(struct bfs_task *task, struct bfs_file *mother,
                              struct bfs_file *daughter, const char *name);
 
 /* By either of its files. `*left` is set up for bfs_sweep_group(), which frees its links' space. */
-struct bfs_remains {
+struct bfs_dropped_group {
     struct file_id daughter;
     uint32_t group;
 };
 
 enum status bfs_drop_group(struct bfs_task *task, struct bfs_file *file, const char *name,
-                           struct bfs_remains *left);
-enum status bfs_sweep_group(struct bfs_task *task, struct bfs_remains remains, bool *more);
+                           struct bfs_dropped_group *left);
+enum status bfs_sweep_group(struct bfs_task *task, struct bfs_dropped_group remains, bool *more);
 
 /* STATUS_CHAINED if the file is in a chain group, and so must keep its records. */
 enum status bfs_require_unchained(struct bfs_task *task, struct bfs_file *file);

@@ -67,12 +67,12 @@ void fosm_set_anchor(struct fosm *fosm, uint16_t volume, const uint8_t anchor[FO
 
 /* Snapshots and views, on the ASM's terms. A step of reaping counts as a change. */
 enum status fosm_snapshot(struct fosm *fosm, struct task *task, struct snapshot_request *request);
-enum status fosm_reap(struct fosm *fosm, struct task *task, bool *more);
+enum status fosm_reclaim(struct fosm *fosm, struct task *task, bool *more);
 enum status fosm_open_view(struct fosm *fosm, struct task *task, const char *snapshot,
                            uint64_t core, struct fosm **out);
 
 enum fosm_pressure {
-    FOSM_AT_EASE,
+    FOSM_NO_PRESSURE,
     FOSM_NEEDS_WRITE_OUT,
     FOSM_NEEDS_COMMIT,
 };
@@ -142,13 +142,13 @@ void fosm_organize(struct fosm_task *task, struct fosm_file *file, enum organiza
 void fosm_swap(struct fosm_task *task, struct fosm_file *a, struct fosm_file *b);
 
 /* Whether the file has more records, or more index to read, than one change should free. */
-bool fosm_is_bulky(const struct fosm_file *file);
+bool fosm_is_large(const struct fosm_file *file);
 
 /*
  * Frees all of a file that is not bulky, leaving it empty and direct. Of a bulky one it frees a
  * part and leaves the rest fit only for more of the same. Damage does not stop it.
  */
-enum status fosm_shed(struct fosm_task *task, struct fosm_file *file);
+enum status fosm_free_some(struct fosm_task *task, struct fosm_file *file);
 
 /* ---- The direct organization ---- */
 
@@ -160,7 +160,7 @@ enum status fosm_write(struct fosm_task *task, struct fosm_file *file, uint64_t 
                        struct span bytes);
 
 /* Takes most of what is cut from a bulky file, to be shed later. */
-struct fosm_scrap {
+struct fosm_orphan {
     struct fosm_file *file; /* empty, and of the same volume */
     uint64_t records;       /* that the cut removes, counted since the file last changed */
 };
@@ -173,9 +173,9 @@ enum status fosm_count_punch(struct fosm_task *task, struct fosm_file *file, str
 
 /* These two free what they cut away. `scrap` is NULL unless the file is bulky. */
 enum status fosm_truncate(struct fosm_task *task, struct fosm_file *file, uint64_t length,
-                          const struct fosm_scrap *scrap);
+                          const struct fosm_orphan *scrap);
 enum status fosm_punch(struct fosm_task *task, struct fosm_file *file, struct extent hole,
-                       const struct fosm_scrap *scrap);
+                       const struct fosm_orphan *scrap);
 
 /* The first run of data at or after `offset`; if there is none, an empty one at the file's end. */
 enum status fosm_find_data(struct fosm_task *task, struct fosm_file *file, uint64_t offset,
@@ -211,7 +211,7 @@ enum status fosm_keyed(struct fosm_task *task, struct fosm_file *file,
  */
 
 /* Keys of the tree that start with this byte are the caller's, to use through fosm_keyed(). */
-#define FOSM_ANNEX 2
+#define FOSM_CALLER_PREFIX 2
 
 #define FOSM_DEFINITION_SIZE 24
 
@@ -245,7 +245,7 @@ enum status fosm_records_end(struct fosm_records *records);
 enum status fosm_records_describe(const struct fosm_records *records, struct record_info *info);
 
 /* Gets ready for the first few of these actions, which is only for speed, and returns how many. */
-size_t fosm_records_foresee(const struct fosm_records *records, struct span actions);
+size_t fosm_records_prefetch(const struct fosm_records *records, struct span actions);
 
 /* RECORD_GET, and the four scans. */
 enum status fosm_records_get(const struct fosm_records *records, const struct record_entry *action,

@@ -19,17 +19,18 @@
 #include "base/store.h"
 #include "base/task.h"
 
-#define LFS_NAME_MAX            255
-#define LFS_PATH_MAX            4095 /* also of a symbolic link's target */
-#define LFS_SYMLINKS_MAX        40   /* followed in one pathname */
-#define LFS_USERS_MAX           4096
-#define LFS_USER_SESSIONS_MAX   1024
-#define LFS_USER_HANDLES_MAX    16384 /* open in all the sessions of one user */
-#define LFS_HANDLES_MAX         4096  /* open in one session */
-#define LFS_TRANSFER_MAX        (2 * MIB)
-#define LFS_WAIT_MS_MAX         3600000
-#define LFS_USER_PASTS_MAX      32 /* sessions of one user in snapshots; each takes LFS_PAST_CORE */
-#define LFS_PAST_CORE           MIB
+#define LFS_NAME_MAX          255
+#define LFS_PATH_MAX          4095 /* also of a symbolic link's target */
+#define LFS_SYMLINKS_MAX      40   /* followed in one pathname */
+#define LFS_USERS_MAX         4096
+#define LFS_USER_SESSIONS_MAX 1024
+#define LFS_USER_HANDLES_MAX  16384 /* open in all the sessions of one user */
+#define LFS_HANDLES_MAX       4096  /* open in one session */
+#define LFS_TRANSFER_MAX      (2 * MIB)
+#define LFS_WAIT_MS_MAX       3600000
+#define LFS_SNAPSHOT_SESSIONS_MAX                                                                  \
+    32 /* sessions of one user in snapshots; each takes LFS_SNAPSHOT_CORE */
+#define LFS_SNAPSHOT_CORE       MIB
 #define LFS_UPKEEP_CORE         (8 * MIB) /* that a backup or a scrub takes */
 #define LFS_WATCHER_PATIENCE_MS 500
 
@@ -468,7 +469,7 @@ enum status lfs_backup(struct lfs_session *session, struct backup *backup);
 enum status lfs_scrub(struct lfs_session *session, struct audit *audit);
 
 /* A file that a salvage has come to. */
-struct lfs_find {
+struct lfs_salvaged {
     const char *user; /* empty: the list of users itself cannot be read; "account#N": not in it */
     const char *path;
     bool
@@ -482,7 +483,7 @@ struct lfs_find {
 struct lfs_salvager {
     /* Directories come before what is in them. It may read by node, whatever the rights. */
     enum status (*take)(struct lfs_salvager *salvager, struct lfs_session *session,
-                        const struct lfs_find *find);
+                        const struct lfs_salvaged *find);
 };
 
 /* Opens a store read-only, however damaged, and goes through every file that can be found. */
@@ -538,7 +539,8 @@ enum status lfs_node_delete(struct lfs_session *session, struct lfs_name name, b
  * Gives a session another thread. The branch opens and closes the session's handles, but uses them
  * only together with a node. No interlock parts the two. It must be logged out first.
  */
-enum status lfs_branch(struct lfs_session *session, struct task *task, struct lfs_session **out);
+enum status lfs_clone_session(struct lfs_session *session, struct task *task,
+                              struct lfs_session **out);
 
 /* What another session has done. A later look at the node or the name sees the outcome. */
 struct lfs_change {

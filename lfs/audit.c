@@ -24,13 +24,13 @@ static enum status check_entry(struct lfs_session *session, struct file_id paren
     audit->files += first && !is_directory && !audit->snapshot;
     if (!is_directory)
         return STATUS_OK;
-    if (!first || !file_id_equal(bfs_place(file).parent, parent))
+    if (!first || !file_id_equal(bfs_directory(file).parent, parent))
         audit_fault(audit, "the directory has another parent");
     audit->directories += first && !audit->snapshot;
     *enter = first;
     if (file_id_equal(parent, BFS_ROOT))
         return STATUS_OK;
-    TRY(bfs_visit(session->bfs, parent, &file));
+    TRY(bfs_latch_shared(session->bfs, parent, &file));
     return bfs_audit_file(session->bfs, file, 1, audit, &first);
 }
 
@@ -40,7 +40,7 @@ static enum status audit_entry(struct lfs_session *session, struct file_id paren
     enum status status = STATUS_AGAIN;
 
     *enter = false;
-    while (bfs_attempt(session->bfs, BFS_TO_READ, 0, &status))
+    while (bfs_transact(session->bfs, BFS_TO_READ, 0, &status))
         status = check_entry(session, parent, entry, audit, enter);
     return note_damage(session, audit, status);
 }
@@ -74,7 +74,7 @@ static enum status check_own_file(struct lfs_session *session, struct file_id id
     struct bfs_file *file;
     bool first;
 
-    TRY(bfs_visit(session->bfs, id, &file));
+    TRY(bfs_latch_shared(session->bfs, id, &file));
     if (bfs_type(file) != type)
         audit_fault(audit, "has a descriptor of the wrong type");
     return bfs_audit_file(session->bfs, file, 1, audit, &first);
@@ -85,7 +85,7 @@ static enum status audit_own_file(struct lfs_session *session, struct file_id id
 {
     enum status status = STATUS_AGAIN;
 
-    while (bfs_attempt(session->bfs, BFS_TO_READ, 0, &status))
+    while (bfs_transact(session->bfs, BFS_TO_READ, 0, &status))
         status = check_own_file(session, id, type, audit);
     return note_damage(session, audit, status);
 }
@@ -127,7 +127,7 @@ static enum status audit_snapshots(struct lfs *lfs, struct task *task, struct au
 
         audit->snapshot = request.info.name;
         audit->subject = "the snapshot";
-        status = store_open_view(lfs, task, request.info.name, LFS_PAST_CORE, &view);
+        status = store_open_view(lfs, task, request.info.name, LFS_SNAPSHOT_CORE, &view);
         status = status == STATUS_OK ? audit_and_stop(view, task, audit)
                                      : audit_damage(audit, task, status);
         audit->snapshot = NULL;
@@ -181,7 +181,7 @@ enum status store_scrub(struct lfs *lfs, struct task *task, struct audit *audit)
 
     TRY(store_open_view(lfs, task, NULL, LFS_UPKEEP_CORE, &view));
     TRY(audit_and_stop(view, task, audit));
-    return bfs_mend(lfs->bfs, task, false, &has_mended);
+    return bfs_rebuild(lfs->bfs, task, false, &has_mended);
 }
 
 enum status lfs_scrub(struct lfs_session *session, struct audit *audit)

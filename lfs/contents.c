@@ -13,8 +13,8 @@ static enum status read_once(struct lfs_session *session, const struct lfs_where
 enum status lfs_read(struct lfs_session *session, const struct lfs_where *where, uint64_t offset,
                      uint8_t *bytes, size_t size, size_t *done)
 {
-    RETURN_ATTEMPT(session, BFS_TO_READ, where->wait_ms,
-                   read_once(session, where, offset, bytes, size, done));
+    RETURN_TRANSACTION(session, BFS_TO_READ, where->wait_ms,
+                       read_once(session, where, offset, bytes, size, done));
 }
 
 static enum status find_data_once(struct lfs_session *session, const struct lfs_where *where,
@@ -29,8 +29,8 @@ static enum status find_data_once(struct lfs_session *session, const struct lfs_
 enum status lfs_find_data(struct lfs_session *session, const struct lfs_where *where,
                           uint64_t offset, struct extent *data)
 {
-    RETURN_ATTEMPT(session, BFS_TO_READ, where->wait_ms,
-                   find_data_once(session, where, offset, data));
+    RETURN_TRANSACTION(session, BFS_TO_READ, where->wait_ms,
+                       find_data_once(session, where, offset, data));
 }
 
 static enum status write_once(struct lfs_session *session, const struct lfs_where *where,
@@ -49,7 +49,7 @@ enum status lfs_write(struct lfs_session *session, const struct lfs_where *where
 {
     enum status status = STATUS_AGAIN;
 
-    while (bfs_attempt(session->bfs, BFS_TO_CHANGE, where->wait_ms, &status))
+    while (bfs_transact(session->bfs, BFS_TO_CHANGE, where->wait_ms, &status))
         status = write_once(session, where, offset, bytes);
     return where_changed(session, where, status);
 }
@@ -70,7 +70,7 @@ enum status lfs_append(struct lfs_session *session, const struct lfs_where *wher
 {
     enum status status = STATUS_AGAIN;
 
-    while (bfs_attempt(session->bfs, BFS_TO_CHANGE, where->wait_ms, &status))
+    while (bfs_transact(session->bfs, BFS_TO_CHANGE, where->wait_ms, &status))
         status = append_once(session, where, bytes, offset);
     return where_changed(session, where, status);
 }
@@ -88,7 +88,7 @@ enum status lfs_truncate(struct lfs_session *session, const struct lfs_where *wh
 {
     enum status status = STATUS_AGAIN;
 
-    while (bfs_attempt(session->bfs, BFS_TO_CHANGE, where->wait_ms, &status))
+    while (bfs_transact(session->bfs, BFS_TO_CHANGE, where->wait_ms, &status))
         status = truncate_once(session, where, size);
     return where_changed(session, where, status);
 }
@@ -108,7 +108,7 @@ enum status lfs_extend(struct lfs_session *session, const struct lfs_where *wher
 {
     enum status status = STATUS_AGAIN;
 
-    while (bfs_attempt(session->bfs, BFS_TO_CHANGE, where->wait_ms, &status))
+    while (bfs_transact(session->bfs, BFS_TO_CHANGE, where->wait_ms, &status))
         status = extend_once(session, where, size);
     return where_changed(session, where, status);
 }
@@ -127,7 +127,7 @@ enum status lfs_punch(struct lfs_session *session, const struct lfs_where *where
 {
     enum status status = STATUS_AGAIN;
 
-    while (bfs_attempt(session->bfs, BFS_TO_CHANGE, where->wait_ms, &status))
+    while (bfs_transact(session->bfs, BFS_TO_CHANGE, where->wait_ms, &status))
         status = punch_once(session, where, hole);
     return where_changed(session, where, status);
 }

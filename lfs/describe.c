@@ -103,7 +103,7 @@ static enum status stat_once(struct lfs_session *session, const struct lfs_where
 enum status lfs_stat(struct lfs_session *session, const struct lfs_where *where,
                      struct lfs_info *info)
 {
-    RETURN_ATTEMPT(session, BFS_TO_READ, 0, stat_once(session, where, info));
+    RETURN_TRANSACTION(session, BFS_TO_READ, 0, stat_once(session, where, info));
 }
 
 static enum status set_attributes(struct lfs_session *session, const struct lfs_where *where,
@@ -124,7 +124,7 @@ enum status lfs_set_attributes(struct lfs_session *session, const struct lfs_whe
 {
     enum status status = STATUS_AGAIN;
 
-    while (bfs_attempt(session->bfs, BFS_TO_CHANGE, 0, &status))
+    while (bfs_transact(session->bfs, BFS_TO_CHANGE, 0, &status))
         status = set_attributes(session, where, attributes);
     return where_changed(session, where, status);
 }
@@ -147,8 +147,8 @@ static enum status xattr_once(struct lfs_session *session, const struct lfs_wher
 enum status lfs_xattr(struct lfs_session *session, const struct lfs_where *where,
                       struct keyed_request *request)
 {
-    RETURN_ATTEMPT(session, keyed_op_changes(request->op) ? BFS_TO_CHANGE : BFS_TO_READ, 0,
-                   xattr_once(session, where, request));
+    RETURN_TRANSACTION(session, keyed_op_changes(request->op) ? BFS_TO_CHANGE : BFS_TO_READ, 0,
+                       xattr_once(session, where, request));
 }
 
 static enum status read_symlink(struct lfs_session *session, const struct lfs_where *where,
@@ -165,7 +165,7 @@ static enum status read_symlink(struct lfs_session *session, const struct lfs_wh
 enum status lfs_read_symlink(struct lfs_session *session, const struct lfs_where *where,
                              char target[LFS_PATH_MAX + 1])
 {
-    RETURN_ATTEMPT(session, BFS_TO_READ, 0, read_symlink(session, where, target));
+    RETURN_TRANSACTION(session, BFS_TO_READ, 0, read_symlink(session, where, target));
 }
 
 /* ---- Listings ---- */
@@ -186,7 +186,7 @@ static enum status describe_entry(struct lfs_session *session, struct entry entr
 static enum status look_again(struct lfs_session *session, struct file_id directory,
                               const char *name, struct entry *entry)
 {
-    RETURN_ATTEMPT(session, BFS_TO_READ, 0, directory_lookup(session, directory, name, entry));
+    RETURN_TRANSACTION(session, BFS_TO_READ, 0, directory_lookup(session, directory, name, entry));
 }
 
 /* STATUS_NOT_FOUND if the name has gone. `target` is NULL, or has room for a pathname. */
@@ -196,7 +196,7 @@ static enum status complete_entry(struct lfs_session *session, struct file_id di
     for (;;) {
         sketch(session, entry, &listed->info);
         listed->status = STATUS_AGAIN;
-        while (bfs_attempt(session->bfs, BFS_TO_READ, 0, &listed->status))
+        while (bfs_transact(session->bfs, BFS_TO_READ, 0, &listed->status))
             listed->status = describe_entry(session, entry, &listed->info, target);
         if (listed->status != STATUS_STALE_LINK || entry.link != ACCESS_NONE)
             break;
@@ -222,7 +222,7 @@ enum status lfs_node_find(struct lfs_session *session, struct lfs_name name,
     enum status status = STATUS_AGAIN;
     struct place place = {0};
 
-    while (bfs_attempt(session->bfs, BFS_TO_READ, 0, &status))
+    while (bfs_transact(session->bfs, BFS_TO_READ, 0, &status))
         status = path_resolve(session, name, RESOLVE_NAME, &place);
     TRY(status);
     if (place.entry.type == FILE_FREE)

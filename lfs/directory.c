@@ -191,5 +191,5 @@ enum status directory_read(struct lfs_session *session, struct file_id directory
     char start[LFS_NAME_MAX + 1];
 
     snprintf(start, sizeof start, "%s", after);
-    RETURN_ATTEMPT(session, BFS_TO_READ, 0, read_batch(session, directory, start, batch));
+    RETURN_TRANSACTION(session, BFS_TO_READ, 0, read_batch(session, directory, start, batch));
 }

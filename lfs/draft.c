@@ -15,8 +15,8 @@ struct destination {
 };
 
 /* Those who use a record file need not leave for a draft of records, which locks it instead. */
-static struct bfs_asker asker_to(struct lfs_session *session, const struct destination *to,
-                                 const struct lfs_replacement *replacement, bool is_locked)
+static struct bfs_requester asker_to(struct lfs_session *session, const struct destination *to,
+                                     const struct lfs_replacement *replacement, bool is_locked)
 {
     return is_locked && (replacement->records || replacement->copies)
                ? asker_at(session, to->place.entry, to->file)
@@ -49,7 +49,7 @@ static enum status claim_destination(struct lfs_session *session, const char *pa
         return STATUS_OK;
     }
     TRY(status);
-    TRY(bfs_admit(
+    TRY(bfs_check_access(
         session->bfs, to->file,
         asker_to(session, to, replacement, !draft || file_id_equal(draft->replaces, entry->id)),
         replacement->copies ? ACCESS_BOTH : ACCESS_WRITE));
@@ -113,8 +113,8 @@ static enum status put_once(struct lfs_session *session, const struct lfs_where 
 enum status lfs_put(struct lfs_session *session, const struct lfs_where *where,
                     const struct lfs_replacement *replacement, struct span contents)
 {
-    RETURN_ATTEMPT(session, BFS_TO_CHANGE, where->wait_ms,
-                   put_once(session, where, replacement, contents));
+    RETURN_TRANSACTION(session, BFS_TO_CHANGE, where->wait_ms,
+                       put_once(session, where, replacement, contents));
 }
 
 /* With the file's mode and ids, in case the file is gone by the time the draft takes its name. */
@@ -145,7 +145,7 @@ static enum status open_draft(struct lfs_session *session, const char *path, str
                    ? STATUS_NOT_FOUND
                    : TASK_FAIL(session->task, STATUS_WRONG_TYPE, "not a record file");
     if (to.file) {
-        const struct bfs_asker asker = asker_to(session, &to, replacement, true);
+        const struct bfs_requester asker = asker_to(session, &to, replacement, true);
 
         TRY(bfs_open(session->bfs, to.file, asker, replacement->copies ? ACCESS_BOTH : ACCESS_WRITE,
                      &handle->target));
@@ -160,7 +160,7 @@ static enum status open_draft(struct lfs_session *session, const char *path, str
         TRY(bfs_define_records(session->bfs, draft, replacement->records));
 
     /* A draft of another user's file is theirs; the target's handle says if it may be written. */
-    const struct bfs_asker owner = {.account.index = bfs_owner(draft)};
+    const struct bfs_requester owner = {.account.index = bfs_owner(draft)};
 
     return bfs_open(session->bfs, draft, owner, ACCESS_BOTH, &handle->open);
 }
@@ -175,7 +175,7 @@ enum status lfs_open_draft(struct lfs_session *session, const struct lfs_where *
     handle->is_draft = true;
     handle->follow = where->follow;
     handle->replacement = *replacement;
-    while (bfs_attempt(session->bfs, BFS_TO_CHANGE, where->wait_ms, &status))
+    while (bfs_transact(session->bfs, BFS_TO_CHANGE, where->wait_ms, &status))
         status = open_draft(session, where->path, handle);
     if (status != STATUS_OK)
         handle->open = handle->target = NULL; /* undone with the attempt */
@@ -217,5 +217,5 @@ enum status draft_publish(struct lfs_session *session, const struct handle *draf
     if (draft->is_spoiled)
         return TASK_FAIL(session->task, STATUS_BAD_REQUEST,
                          "not stored, because a write to the draft failed");
-    RETURN_ATTEMPT(session, BFS_TO_CHANGE, 0, publish(session, draft));
+    RETURN_TRANSACTION(session, BFS_TO_CHANGE, 0, publish(session, draft));
 }

@@ -116,11 +116,11 @@ static void handle_end(struct lfs_session *session, struct handle *handle)
     struct task before = {0};
 
     /* Closing may free a file, in requests of its own; the caller's cause must outlast them. */
-    task_adopt(&before, session->task, session->task->explained);
+    task_take_result(&before, session->task, session->task->explained);
     bfs_close(session->bfs, handle->open);
     bfs_close(session->bfs, handle->target);
     task_reset(session->task);
-    task_adopt(session->task, &before, before.explained);
+    task_take_result(session->task, &before, before.explained);
     free(handle);
 }
 
@@ -172,7 +172,7 @@ enum status lfs_open(struct lfs_session *session, const struct lfs_where *where,
 
     assert(!where_is_handle(where) && mode != ACCESS_NONE);
     TRY(handle_new(session, where->path ? where->path : NODE_PATH, mode, file, &handle));
-    while (bfs_attempt(session->bfs, BFS_TO_READ, where->wait_ms, &status))
+    while (bfs_transact(session->bfs, BFS_TO_READ, where->wait_ms, &status))
         status = open_once(session, where, handle);
     return handle_settle(session, *file, handle, status);
 }
@@ -238,7 +238,7 @@ enum status where_admit(struct lfs_session *session, const struct lfs_where *whe
             TRY(require_open(session, where->file, mode));
         if (is_deleted)
             return STATUS_OK;
-        return bfs_admit(session->bfs, *out, asker_at(session, place.entry, *out), mode);
+        return bfs_check_access(session->bfs, *out, asker_at(session, place.entry, *out), mode);
     }
     TRY(handle_find(session, where->file, &handle));
     if (mode & ~handle->mode)

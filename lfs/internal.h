@@ -16,10 +16,10 @@
 #define ENTRY_SIZE 16
 
 /* Runs `work`, an expression, as one request of the session, and returns its status. */
-#define RETURN_ATTEMPT(session, purpose, wait_ms, work)                                            \
+#define RETURN_TRANSACTION(session, purpose, wait_ms, work)                                        \
     do {                                                                                           \
         enum status attempted = STATUS_AGAIN;                                                      \
-        while (bfs_attempt((session)->bfs, purpose, wait_ms, &attempted))                          \
+        while (bfs_transact((session)->bfs, purpose, wait_ms, &attempted))                         \
             attempted = (work);                                                                    \
         return attempted;                                                                          \
     } while (0)
@@ -227,16 +227,16 @@ enum status symlink_read(struct lfs_session *session, struct bfs_file *file,
 /* Puts the path before the cause of a failure, for calls that take two. */
 enum status path_blame(struct lfs_session *session, const char *path, enum status status);
 
-static inline struct bfs_asker asker_for(const struct lfs_session *session, struct entry entry)
+static inline struct bfs_requester asker_for(const struct lfs_session *session, struct entry entry)
 {
-    return (struct bfs_asker){session->user->account, .link = entry.link};
+    return (struct bfs_requester){session->user->account, .link = entry.link};
 }
 
 /* For one who takes a visited file as it is, and so comes for its records if it has them. */
-static inline struct bfs_asker asker_at(const struct lfs_session *session, struct entry entry,
-                                        const struct bfs_file *file)
+static inline struct bfs_requester asker_at(const struct lfs_session *session, struct entry entry,
+                                            const struct bfs_file *file)
 {
-    return (struct bfs_asker){session->user->account, entry.link, bfs_has_records(file)};
+    return (struct bfs_requester){session->user->account, entry.link, bfs_has_records(file)};
 }
 
 static inline bool where_is_handle(const struct lfs_where *where)

@@ -57,14 +57,14 @@ static enum status add_once(struct lfs_session *session, struct user *user, uint
 {
     struct bfs_file *root;
 
-    TRY(bfs_claim(session->bfs, BFS_ROOT, &root));
+    TRY(bfs_latch_exclusive(session->bfs, BFS_ROOT, &root));
     return user_make(session, root, user, quota);
 }
 
 static enum status add_to_root(struct lfs_session *session, struct user *user, uint64_t quota)
 {
-    RETURN_ATTEMPT(session, BFS_TO_CHANGE, 0,
-                   path_blame(session, user->name, add_once(session, user, quota)));
+    RETURN_TRANSACTION(session, BFS_TO_CHANGE, 0,
+                       path_blame(session, user->name, add_once(session, user, quota)));
 }
 
 static enum status add_user(struct lfs_session *session, const char *name,
@@ -117,7 +117,7 @@ static enum status set_once(struct lfs_session *session, const struct user *user
 
     /* It adds nothing, and a full volume is just when an operator lowers a quota. */
     bfs_will_free(session->bfs);
-    TRY(bfs_claim(session->bfs, BFS_ROOT, &file));
+    TRY(bfs_latch_exclusive(session->bfs, BFS_ROOT, &file));
     TRY(user_store(session, file, user, KEYED_UPDATE));
     if (!settings->sets_quota)
         return STATUS_OK;
@@ -137,7 +137,7 @@ static enum status set_user(struct lfs_session *session, const char *name,
 
     struct user user = member->user;
     TRY(bind_user(session, &user, settings));
-    while (bfs_attempt(session->bfs, BFS_TO_CHANGE, 0, &status))
+    while (bfs_transact(session->bfs, BFS_TO_CHANGE, 0, &status))
         status = set_once(session, &user, settings);
     TRY(path_blame(session, name, status));
     disable_enter(&lfs->users_disable);
@@ -163,7 +163,7 @@ static enum status claim_empty_home(struct lfs_session *session, const struct us
 {
     struct file_info info;
 
-    TRY(bfs_claim(session->bfs, user->home, home));
+    TRY(bfs_latch_exclusive(session->bfs, user->home, home));
     bfs_describe(*home, &info);
     if (info.entries > 0)
         return TASK_FAIL(session->task, STATUS_NOT_EMPTY, "still has files");
@@ -174,7 +174,7 @@ static enum status require_empty_home(struct lfs_session *session, const struct 
 {
     struct bfs_file *home;
 
-    RETURN_ATTEMPT(session, BFS_TO_CHANGE, 0, claim_empty_home(session, user, &home));
+    RETURN_TRANSACTION(session, BFS_TO_CHANGE, 0, claim_empty_home(session, user, &home));
 }
 
 static enum status remove_once(struct lfs_session *session, const struct user *user)
@@ -193,13 +193,13 @@ static enum status remove_once(struct lfs_session *session, const struct user *u
                          "another user still holds a deleted file of theirs open");
     TRY(bfs_add_links(session->bfs, home, -2));
     TRY(bfs_add_links(session->bfs, account, -1));
-    TRY(bfs_claim(session->bfs, BFS_ROOT, &root));
+    TRY(bfs_latch_exclusive(session->bfs, BFS_ROOT, &root));
     return bfs_keyed(session->bfs, root, &request);
 }
 
 static enum status remove_from_root(struct lfs_session *session, const struct user *user)
 {
-    RETURN_ATTEMPT(session, BFS_TO_CHANGE, 0, remove_once(session, user));
+    RETURN_TRANSACTION(session, BFS_TO_CHANGE, 0, remove_once(session, user));
 }
 
 static enum status await_departure(struct lfs_session *session, struct member *member)

@@ -104,7 +104,8 @@ enum status name_give(struct lfs_session *session, struct bfs_file *directory,
     TRY(bfs_add_links(session->bfs, file, is_directory ? 2 : 1));
     TRY(name_release(session, directory, place->entry));
     if (is_directory) {
-        TRY(bfs_set_place(session->bfs, file, (struct bfs_place){.parent = bfs_id(directory)}));
+        TRY(bfs_set_directory(session->bfs, file,
+                              (struct bfs_directory){.parent = bfs_id(directory)}));
         TRY(bfs_add_links(session->bfs, directory, 1));
     }
     return directory_store(session, directory, place->name, entry);
@@ -153,7 +154,7 @@ static enum status create(struct lfs_session *session, const char *path,
 enum status lfs_create(struct lfs_session *session, const char *path,
                        const struct lfs_template *template, bool replace)
 {
-    RETURN_ATTEMPT(session, BFS_TO_CHANGE, 0, create(session, path, template, replace));
+    RETURN_TRANSACTION(session, BFS_TO_CHANGE, 0, create(session, path, template, replace));
 }
 
 /* Opens the file too, unless `handle` is NULL. */
@@ -185,7 +186,8 @@ static enum status create_node(struct lfs_session *session, struct lfs_name name
 enum status lfs_node_create(struct lfs_session *session, struct lfs_name name,
                             const struct lfs_template *template, struct lfs_info *info)
 {
-    RETURN_ATTEMPT(session, BFS_TO_CHANGE, 0, create_node(session, name, *template, info, NULL));
+    RETURN_TRANSACTION(session, BFS_TO_CHANGE, 0,
+                       create_node(session, name, *template, info, NULL));
 }
 
 enum status lfs_node_create_open(struct lfs_session *session, struct lfs_name name,
@@ -197,7 +199,7 @@ enum status lfs_node_create_open(struct lfs_session *session, struct lfs_name na
 
     TRY(require_regular(session, template->type));
     TRY(handle_new(session, NODE_PATH, mode, file, &handle));
-    while (bfs_attempt(session->bfs, BFS_TO_CHANGE, 0, &status))
+    while (bfs_transact(session->bfs, BFS_TO_CHANGE, 0, &status))
         status = create_node(session, name, *template, info, handle);
     if (status != STATUS_OK)
         handle->open = NULL; /* undone with the attempt */
@@ -244,14 +246,15 @@ static enum status hardlink(struct lfs_session *session, const struct lfs_where 
 enum status lfs_hardlink(struct lfs_session *session, const char *from, const char *to,
                          bool replace)
 {
-    RETURN_ATTEMPT(session, BFS_TO_CHANGE, 0,
-                   hardlink(session, &(struct lfs_where){.path = from}, from_home(to), replace));
+    RETURN_TRANSACTION(
+        session, BFS_TO_CHANGE, 0,
+        hardlink(session, &(struct lfs_where){.path = from}, from_home(to), replace));
 }
 
 enum status lfs_node_hardlink(struct lfs_session *session, uint64_t node, struct lfs_name to)
 {
-    RETURN_ATTEMPT(session, BFS_TO_CHANGE, 0,
-                   hardlink(session, &(struct lfs_where){.node = node}, to, false));
+    RETURN_TRANSACTION(session, BFS_TO_CHANGE, 0,
+                       hardlink(session, &(struct lfs_where){.node = node}, to, false));
 }
 
 /* What a name must be, to be removed. */
@@ -289,7 +292,7 @@ static enum status delete_name(struct lfs_session *session, struct lfs_name name
 static enum status remove_name(struct lfs_session *session, struct lfs_name name,
                                enum removal removal)
 {
-    RETURN_ATTEMPT(session, BFS_TO_CHANGE, 0, delete_name(session, name, removal));
+    RETURN_TRANSACTION(session, BFS_TO_CHANGE, 0, delete_name(session, name, removal));
 }
 
 enum status lfs_delete(struct lfs_session *session, const char *path)

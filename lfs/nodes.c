@@ -41,7 +41,7 @@ enum status node_reach(struct lfs_session *session, uint64_t node, bool claim, s
     TRY(session_check(session));
     if (node != LFS_NODE_HOME && id.index == 0)
         return STATUS_STALE_LINK;
-    TRY(bfs_reach_index(session->bfs, node == LFS_NODE_HOME ? home : id, claim, out));
+    TRY(bfs_latch_index(session->bfs, node == LFS_NODE_HOME ? home : id, claim, out));
     *entry = (struct entry){bfs_id(*out), bfs_type(*out),
                             (enum access)((node & LFS_NODE_LINK) >> SHIFT_LINK)};
     return node_of(home, *entry) == node && may_reach(session, *out, *entry) ? STATUS_OK

@@ -22,7 +22,7 @@ struct walk {
 enum status entry_reach(struct lfs_session *session, struct entry entry, bool claim,
                         struct bfs_file **out)
 {
-    TRY((claim ? bfs_claim : bfs_visit)(session->bfs, entry.id, out));
+    TRY((claim ? bfs_latch_exclusive : bfs_latch_shared)(session->bfs, entry.id, out));
     /* It has lost the name since the look-up, and may be half freed. */
     if (entry.link == ACCESS_NONE && bfs_links(*out) == 0)
         return STATUS_STALE_LINK;
@@ -104,7 +104,7 @@ static enum status take_dots(struct lfs_session *session, struct place *place)
         return STATUS_DENIED;
     if (strcmp(place->name, "..") == 0 && !file_id_equal(place->directory, session->tree->home)) {
         TRY(directory_visit(session, place->directory, &directory));
-        place->directory = bfs_place(directory).parent;
+        place->directory = bfs_directory(directory).parent;
     }
     place->name[0] = 0;
     place->entry = (struct entry){.id = place->directory, .type = FILE_DIRECTORY};

@@ -14,13 +14,13 @@ enum status lfs_records(struct lfs_session *session, const struct lfs_where *whe
                         struct record_batch *batch)
 {
     enum access mode;
-    enum status status = bfs_weigh_batch(session->bfs, batch, &mode);
+    enum status status = bfs_validate_batch(session->bfs, batch, &mode);
 
     if (status == STATUS_OK && mode == ACCESS_READ)
-        RETURN_ATTEMPT(session, BFS_TO_READ, where->wait_ms,
-                       run_batch(session, where, mode, batch));
+        RETURN_TRANSACTION(session, BFS_TO_READ, where->wait_ms,
+                           run_batch(session, where, mode, batch));
     if (status == STATUS_OK) {
-        while (bfs_attempt(session->bfs, BFS_TO_CHANGE, where->wait_ms, &status))
+        while (bfs_transact(session->bfs, BFS_TO_CHANGE, where->wait_ms, &status))
             status = run_batch(session, where, mode, batch);
     }
     return where_changed(session, where, status);
@@ -43,7 +43,7 @@ static enum status describe_once(struct lfs_session *session, const struct lfs_w
 enum status lfs_describe_records(struct lfs_session *session, const struct lfs_where *where,
                                  struct record_info *info)
 {
-    RETURN_ATTEMPT(session, BFS_TO_READ, 0, describe_once(session, where, info));
+    RETURN_TRANSACTION(session, BFS_TO_READ, 0, describe_once(session, where, info));
 }
 
 /* ---- Locks ---- */
@@ -74,7 +74,7 @@ static enum status unlock_once(struct lfs_session *session, const struct lfs_whe
 enum status lfs_unlock(struct lfs_session *session, const struct lfs_where *where,
                        uint64_t combination)
 {
-    RETURN_ATTEMPT(session, BFS_TO_READ, 0, unlock_once(session, where, combination));
+    RETURN_TRANSACTION(session, BFS_TO_READ, 0, unlock_once(session, where, combination));
 }
 
 /* ---- Chain groups ---- */
@@ -91,7 +91,8 @@ static enum status claim_own(struct lfs_session *session, const struct place *pl
         return TASK_FAIL(session->task, STATUS_DENIED, "only its owner sets a file's chain groups");
     if (!bfs_has_records(*file))
         return TASK_FAIL(session->task, STATUS_WRONG_TYPE, "holds bytes, not records");
-    return bfs_admit(session->bfs, *file, asker_at(session, place->entry, *file), ACCESS_WRITE);
+    return bfs_check_access(session->bfs, *file, asker_at(session, place->entry, *file),
+                            ACCESS_WRITE);
 }
 
 static enum status define_once(struct lfs_session *session, const char *name,
@@ -111,12 +112,12 @@ static enum status define_once(struct lfs_session *session, const char *name,
 enum status lfs_define_group(struct lfs_session *session, const char *name, const char *mother,
                              const char *daughter, uint32_t wait_ms)
 {
-    RETURN_ATTEMPT(session, BFS_TO_CHANGE, wait_ms,
-                   define_once(session, name, (const char *const[]){mother, daughter}));
+    RETURN_TRANSACTION(session, BFS_TO_CHANGE, wait_ms,
+                       define_once(session, name, (const char *const[]){mother, daughter}));
 }
 
 static enum status drop_once(struct lfs_session *session, const char *path, const char *name,
-                             struct bfs_remains *left)
+                             struct bfs_dropped_group *left)
 {
     struct bfs_file *file;
     struct place place;
@@ -126,18 +127,18 @@ static enum status drop_once(struct lfs_session *session, const char *path, cons
     return bfs_drop_group(session->bfs, file, name, left);
 }
 
-static enum status sweep(struct lfs_session *session, struct bfs_remains remains, bool *more)
+static enum status sweep(struct lfs_session *session, struct bfs_dropped_group remains, bool *more)
 {
-    RETURN_ATTEMPT(session, BFS_TO_CHANGE, 0, bfs_sweep_group(session->bfs, remains, more));
+    RETURN_TRANSACTION(session, BFS_TO_CHANGE, 0, bfs_sweep_group(session->bfs, remains, more));
 }
 
 enum status lfs_drop_group(struct lfs_session *session, const char *name, const char *path,
                            uint32_t wait_ms)
 {
     enum status status = STATUS_AGAIN;
-    struct bfs_remains left = {0};
+    struct bfs_dropped_group left = {0};
 
-    while (bfs_attempt(session->bfs, BFS_TO_CHANGE, wait_ms, &status))
+    while (bfs_transact(session->bfs, BFS_TO_CHANGE, wait_ms, &status))
         status = drop_once(session, path, name, &left);
     /* Links that this fails to free mean nothing, and go when the file is next reorganized. */
     for (bool more = status == STATUS_OK; more && sweep(session, left, &more) == STATUS_OK;)
@@ -173,11 +174,11 @@ static enum status copy_part(struct lfs_session *reader, const struct bfs_handle
     enum status status = STATUS_AGAIN;
 
     TRY(task_check_wanted(session->task));
-    while (bfs_attempt(reader->bfs, BFS_TO_READ, 0, &status))
+    while (bfs_transact(reader->bfs, BFS_TO_READ, 0, &status))
         status = copy_out(reader, from, copy);
     if (status != STATUS_OK || copy->size == 0)
         return status;
-    RETURN_ATTEMPT(session, BFS_TO_CHANGE, 0, copy_in(session, draft, copy));
+    RETURN_TRANSACTION(session, BFS_TO_CHANGE, 0, copy_in(session, draft, copy));
 }
 
 enum status records_copy(struct lfs_session *reader, const struct bfs_handle *from,

@@ -33,7 +33,7 @@ static enum status require_outside(struct lfs_session *session, struct file_id m
         if ((depth & (depth - 1)) == 0)
             passed = parent;
         TRY(directory_visit(session, parent, &directory));
-        parent = bfs_place(directory).parent;
+        parent = bfs_directory(directory).parent;
     }
     return STATUS_OK;
 }
@@ -59,10 +59,10 @@ static enum status refuse_circle(struct lfs_session *session, const struct side 
 static enum status move_directory(struct lfs_session *session, struct bfs_file *file,
                                   const struct side *from, const struct side *to)
 {
-    struct bfs_place place = bfs_place(file);
+    struct bfs_directory place = bfs_directory(file);
 
     place.parent = to->place.directory;
-    TRY(bfs_set_place(session->bfs, file, place));
+    TRY(bfs_set_directory(session->bfs, file, place));
     TRY(bfs_add_links(session->bfs, to->directory, 1));
     return bfs_add_links(session->bfs, from->directory, -1);
 }
@@ -137,7 +137,7 @@ static enum status rename_once(struct lfs_session *session, struct lfs_name from
 static enum status rename_names(struct lfs_session *session, struct lfs_name from,
                                 struct lfs_name to, enum lfs_rename_mode mode)
 {
-    RETURN_ATTEMPT(session, BFS_TO_CHANGE, 0, rename_once(session, from, to, mode));
+    RETURN_TRANSACTION(session, BFS_TO_CHANGE, 0, rename_once(session, from, to, mode));
 }
 
 enum status lfs_rename(struct lfs_session *session, const char *from, const char *to,

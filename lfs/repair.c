@@ -72,9 +72,10 @@ static enum status mend_file(struct repair *repair, struct file_id parent, const
     }
     if (status != STATUS_OK || is_second_name)
         return status;
-    if (entry.type == FILE_DIRECTORY && !file_id_equal(bfs_place(file).parent, parent)) {
+    if (entry.type == FILE_DIRECTORY && !file_id_equal(bfs_directory(file).parent, parent)) {
         outcome->has_new_parent = true;
-        TRY(bfs_set_place(session->bfs, file, (struct bfs_place){parent, bfs_place(file).marks}));
+        TRY(bfs_set_directory(session->bfs, file,
+                              (struct bfs_directory){parent, bfs_directory(file).marks}));
     }
     return bfs_drop_damage(session->bfs, file, &outcome->losses);
 }
@@ -86,7 +87,7 @@ static enum status take_entry(struct repair *repair, const char *path, struct fi
     enum status status = STATUS_AGAIN;
     struct outcome outcome = {0};
 
-    while (bfs_attempt(repair->session->bfs, BFS_TO_CHANGE, 0, &status))
+    while (bfs_transact(repair->session->bfs, BFS_TO_CHANGE, 0, &status))
         status = mend_file(repair, parent, name, entry, &outcome);
     TRY(status);
     tell(repair, outcome.has_lost_name, path, "removed the name, which led to no file of its own");
@@ -177,8 +178,9 @@ static enum status claim_lost_and_found(struct lfs_session *session, struct plac
     TRY(directory_claim(session, session->user->home, &home));
     TRY(find_name(session, home, LOST_AND_FOUND, FILE_DIRECTORY, place));
     /* Shared files may be among what is found. */
-    TRY(bfs_set_place(session->bfs, home,
-                      (struct bfs_place){BFS_ROOT, bfs_place(home).marks | MARK_SHARES_ANYWHERE}));
+    TRY(bfs_set_directory(
+        session->bfs, home,
+        (struct bfs_directory){BFS_ROOT, bfs_directory(home).marks | MARK_SHARES_ANYWHERE}));
     if (place->entry.type != FILE_FREE)
         return directory_claim(session, place->entry.id, out);
     bfs_describe(home, &info);
@@ -201,7 +203,8 @@ static enum status lodge(struct lfs_session *session, struct entry entry, struct
     TRY(find_name(session, directory, base, FILE_FREE, &lodging->file));
     if (entry.type == FILE_DIRECTORY) {
         TRY(directory_claim(session, entry.id, &file));
-        TRY(bfs_set_place(session->bfs, file, (struct bfs_place){.parent = bfs_id(directory)}));
+        TRY(bfs_set_directory(session->bfs, file,
+                              (struct bfs_directory){.parent = bfs_id(directory)}));
         TRY(bfs_add_links(session->bfs, directory, 1));
     }
     return directory_store(session, directory, lodging->file.name, entry);
@@ -214,7 +217,7 @@ static enum status take_stray(struct repair *repair, struct entry entry)
     char path[SUBJECT_SIZE];
     bool enter;
 
-    while (bfs_attempt(repair->session->bfs, BFS_TO_CHANGE, 0, &status))
+    while (bfs_transact(repair->session->bfs, BFS_TO_CHANGE, 0, &status))
         status = lodge(repair->session, entry, &lodging);
     TRY(status);
     if (lodging.directory.entry.type == FILE_FREE) {
@@ -257,11 +260,11 @@ static enum status correct_links(struct repair *repair, struct file_id *at, uint
 
     *was = 0;
     do
-        TRY(bfs_visit_next(task, at, &file));
+        TRY(bfs_latch_next(task, at, &file));
     while (links_found(repair, *at) == 0 || links_found(repair, *at) == bfs_links(file));
     *was = bfs_links(file);
     bfs_will_free(task);
-    TRY(bfs_claim(task, bfs_id(file), &file));
+    TRY(bfs_latch_exclusive(task, bfs_id(file), &file));
     return bfs_add_links(task, file, (int32_t)(links_found(repair, *at) - *was));
 }
 
@@ -274,7 +277,7 @@ static enum status correct_all_links(struct repair *repair)
         struct file_id at = done;
         uint32_t was = 0;
 
-        while (bfs_attempt(repair->session->bfs, BFS_TO_CHANGE, 0, &status)) {
+        while (bfs_transact(repair->session->bfs, BFS_TO_CHANGE, 0, &status)) {
             at = done;
             status = correct_links(repair, &at, &was);
         }
@@ -307,7 +310,7 @@ static enum status take_account(struct repair *repair)
     enum status status = STATUS_AGAIN;
     bool was_wrong = false;
 
-    while (bfs_attempt(repair->session->bfs, BFS_TO_CHANGE, 0, &status))
+    while (bfs_transact(repair->session->bfs, BFS_TO_CHANGE, 0, &status))
         status = correct_balance(repair->session, &was_wrong);
     tell(repair, status == STATUS_OK && was_wrong, repair->owner.name,
          "corrected the bytes that count against the quota");
@@ -367,10 +370,10 @@ static enum status repair_store(struct repair *repair)
     char what[128];
     bool has_mended;
 
-    TRY(bfs_mend(session->lfs->bfs, session->task, true, &has_mended));
+    TRY(bfs_rebuild(session->lfs->bfs, session->task, true, &has_mended));
     if (has_all_volumes(session->lfs)) { /* any file may have a name on one that is missing */
         TRY(repair_names(repair));
-        TRY(bfs_mend(session->lfs->bfs, session->task, true, &has_mended));
+        TRY(bfs_rebuild(session->lfs->bfs, session->task, true, &has_mended));
     }
     snprintf(what, sizeof what,
              "rebuilt the bit maps and the lists of dead records: %" PRIu64 " KiB came free",

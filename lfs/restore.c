@@ -169,7 +169,7 @@ static enum status restore(struct restoring *restoring)
 {
     TRY(lfs_stat(restoring->past, &restoring->from, &restoring->info));
     if (restoring->info.link != ACCESS_NONE)
-        RETURN_ATTEMPT(restoring->session, BFS_TO_CHANGE, 0, restore_link(restoring));
+        RETURN_TRANSACTION(restoring->session, BFS_TO_CHANGE, 0, restore_link(restoring));
 
     restoring->info.file.attributes.given =
         ATTRIBUTE_MODE | ATTRIBUTE_UID | ATTRIBUTE_GID | ATTRIBUTE_TIMES;

@@ -44,8 +44,8 @@ static enum status report(struct salvage *salvage, const char *path, enum status
         return status;
     snprintf(cause, sizeof cause, "%s", task_cause(salvage->session->task, status));
     return salvage->salvager->take(salvage->salvager, salvage->session,
-                                   &(struct lfs_find){salvage->owner.name, path[0] ? path : "/",
-                                                      salvage->is_lost, status, cause, *info});
+                                   &(struct lfs_salvaged){salvage->owner.name, path[0] ? path : "/",
+                                                          salvage->is_lost, status, cause, *info});
 }
 
 /* Sets `*enter` if it is a directory that has not been walked. */
@@ -178,7 +178,7 @@ static enum status find_piece(struct lfs_session *session, uint64_t node, uint64
 enum status lfs_salvage_piece(struct lfs_session *session, uint64_t node, uint64_t offset,
                               struct file_piece *piece)
 {
-    RETURN_ATTEMPT(session, BFS_TO_READ, 0, find_piece(session, node, offset, piece));
+    RETURN_TRANSACTION(session, BFS_TO_READ, 0, find_piece(session, node, offset, piece));
 }
 
 static enum status salvage_records(struct lfs_session *session, uint64_t node,
@@ -193,5 +193,5 @@ static enum status salvage_records(struct lfs_session *session, uint64_t node,
 enum status lfs_salvage_records(struct lfs_session *session, uint64_t node,
                                 struct record_salvage *salvage)
 {
-    RETURN_ATTEMPT(session, BFS_TO_READ, 0, salvage_records(session, node, salvage));
+    RETURN_TRANSACTION(session, BFS_TO_READ, 0, salvage_records(session, node, salvage));
 }

@@ -69,7 +69,8 @@ enum status session_new(struct lfs *lfs, struct task *task, struct lfs_session *
     return STATUS_OK;
 }
 
-enum status lfs_branch(struct lfs_session *session, struct task *task, struct lfs_session **out)
+enum status lfs_clone_session(struct lfs_session *session, struct task *task,
+                              struct lfs_session **out)
 {
     TRY(session_new(session->lfs, task, out));
     (*out)->trunk = session;

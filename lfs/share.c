@@ -79,7 +79,7 @@ enum status lfs_protect(struct lfs_session *session, const char *path,
         return TASK_FAIL(session->task, STATUS_BAD_REQUEST,
                          "%s is the owner, who has the owner's rights and takes no grant",
                          grantee.name);
-    RETURN_ATTEMPT(session, BFS_TO_CHANGE, 0, protect(session, path, protection, &grantee));
+    RETURN_TRANSACTION(session, BFS_TO_CHANGE, 0, protect(session, path, protection, &grantee));
 }
 
 static enum status read_rights(struct lfs_session *session, const char *path, struct rights *rights,
@@ -101,7 +101,7 @@ static enum status read_rights(struct lfs_session *session, const char *path, st
 enum status lfs_rights(struct lfs_session *session, const char *path, struct rights *rights,
                        struct lfs_share_lister *lister)
 {
-    RETURN_ATTEMPT(session, BFS_TO_READ, 0, read_rights(session, path, rights, lister));
+    RETURN_TRANSACTION(session, BFS_TO_READ, 0, read_rights(session, path, rights, lister));
 }
 
 /* ---- Linking ---- */
@@ -139,7 +139,7 @@ static enum status find_in_tree(struct lfs_session *session, const struct user *
 
     if (foreign)
         session->tree = owner;
-    while (bfs_attempt(session->bfs, BFS_TO_READ, 0, &status))
+    while (bfs_transact(session->bfs, BFS_TO_READ, 0, &status))
         status = find_target(session, path, link);
     session->tree = session->user;
     if (!foreign)
@@ -178,7 +178,7 @@ enum status lfs_link(struct lfs_session *session, const char *owner, const char 
     if (access != ACCESS_NONE)
         link.link = access;
     /* Should the file or the grant go meanwhile, it is as if that had happened just afterwards. */
-    while (bfs_attempt(session->bfs, BFS_TO_CHANGE, 0, &status))
+    while (bfs_transact(session->bfs, BFS_TO_CHANGE, 0, &status))
         status = store_link(session, name, link);
     return path_blame(session, name, status);
 }

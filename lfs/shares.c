@@ -25,9 +25,9 @@ static enum status mark_whole_tree(struct lfs_session *session)
     TRY(directory_claim(session, session->user->home, &home));
     atomic_fetch_add(version_of(session), 1);
 
-    struct bfs_place place = bfs_place(home);
+    struct bfs_directory place = bfs_directory(home);
     place.marks |= MARK_SHARES_ANYWHERE;
-    return bfs_set_place(session->bfs, home, place);
+    return bfs_set_directory(session->bfs, home, place);
 }
 
 /* Marks a directory and those above it. */
@@ -38,11 +38,11 @@ static enum status mark(struct lfs_session *session, struct file_id id)
 
         TRY(directory_claim(session, id, &directory));
 
-        struct bfs_place place = bfs_place(directory);
+        struct bfs_directory place = bfs_directory(directory);
         if (place.marks & MARK_SHARES_BENEATH)
             return STATUS_OK;
         place.marks |= MARK_SHARES_BENEATH;
-        TRY(bfs_set_place(session->bfs, directory, place));
+        TRY(bfs_set_directory(session->bfs, directory, place));
         if (file_id_equal(id, session->user->home))
             return STATUS_OK;
         id = place.parent;
@@ -55,7 +55,7 @@ enum status shares_note_name(struct lfs_session *session, const struct bfs_file 
 {
     const bool is_directory = bfs_type(file) == FILE_DIRECTORY;
     const bool leads_to_shares =
-        is_directory ? bfs_place(file).marks & MARK_SHARES_BENEATH : bfs_is_shared(file);
+        is_directory ? bfs_directory(file).marks & MARK_SHARES_BENEATH : bfs_is_shared(file);
 
     if (leads_to_shares)
         TRY(mark(session, directory));
@@ -127,7 +127,7 @@ static enum status offer(struct search *search, struct bfs_file *file)
     struct lfs_share share = {session->tree->name, search->walk.path, NULL, info.rights.anyone};
     if (!own)
         TRY(bfs_allowed(session->bfs, file,
-                        (struct bfs_asker){session->user->account, .link = ACCESS_BOTH},
+                        (struct bfs_requester){session->user->account, .link = ACCESS_BOTH},
                         &share.access));
     if (share.access != info.rights.anyone)
         share.user = session->user->name;
@@ -143,7 +143,7 @@ static enum status look_at(struct search *search, struct entry entry)
 
     TRY(entry_reach(search->walk.session, entry, false, &file));
     if (entry.type == FILE_DIRECTORY)
-        search->marks = bfs_place(file).marks;
+        search->marks = bfs_directory(file).marks;
     if (entry.type != FILE_REGULAR || !bfs_is_shared(file))
         return STATUS_OK;
     search->found_depth = search->walk.depth;
@@ -163,8 +163,8 @@ static enum status consider(struct search *search, struct entry entry)
     search->marks = 0;
     if (entry.link != ACCESS_NONE)
         return STATUS_OK;
-    RETURN_ATTEMPT(search->walk.session, BFS_TO_READ, 0,
-                   unless_fatal(search, look_at(search, entry)));
+    RETURN_TRANSACTION(search->walk.session, BFS_TO_READ, 0,
+                       unless_fatal(search, look_at(search, entry)));
 }
 
 static enum status set_marks(struct search *search, uint8_t marks)
@@ -176,8 +176,8 @@ static enum status set_marks(struct search *search, uint8_t marks)
     TRY(directory_claim(session, walk_directory(&search->walk), &directory));
     if (*version_of(session) != search->version)
         return STATUS_BUSY;
-    return bfs_set_place(session->bfs, directory,
-                         (struct bfs_place){bfs_place(directory).parent, marks});
+    return bfs_set_directory(session->bfs, directory,
+                             (struct bfs_directory){bfs_directory(directory).parent, marks});
 }
 
 static enum status correct_marks(struct search *search, uint8_t marks)
@@ -186,7 +186,7 @@ static enum status correct_marks(struct search *search, uint8_t marks)
                  (struct entry){.id = walk_directory(&search->walk), .type = FILE_DIRECTORY}));
     if (search->marks == marks)
         return STATUS_OK;
-    RETURN_ATTEMPT(search->walk.session, BFS_TO_CHANGE, 0, set_marks(search, marks));
+    RETURN_TRANSACTION(search->walk.session, BFS_TO_CHANGE, 0, set_marks(search, marks));
 }
 
 /* Marks that cannot be corrected now are left to a later search. */

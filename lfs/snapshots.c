@@ -50,9 +50,9 @@ enum status past_attach(struct lfs_session *past, struct lfs_session *present)
 {
     struct lfs_session *branch;
 
-    TRY(lfs_branch(present, past->task, &branch));
+    TRY(lfs_clone_session(present, past->task, &branch));
     past->present = branch;
-    bfs_task_defer(past->bfs, branch->bfs);
+    bfs_task_check_rights_by(past->bfs, branch->bfs);
     return STATUS_OK;
 }
 
@@ -65,7 +65,7 @@ static enum status past_new(struct lfs_session *present, const char *snapshot, s
         return STATUS_NO_MEMORY;
     snprintf(past->snapshot, sizeof past->snapshot, "%s", snapshot);
     disable_enter(&lfs->users_disable);
-    const bool has_room = present->member->pasts < LFS_USER_PASTS_MAX;
+    const bool has_room = present->member->pasts < LFS_SNAPSHOT_SESSIONS_MAX;
     if (has_room) {
         present->member->pasts++;
         past->member = (struct member){present->member->user, .sessions = 1};
@@ -75,7 +75,7 @@ static enum status past_new(struct lfs_session *present, const char *snapshot, s
     if (!has_room) {
         free(past);
         return TASK_FAIL(present->task, STATUS_LIMIT, "a user has at most %d sessions in snapshots",
-                         LFS_USER_PASTS_MAX);
+                         LFS_SNAPSHOT_SESSIONS_MAX);
     }
     *out = past;
     return STATUS_OK;
@@ -102,7 +102,7 @@ static enum status require_tree(struct lfs_session *past)
     enum status status = STATUS_AGAIN;
     struct bfs_file *account;
 
-    while (bfs_attempt(past->bfs, BFS_TO_READ, 0, &status))
+    while (bfs_transact(past->bfs, BFS_TO_READ, 0, &status))
         status = account_reach(past, past->user, false, &account);
     if (status == STATUS_STALE_LINK)
         return TASK_FAIL(past->task, STATUS_NOT_FOUND,
@@ -132,7 +132,8 @@ enum status lfs_enter_snapshot(struct lfs_session *session, const char *name,
     TRY(session_check(session));
     TRY(past_new(session, name, &own));
 
-    enum status status = store_open_view(session->lfs, session->task, name, LFS_PAST_CORE, &view);
+    enum status status =
+        store_open_view(session->lfs, session->task, name, LFS_SNAPSHOT_CORE, &view);
 
     if (status == STATUS_OK) {
         view->past = own;

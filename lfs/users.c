@@ -86,7 +86,7 @@ static enum status load_users(struct lfs_session *session)
     struct loader loader = {{load_user}, session, STATUS_OK};
     struct keyed_request request = {KEYED_SCAN, .start = KEYED_FROM, .visitor = &loader.visitor};
     struct bfs_file *root;
-    const enum status status = bfs_visit(session->bfs, BFS_ROOT, &root);
+    const enum status status = bfs_latch_shared(session->bfs, BFS_ROOT, &root);
 
     if (status == STATUS_STALE_LINK || (status == STATUS_OK && bfs_type(root) != FILE_DIRECTORY))
         return TASK_FAIL(session->task, STATUS_DAMAGED, "damaged: there is no root directory");
@@ -97,7 +97,7 @@ static enum status load_users(struct lfs_session *session)
 
 enum status users_load(struct lfs_session *session)
 {
-    RETURN_ATTEMPT(session, BFS_TO_READ, 0, load_users(session));
+    RETURN_TRANSACTION(session, BFS_TO_READ, 0, load_users(session));
 }
 
 void users_free(struct lfs *lfs)
@@ -126,7 +126,7 @@ enum status user_make(struct lfs_session *session, struct bfs_file *root, struct
     };
     TRY(bfs_create(session->bfs, &template, &file));
     TRY(bfs_add_links(session->bfs, file, 2));
-    TRY(bfs_set_place(session->bfs, file, (struct bfs_place){.parent = BFS_ROOT}));
+    TRY(bfs_set_directory(session->bfs, file, (struct bfs_directory){.parent = BFS_ROOT}));
     user->home = bfs_id(file);
     return user_store(session, root, user, KEYED_INSERT);
 }
@@ -148,7 +148,7 @@ enum status users_add_first(struct lfs_session *session, const char *name, uint3
     struct user first = {.is_first = true, .binding = LFS_BY_UID, .bound_to = uid};
 
     snprintf(first.name, sizeof first.name, "%s", user_name_is_valid(name) ? name : FALLBACK_NAME);
-    RETURN_ATTEMPT(session, BFS_TO_CHANGE, 0, make_root(session, &first));
+    RETURN_TRANSACTION(session, BFS_TO_CHANGE, 0, make_root(session, &first));
 }
 
 /* ---- Finding ---- */
@@ -227,7 +227,7 @@ bool user_of_account(struct lfs *lfs, struct file_id account, struct user *user)
 enum status account_reach(struct lfs_session *session, const struct user *user, bool claim,
                           struct bfs_file **out)
 {
-    TRY((claim ? bfs_claim : bfs_visit)(session->bfs, user->account, out));
+    TRY((claim ? bfs_latch_exclusive : bfs_latch_shared)(session->bfs, user->account, out));
     if (bfs_type(*out) != FILE_ACCOUNT)
         return TASK_FAIL(session->task, STATUS_DAMAGED, "damaged: the user has no account");
     return STATUS_OK;
@@ -259,7 +259,7 @@ static enum status describe_once(struct lfs_session *session, const struct user 
 static enum status describe_user(struct lfs_session *session, const struct user *user,
                                  struct lfs_user_info *info)
 {
-    RETURN_ATTEMPT(session, BFS_TO_READ, 0, describe_once(session, user, info));
+    RETURN_TRANSACTION(session, BFS_TO_READ, 0, describe_once(session, user, info));
 }
 
 enum status lfs_next_user(struct lfs_session *session, const char *after,

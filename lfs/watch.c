@@ -75,7 +75,7 @@ void lfs_watch(struct lfs_session *session, struct lfs_watcher *watcher)
     if (watcher) {
         list_append(&lfs->watches, &session->watch.link);
         session->handles_max = LFS_USER_HANDLES_MAX;
-        bfs_task_lingers(session->bfs);
+        bfs_task_closes_late(session->bfs);
     }
     event_announce(&lfs->watchers_moved);
     disable_leave(&lfs->users_disable);

@@ -14,7 +14,8 @@ find "$directory/bin" -name 'test-*' ! -name '*.log' -print0 |
 
 code=0
 for layer; do
-    gcov --stdout --object-directory "$directory/obj/$layer" "$layer"/*.c >"$directory/$layer.gcov"
+    find "$directory/obj/$layer" -name '*.o' -print0 | sort -z |
+        xargs -0 gcov --stdout >"$directory/$layer.gcov"
     # Inline functions of headers are listed once for each file that uses them, and are left out.
     awk -F: -v layer="$layer" -v least="$least_percent" '
         $3 == "Source" && $2 == 0 { counts = $4 ~ "^" layer "/.*\\.c$" }

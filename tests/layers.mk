@@ -7,7 +7,7 @@ HARNESS_WRAPS := $(addprefix -Xlinker --wrap=,malloc calloc realloc strdup pread
 
 # $(call harness,LAYER,DIRECTORY)
 define harness
-$(2)/bin/test-$(1): $(call objects,$(2),$(wildcard tests/$(1)/*.c) $(HARNESS_SUPPORT) $($(1)_SOURCES))
+$(2)/bin/test-$(1): $(call objects,$(2),$(call sources,tests/$(1)) $(HARNESS_SUPPORT) $($(1)_SOURCES))
 $(2)/bin/test-$(1): LIBS := $(HARNESS_WRAPS) -lcmocka $(LAYER_LIBS)
 endef
 

@@ -63,14 +63,14 @@ static inline enum status task_check_wanted(struct task *task)
 }
 
 /* A task for another thread, which is to do part of this one's work. */
-static inline struct task task_deputy(const struct task *task)
+static inline struct task task_child(const struct task *task)
 {
     return (struct task){.tracer = task->tracer};
 }
 
 /* Takes over the outcome of a deputy's work. */
-static inline enum status task_adopt(struct task *task, const struct task *deputy,
-                                     enum status status)
+static inline enum status task_take_result(struct task *task, const struct task *deputy,
+                                           enum status status)
 {
     return status == STATUS_OK ? status : TASK_FAIL(task, status, "%s", task_cause(deputy, status));
 }

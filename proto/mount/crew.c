@@ -294,7 +294,7 @@ static enum status hire(struct mount *mount)
         .memory = aligned_alloc(HEADROOM, HEADROOM + TRANSFER_MAX),
     };
     if (worker->memory &&
-        lfs_branch(mount->session, &worker->task, &worker->session) == STATUS_OK) {
+        lfs_clone_session(mount->session, &worker->task, &worker->session) == STATUS_OK) {
         worker->room = worker->memory + HEADROOM;
         if (thread_start(&worker->thread, work, worker) == 0) {
             crew->count++;

@@ -268,7 +268,7 @@ static size_t count_slashes(const char *path)
 
 void refuge_place(struct refuge *refuge)
 {
-    const struct lfs_find *find = refuge->rescue->find;
+    const struct lfs_salvaged *find = refuge->rescue->find;
     const char *name = strrchr(find->path, '/') + 1;
     const size_t depth = count_slashes(find->path);
 

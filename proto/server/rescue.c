@@ -14,7 +14,7 @@
 
 void rescue_lose(struct rescue *rescue, const char *format, ...)
 {
-    const struct lfs_find *find = rescue->find;
+    const struct lfs_salvaged *find = rescue->find;
     char loss[2 * TASK_CAUSE_SIZE];
     char *subject;
     va_list arguments;

@@ -10,7 +10,7 @@
 struct rescue {
     struct task task;
     struct lfs_session *session;
-    const struct lfs_find *find; /* the file in hand */
+    const struct lfs_salvaged *find; /* the file in hand */
     uint8_t *buffer;
     struct term_progress progress;
     uint64_t files;

@@ -17,7 +17,7 @@ struct salvage {
 };
 
 static enum status take_find(struct lfs_salvager *salvager, struct lfs_session *session,
-                             const struct lfs_find *find)
+                             const struct lfs_salvaged *find)
 {
     struct salvage *salvage = CONTAINER_OF(salvager, struct salvage, salvager);
     struct rescue *rescue = &salvage->rescue;

@@ -112,7 +112,7 @@ static void audit_items(struct findings *findings, const struct item *items, siz
     findings_init(findings);
     OK(asm_audit_begin(store, &test_task, &findings->audit));
     for (size_t i = 0; i < count; i++)
-        asm_audit_claim(volume, &findings->audit, items[i].pointer);
+        asm_audit_count(volume, &findings->audit, items[i].pointer);
     OK(asm_audit_end(store, &test_task, &findings->audit));
 }
 

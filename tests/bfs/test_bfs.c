@@ -12,7 +12,7 @@ static uint8_t data[2 * MIB];
 #define RETURN_REQUEST(who, purpose, work)                                                         \
     do {                                                                                           \
         enum status result = STATUS_AGAIN;                                                         \
-        while (bfs_attempt(who, purpose, 0, &result))                                              \
+        while (bfs_transact(who, purpose, 0, &result))                                             \
             result = (work);                                                                       \
         return result;                                                                             \
     } while (0)
@@ -90,7 +90,7 @@ struct step {
     } op;
     uint64_t number; /* an offset, a length or a quota */
     size_t size;
-    struct bfs_asker asker;
+    struct bfs_requester asker;
     enum access access;
     struct bfs_handle *handle;
     uint8_t *bytes;
@@ -107,7 +107,7 @@ static enum status step_once(struct bfs_task *who, struct file_id id, struct ste
         return bfs_use(who, step->handle, step->access, &file);
     if (step->op == UNLINK)
         bfs_will_free(who);
-    TRY((step->op < OPEN ? bfs_claim : bfs_visit)(who, id, &file));
+    TRY((step->op < OPEN ? bfs_latch_exclusive : bfs_latch_shared)(who, id, &file));
     if (step->op == WRITE)
         TRY(bfs_write(who, file, step->number, (struct span){step->bytes, step->size}));
     else if (step->op == TRUNCATE)
@@ -160,7 +160,7 @@ static enum status audit_once(struct file_id id, struct audit *audit)
     struct bfs_file *file;
     bool first;
 
-    TRY(bfs_visit(task, id, &file));
+    TRY(bfs_latch_shared(task, id, &file));
     return bfs_audit_file(task, file, 1, audit, &first);
 }
 
@@ -228,8 +228,9 @@ TEST(a_failed_attempt_leaves_no_trace)
     stop();
 }
 
-static struct bfs_handle *open_as(struct bfs_task *who, struct file_id id, struct bfs_asker asker,
-                                  enum access mode, enum status expected)
+static struct bfs_handle *open_as(struct bfs_task *who, struct file_id id,
+                                  struct bfs_requester asker, enum access mode,
+                                  enum status expected)
 {
     struct step step = {OPEN, .asker = asker, .access = mode};
 
@@ -254,7 +255,7 @@ TEST(an_orphan_is_freed_at_its_last_close_or_the_next_start)
     for (int crash = 0; crash < 2; crash++) {
         const struct file_id id = new_bulky_file();
         struct bfs_handle *handle =
-            open_as(task, id, (struct bfs_asker){.account = account}, ACCESS_READ, STATUS_OK);
+            open_as(task, id, (struct bfs_requester){.account = account}, ACCESS_READ, STATUS_OK);
 
         OK(DO(id, UNLINK));
         assert_true(space().used > used + 5000);
@@ -306,8 +307,8 @@ TEST(many_readers_or_one_writer_and_revocation)
     OK(bfs_task_new(bfs, &test_task, &other));
 
     const struct file_id ids[] = {new_file(FILE_REGULAR), new_file(FILE_ACCOUNT)};
-    const struct bfs_asker owner = {account, .link = ACCESS_NONE};
-    const struct bfs_asker guest = {ids[1], .link = ACCESS_BOTH};
+    const struct bfs_requester owner = {account, .link = ACCESS_NONE};
+    const struct bfs_requester guest = {ids[1], .link = ACCESS_BOTH};
     open_as(other, ids[0], guest, ACCESS_READ, STATUS_DENIED);
     OK(DO(ids[0], GRANT, .asker = guest, .access = ACCESS_READ));
     open_as(other, ids[0], guest, ACCESS_WRITE, STATUS_DENIED);
@@ -476,7 +477,7 @@ static enum status move_coin(struct bfs_task *who, const size_t order[2], bool c
         struct bfs_file *file;
         size_t done;
 
-        TRY(bfs_claim(who, purses[count ? (order[0] + i) % PURSES : order[i]], &file));
+        TRY(bfs_latch_exclusive(who, purses[count ? (order[0] + i) % PURSES : order[i]], &file));
         TRY(bfs_read(who, file, 5000, bytes, sizeof bytes, &done));
         total += get_le64(bytes);
         put_le64(bytes, get_le64(bytes) + 2 * i - 1);

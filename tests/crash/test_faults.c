@@ -174,7 +174,7 @@ static enum status back_up(struct rig *rig, const int files[RIG_VOLUMES])
 }
 
 static enum status take_any(struct lfs_salvager *salvager, struct lfs_session *session,
-                            const struct lfs_find *find)
+                            const struct lfs_salvaged *find)
 {
     (void)salvager;
     (void)session;

@@ -68,14 +68,14 @@ void keep(void)
 {
     OK(fosm_confirm(task));
     fosm_keep(task);
-    if (fosm_pressure(fosm) != FOSM_AT_EASE)
+    if (fosm_pressure(fosm) != FOSM_NO_PRESSURE)
         write_out();
 }
 
 void shed(struct fosm_file *file)
 {
     do {
-        OK(fosm_shed(task, file));
+        OK(fosm_free_some(task, file));
         keep();
     } while (fosm_file_info(file).length > 0);
 }

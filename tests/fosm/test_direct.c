@@ -138,16 +138,16 @@ TEST(a_bulky_file_is_cut_through_a_scrap_file)
     const uint64_t used = report()->volumes[0].used;
     for (uint64_t at = size; at > 0; at -= size / 12)
         put(files[0], at - size / 12, size / 12);
-    assert_true(fosm_is_bulky(files[0]));
+    assert_true(fosm_is_large(files[0]));
     commit();
 
-    struct fosm_scrap scrap = {.file = files[1]};
+    struct fosm_orphan scrap = {.file = files[1]};
     OK(fosm_count_truncate(task, files[0], 1000, &scrap.records));
     OK(fosm_truncate(task, files[0], 1000, &scrap));
     keep();
     assert_in_range(records_of(files[1]), 5800, 6300);
     assert_sound();
-    OK(fosm_shed(task, files[1]));
+    OK(fosm_free_some(task, files[1]));
     keep();
     assert_int_not_equal(records_of(files[1]), 0);
     assert_sound();
@@ -215,8 +215,8 @@ static void alter(struct fosm_file *file, struct model *model)
     const size_t size = random_size(MIN_OF(MODEL_SIZE - offset, MIB));
     const uint64_t choice = random_below(&test_random, 10);
     const bool scrap_is_free = fosm_file_info(files[1]).length == 0;
-    struct fosm_scrap counted = {.file = files[1]};
-    const struct fosm_scrap *scrap =
+    struct fosm_orphan counted = {.file = files[1]};
+    const struct fosm_orphan *scrap =
         scrap_is_free && random_below(&test_random, 2) ? &counted : NULL;
 
     if (choice == 0) {

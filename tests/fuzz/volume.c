@@ -82,7 +82,7 @@ static void prepare(void)
 }
 
 static enum status read_find(struct lfs_salvager *salvager, struct lfs_session *session,
-                             const struct lfs_find *find)
+                             const struct lfs_salvaged *find)
 {
     static uint8_t bytes[16 * KIB];
     struct record_salvage salvage = {.results = {bytes, .capacity = sizeof bytes}};

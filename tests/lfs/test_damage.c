@@ -116,7 +116,7 @@ static void salvage_records(struct lfs_session *session, uint64_t node)
 }
 
 static enum status take_find(struct lfs_salvager *salvager, struct lfs_session *session,
-                             const struct lfs_find *find)
+                             const struct lfs_salvaged *find)
 {
     (void)salvager;
     found.losses += find->status != STATUS_OK;

@@ -183,8 +183,8 @@ TEST(a_branch_waits_for_watchers_to_act_on_what_another_branch_did)
 
     heard[0] = 0;
     lfs_watch(mount, &(struct lfs_watcher){hear});
-    OK(lfs_branch(me, &test_task, &branches[0]));
-    OK(lfs_branch(me, &test_task, &branches[1]));
+    OK(lfs_clone_session(me, &test_task, &branches[0]));
+    OK(lfs_clone_session(me, &test_task, &branches[1]));
 
     const uint64_t start_ns = monotonic_ns();
 
@@ -204,7 +204,7 @@ static void append_own_number(struct worker *worker)
     struct lfs_session *branch;
     const uint8_t bytes[3] = {(uint8_t)worker->number, 1, 2};
 
-    OK(lfs_branch(me, &worker->task, &branch));
+    OK(lfs_clone_session(me, &worker->task, &branch));
     for (int i = 0; i < APPENDS; i++) {
         uint8_t back[sizeof bytes];
         uint64_t offset;
@@ -292,7 +292,7 @@ static void open_on_a_branch(struct worker *worker)
     struct lfs_session *branch;
     uint32_t file;
 
-    OK(lfs_branch(me, &worker->task, &branch));
+    OK(lfs_clone_session(me, &worker->task, &branch));
     for (int round = 0; round < 200; round++) {
         OK(lfs_open(branch, NODE(common_node), ACCESS_BOTH, &file));
         OK(lfs_write(branch, NODE(common_node), worker->number, span_of_text("x")));
