@@ -42,7 +42,7 @@ static void encode_by_type(const struct descriptor *descriptor, uint8_t *at)
         put_le64(at, descriptor->place.parent.key);
         put_le32(at + 8, descriptor->place.parent.index);
         put_le16(at + 12, descriptor->place.parent.volume);
-        at[14] = descriptor->place.marks;
+        at[14] = descriptor->place.flags;
     } else if (descriptor->type == FILE_ACCOUNT) {
         put_le64(at, descriptor->balance.quota);
         put_le64(at + 8, descriptor->balance.used);

@@ -222,7 +222,7 @@ enum status bfs_set_attributes(struct bfs_task *task, struct bfs_file *file,
 /* What the layer above keeps in a directory's descriptor. */
 struct bfs_directory {
     struct file_id parent;
-    uint8_t marks;
+    uint8_t flags;
 };
 
 struct bfs_directory bfs_directory(const struct bfs_file *directory);

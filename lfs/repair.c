@@ -75,7 +75,7 @@ static enum status mend_file(struct repair *repair, struct file_id parent, const
     if (entry.type == FILE_DIRECTORY && !file_id_equal(bfs_directory(file).parent, parent)) {
         outcome->has_new_parent = true;
         TRY(bfs_set_directory(session->bfs, file,
-                              (struct bfs_directory){parent, bfs_directory(file).marks}));
+                              (struct bfs_directory){parent, bfs_directory(file).flags}));
     }
     return bfs_drop_damage(session->bfs, file, &outcome->losses);
 }
@@ -180,7 +180,7 @@ static enum status claim_lost_and_found(struct lfs_session *session, struct plac
     /* Shared files may be among what is found. */
     TRY(bfs_set_directory(
         session->bfs, home,
-        (struct bfs_directory){BFS_ROOT, bfs_directory(home).marks | MARK_SHARES_ANYWHERE}));
+        (struct bfs_directory){BFS_ROOT, bfs_directory(home).flags | MARK_SHARES_ANYWHERE}));
     if (place->entry.type != FILE_FREE)
         return directory_claim(session, place->entry.id, out);
     bfs_describe(home, &info);

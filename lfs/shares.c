@@ -26,7 +26,7 @@ static enum status mark_whole_tree(struct lfs_session *session)
     atomic_fetch_add(version_of(session), 1);
 
     struct bfs_directory place = bfs_directory(home);
-    place.marks |= MARK_SHARES_ANYWHERE;
+    place.flags |= MARK_SHARES_ANYWHERE;
     return bfs_set_directory(session->bfs, home, place);
 }
 
@@ -39,9 +39,9 @@ static enum status mark(struct lfs_session *session, struct file_id id)
         TRY(directory_claim(session, id, &directory));
 
         struct bfs_directory place = bfs_directory(directory);
-        if (place.marks & MARK_SHARES_BENEATH)
+        if (place.flags & MARK_SHARES_BENEATH)
             return STATUS_OK;
-        place.marks |= MARK_SHARES_BENEATH;
+        place.flags |= MARK_SHARES_BENEATH;
         TRY(bfs_set_directory(session->bfs, directory, place));
         if (file_id_equal(id, session->user->home))
             return STATUS_OK;
@@ -55,7 +55,7 @@ enum status shares_note_name(struct lfs_session *session, const struct bfs_file 
 {
     const bool is_directory = bfs_type(file) == FILE_DIRECTORY;
     const bool leads_to_shares =
-        is_directory ? bfs_directory(file).marks & MARK_SHARES_BENEATH : bfs_is_shared(file);
+        is_directory ? bfs_directory(file).flags & MARK_SHARES_BENEATH : bfs_is_shared(file);
 
     if (leads_to_shares)
         TRY(mark(session, directory));
@@ -143,7 +143,7 @@ static enum status look_at(struct search *search, struct entry entry)
 
     TRY(entry_reach(search->walk.session, entry, false, &file));
     if (entry.type == FILE_DIRECTORY)
-        search->marks = bfs_directory(file).marks;
+        search->marks = bfs_directory(file).flags;
     if (entry.type != FILE_REGULAR || !bfs_is_shared(file))
         return STATUS_OK;
     search->found_depth = search->walk.depth;
