@@ -1,14 +1,5 @@
-/*
- * Changes: all or nothing in core, as commits are on the device, and by the same means.
- *
- * A change never alters a buffer that it did not make. It copies the record and the sections above
- * it, and notes what the copies replace. So to undo it is to drop the copies and put the files' old
- * roots back, and to keep it is to drop the originals. Neither needs memory or the device.
- *
- * The one exception is the commonest change to a tree, a cell that fits in a leaf which is dirty
- * already. That is undone by taking the cell out again.
- */
-#include "tree.h"
+/* Recording what a change does, and keeping or undoing it. change.h has the rules. */
+#include "fosm/change.h"
 
 /* A list that has grown past this many entries is not kept for the next change. */
 #define EXTENTS_KEPT 1024
@@ -47,7 +38,7 @@ void fosm_task_free(struct fosm_task *task)
     free(task);
 }
 
-/* ---- Noting ---- */
+/* ---- Recording ---- */
 
 static enum status extents_make_room(struct extent_list *list, size_t more)
 {
@@ -97,11 +88,11 @@ bool change_note_insertion(struct fosm_task *task, struct fosm_file *file,
 {
     struct insertion_list *list = &task->insertions;
 
-    /* Only a write-out, or its maker, changes the state of a buffer that this task has pinned. */
+    /* Only a write-out, or its owner, changes the state of a buffer that this task has pinned. */
     if (insertion.leaf->state != BUFFER_DIRTY || list->count == INSERTIONS_MAX)
         return false;
     change_join(task, file);
-    if (insertion.leaf->maker == task)
+    if (insertion.leaf->owner == task)
         return true;
     if (list->count == list->capacity) {
         const size_t capacity = MAX_OF(2 * list->capacity, 16);
@@ -170,7 +161,7 @@ enum status change_discard(struct fosm_task *task, struct fosm_file *file,
 
     disable_enter(&bct->disable);
     struct buffer *buffer = bct_find(bct, name_in(file, pointer, level));
-    if (buffer && buffer->maker == task) {
+    if (buffer && buffer->owner == task) {
         drop_made(task, buffer);
     } else if (buffer && buffer->state == BUFFER_DIRTY) {
         list_move(&task->replaced, &buffer->link);
@@ -182,7 +173,7 @@ enum status change_discard(struct fosm_task *task, struct fosm_file *file,
     return STATUS_OK;
 }
 
-/* A dirty buffer with the contents of `old`, or zeros. Takes the pin of `old`. */
+/* A dirty buffer with the contents of `old`, or zeros. Unpins `old`. */
 static struct buffer *make_buffer(struct fosm_task *task, const struct fosm_file *file,
                                   uint32_t level, struct buffer *old)
 {
@@ -196,7 +187,7 @@ static struct buffer *make_buffer(struct fosm_task *task, const struct fosm_file
         take_over ? old : bct_add(bct, name_in(file, (struct asm_pointer){0}, level), size);
     if (buffer) {
         bct_make_dirty(bct, buffer);
-        buffer->maker = task;
+        buffer->owner = task;
         buffer->copies = file->copies;
         list_append(&task->made, &buffer->link);
         task->made_count++;
@@ -210,7 +201,7 @@ static struct buffer *make_buffer(struct fosm_task *task, const struct fosm_file
     } else if (buffer) {
         memset(buffer->bytes, 0, size);
     }
-    fit_unpin(old);
+    buffer_unpin(old);
     return buffer;
 }
 
@@ -219,15 +210,15 @@ enum status change_own(struct fosm_task *task, struct fosm_file *file, uint8_t *
 {
     const struct asm_pointer replaced = asm_pointer_decode(slot);
 
-    if (old && old->maker == task) {
-        fit_unpin(old);
+    if (old && old->owner == task) {
+        buffer_unpin(old);
         *out = old;
         return STATUS_OK;
     }
 
     const enum status status = change_reserve(task, file->volume, file->copies);
     if (status != STATUS_OK) {
-        fit_unpin(old);
+        buffer_unpin(old);
         return status;
     }
     *out = make_buffer(task, file, level, old);
@@ -269,11 +260,11 @@ static void forget_extents(struct extent_list *list)
     }
 }
 
-/* Frees the records of the side that lost, and leaves the task ready for its next change. */
-static void finish(struct fosm_task *task, const struct extent_list *lost)
+/* Frees the records that are no longer needed, and readies the task for its next change. */
+static void finish(struct fosm_task *task, const struct extent_list *unneeded)
 {
-    for (size_t i = 0; i < lost->count; i++)
-        asm_release(lost->items[i].volume->space, lost->items[i].extent);
+    for (size_t i = 0; i < unneeded->count; i++)
+        asm_release(unneeded->items[i].volume->space, unneeded->items[i].extent);
     forget_extents(&task->written);
     forget_extents(&task->released);
     task->insertions.count = 0;
@@ -297,7 +288,7 @@ void fosm_keep(struct fosm_task *task)
 
     disable_enter(&bct->disable);
     LIST_EACH (link, &task->made) {
-        CONTAINER_OF(link, struct buffer, link)->maker = NULL;
+        CONTAINER_OF(link, struct buffer, link)->owner = NULL;
         list_move(&bct->dirty, link);
     }
     LIST_EACH (link, &task->replaced) {
@@ -320,8 +311,11 @@ void fosm_undo(struct fosm_task *task)
 {
     struct bct *bct = &task->fosm->bct;
 
-    for (size_t i = task->insertions.count; i-- > 0;)
-        node_remove(node_in(task->insertions.items[i].leaf), task->insertions.items[i].position);
+    for (size_t i = task->insertions.count; i-- > 0;) {
+        const struct insertion *insertion = &task->insertions.items[i];
+
+        insertion->undo(insertion->leaf, insertion->position);
+    }
     disable_enter(&bct->disable);
     LIST_EACH (link, &task->made)
         drop_made(task, CONTAINER_OF(link, struct buffer, link));

@@ -1,17 +1,22 @@
 /*
- * The direct organization: a file as virtual memory.
+ * The direct organization: a file as an array of bytes, which may be sparse.
  *
  * A request is a leading part of a record, whole records, and a lagging part. As in the thesis, the
- * parts go through buffers, and a long run of whole records moves straight between the caller's
+ * parts go through buffers, and a long run of whole records moves unbuffered between the caller's
  * core and the device. Short requests are buffered throughout, to be read ahead and written behind.
  *
  * Bytes past the end of the file are zeros wherever they are stored, so growth reveals nothing.
  */
-#include "internal.h"
+#include "fosm/direct.h"
+
+#include "fosm/change.h"
+#include "fosm/fit_cut.h"
+#include "fosm/fit_update.h"
+#include "fosm/writeout.h"
 
 #include <inttypes.h>
 
-#define BULK_RECORDS 32
+#define UNBUFFERED_RECORDS 32
 
 /* The part of a request that falls in one logical record. */
 struct piece {
@@ -34,20 +39,20 @@ static enum status read_records(struct fosm_task *task, struct fosm_file *file, 
                                 uint8_t *bytes, size_t size)
 {
     const struct volume *volume = file->volume;
-    const bool bulk = size / volume->record_size >= BULK_RECORDS;
+    const bool is_long = size / volume->record_size >= UNBUFFERED_RECORDS;
     struct asm_record list[ASM_LIST_MAX];
     size_t count = 0;
 
     while (size > 0) {
         const struct piece piece = piece_at(file, offset, size);
         const uint64_t wanted = divide_up(piece.within + size, volume->record_size);
-        const bool straight = bulk && piece.size == volume->record_size;
+        const bool unbuffered = is_long && piece.size == volume->record_size;
         struct found found;
 
-        TRY(fit_find(task, file, piece.index, bulk && !straight ? 1 : wanted,
-                     straight ? FETCH_IF_IN_CORE
-                     : bulk   ? FETCH_EXACTLY
-                              : FETCH_AHEAD,
+        TRY(fit_find(task, file, piece.index, is_long && !unbuffered ? 1 : wanted,
+                     unbuffered ? FETCH_IF_IN_CORE
+                     : is_long  ? FETCH_EXACTLY
+                                : FETCH_AHEAD,
                      &found));
         if (found.buffer)
             memcpy(bytes, found.buffer->bytes + piece.within, piece.size);
@@ -55,7 +60,7 @@ static enum status read_records(struct fosm_task *task, struct fosm_file *file, 
             memset(bytes, 0, piece.size);
         else
             list[count++] = (struct asm_record){found.pointer, .into = bytes};
-        fit_unpin(found.buffer);
+        buffer_unpin(found.buffer);
         offset += piece.size;
         bytes += piece.size;
         size -= piece.size;
@@ -111,7 +116,7 @@ struct file_piece fosm_find_piece(struct fosm_task *task, struct fosm_file *file
     if (offset >= piece.end || file_is_inline(&file->state))
         return piece;
 
-    const uint64_t next = fit_reach(task, file, offset / record_size, &piece.is_hole);
+    const uint64_t next = fit_piece_end(task, file, offset / record_size, &piece.is_hole);
 
     if (next < divide_up(piece.end, record_size))
         piece.end = next * record_size;
@@ -120,8 +125,7 @@ struct file_piece fosm_find_piece(struct fosm_task *task, struct fosm_file *file
 
 /* ---- Writing ---- */
 
-/* Lengthens the file, if it is shorter, moving its bytes out of the descriptor if need be. */
-static enum status extend(struct fosm_task *task, struct fosm_file *file, uint64_t length)
+enum status direct_extend(struct fosm_task *task, struct fosm_file *file, uint64_t length)
 {
     struct file_state *state = &file->state;
     const bool was_inline = file_is_inline(state);
@@ -139,8 +143,8 @@ static enum status extend(struct fosm_task *task, struct fosm_file *file, uint64
     return STATUS_OK;
 }
 
-static enum status write_straight(struct fosm_task *task, struct fosm_file *file, uint64_t index,
-                                  const uint8_t *bytes, size_t count)
+static enum status write_unbuffered(struct fosm_task *task, struct fosm_file *file, uint64_t index,
+                                    const uint8_t *bytes, size_t count)
 {
     struct volume *volume = file->volume;
     struct asm_record list[ASM_LIST_MAX];
@@ -162,7 +166,7 @@ static enum status write_straight(struct fosm_task *task, struct fosm_file *file
         asm_pointer_encode(slot, list[i].pointer);
         file->state.records++;
     }
-    task->fosm->bct.straight_writes += count;
+    task->fosm->bct.unbuffered_writes += count;
     return STATUS_OK;
 }
 
@@ -170,14 +174,14 @@ static enum status write_records(struct fosm_task *task, struct fosm_file *file,
                                  struct span bytes)
 {
     const uint32_t record_size = file->volume->record_size;
-    const bool bulk = bytes.size / record_size >= BULK_RECORDS;
+    const bool is_long = bytes.size / record_size >= UNBUFFERED_RECORDS;
 
     while (bytes.size > 0) {
         struct piece piece = piece_at(file, offset, bytes.size);
 
-        if (bulk && piece.size == record_size) {
+        if (is_long && piece.size == record_size) {
             const size_t count = MIN_OF(bytes.size / record_size, ASM_LIST_MAX);
-            TRY(write_straight(task, file, piece.index, bytes.data, count));
+            TRY(write_unbuffered(task, file, piece.index, bytes.data, count));
             piece.size *= count;
         } else {
             const bool covers = piece.within == 0 && (piece.size == record_size ||
@@ -210,8 +214,8 @@ enum status fosm_write(struct fosm_task *task, struct fosm_file *file, uint64_t 
     if (bytes.size == 0)
         return STATUS_OK;
     TRACE(task->task, "FOSM", "direct file: write %zu bytes at %" PRIu64, bytes.size, offset);
-    TRY(change_relieve(task));
-    TRY(extend(task, file, offset + bytes.size));
+    TRY(change_write_early(task));
+    TRY(direct_extend(task, file, offset + bytes.size));
     if (!file_is_inline(&file->state))
         return write_records(task, file, offset, bytes);
     span_copy(file->state.root + offset, bytes);
@@ -231,7 +235,7 @@ static enum status zero_piece(struct fosm_task *task, struct fosm_file *file, ui
     if (size == 0)
         return STATUS_OK;
     TRY(fit_find(task, file, piece.index, 1, FETCH_EXACTLY, &found));
-    fit_unpin(found.buffer);
+    buffer_unpin(found.buffer);
     if (pointer_is_hole(found.pointer))
         return STATUS_OK;
     TRY(fit_own_record(task, file, piece.index, true, &buffer));
@@ -239,8 +243,7 @@ static enum status zero_piece(struct fosm_task *task, struct fosm_file *file, ui
     return STATUS_OK;
 }
 
-/* The logical records that a hole covers whole. One that reaches the file's end takes all beyond.
- */
+/* The logical records that a hole covers whole; all the rest, if it reaches the end of the file. */
 static struct record_range range_of(const struct fosm_file *file, struct extent hole)
 {
     const uint32_t record_size = file->volume->record_size;
@@ -260,7 +263,7 @@ enum status fosm_count_punch(struct fosm_task *task, struct fosm_file *file, str
 }
 
 enum status fosm_punch(struct fosm_task *task, struct fosm_file *file, struct extent hole,
-                       const struct fosm_orphan *scrap)
+                       const struct fosm_orphan *orphan)
 {
     const uint32_t record_size = file->volume->record_size;
     const uint64_t length = file->state.length;
@@ -280,18 +283,18 @@ enum status fosm_punch(struct fosm_task *task, struct fosm_file *file, struct ex
     TRY(zero_piece(task, file, hole.offset, MIN_OF(end, range.from * record_size) - hole.offset));
     if (range.from <= range.to && end < length)
         TRY(zero_piece(task, file, range.to * record_size, end % record_size));
-    return range.from < range.to ? fit_cut(task, file, range, scrap) : STATUS_OK;
+    return range.from < range.to ? fit_cut(task, file, range, orphan) : STATUS_OK;
 }
 
 /* Shortens a file to what its descriptor can hold. */
 static enum status make_inline(struct fosm_task *task, struct fosm_file *file, size_t length,
-                               const struct fosm_orphan *scrap)
+                               const struct fosm_orphan *orphan)
 {
     uint8_t bytes[ROOT_SIZE];
 
     TRY(fosm_read(task, file, 0, bytes, length, &length));
-    if (scrap)
-        fosm_swap(task, file, scrap->file);
+    if (orphan)
+        fosm_swap(task, file, orphan->file);
     while (file->state.length > 0)
         TRY(fosm_free_some(task, file));
     file->state.length = length;
@@ -309,67 +312,15 @@ enum status fosm_count_truncate(struct fosm_task *task, struct fosm_file *file, 
 }
 
 enum status fosm_truncate(struct fosm_task *task, struct fosm_file *file, uint64_t length,
-                          const struct fosm_orphan *scrap)
+                          const struct fosm_orphan *orphan)
 {
     assert(file->state.organization == ORGANIZATION_DIRECT);
     TRY(check_length(task, length, 0));
     if (length >= file->state.length)
-        return extend(task, file, length);
+        return direct_extend(task, file, length);
     if (length <= ROOT_SIZE)
-        return make_inline(task, file, (size_t)length, scrap);
-    TRY(fosm_punch(task, file, (struct extent){length, UINT64_MAX}, scrap));
+        return make_inline(task, file, (size_t)length, orphan);
+    TRY(fosm_punch(task, file, (struct extent){length, UINT64_MAX}, orphan));
     file->state.length = length;
     return STATUS_OK;
-}
-
-/* ---- Tables ---- */
-
-static enum status own_table_record(struct fosm_task *task, struct fosm_file *table, uint64_t index)
-{
-    struct buffer *buffer;
-
-    TRY(extend(task, table, (index + 1) * table->volume->record_size));
-    TRY(fit_own_record(task, table, index, true, &buffer));
-    return fosm_confirm(task);
-}
-
-enum status fosm_prepare_patch(struct fosm_task *task, struct fosm_file *table, uint64_t offset)
-{
-    const uint64_t index = offset / table->volume->record_size;
-    struct fosm_task inner;
-    struct found found;
-
-    assert(table->class == FOSM_TABLE);
-    TRY(fit_find(task, table, index, 1, FETCH_EXACTLY, &found));
-    fit_unpin(found.buffer);
-    if (pointer_is_provisional(found.pointer))
-        return STATUS_OK;
-
-    change_init(&inner, task->fosm, task->task);
-    inner.purpose = task->purpose;
-    const enum status status = own_table_record(&inner, table, index);
-    if (status == STATUS_OK)
-        fosm_keep(&inner);
-    else
-        fosm_undo(&inner);
-    change_destroy(&inner);
-    return status;
-}
-
-uint8_t *fosm_patch(struct fosm_file *table, uint64_t offset)
-{
-    const struct volume *volume = table->volume;
-    struct bct *bct = &volume->fosm->bct;
-    uint64_t index = offset / volume->record_size;
-    uint8_t *bytes = table->state.root;
-
-    disable_enter(&bct->disable);
-    for (uint32_t level = table->state.height + 1; level-- > 0; index %= volume->spans[level]) {
-        const struct asm_pointer pointer =
-            asm_pointer_decode(slot_at(bytes, index / volume->spans[level]));
-        assert(pointer_is_provisional(pointer));
-        bytes = bct_find(bct, name_in(table, pointer, level))->bytes;
-    }
-    disable_leave(&bct->disable);
-    return bytes + offset % volume->record_size;
 }

@@ -1,5 +1,6 @@
 /* A file's state: its stored form, and the operations that need no more than the state. */
-#include "internal.h"
+#include "fosm/change.h"
+#include "fosm/fit.h"
 
 enum state_offset {
     AT_ORGANIZATION = 0,

@@ -2,9 +2,9 @@
  * Reading through a File Index Table: from the index of a logical record to its buffer.
  *
  * A write-out turns provisional pointers into real ones while readers are at work. So a slot is
- * read, and its buffer found, in one stay within the disable.
+ * read, and its buffer found, without leaving the disable in between.
  */
-#include "internal.h"
+#include "fosm/fit.h"
 
 #define AHEAD_FIRST 4   /* records read at the start of a file */
 #define AHEAD_MAX   128 /* ... doubling up to this while it is read in order */
@@ -19,7 +19,7 @@ struct position {
     const uint8_t *slot;
     uint64_t remaining; /* slots, this one included */
     uint32_t level;
-    struct buffer *guess; /* may be the one, and spares a look in the table; or NULL */
+    struct buffer *guess; /* from the hint, which may save a lookup; or NULL */
 };
 
 bool fit_slots_are_sound(const uint8_t *slots, size_t count)
@@ -41,7 +41,7 @@ static size_t block_buffers(struct fosm_file *file, struct position at, uint64_t
     size_t count = 0;
 
     if (at.section)
-        bct_pin(at.section);
+        buffer_pin(at.section);
     for (uint64_t i = 0; i < MIN_OF(MIN_OF(wanted, at.remaining), most); i++) {
         const struct buffer_name name =
             name_in(file, asm_pointer_decode(at.slot + i * ASM_POINTER_SIZE), at.level);
@@ -53,7 +53,7 @@ static size_t block_buffers(struct fosm_file *file, struct position at, uint64_t
         count++;
     }
     if (at.section)
-        bct_unpin(at.section);
+        buffer_unpin(at.section);
     return count;
 }
 
@@ -102,7 +102,7 @@ static enum status load(struct fosm_task *task, struct fosm_file *file, struct p
 
 /*
  * The buffer for a slot that is not a hole, unpinned, and so good only until the caller leaves the
- * disable. With `wanted` 0 a miss yields NULL. STATUS_AGAIN: the task slept, and `at` is void.
+ * disable. With `wanted` 0 a miss yields NULL. STATUS_AGAIN: the task slept, and `at` is stale.
  */
 static enum status buffer_at(struct fosm_task *task, struct fosm_file *file, struct position at,
                              uint64_t wanted, struct buffer **out)
@@ -125,7 +125,7 @@ static enum status buffer_at(struct fosm_task *task, struct fosm_file *file, str
         return STATUS_AGAIN;
     }
     report->hits++;
-    (*out)->reprieves = MAX_OF((*out)->reprieves, REPRIEVES_OF_DATA);
+    (*out)->chances = MAX_OF((*out)->chances, CHANCES_OF_DATA);
     return STATUS_OK;
 }
 
@@ -151,7 +151,7 @@ static enum status descend(struct fosm_task *task, struct fosm_file *file, uint6
             return STATUS_OK;
         TRY(buffer_at(task, file, *at, (index + wanted - 1) / span + 1, &at->section));
         assert(at->section);
-        at->section->reprieves = REPRIEVES_OF_INDEX;
+        at->section->chances = CHANCES_OF_INDEX;
         slots = at->section->bytes;
         count = volume->fanout;
     }
@@ -194,9 +194,9 @@ static enum status find(struct fosm_task *task, struct fosm_file *file, uint64_t
         file->expected = index + 1;
     TRY(buffer_at(task, file, at, fetch == FETCH_IF_IN_CORE ? 0 : wanted, &out->buffer));
     if (out->buffer) {
-        bct_pin(out->buffer);
+        buffer_pin(out->buffer);
         if (fetch == FETCH_BRANCH)
-            out->buffer->reprieves = REPRIEVES_OF_INDEX;
+            out->buffer->chances = CHANCES_OF_INDEX;
         *hint = frames_number(&bct->frames, out->buffer);
     }
     return STATUS_OK;
@@ -227,7 +227,7 @@ enum status fit_fetch(struct fosm_task *task, struct fosm_file *file, struct asm
         status = buffer_at(task, file, (struct position){NULL, slot, 1, level, NULL}, 1, out);
     while (status == STATUS_AGAIN);
     if (status == STATUS_OK)
-        bct_pin(*out);
+        buffer_pin(*out);
     disable_leave(&task->fosm->bct.disable);
     return status;
 }
@@ -269,7 +269,8 @@ enum status fit_seek(struct fosm_task *task, struct fosm_file *file, bool data, 
     return STATUS_OK;
 }
 
-uint64_t fit_reach(struct fosm_task *task, struct fosm_file *file, uint64_t index, bool *is_hole)
+uint64_t fit_piece_end(struct fosm_task *task, struct fosm_file *file, uint64_t index,
+                       bool *is_hole)
 {
     struct position at;
     enum status status;
@@ -307,12 +308,11 @@ static enum status pin_section(const struct count *count, struct position at, ui
     while (status == STATUS_AGAIN);
     TRY(status);
     assert(*out);
-    bct_pin(*out);
+    buffer_pin(*out);
     return STATUS_OK;
 }
 
-/* Within the disable: counts at and beneath the slots from `at` on, which start at index `first`.
- */
+/* Within the disable: counts at and beneath the slots from `at`, whose first index is `first`. */
 static enum status count_slots(struct count *count, struct position at, uint64_t first)
 {
     const struct volume *volume = count->file->volume;
@@ -327,7 +327,7 @@ static enum status count_slots(struct count *count, struct position at, uint64_t
             continue;
         count->records += range.from <= first && first + span <= range.to;
         if (count->records > count->file->state.records)
-            return FILE_DAMAGED(count->task, "the file has more records than its descriptor says");
+            return FILE_DAMAGED(count->task, "the file has more blocks than its descriptor says");
         if (at.level == 0)
             continue;
         TRY(pin_section(count, at, (range.to - first - 1) / span + 1, &section));
@@ -339,7 +339,7 @@ static enum status count_slots(struct count *count, struct position at, uint64_t
                                          NULL};
         const enum status status = count_slots(count, beneath, first);
 
-        bct_unpin(section);
+        buffer_unpin(section);
         TRY(status);
     }
     return STATUS_OK;

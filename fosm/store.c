@@ -1,5 +1,5 @@
 /* The store as the FOSM sees it: the symbolic volume map, and the calls that go on to the ASM. */
-#include "internal.h"
+#include "fosm/writeout.h"
 
 /* The AABM gets this part of the core given to the FOSM. */
 #define AABM_SHARE 16
@@ -34,7 +34,7 @@ static enum status fosm_new(uint64_t core, struct fosm **out)
 }
 
 /* Maps the volumes of the store that has been opened or, after an error, frees what there is. */
-static enum status deliver(struct fosm *fosm, enum status status, struct fosm **out)
+static enum status finish_open(struct fosm *fosm, enum status status, struct fosm **out)
 {
     if (status != STATUS_OK) {
         fosm_close(fosm);
@@ -60,7 +60,7 @@ enum status fosm_open(struct task *task, const struct store_options *options, ui
 
     if (status == STATUS_OK)
         status = asm_open(task, options, core / AABM_SHARE, &fosm->store);
-    return deliver(fosm, status, out);
+    return finish_open(fosm, status, out);
 }
 
 enum status fosm_open_view(struct fosm *fosm, struct task *task, const char *snapshot,
@@ -71,7 +71,7 @@ enum status fosm_open_view(struct fosm *fosm, struct task *task, const char *sna
 
     if (status == STATUS_OK)
         status = asm_open_view(fosm->store, task, snapshot, core / AABM_SHARE, &view->store);
-    return deliver(view, status, out);
+    return finish_open(view, status, out);
 }
 
 enum status fosm_snapshot(struct fosm *fosm, struct task *task, struct snapshot_request *request)
@@ -122,7 +122,7 @@ uint16_t fosm_attach(struct fosm *fosm)
 
 void fosm_detach(struct fosm *fosm, struct task *task, uint16_t volume)
 {
-    /* Its clean buffers may stay: they are known by their contents. */
+    /* Its clean buffers may stay: a pointer names contents, so they cannot go stale. */
     asm_detach(fosm->volumes[volume].space, task);
     fosm->volumes[volume].space = NULL;
 }
@@ -151,8 +151,8 @@ enum fosm_pressure fosm_pressure(struct fosm *fosm)
 {
     if (asm_needs_commit(fosm->store))
         return FOSM_NEEDS_COMMIT;
-    return bct_is_pressed(&fosm->bct) || write_out_has_backlog(fosm) ? FOSM_NEEDS_WRITE_OUT
-                                                                     : FOSM_NO_PRESSURE;
+    return bct_is_under_pressure(&fosm->bct) || write_out_has_backlog(fosm) ? FOSM_NEEDS_WRITE_OUT
+                                                                            : FOSM_NO_PRESSURE;
 }
 
 enum status fosm_seal(struct fosm *fosm, struct task *task)
@@ -175,7 +175,7 @@ void fosm_report(struct fosm *fosm, struct store_report *report)
 {
     disable_enter(&fosm->bct.disable);
     report->tables[TABLE_BCT] = fosm->bct.reports[false];
-    report->tables[TABLE_BCT].writes += fosm->bct.straight_writes;
+    report->tables[TABLE_BCT].writes += fosm->bct.unbuffered_writes;
     report->tables[TABLE_AFIT] = fosm->bct.reports[true];
     disable_leave(&fosm->bct.disable);
     asm_report(fosm->store, report);

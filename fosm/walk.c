@@ -3,7 +3,7 @@
  *
  * A section is at least as new as all that is beneath it, so a walk stops at the first old one.
  */
-#include "internal.h"
+#include "fosm/core.h"
 
 struct fosm_walk {
     struct fosm *fosm;
@@ -16,7 +16,7 @@ static enum status walk_slots(const struct fosm_walk *walk, struct fosm_record_r
                               const uint8_t *slots, uint32_t count, uint32_t level, uint64_t first)
 {
     const struct volume *volume = &walk->fosm->volumes[walk->volume];
-    const bool leads_on = level > 0 || reader;
+    const bool has_children = level > 0 || reader;
     struct asm_record list[ASM_RECORD_MAX / ASM_POINTER_SIZE];
     uint64_t firsts[COUNT_OF(list)];
     size_t listed = 0;
@@ -37,9 +37,9 @@ static enum status walk_slots(const struct fosm_walk *walk, struct fosm_record_r
     for (size_t i = 0; i < listed; i++)
         list[i].into = bytes + i * volume->record_size;
 
-    enum status status = walk->visitor->visit(walk->visitor, list, listed, leads_on);
+    enum status status = walk->visitor->visit(walk->visitor, list, listed, has_children);
 
-    for (size_t i = 0; i < listed && leads_on && status == STATUS_OK; i++) {
+    for (size_t i = 0; i < listed && has_children && status == STATUS_OK; i++) {
         if (list[i].status != STATUS_OK)
             continue;
         status = level > 0
@@ -71,20 +71,20 @@ enum status fosm_walk_file(const struct fosm_walk *walk, const uint8_t state[FOS
 /* ---- The walks ---- */
 
 /* Passes the ASM's anchors on to the layer above. */
-struct relay {
+struct adapter {
     struct asm_walker walker;
     struct fosm *fosm;
     struct task *task;
     struct fosm_walker *above;
 };
 
-static enum status relay_anchor(struct asm_walker *walker, uint16_t volume,
-                                const uint8_t anchor[ASM_ANCHOR_SIZE], struct asm_visitor *visitor)
+static enum status walk_anchor(struct asm_walker *walker, uint16_t volume,
+                               const uint8_t anchor[ASM_ANCHOR_SIZE], struct asm_visitor *visitor)
 {
-    const struct relay *relay = CONTAINER_OF(walker, struct relay, walker);
+    const struct adapter *adapter = CONTAINER_OF(walker, struct adapter, walker);
 
-    return relay->above->walk(relay->above, volume, anchor,
-                              &(struct fosm_walk){relay->fosm, relay->task, volume, visitor});
+    return adapter->above->walk(adapter->above, volume, anchor,
+                                &(struct fosm_walk){adapter->fosm, adapter->task, volume, visitor});
 }
 
 bool fosm_needs_rebuild(struct fosm *fosm, uint16_t volume)
@@ -93,11 +93,11 @@ bool fosm_needs_rebuild(struct fosm *fosm, uint16_t volume)
 }
 
 enum status fosm_rebuild(struct fosm *fosm, struct task *task, uint16_t volume,
-                         struct fosm_walker *walker, bool insists)
+                         struct fosm_walker *walker, bool force)
 {
-    struct relay relay = {{relay_anchor}, fosm, task, walker};
+    struct adapter adapter = {{walk_anchor}, fosm, task, walker};
 
-    return asm_rebuild(fosm->volumes[volume].space, task, &relay.walker, insists);
+    return asm_rebuild(fosm->volumes[volume].space, task, &adapter.walker, force);
 }
 
 void fosm_backup_prepare(struct fosm *fosm)
@@ -113,7 +113,7 @@ void fosm_backup_announce(struct fosm *view)
 enum status fosm_backup(struct fosm *view, struct task *task, struct backup *backup,
                         struct fosm_walker *walker)
 {
-    struct relay relay = {{relay_anchor}, view, task, walker};
+    struct adapter adapter = {{walk_anchor}, view, task, walker};
 
-    return asm_backup(view->store, task, backup, &relay.walker);
+    return asm_backup(view->store, task, backup, &adapter.walker);
 }

@@ -1,12 +1,14 @@
 /*
- * Write-behind: giving dirty buffers their records.
+ * Write-behind: allocating records for dirty buffers, and writing them.
  *
  * A section holds the checksums of what is beneath it, so the levels are written from the bottom
  * up. Each level of all the files goes out in file order and in long lists, which the ASM lays in
- * runs. Every dirty buffer has its reservation and its dirty parent, so nothing here reads or
- * allocates.
+ * runs. Every dirty buffer has its reservation and its dirty parent, so nothing here reads a device
+ * or needs memory.
  */
-#include "internal.h"
+#include "fosm/writeout.h"
+
+#include "fosm/change.h"
 
 #include "base/thread.h"
 
@@ -20,13 +22,13 @@ struct batch {
     struct fosm_task *change; /* whose own buffers are written; NULL: those of kept changes */
     struct fosm_file *file;   /* with a change: the one file that they are of */
     struct volume *volume;
-    bool is_backlog; /* a stream of new data brought the write-out on */
+    bool is_backlog; /* a stream of new data triggered the write-out */
     uint32_t level;
     size_t count;
     struct asm_record records[ASM_LIST_MAX];
     struct buffer *buffers[ASM_LIST_MAX];
     uint8_t *slots[ASM_LIST_MAX];
-    bool passing[ASM_LIST_MAX]; /* it leaves core once written, to make way for what follows */
+    bool drop_behind[ASM_LIST_MAX]; /* evict it once written, to make way for what follows */
 };
 
 static enum status batch_write(struct batch *batch)
@@ -48,7 +50,7 @@ static enum status batch_write(struct batch *batch)
     for (size_t i = 0; i < count; i++) {
         asm_pointer_encode(batch->slots[i], batch->records[i].pointer);
         bct_make_clean(bct, batch->buffers[i], batch->records[i].pointer);
-        if (batch->passing[i] && batch->buffers[i]->pins == 0)
+        if (batch->drop_behind[i] && batch->buffers[i]->pins == 0)
             bct_drop(bct, batch->buffers[i]);
     }
     disable_leave(&bct->disable);
@@ -74,7 +76,7 @@ static bool elide(struct fosm_file *table, uint8_t *slot, struct buffer *buffer)
     return unused;
 }
 
-static bool is_passing(const struct batch *batch, const struct fosm_file *file)
+static bool drops_behind(const struct batch *batch, const struct fosm_file *file)
 {
     return batch->is_backlog && batch->level == 0 && file->class == FOSM_ORDINARY &&
            file->state.organization == ORGANIZATION_DIRECT;
@@ -95,14 +97,14 @@ static enum status gather(struct batch *batch, struct fosm_file *file, uint8_t *
         disable_enter(&bct->disable);
         struct buffer *buffer = bct_find(bct, name_in(file, pointer, level));
         disable_leave(&bct->disable);
-        if (buffer->maker != batch->change)
+        if (buffer->owner != batch->change)
             continue;
         if (level > batch->level) {
             TRY(gather(batch, file, buffer->bytes, file->volume->fanout, level - 1));
         } else if (file->class != FOSM_TABLE || !elide(file, slot, buffer)) {
             batch->records[batch->count] = (struct asm_record){.from = buffer->bytes};
             batch->buffers[batch->count] = buffer;
-            batch->passing[batch->count] = is_passing(batch, file);
+            batch->drop_behind[batch->count] = drops_behind(batch, file);
             batch->slots[batch->count++] = slot;
             atomic_fetch_add_explicit(&file->writes, 1, memory_order_relaxed);
             if (batch->count == ASM_LIST_MAX)
@@ -155,7 +157,7 @@ static enum status write_volume(struct volume *volume, struct task *task, struct
 }
 
 /* The writing of one volume, which has a thread of its own so that the drives work at once. */
-struct errand {
+struct job {
     struct volume *volume;
     struct list *files;
     struct task task;
@@ -165,17 +167,17 @@ struct errand {
     pthread_t thread;
 };
 
-static void *run_errand(void *argument)
+static void *run_job(void *argument)
 {
-    struct errand *errand = argument;
+    struct job *job = argument;
 
-    errand->status = write_volume(errand->volume, &errand->task, errand->files, errand->is_backlog);
+    job->status = write_volume(job->volume, &job->task, job->files, job->is_backlog);
     return NULL;
 }
 
 /*
  * New data is seldom written again, so the device may as well start on it before the commit. Trees
- * and rewritten data gain by waiting, and are not sent along if they are most of what is dirty.
+ * and rewritten data gain by waiting, and do not trigger this if they are most of what is dirty.
  */
 bool write_out_has_backlog(const struct fosm *fosm)
 {
@@ -187,7 +189,7 @@ bool write_out_has_backlog(const struct fosm *fosm)
 enum status fosm_write_out(struct fosm *fosm, struct task *task, enum fosm_class class)
 {
     const bool is_backlog = write_out_has_backlog(fosm);
-    struct errand errands[STORE_VOLUMES_MAX];
+    struct job jobs[STORE_VOLUMES_MAX];
     enum status status = STATUS_OK;
     size_t count = 0;
 
@@ -195,27 +197,27 @@ enum status fosm_write_out(struct fosm *fosm, struct task *task, enum fosm_class
     for (struct volume *volume = fosm->volumes; volume < fosm->volumes + STORE_VOLUMES_MAX;
          volume++) {
         if (!list_is_empty(&volume->dirty[class]))
-            errands[count++] = (struct errand){volume, &volume->dirty[class], task_child(task),
-                                               .is_backlog = is_backlog};
+            jobs[count++] = (struct job){volume, &volume->dirty[class], task_child(task),
+                                         .is_backlog = is_backlog};
     }
     for (size_t i = 1; i < count; i++)
-        errands[i].has_thread = thread_start(&errands[i].thread, run_errand, &errands[i]) == 0;
+        jobs[i].has_thread = thread_start(&jobs[i].thread, run_job, &jobs[i]) == 0;
     for (size_t i = 0; i < count; i++) {
-        if (errands[i].has_thread)
-            pthread_join(errands[i].thread, NULL);
+        if (jobs[i].has_thread)
+            pthread_join(jobs[i].thread, NULL);
         else
-            run_errand(&errands[i]);
+            run_job(&jobs[i]);
         if (status == STATUS_OK)
-            status = task_take_result(task, &errands[i].task, errands[i].status);
+            status = task_take_result(task, &jobs[i].task, jobs[i].status);
     }
     return status;
 }
 
-enum status change_relieve(struct fosm_task *task)
+enum status change_write_early(struct fosm_task *task)
 {
     struct batch batch;
 
-    if (task->made_count <= CHANGE_BUFFERS_MIN || !bct_is_pressed(&task->fosm->bct))
+    if (task->made_count <= CHANGE_BUFFERS_MIN || !bct_is_under_pressure(&task->fosm->bct))
         return STATUS_OK;
     /* Sections stay, as they may point to earlier changes' dirty buffers; so do twinned files. */
     LIST_EACH (link, &task->files) {

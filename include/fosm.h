@@ -1,15 +1,22 @@
 /*
  * The File Organization Strategy Modules (FOSM): from a file address, or a record key, to physical
- * records. A file's records hang from its File Index Table (FIT), a radix tree of sections. The
- * sections in core are the Active File Index Table (AFIT); the other records in core are the
- * buffers of the Buffer Control Table (BCT).
+ * records (disk blocks). A direct file is an array of bytes; a keyed file is a B+tree.
  *
- * 1. All that a task alters makes one change, until that is kept or undone as a whole. Neither of
- *    those two can fail. After any error, the only thing to do with a change is to undo it.
- * 2. The caller lets nobody else use a file from the first time a change alters it until the
- *    change ends. Otherwise any number of tasks may read it.
+ * A file's physical records hang from its File Index Table (FIT), a radix tree like an inode's
+ * indirect blocks, whose nodes are called sections. The buffer cache has two parts: the Active File
+ * Index Table (AFIT) holds sections, and the Buffer Control Table (BCT) all other records.
+ *
+ * 1. All that a task alters makes one change: a transaction, which is kept or undone as a whole.
+ *    Neither of those two can fail. After any error, the only thing to do with a change is to undo
+ *    it.
+ * 2. The caller lets nobody else use a file from the first time a change alters it until the change
+ *    ends. Otherwise any number of tasks may read it.
  * 3. Kept changes stay in core until fosm_write_out(). No change may be under way during that or
  *    fosm_seal(). Reads may.
+ *
+ * Any call that reads a file may give STATUS_DAMAGED, STATUS_IO or STATUS_NO_MEMORY. One that
+ * alters a file may also give STATUS_NO_SPACE, or STATUS_AGAIN if a commit would make room. A
+ * `volume` is the number of an attached volume unless a comment says otherwise.
  */
 #ifndef FOSM_H
 #define FOSM_H
@@ -28,15 +35,19 @@ struct fosm;
 struct fosm_task;
 struct fosm_file;
 
-/* ---- Stores. These pass on the ASM's promises. ---- */
+/* ---- Stores. Most of these calls pass through to the ASM, whose rules apply. ---- */
 
+/* Makes a store of one empty volume, whose anchor is all zeros. */
 enum status fosm_format(struct task *task, const struct format_options *options);
 
-/* This layer and those beneath keep within `core` bytes, except for what waits to be written. */
+/*
+ * Opens a store at its last commit. This layer and those beneath keep within `core` bytes, except
+ * for what waits to be written.
+ */
 enum status fosm_open(struct task *task, const struct store_options *options, uint64_t core,
                       struct fosm **out);
 
-/* Every file must have been closed. Accepts NULL. */
+/* Drops what has not been committed. Every file must have been closed. Accepts NULL. */
 void fosm_close(struct fosm *fosm);
 
 /* An entry of the symbolic volume map. */
@@ -45,29 +56,52 @@ struct fosm_volume_info {
     uint32_t record_size; /* 0: not attached */
 };
 
-/* False past the store's last volume. */
+/* Describes any volume, attached or not. False past the store's last. */
 bool fosm_volume_info(struct fosm *fosm, uint16_t volume, struct fosm_volume_info *info);
 
 /* Bytes that new data can take on an attached volume. */
 uint64_t fosm_room(struct fosm *fosm, uint16_t volume);
 
-/* One task at a time manages volumes. Only the first of these may overlap a change or a commit. */
+/*
+ * The slow part of attaching a volume: opens and checks its device. One task at a time manages
+ * volumes, and only this call of the four may overlap a change or a commit.
+ */
 enum status fosm_prepare_attach(struct fosm *fosm, struct task *task,
                                 const struct attachment *attachment);
+
+/*
+ * Attaches the volume that was prepared, and returns its number. Must follow a successful prepare.
+ */
 uint16_t fosm_attach(struct fosm *fosm);
+
+/* Not for volume 0. Its files must be closed, and all that was done to it committed. */
 void fosm_detach(struct fosm *fosm, struct task *task, uint16_t volume);
+
+/*
+ * Makes the volume `size` bytes long; with 0, as long as its device. The next commit stores that.
+ */
 enum status fosm_grow(struct fosm *fosm, struct task *task, uint16_t volume, uint64_t size);
 
-/* A step of trimming counts as a change. */
+/* One bounded step in discarding the free space of a volume. It counts as a change. */
 enum status fosm_trim(struct fosm *fosm, struct task *task, uint16_t volume,
                       struct trim_step *step);
 
+/* Gets the anchor: the bytes in the volume's label from which the layer above reaches all files. */
 void fosm_get_anchor(struct fosm *fosm, uint16_t volume, uint8_t anchor[FOSM_ANCHOR_SIZE]);
+
+/* Sets the anchor that the next commit stores. Only for the task that is about to seal. */
 void fosm_set_anchor(struct fosm *fosm, uint16_t volume, const uint8_t anchor[FOSM_ANCHOR_SIZE]);
 
-/* Snapshots and views, on the ASM's terms. A step of reaping counts as a change. */
+/* Creates, deletes or lists snapshots, as asm_snapshot(). Call it immediately after a commit. */
 enum status fosm_snapshot(struct fosm *fosm, struct task *task, struct snapshot_request *request);
+
+/* One bounded step in freeing what only deleted snapshots reach. It counts as a change. */
 enum status fosm_reclaim(struct fosm *fosm, struct task *task, bool *more);
+
+/*
+ * Opens a read-only store, with its own `core`, that shows a snapshot or, with NULL, the commit
+ * that has just been made; see asm_open_view(). Close it with fosm_close(), before `fosm`.
+ */
 enum status fosm_open_view(struct fosm *fosm, struct task *task, const char *snapshot,
                            uint64_t core, struct fosm **out);
 
@@ -77,6 +111,7 @@ enum fosm_pressure {
     FOSM_NEEDS_COMMIT,
 };
 
+/* What the caller should do to relieve core or space. Any task may ask at any time. */
 enum fosm_pressure fosm_pressure(struct fosm *fosm);
 
 /* Tables are written after the other files, because they are patched with those files' states. */
@@ -88,25 +123,42 @@ enum fosm_class {
 /* Writes the kept changes of a class of files. What a failure leaves unwritten stays in core. */
 enum status fosm_write_out(struct fosm *fosm, struct task *task, enum fosm_class class);
 
-/* The two steps of a commit. Changes may go on during the second. */
+/*
+ * The first step of a commit: ends the generation. Both classes must have been written out. After a
+ * failure it can be tried again.
+ */
 enum status fosm_seal(struct fosm *fosm, struct task *task);
+
+/* The second step: makes the sealed generation durable, as asm_commit(). Changes may go on. */
 enum status fosm_commit(struct fosm *fosm, struct task *task);
 
+/* Fails if the store takes no changes: it is read-only, or a commit has failed for good. */
 enum status fosm_check_writable(struct fosm *fosm, struct task *task);
+
+/* Fills in the AFIT and the BCT, and the parts of the layers beneath. */
 void fosm_report(struct fosm *fosm, struct store_report *report);
 
 /* ---- Tasks and changes ---- */
 
+/* Makes the FOSM's state for `task`, which must outlive it. One thread at a time may use it. */
 enum status fosm_task_new(struct fosm *fosm, struct task *task, struct fosm_task **out);
+
+/* Its last change must have been kept or undone. Accepts NULL. */
 void fosm_task_free(struct fosm_task *task);
 
 /* Lets the change under way use up the reserve of a full volume, because it gives space back. */
 void fosm_will_free(struct fosm_task *task);
 
-/* Whether the volumes have room to keep the change. */
+/*
+ * Call it before fosm_keep(). STATUS_NO_SPACE or STATUS_AGAIN if keeping the change would leave a
+ * volume's reserve short; the change must then be undone.
+ */
 enum status fosm_confirm(struct fosm_task *task);
 
+/* Ends the change, and leaves it for the next write-out. It is not durable until a commit. */
 void fosm_keep(struct fosm_task *task);
+
+/* Ends the change, and puts every file that it altered back as it was. */
 void fosm_undo(struct fosm_task *task);
 
 /* ---- Files ---- */
@@ -119,20 +171,24 @@ struct fosm_file_info {
     uint64_t content;   /* bytes in their keys and values */
 };
 
-/* Makes a handle from a stored state, which is checked. */
+/*
+ * Makes a handle from a stored state; STATUS_DAMAGED if that is malformed. It reads no device. The
+ * caller must not have two handles on a file that changes.
+ */
 enum status fosm_file_open(struct fosm *fosm, struct task *task, uint16_t volume,
                            enum fosm_class class, const uint8_t state[FOSM_STATE_SIZE],
                            struct fosm_file **out);
 
-/* Whether each record is written with a twin, as a table's always is. No record may be dirty. */
+/* Sets whether each record is written with a twin, as in a table. No record may be dirty. */
 void fosm_write_twice(struct fosm_file *file, bool twice);
 
-/* Changes that have not been written out are lost. Accepts NULL. */
+/* Changes that have not been written out are lost. None may be under way. Accepts NULL. */
 void fosm_file_close(struct fosm_file *file);
 
 /* The state to store. The file must have been written out since it last changed. */
 void fosm_file_state(const struct fosm_file *file, uint8_t state[FOSM_STATE_SIZE]);
 
+/* The file as it is in core, with the change under way. It reads no device. */
 struct fosm_file_info fosm_file_info(const struct fosm_file *file);
 
 /* Chooses the organization of an empty file. */
@@ -145,8 +201,9 @@ void fosm_swap(struct fosm_task *task, struct fosm_file *a, struct fosm_file *b)
 bool fosm_is_large(const struct fosm_file *file);
 
 /*
- * Frees all of a file that is not bulky, leaving it empty and direct. Of a bulky one it frees a
- * part and leaves the rest fit only for more of the same. Damage does not stop it.
+ * Frees all of a file that is not large, leaving it empty and direct. Of a large one it frees a
+ * part, and the rest can then only be freed: call it again, in a new change, until the length is 0.
+ * Damage does not stop it.
  */
 enum status fosm_free_some(struct fosm_task *task, struct fosm_file *file);
 
@@ -156,40 +213,54 @@ enum status fosm_free_some(struct fosm_task *task, struct fosm_file *file);
 enum status fosm_read(struct fosm_task *task, struct fosm_file *file, uint64_t offset,
                       uint8_t *bytes, size_t size, size_t *done);
 
+/*
+ * Writes all the bytes, and lengthens the file if need be; a gap becomes a hole. The bytes are not
+ * needed after the call. STATUS_TOO_LARGE past FILE_SIZE_MAX.
+ */
 enum status fosm_write(struct fosm_task *task, struct fosm_file *file, uint64_t offset,
                        struct span bytes);
 
-/* Takes most of what is cut from a bulky file, to be shed later. */
+/* Receives most of what is cut from a large file. The caller frees it later, in steps. */
 struct fosm_orphan {
     struct fosm_file *file; /* empty, and of the same volume */
     uint64_t records;       /* that the cut removes, counted since the file last changed */
 };
 
-/* Count for a scrap. These two only read, but they read all of the index that is to be cut away. */
+/*
+ * Counts the physical records that fosm_truncate() would remove, for `struct fosm_orphan`. It
+ * alters nothing, but reads all of the index that is to be cut away, and so may take long.
+ */
 enum status fosm_count_truncate(struct fosm_task *task, struct fosm_file *file, uint64_t length,
                                 uint64_t *records);
+
+/* The same for fosm_punch(). */
 enum status fosm_count_punch(struct fosm_task *task, struct fosm_file *file, struct extent hole,
                              uint64_t *records);
 
-/* These two free what they cut away. `scrap` is NULL unless the file is bulky. */
+/*
+ * Sets the length: adds a hole, or frees what is cut away. `orphan` is NULL unless the file is
+ * large. STATUS_TOO_LARGE past FILE_SIZE_MAX.
+ */
 enum status fosm_truncate(struct fosm_task *task, struct fosm_file *file, uint64_t length,
-                          const struct fosm_orphan *scrap);
+                          const struct fosm_orphan *orphan);
+
+/* Zeroes a range and frees the records wholly within it. The length stays. `orphan` is as above. */
 enum status fosm_punch(struct fosm_task *task, struct fosm_file *file, struct extent hole,
-                       const struct fosm_orphan *scrap);
+                       const struct fosm_orphan *orphan);
 
 /* The first run of data at or after `offset`; if there is none, an empty one at the file's end. */
 enum status fosm_find_data(struct fosm_task *task, struct fosm_file *file, uint64_t offset,
                            struct extent *data);
 
-/* The piece that holds `offset`, however damaged the file is. */
+/* The record, hole or unreadable part of the index in which `offset` lies. It cannot fail. */
 struct file_piece fosm_find_piece(struct fosm_task *task, struct fosm_file *file, uint64_t offset);
 
 /* ---- Tables: direct files that are patched in place. A record of zeros is not stored. ---- */
 
 /*
- * Does the part of a patch that can fail, for the record that holds `offset`; this holds good until
- * tables are next written out. It is a change of its own, kept at once, and is made from within
- * another, whose purpose it shares.
+ * Does the part of a patch that can fail, for the record that holds `offset`. That stays valid
+ * until tables are next written out. Call it from within a change: it makes a nested one, which is
+ * kept at once and may use the reserve if the outer one may.
  */
 enum status fosm_prepare_patch(struct fosm_task *task, struct fosm_file *table, uint64_t offset);
 
@@ -198,16 +269,20 @@ uint8_t *fosm_patch(struct fosm_file *table, uint64_t offset);
 
 /* ---- The keyed organization ---- */
 
-/* STATUS_EXISTS and STATUS_NOT_FOUND alter nothing: the change may go on after them. */
+/*
+ * Runs one request on a file that is not direct. STATUS_EXISTS and STATUS_NOT_FOUND alter nothing:
+ * the change may go on after them. STATUS_TOO_LARGE if the key or the value is too long.
+ */
 enum status fosm_keyed(struct fosm_task *task, struct fosm_file *file,
                        struct keyed_request *request);
 
 /*
  * ---- Record files: the keyed and list organizations as users have them, each on one tree. ----
  *
- * STATUS_EXISTS and STATUS_NOT_FOUND alter nothing. A result that does not fit gives
- * STATUS_TOO_LARGE and marks the output as full. A record's *id* is its stored key or, in a list
- * file, its number as key_add_number() has it.
+ * Here a record is a user's row. STATUS_EXISTS and STATUS_NOT_FOUND alter nothing. A malformed
+ * action gives STATUS_BAD_REQUEST. A result that does not fit gives STATUS_TOO_LARGE and marks the
+ * output as full. A record's *id* is its stored key or, in a list file, its number as
+ * key_add_number() has it.
  */
 
 /* Keys of the tree that start with this byte are the caller's, to use through fosm_keyed(). */
@@ -215,8 +290,11 @@ enum status fosm_keyed(struct fosm_task *task, struct fosm_file *file,
 
 #define FOSM_DEFINITION_SIZE 24
 
+/* The stored form of a definition, which has at most RECORD_FIELDS_MAX fields. */
 void fosm_definition_encode(const struct record_definition *definition,
                             uint8_t bytes[FOSM_DEFINITION_SIZE]);
+
+/* False if the bytes are not a valid definition. */
 bool fosm_definition_decode(const uint8_t bytes[FOSM_DEFINITION_SIZE],
                             struct record_definition *definition);
 
@@ -228,36 +306,47 @@ struct fosm_records {
     uint64_t count;
     uint64_t bytes;
     uint64_t last_number;
-    uint64_t last_cluster; /* these two are counted by the caller */
+    uint64_t last_cluster; /* the caller allocates these two */
     uint32_t last_group;
     bool is_changed;
 };
 
-/* Makes an empty file a record file. */
+/* Makes an empty file a record file. STATUS_BAD_REQUEST if the definition is not valid. */
 enum status fosm_records_define(struct fosm_task *task, struct fosm_file *file,
                                 const struct record_definition *definition);
 
+/* Reads the file's header into `records`, which holds nothing that needs freeing. */
 enum status fosm_records_begin(struct fosm_task *task, struct fosm_file *file,
                                struct fosm_records *records);
+
+/*
+ * Writes the header back if `is_changed` is set. Call it before the change is kept.
+ * STATUS_BAD_REQUEST if the definition has been made invalid.
+ */
 enum status fosm_records_end(struct fosm_records *records);
 
 /* Fills in all but the lock and the groups. */
 enum status fosm_records_describe(const struct fosm_records *records, struct record_info *info);
 
-/* Gets ready for the first few of these actions, which is only for speed, and returns how many. */
+/* Prefetches the B+tree paths of the first few actions, and returns how many. Only for speed. */
 size_t fosm_records_prefetch(const struct fosm_records *records, struct span actions);
 
-/* RECORD_GET, and the four scans. */
+/* Runs RECORD_GET. STATUS_NOT_FOUND if there is no such record. */
 enum status fosm_records_get(const struct fosm_records *records, const struct record_entry *action,
                              struct record_output *output);
+
+/*
+ * Runs one of the four scans, and adds RECORD_END if the records run out. If the output fills up,
+ * the results so far stay in it.
+ */
 enum status fosm_records_scan(const struct fosm_records *records, const struct record_entry *action,
                               struct record_output *output);
 
-/* The id of the record that an action names, which exists. */
+/* Sets the id of the record that an action names. STATUS_NOT_FOUND if there is no such record. */
 enum status fosm_records_find(const struct fosm_records *records, const struct record_entry *action,
                               struct key_buffer *id);
 
-/* Gives a record as a result; with no output, only looks for it. `cluster` is a hint, or 0. */
+/* Adds a record to the output; with NULL, only looks for it. `cluster` is a hint, or 0. */
 enum status fosm_records_read(const struct fosm_records *records, struct span id, uint64_t cluster,
                               const struct record_entry *action, struct record_output *output);
 
@@ -271,13 +360,15 @@ enum status fosm_records_answer(struct record_output *output, enum record_result
  */
 enum status fosm_records_put(struct fosm_records *records, const struct record_entry *action,
                              uint64_t cluster, uint64_t *number);
+
+/* Removes a record and its entry in the index. STATUS_NOT_FOUND if there is no such record. */
 enum status fosm_records_remove(struct fosm_records *records, struct span id);
 
-/* Gives the next few records, however damaged the rest of the file is. */
+/* Gives the next few records, however damaged the rest of the file is. Repeat until `is_done`. */
 enum status fosm_records_salvage(struct fosm_task *task, struct fosm_file *file,
                                  struct record_salvage *salvage);
 
-/* ---- Walks of whole volumes, for backups and rebuilds on the ASM's terms ---- */
+/* ---- Walks of whole volumes, for the ASM's backups and rebuilds ---- */
 
 struct fosm_walk;
 
@@ -287,7 +378,7 @@ struct fosm_walker {
                         const uint8_t anchor[FOSM_ANCHOR_SIZE], const struct fosm_walk *walk);
 };
 
-/* Is shown those logical records of a file that the walk has not dealt with before. */
+/* Receives those logical records of a file that the walk has not seen before. */
 struct fosm_record_reader {
     enum status (*read)(struct fosm_record_reader *reader, uint64_t index, const uint8_t *bytes);
 };
@@ -296,17 +387,26 @@ struct fosm_record_reader {
 enum status fosm_walk_file(const struct fosm_walk *walk, const uint8_t state[FOSM_STATE_SIZE],
                            struct fosm_record_reader *reader);
 
+/* Whether damage has been met in the volume's bit map or dead lists. */
 bool fosm_needs_rebuild(struct fosm *fosm, uint16_t volume);
-enum status fosm_rebuild(struct fosm *fosm, struct task *task, uint16_t volume,
-                         struct fosm_walker *walker, bool insists);
 
+/* Derives those afresh by walking every file, as asm_rebuild(), which explains `force`. */
+enum status fosm_rebuild(struct fosm *fosm, struct task *task, uint16_t volume,
+                         struct fosm_walker *walker, bool force);
+
+/* Call it immediately before the commit that is to be backed up; see asm_backup_prepare(). */
 void fosm_backup_prepare(struct fosm *fosm);
+
+/* Lets a later backup build on this one, once the store has made another commit. */
 void fosm_backup_announce(struct fosm *view);
+
+/* Copies what is new in a view of a commit to the targets, as asm_backup(). */
 enum status fosm_backup(struct fosm *view, struct task *task, struct backup *backup,
                         struct fosm_walker *walker);
 
 /* ---- Checking a store that nobody changes. Faults go to the audit; errors are returned. ---- */
 
+/* Verifies the labels and bit maps, and starts to count the records that files reach. */
 enum status fosm_audit_begin(struct fosm_task *task, struct audit *audit);
 
 /*
@@ -315,8 +415,13 @@ enum status fosm_audit_begin(struct fosm_task *task, struct audit *audit);
  */
 enum status fosm_audit_file(struct fosm_task *task, struct fosm_file *file, struct audit *audit);
 
-/* For a record file in which fosm_audit_file() has found no fault. STATUS_DAMAGED says why not. */
+/*
+ * Checks the records against the header and the index, once fosm_audit_file() has found no fault. A
+ * fault is returned, as STATUS_DAMAGED.
+ */
 enum status fosm_audit_records(const struct fosm_records *records);
+
+/* Compares the records that were reached with the bit maps. Every file must have been audited. */
 enum status fosm_audit_end(struct fosm_task *task, struct audit *audit);
 
 #endif

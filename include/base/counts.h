@@ -1,6 +1,6 @@
 /*
- * A number for each 32-bit index, 0 until it is changed. Memory is taken a page at a time, for the
- * indexes in use, so that one far index costs little. All zeros is an empty table.
+ * A sparse array of counters, by 32-bit index, each 0 at first. Memory is taken a page at a time,
+ * for the indexes in use, so that one far index costs little. All zeros is an empty table.
  */
 #ifndef BASE_COUNTS_H
 #define BASE_COUNTS_H

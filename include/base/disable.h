@@ -1,9 +1,11 @@
 /*
- * The software disable: the one primitive that guards a common data base.
+ * A disable is a mutex, and an event is a condition variable. The name is the thesis's "software
+ * disable". Each disable guards one table that tasks share.
  *
- * 1. Disables are entered in rising rank, which is the order in which the layers call each other.
+ * 1. Disables are entered (locked) in rising rank, which is the order in which the layers call each
+ *    other. So they cannot deadlock.
  * 2. None is held across a device wait or a socket write. A task that must sleep does so in
- *    disable_wait(), which lets go of the disable meanwhile.
+ *    disable_wait(), which unlocks the disable meanwhile.
  *
  * Builds with CHECK_DISABLES assert both rules.
  */
@@ -16,12 +18,13 @@
 #include <stdint.h>
 #include <time.h>
 
+/* The lock order. */
 enum disable_rank {
     RANK_SERVER,
     RANK_USERS,
     RANK_WATCHER,
     RANK_AFD,
-    RANK_GATE,
+    RANK_GATE, /* the commit barrier */
     RANK_AVDF,
     RANK_BCT,
     RANK_AABM,
@@ -54,7 +57,7 @@ static inline void disable_note_exit(enum disable_rank rank)
     disables_held &= ~(1U << rank);
 }
 
-/* Marks a place where the task may sleep for long. */
+/* Call it wherever the task may sleep for long. */
 static inline void disable_assert_none(void)
 {
     assert(disables_held == 0);

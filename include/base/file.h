@@ -1,4 +1,4 @@
-/* The words in which the upper layers speak of a file. Enumerators are stored: only append. */
+/* The types with which the upper layers describe a file. Enumerators are stored: only append. */
 #ifndef BASE_FILE_H
 #define BASE_FILE_H
 
@@ -16,7 +16,10 @@
 #define XATTR_COUNT_MAX       1024 /* of one file */
 #define XATTR_TOTAL_MAX       MIB  /* bytes in their names and values */
 
-/* A volume and an index locate a descriptor; the key confirms that it is still the same file. */
+/*
+ * A volume and an index locate a descriptor (an inode). The key is like an inode's generation
+ * number: it confirms that this is still the same file.
+ */
 struct file_id {
     uint64_t key;
     uint32_t index;
@@ -37,7 +40,7 @@ enum file_type {
     FILE_SOCKET,
     FILE_CHARACTER,
     FILE_BLOCK,
-    /* The rest are the store's own and appear in no directory. */
+    /* The rest are internal to the store, and appear in no directory. */
     FILE_ACCOUNT, /* an owner of files: quota and use */
     FILE_RIGHTS,  /* an Access Rights File */
     FILE_XATTRS,  /* a file's extended attributes */
@@ -103,15 +106,13 @@ struct file_info {
     uint64_t entries;   /* of a directory */
 };
 
-/* A stretch of a file's addresses. */
+/* A range of bytes in a file. */
 struct extent {
     uint64_t offset;
     uint64_t size;
 };
 
-/*
- * What is read, or lost, as one: a physical record, a hole, or all beneath a damaged index section.
- */
+/* The unit in which data is lost: a physical record, a hole, or all beneath a damaged section. */
 struct file_piece {
     uint64_t end;
     bool is_hole;

@@ -1,6 +1,6 @@
 /*
- * A chained hash table whose links live inside its members. It is sized once, for the most that its
- * owner's share of core can hold, so that adding a member cannot fail.
+ * An intrusive hash table with chaining. It is sized once, for the most that its owner's share of
+ * core can hold, so that adding a member cannot fail.
  */
 #ifndef BASE_HASH_H
 #define BASE_HASH_H

@@ -1,4 +1,4 @@
-/* A circular, doubly linked list whose links live inside its members. It never allocates. */
+/* An intrusive, circular, doubly linked list. It never allocates. */
 #ifndef BASE_LIST_H
 #define BASE_LIST_H
 

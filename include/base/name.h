@@ -1,4 +1,4 @@
-/* The names that Pentad gives to its own things, which are safe to print and to use as files. */
+/* The rule for names of users, volumes and the like: safe to print and to use as file names. */
 #ifndef BASE_NAME_H
 #define BASE_NAME_H
 

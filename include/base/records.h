@@ -1,8 +1,9 @@
 /*
- * Record files: how one is defined, and the batches of actions that are run on it.
+ * Record files: how one is defined, and the batches of actions that are run on it. Here a record is
+ * a user's row, not a disk block.
  *
- * A batch is a row of entries, and so are its results. Both travel unchanged between a client and
- * the FOSM, so the encoding below is part of the protocol. Enumerators are stored: only append.
+ * A batch is a sequence of entries, and so are its results. Both travel unchanged between a client
+ * and the FOSM, so the encoding below is part of the protocol. Enumerators are stored: only append.
  *
  * In an entry a record key is its fields in order: an integer or a real in 8 little-endian bytes,
  * text or bytes after a 2-byte size. Where a key only bounds a search, later fields may be left
@@ -59,7 +60,7 @@ struct record_definition {
 struct chain_group {
     uint32_t number; /* in this file; what an action on the daughter file gives as `count` */
     char name[CHAIN_NAME_MAX + 1];
-    bool is_mother; /* this file is */
+    bool is_mother; /* whether this file is the mother */
     struct file_id partner;
     uint32_t partners_number;
     struct record_definition mother;
@@ -99,12 +100,12 @@ enum record_action {
     RECORD_DOWN_FROM,
     RECORD_BEFORE,
 
-    /* These set the batch's place in a chain of group `count`, and have no result. */
+    /* These set the batch's position in a chain of group `count`, and have no result. */
     RECORD_AT_FIRST = 16, /* of the mother that `key` or `number` names */
     RECORD_AT_LAST,
     RECORD_AT_AFTER, /* the daughter `number` */
     RECORD_AT_BEFORE,
-    RECORD_WALK, /* scans from the place: onward from FIRST and AFTER, else back */
+    RECORD_WALK, /* scans from the position: onward from FIRST and AFTER, else back */
     RECORD_HEAD, /* gives the mother, in group `count`, of the daughter `number` */
 
     /* The rest change the file. */
@@ -113,9 +114,9 @@ enum record_action {
     RECORD_STORE,  /* inserts or updates, by key */
     RECORD_DELETE,
     RECORD_TAKE,       /* gives a record and deletes it; with no key or number, the first */
-    RECORD_CONNECT,    /* puts `number`, or with 0 the record last inserted, at the place */
+    RECORD_CONNECT,    /* puts `number`, or with 0 the record last inserted, at the position */
     RECORD_DISCONNECT, /* takes `number` out of its chain in group `count` */
-    RECORD_CLEAR,      /* deletes the daughters of the place's chain; the result counts them */
+    RECORD_CLEAR,      /* deletes the daughters of the current chain; the result counts them */
     RECORD_NOTE,       /* keeps `data` with the file, for its clients' own use */
 };
 
@@ -124,7 +125,7 @@ enum record_action_flag {
     RECORD_PART = 1 << 1,       /* give only the first `size` bytes of the data */
     RECORD_OPTIONAL = 1 << 2,   /* a change that is not possible is a result, not the batch's end */
     RECORD_QUIET = 1 << 3,      /* a change that is made has no result */
-    RECORD_IN_CHAIN = 1 << 4,   /* an insert goes to the place, and is stored near its sisters */
+    RECORD_IN_CHAIN = 1 << 4,   /* an insert goes to the position, and is stored near its chain */
     RECORD_ACTION_FLAGS = (1 << 5) - 1,
 };
 
@@ -201,7 +202,7 @@ struct record_output {
     uint8_t *bytes;
     size_t capacity;
     size_t size;
-    uint32_t action; /* the index of the one in hand; at the end, how many were finished */
+    uint32_t action; /* the index of the current one; at the end, how many were finished */
     bool is_full;
 };
 
@@ -211,7 +212,7 @@ struct record_output {
  */
 struct record_batch {
     struct span actions;
-    uint64_t combination; /* of the lock that another session holds; 0: none */
+    uint64_t combination; /* opens the lock that another session holds; 0: none */
     struct record_output results;
     bool is_locked; /* set if the file is */
 };

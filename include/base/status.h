@@ -68,9 +68,7 @@ static inline const char *status_message(enum status status)
     return messages[status];
 }
 
-/*
- * Whether a record could not be had: it is not as it was written, or the device will not read it.
- */
+/* Whether a physical record is lost: its checksum is wrong, or the device will not read it. */
 static inline bool status_is_loss(enum status status)
 {
     return status == STATUS_DAMAGED || status == STATUS_IO;

@@ -1,4 +1,8 @@
-/* What travels through all five layers when a store is made, opened, measured or checked. */
+/*
+ * The options and reports that pass through all five layers when a store is made, opened, measured
+ * or checked. A store is a set of volumes that commit together. Here a record is a physical record
+ * (a disk block), and core is main memory.
+ */
 #ifndef BASE_STORE_H
 #define BASE_STORE_H
 
@@ -75,7 +79,7 @@ struct store_options {
     bool realtime; /* a simulated drive takes as long as the real one */
     enum schedule schedule;
     struct notifier *notifier; /* may be NULL */
-    bool salvages;             /* read-only: take what there is of damaged, stale or cut volumes */
+    bool salvages;             /* read-only: accept damaged, stale or truncated volumes */
     bool takes_previous;       /* with that: the commit before the last, or what is left of it */
     bool repairs;              /* rebuild a lost bit map even if files are damaged too */
     const int *descriptor;     /* as for a format, with one location */
@@ -105,7 +109,7 @@ struct volume_report {
     enum device_kind device;
     uint32_t record_size;
     uint64_t total;
-    uint64_t used;      /* including what is promised to data still in core */
+    uint64_t used;      /* including what is reserved for data still in core */
     uint64_t available; /* to new data: total - used, less the reserve */
     uint64_t retired;   /* of those used: defective */
     uint64_t kept;      /* of those used: only for snapshots */
@@ -190,7 +194,7 @@ struct backup {
     uint64_t copied;     /* bytes so far */
 };
 
-/* Where the trim of one volume has got to, in records. It starts as zeros. */
+/* The progress of the trim of one volume, in records. It starts as zeros. */
 struct trim_step {
     uint64_t next;
     uint64_t end;       /* it is finished when `next` is here */
@@ -202,14 +206,12 @@ struct trim {
     void (*advanced)(struct trim *trim); /* may be NULL */
     uint64_t done;
     uint64_t total;     /* of the attached volumes */
-    uint64_t discarded; /* free space that the hosts were told of, though they may have had it */
+    uint64_t discarded; /* free space that was discarded, perhaps not for the first time */
 };
 
-/* A check in progress. Embed it in the state that the callbacks need. */
+/* A check (fsck) or a scrub in progress. Embed it in the state that the callbacks need. */
 struct audit {
-    /*
-     * Called for each fault. `subject` is "USER:/path" or names a structure; it may be any bytes.
-     */
+    /* Called for each fault. `subject` is "USER:/path" or a structure, and may hold any bytes. */
     void (*found)(struct audit *audit, const char *subject, const char *fault);
     /* Called now and then, as `records` grows towards `records_used`. May be NULL. */
     void (*advanced)(struct audit *audit);

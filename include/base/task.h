@@ -17,7 +17,7 @@
 
 /* Zero is a valid initial value. A task belongs to one thread at a time. */
 struct task {
-    /* Asked now and then during a long wait; true ends the wait. May be NULL. */
+    /* Polled during a long wait; true cancels it. May be NULL. */
     bool (*is_abandoned)(struct task *task);
     /* Called by another thread, within a disable, to have the task's session ended. May be NULL. */
     void (*dismiss)(struct task *task);
@@ -56,23 +56,23 @@ task_explain(struct task *task, enum status status, const char *format, ...)
 #define TASK_FAIL(task, result, ...)                                                               \
     (task_explain(task, result, __VA_ARGS__), (enum status)(result))
 
-/* Long work asks this now and then, and gives up if nobody waits for it any more. */
+/* A cancellation point for long work: STATUS_DISCONNECTED if nobody waits for it any more. */
 static inline enum status task_check_wanted(struct task *task)
 {
     return task->is_abandoned && task->is_abandoned(task) ? STATUS_DISCONNECTED : STATUS_OK;
 }
 
-/* A task for another thread, which is to do part of this one's work. */
+/* A child task, for another thread that is to do part of this one's work. */
 static inline struct task task_child(const struct task *task)
 {
     return (struct task){.tracer = task->tracer};
 }
 
-/* Takes over the outcome of a deputy's work. */
-static inline enum status task_take_result(struct task *task, const struct task *deputy,
+/* Returns the status of a child task, and copies its cause to `task`. */
+static inline enum status task_take_result(struct task *task, const struct task *child,
                                            enum status status)
 {
-    return status == STATUS_OK ? status : TASK_FAIL(task, status, "%s", task_cause(deputy, status));
+    return status == STATUS_OK ? status : TASK_FAIL(task, status, "%s", task_cause(child, status));
 }
 
 /* Records an error of the host as "subject: doing: reason" and returns the nearest status. */

@@ -5,7 +5,7 @@
 #include <pthread.h>
 #include <signal.h>
 
-/* As pthread_create(), but the thread takes no signal: those are the program's business. */
+/* As pthread_create(), but with every signal blocked: the program handles those. */
 static inline int thread_start(pthread_t *thread, void *(*run)(void *), void *argument)
 {
     sigset_t all;

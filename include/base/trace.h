@@ -1,4 +1,4 @@
-/* Following one task through the layers. It costs a task that is not traced one test. */
+/* Tracing one task through the layers. Without a tracer, each trace point costs one branch. */
 #ifndef BASE_TRACE_H
 #define BASE_TRACE_H
 

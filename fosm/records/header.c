@@ -1,5 +1,6 @@
 /* A record file's header: its definition and its counts. */
-#include "records.h"
+#include "fosm/btree/page.h"
+#include "fosm/records/layout.h"
 
 enum definition_offset {
     AT_ORGANIZATION = 0,
@@ -147,7 +148,7 @@ enum status fosm_records_describe(const struct fosm_records *records, struct rec
         TRY(status);
     TRY(page_read_node(tree_of(records), 0, LEVEL_ANY, &root));
     info->levels = node_level(node_in(root)) + 1;
-    fit_unpin(root);
+    buffer_unpin(root);
     info->note_size = note.size;
     info->definition = records->definition;
     info->records = records->count;

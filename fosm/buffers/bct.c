@@ -1,12 +1,12 @@
-/* The records in core. When the table is full, a clean buffer not used lately makes way. */
-#include "bct.h"
+/* The buffer cache: a hash table of buffers, with CLOCK (second chance) eviction of clean ones. */
+#include "fosm/buffers/bct.h"
 
 /* Dirty buffers may take this many quarters of the table before they must be written. */
 #define DIRTY_QUARTERS 3
 
 #define NEIGHBOURS 64
 
-/* Records that lie together get buckets that lie together, which spares the processor's cache. */
+/* Adjacent records get adjacent buckets, which saves misses in the processor's cache. */
 static uint64_t hash_of(struct asm_pointer pointer)
 {
     const uint64_t number = pointer.address != 0 ? pointer.address : pointer.checksum;
@@ -21,7 +21,7 @@ enum status bct_init(struct bct *bct, uint64_t core)
     };
     disable_init(&bct->disable, RANK_BCT);
     event_init(&bct->unblocked);
-    list_init(&bct->aged);
+    list_init(&bct->clean);
     list_init(&bct->dirty);
     TRY(hash_init(&bct->table, (size_t)(core / ASM_RECORD_MAX)));
     bct->hints = calloc(bct->table.mask + 1, sizeof *bct->hints);
@@ -35,7 +35,7 @@ enum status bct_init(struct bct *bct, uint64_t core)
 
 void bct_destroy(struct bct *bct)
 {
-    LIST_EACH (link, &bct->aged)
+    LIST_EACH (link, &bct->clean)
         bct_drop(bct, CONTAINER_OF(link, struct buffer, link));
     LIST_EACH (link, &bct->dirty)
         bct_drop(bct, CONTAINER_OF(link, struct buffer, link));
@@ -90,15 +90,15 @@ static void rename_buffer(struct bct *bct, struct buffer *buffer, struct asm_poi
 /* Takes a buffer out of whichever list it is in. */
 static void unlist(struct bct *bct, struct buffer *buffer)
 {
-    bct->aged_count -= buffer->state == BUFFER_CLEAN;
+    bct->clean_count -= buffer->state == BUFFER_CLEAN;
     list_remove(&buffer->link);
 }
 
 static void list_as_clean(struct bct *bct, struct buffer *buffer)
 {
     buffer->state = BUFFER_CLEAN;
-    bct->aged_count++;
-    list_append(&bct->aged, &buffer->link);
+    bct->clean_count++;
+    list_append(&bct->clean, &buffer->link);
 }
 
 void bct_drop(struct bct *bct, struct buffer *buffer)
@@ -111,25 +111,25 @@ void bct_drop(struct bct *bct, struct buffer *buffer)
         bct->dirty_bytes -= frames_cost(buffer->size);
     rename_buffer(bct, buffer, (struct asm_pointer){0});
     unlist(bct, buffer);
-    frames_give(&bct->frames, buffer);
+    frames_free(&bct->frames, buffer);
 }
 
-/* A buffer that has a reprieve, or is in use, gets another round. */
+/* Evicts clean buffers. One that is pinned, or has a chance left, goes to the back of the list. */
 static void make_room(struct bct *bct, uint32_t size)
 {
-    for (size_t looks = (REPRIEVES_OF_INDEX + 1) * bct->aged_count;
-         looks > 0 && bct->aged_count > 0 &&
+    for (size_t looks = (CHANCES_OF_INDEX + 1) * bct->clean_count;
+         looks > 0 && bct->clean_count > 0 &&
          bct->reports[0].bytes + bct->reports[1].bytes + frames_cost(size) > bct->core;
          looks--) {
-        struct buffer *buffer = CONTAINER_OF(bct->aged.next, struct buffer, link);
+        struct buffer *buffer = CONTAINER_OF(bct->clean.next, struct buffer, link);
 
-        if (buffer->reprieves == 0 && buffer->pins == 0) {
+        if (buffer->chances == 0 && buffer->pins == 0) {
             bct_drop(bct, buffer);
             continue;
         }
-        if (buffer->reprieves > 0)
-            buffer->reprieves--;
-        list_move(&bct->aged, &buffer->link);
+        if (buffer->chances > 0)
+            buffer->chances--;
+        list_move(&bct->clean, &buffer->link);
     }
 }
 
@@ -137,7 +137,7 @@ struct buffer *bct_add(struct bct *bct, struct buffer_name name, uint32_t size)
 {
     make_room(bct, size);
 
-    struct buffer *buffer = frames_take(&bct->frames, size);
+    struct buffer *buffer = frames_allocate(&bct->frames, size);
 
     if (!buffer)
         return NULL;
@@ -170,7 +170,7 @@ void bct_make_dirty(struct bct *bct, struct buffer *buffer)
 void bct_make_clean(struct bct *bct, struct buffer *buffer, struct asm_pointer pointer)
 {
     rename_buffer(bct, buffer, pointer);
-    buffer->maker = NULL;
+    buffer->owner = NULL;
     bct->dirty_bytes -= frames_cost(buffer->size);
     bct->reports[buffer->is_section].writes++;
     unlist(bct, buffer);
@@ -180,10 +180,10 @@ void bct_make_clean(struct bct *bct, struct buffer *buffer, struct asm_pointer p
 void bct_unblock(struct bct *bct, struct buffer *buffer)
 {
     list_as_clean(bct, buffer);
-    bct_unpin(buffer);
+    buffer_unpin(buffer);
 }
 
-bool bct_is_pressed(const struct bct *bct)
+bool bct_is_under_pressure(const struct bct *bct)
 {
     return bct->dirty_bytes > bct->core / 4 * DIRTY_QUARTERS;
 }

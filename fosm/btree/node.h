@@ -1,13 +1,16 @@
 /*
- * A node of the B+tree, within one logical record: a header, the offsets of its cells in key order,
- * free space, and the cells packed against the end.
+ * A node of the B+tree, within one logical record: a slotted page.
+ *
+ *   | header | offsets, in key order -> |   free, all zeros   | <- cells, in any order |
+ *
+ *   cell:  | key size | value size | key | value |
  *
  * A leaf's cell is a data record. A branch's cell leads to a child, all of whose keys are at least
  * the cell's; the key of a branch's first cell is empty. No cell takes more than half a node, so a
  * split into two always makes room.
  */
-#ifndef FOSM_NODE_H
-#define FOSM_NODE_H
+#ifndef FOSM_BTREE_NODE_H
+#define FOSM_BTREE_NODE_H
 
 #include "base/keyed.h"
 
@@ -34,7 +37,7 @@ struct cell {
     bool spilled; /* `value` only says where the value is */
 };
 
-/* What a cell takes of a node. */
+/* The bytes that a cell takes in a node, with its offset. */
 static inline size_t cell_size(struct cell cell)
 {
     return NODE_OFFSET_SIZE + CELL_HEADER_SIZE + cell.key.size + cell.value.size;
@@ -58,16 +61,16 @@ static inline size_t node_count(struct node node)
 
 void node_init(struct node node, uint32_t level);
 
-/* Whether the other functions can use the node without leaving it. */
+/* Whether the other functions can use the node without going out of bounds. */
 bool node_is_sound(struct node node);
 
-/* What the cells take together. */
+/* The bytes that the cells take together. */
 size_t node_used(struct node node);
 
 struct cell node_cell(struct node node, size_t position);
 uint32_t node_child(struct node node, size_t position);
 
-/* A search would wait for memory at each probe; this starts to fetch all the cells, if few. */
+/* A search would wait for memory at each probe; this prefetches all the cells, if they are few. */
 void node_prefetch(struct node node);
 
 /* The position of the first cell whose key is not less than `key`. */

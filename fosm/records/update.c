@@ -1,5 +1,6 @@
 /* Inserting, updating and removing records, and keeping a list file's index in step. */
-#include "records.h"
+#include "fosm/records/fields.h"
+#include "fosm/records/retrieve.h"
 
 #include <inttypes.h>
 
@@ -52,8 +53,8 @@ struct listed {
     struct key_buffer key;
 };
 
-static enum status look_at(const struct fosm_records *records, struct span id,
-                           struct listed *listed)
+static enum status read_listed(const struct fosm_records *records, struct span id,
+                               struct listed *listed)
 {
     struct stored_record record;
 
@@ -79,7 +80,7 @@ static enum status change_index(struct fosm_records *records, enum keyed_op op,
     return records_expect(records, change_cell(records, op, &key, (struct span){0}, NULL));
 }
 
-/* The cell that has the body or, with `cluster` 0, the one that has the number. */
+/* Changes a record's cell in its cluster or, with `cluster` 0, its cell by number. */
 static enum status change_listed(struct fosm_records *records, enum keyed_op op, uint64_t cluster,
                                  uint64_t number, struct span value)
 {
@@ -126,7 +127,7 @@ static enum status refuse_duplicate(const struct fosm_records *records, struct s
 static enum status insert_listed(struct fosm_records *records, const struct record_entry *action,
                                  uint64_t cluster, uint64_t *number)
 {
-    uint8_t elsewhere[BODY_HEAD_SIZE + NUMBER_SIZE];
+    uint8_t forward[BODY_HEAD_SIZE + NUMBER_SIZE];
     struct listed listed;
 
     if (action->number != 0)
@@ -142,10 +143,9 @@ static enum status insert_listed(struct fosm_records *records, const struct reco
     count_change(records, 1, 0, action->data.size);
     if (cluster == 0)
         return STATUS_OK;
-    put_le16(elsewhere, BODY_ELSEWHERE);
-    put_le64(elsewhere + BODY_HEAD_SIZE, cluster);
-    return change_listed(records, KEYED_INSERT, 0, *number,
-                         (struct span){elsewhere, sizeof elsewhere});
+    put_le16(forward, BODY_FORWARDED);
+    put_le64(forward + BODY_HEAD_SIZE, cluster);
+    return change_listed(records, KEYED_INSERT, 0, *number, (struct span){forward, sizeof forward});
 }
 
 static enum status update_listed(struct fosm_records *records, const struct record_entry *action,
@@ -155,7 +155,7 @@ static enum status update_listed(struct fosm_records *records, const struct reco
     struct listed listed;
 
     TRY(fosm_records_find(records, action, &key));
-    TRY(look_at(records, key_span(&key), &listed));
+    TRY(read_listed(records, key_span(&key), &listed));
     key.size = 0;
     if (action->key.size > 0)
         TRY(fields_encode(records, action->key, KEY_WHOLE, &key));
@@ -174,7 +174,7 @@ static enum status remove_listed(struct fosm_records *records, struct span id)
 {
     struct listed listed;
 
-    TRY(look_at(records, id, &listed));
+    TRY(read_listed(records, id, &listed));
     TRY(change_index(records, KEYED_REMOVE, &listed));
     if (listed.cluster != 0)
         TRY(change_listed(records, KEYED_REMOVE, listed.cluster, listed.number, (struct span){0}));
@@ -182,7 +182,7 @@ static enum status remove_listed(struct fosm_records *records, struct span id)
     return change_listed(records, KEYED_REMOVE, 0, listed.number, (struct span){0});
 }
 
-/* ---- Either ---- */
+/* ---- Both kinds ---- */
 
 static bool is_one_object(struct span data)
 {

@@ -1,5 +1,7 @@
 /* Finding data records in the B+tree: one by its key, or many in order. */
-#include "tree.h"
+#include "fosm/btree/search.h"
+
+#include "fosm/btree/page.h"
 
 enum status tree_descend(struct tree tree, const struct span *key, struct path *path,
                          struct buffer **leaf)
@@ -26,7 +28,7 @@ enum status tree_descend(struct tree tree, const struct span *key, struct path *
         /* No key is less than a branch's first, which is empty. */
         path->positions[level] -= !path->found && position > 0;
         page = node_child(node, path->positions[level]);
-        fit_unpin(*leaf);
+        buffer_unpin(*leaf);
     }
 }
 
@@ -38,7 +40,7 @@ enum status tree_find(struct tree tree, struct span key, struct buffer **leaf, s
         return STATUS_NOT_FOUND;
     TRY(tree_descend(tree, &key, &path, leaf));
     if (!path.found) {
-        fit_unpin(*leaf);
+        buffer_unpin(*leaf);
         return STATUS_NOT_FOUND;
     }
     *cell = node_cell(node_in(*leaf), path.positions[0]);
@@ -56,7 +58,7 @@ enum status tree_get(struct tree tree, struct keyed_request *request)
     const enum status status =
         value_read(tree, cell, (struct extent){0, request->capacity}, request->into);
 
-    fit_unpin(leaf);
+    buffer_unpin(leaf);
     return status;
 }
 
@@ -82,7 +84,7 @@ enum status cursor_open(struct cursor *cursor, struct tree tree, enum keyed_star
 
 void cursor_close(struct cursor *cursor)
 {
-    fit_unpin(cursor->leaf);
+    buffer_unpin(cursor->leaf);
     cursor->leaf = NULL;
 }
 
@@ -106,7 +108,7 @@ static enum status step_sideways(struct cursor *cursor, uint32_t *out)
             path->pages[level - 1] = node_child(node, *position);
             *out = level;
         }
-        fit_unpin(buffer);
+        buffer_unpin(buffer);
     }
     return STATUS_OK;
 }
@@ -127,7 +129,7 @@ static enum status next_leaf(struct cursor *cursor)
         TRY(page_read_node(cursor->tree, path->pages[level], level, &buffer));
         path->positions[level] = cursor->ascending ? 0 : node_count(node_in(buffer)) - 1;
         path->pages[level - 1] = node_child(node_in(buffer), path->positions[level]);
-        fit_unpin(buffer);
+        buffer_unpin(buffer);
     }
     TRY(page_read_next_leaf(cursor->tree, path->pages[0], &buffer));
     cursor->leaf = buffer;

@@ -7,7 +7,7 @@
  *   integer  big-endian, with the sign bit inverted
  *   real     big-endian; the sign bit is inverted, or all bits if it is negative
  */
-#include "records.h"
+#include "fosm/records/fields.h"
 
 #define GROUP_SIZE 8
 #define GROUP_MORE (GROUP_SIZE + 1)

@@ -1,17 +1,17 @@
 /*
- * Looking ahead in a batch. In a large tree, a search spends most of its time waiting for memory,
- * one miss after another. So the ways to the next few keys are first walked side by side, a step of
- * each at a time, with the processor fetching for all of them at once.
+ * Prefetching for a batch. In a large tree a search spends most of its time waiting for memory, one
+ * cache miss after another. So the B+tree paths of the next few keys are first walked together, one
+ * step of each at a time, and the processor overlaps their misses.
  *
  * This only warms the processor's cache: it reads no device, changes nothing and cannot fail. It
  * stays within the BCT's disable, and so needs no pins.
  */
-#include "records.h"
+#include "fosm/records/fields.h"
 
 #define PROBES_MAX 16
 #define PAGES_MIN  1024 /* a smaller tree stays in the cache anyway */
 
-/* The way to one key. */
+/* The descent towards one key. */
 struct probe {
     const struct key_buffer *key;
     uint32_t page;
@@ -20,7 +20,7 @@ struct probe {
     struct buffer *buffer;
 };
 
-/* Those that are still on their way. */
+/* The probes that have not ended yet. */
 struct probes {
     struct fosm_file *file;
     struct bct *bct;
@@ -114,7 +114,7 @@ static bool encode_key(const struct fosm_records *records, const struct record_e
     key_start(key, is_list(records) ? TAG_INDEX : TAG_RECORD);
     if (fields_encode(records, action->key, KEY_WHOLE, key) == STATUS_OK)
         return true;
-    task_reset(records->task->task); /* the action will say what is wrong, in its turn */
+    task_reset(records->task->task); /* the action reports the error when it runs */
     return false;
 }
 

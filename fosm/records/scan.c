@@ -1,5 +1,7 @@
 /* Scans of a record file: many records in either order, or those that share a key. */
-#include "records.h"
+#include "fosm/btree/search.h"
+#include "fosm/records/fields.h"
+#include "fosm/records/retrieve.h"
 
 struct scan {
     const struct fosm_records *records;
@@ -16,7 +18,7 @@ struct scan {
 };
 
 /* Makes a key the least that is greater than all which start with it. */
-static void pass_over(struct key_buffer *key)
+static void skip_prefix(struct key_buffer *key)
 {
     while (key->bytes[key->size - 1] == UINT8_MAX)
         key->size--;
@@ -58,9 +60,9 @@ static enum status set_range(struct scan *scan)
     TRY(read_bounds(scan, scan->ascending ? &scan->high : &scan->low));
     key_set(start, key_span(&scan->from));
     if (code == RECORD_AFTER && start->size > 1)
-        pass_over(&scan->low);
+        skip_prefix(&scan->low);
     if (code != RECORD_BEFORE || start->size == 1)
-        pass_over(&scan->high);
+        skip_prefix(&scan->high);
     return STATUS_OK;
 }
 
@@ -77,7 +79,7 @@ static enum status fetch_indexed(struct scan *scan, struct cell cell, struct sto
                           record_fetch(scan->records, (struct span){id, sizeof id}, 0, record));
 }
 
-static enum status give_cell(struct scan *scan, struct cell cell)
+static enum status emit_cell(struct scan *scan, struct cell cell)
 {
     const enum record_action code = scan->action->code;
     const bool missed = scan->given++ == 0 && (code == RECORD_FROM || code == RECORD_DOWN_FROM) &&
@@ -87,7 +89,7 @@ static enum status give_cell(struct scan *scan, struct cell cell)
     TRY(scan->is_indexed ? fetch_indexed(scan, cell, &record)
                          : record_from_cell(scan->records, cell, &record));
 
-    const enum status status = record_give(scan->records, &record, scan->action,
+    const enum status status = record_emit(scan->records, &record, scan->action,
                                            missed ? RECORD_NEAREST : RECORD_FOUND, scan->output);
 
     record_release(&record);
@@ -111,7 +113,7 @@ static enum status run_scan(struct scan *scan, struct cursor *cursor, uint32_t c
         if (scan->ascending ? span_compare(cell.key, key_span(&scan->high)) >= 0
                             : span_compare(cell.key, key_span(&scan->low)) < 0)
             return STATUS_NOT_FOUND;
-        TRY(give_cell(scan, cell));
+        TRY(emit_cell(scan, cell));
     }
     return STATUS_OK;
 }
@@ -153,7 +155,7 @@ enum status fosm_records_get(const struct fosm_records *records, const struct re
     struct key_buffer id;
 
     if (!has_index(records) || action->number != 0) {
-        TRY(record_name(records, action, &id));
+        TRY(record_resolve_id(records, action, &id));
         return fosm_records_read(records, key_span(&id), 0, action, output);
     }
 

@@ -1,5 +1,5 @@
 /* The cells of one node. A node has no gaps, and its free space is zeros. */
-#include "node.h"
+#include "fosm/btree/node.h"
 
 #include <assert.h>
 

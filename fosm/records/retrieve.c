@@ -1,5 +1,9 @@
-/* Retrieving one record, by its key or number, and giving it as a result. */
-#include "records.h"
+/* Retrieving one record, by its key or number, and adding it to the results. */
+#include "fosm/records/retrieve.h"
+
+#include "fosm/btree/page.h"
+#include "fosm/btree/search.h"
+#include "fosm/records/fields.h"
 
 /* ---- Records in the tree ---- */
 
@@ -17,7 +21,7 @@ enum status record_from_body(const struct fosm_records *records, struct cell cel
 
     const size_t key_size = get_le16(head);
 
-    if (key_size == BODY_ELSEWHERE && size == BODY_HEAD_SIZE + NUMBER_SIZE &&
+    if (key_size == BODY_FORWARDED && size == BODY_HEAD_SIZE + NUMBER_SIZE &&
         record->cluster == 0) {
         record->cluster = get_le64(head + BODY_HEAD_SIZE);
         return record->cluster != 0 ? STATUS_AGAIN : records_malformed(records);
@@ -93,13 +97,13 @@ enum status record_fetch(const struct fosm_records *records, struct span id, uin
     if (status == STATUS_OK && !record->leaf)
         record->leaf = leaf;
     else
-        fit_unpin(leaf);
+        buffer_unpin(leaf);
     return status;
 }
 
 void record_release(struct stored_record *record)
 {
-    fit_unpin(record->leaf);
+    buffer_unpin(record->leaf);
     record->leaf = NULL;
 }
 
@@ -157,7 +161,7 @@ enum status fosm_records_answer(struct record_output *output, enum record_result
     return STATUS_OK;
 }
 
-enum status record_give(const struct fosm_records *records, const struct stored_record *record,
+enum status record_emit(const struct fosm_records *records, const struct stored_record *record,
                         const struct record_entry *action, enum record_result result,
                         struct record_output *output)
 {
@@ -194,14 +198,14 @@ enum status fosm_records_read(const struct fosm_records *records, struct span id
     TRY(record_fetch(records, id, cluster, &record));
 
     const enum status status =
-        output ? record_give(records, &record, action, RECORD_FOUND, output) : STATUS_OK;
+        output ? record_emit(records, &record, action, RECORD_FOUND, output) : STATUS_OK;
 
     record_release(&record);
     return status;
 }
 
-enum status record_name(const struct fosm_records *records, const struct record_entry *action,
-                        struct key_buffer *id)
+enum status record_resolve_id(const struct fosm_records *records, const struct record_entry *action,
+                              struct key_buffer *id)
 {
     const bool takes_first = action->code == RECORD_TAKE;
     uint64_t number = action->number;
@@ -233,6 +237,6 @@ enum status record_name(const struct fosm_records *records, const struct record_
 enum status fosm_records_find(const struct fosm_records *records, const struct record_entry *action,
                               struct key_buffer *id)
 {
-    TRY(record_name(records, action, id));
+    TRY(record_resolve_id(records, action, id));
     return fosm_records_read(records, key_span(id), 0, action, NULL);
 }

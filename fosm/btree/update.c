@@ -4,7 +4,10 @@
  * A branch holds, in place of a key, the shortest prefix that tells two leaves apart. Records that
  * arrive in ascending order fill each leaf before the next is begun.
  */
-#include "tree.h"
+#include "fosm/btree/page.h"
+#include "fosm/btree/search.h"
+#include "fosm/change.h"
+#include "fosm/writeout.h"
 
 /* A node that uses less than this part of its space is merged with a neighbour, if they fit. */
 #define SPARSE_SHARE 3
@@ -70,9 +73,9 @@ static struct span separator(struct span left, struct span right)
     return (struct span){right.data, MIN_OF(shared + 1, right.size)};
 }
 
-/* Deals the cells out to two nodes, and returns the key that divides them. */
-static struct span deal(const struct split *split, size_t point, struct node left,
-                        struct node right)
+/* Distributes the cells over two nodes, and returns the key that divides them. */
+static struct span distribute(const struct split *split, size_t point, struct node left,
+                              struct node right)
 {
     const uint32_t level = node_level(split->old);
     struct cell first = split_cell(split, point);
@@ -90,9 +93,9 @@ static struct span deal(const struct split *split, size_t point, struct node lef
     return key;
 }
 
-/* Splits a node to add a cell. `*rising` is the cell for its parent, unless it is the root. */
+/* Splits a node to add a cell. `*promoted` is the cell for its parent, unless it is the root. */
 static enum status split_node(struct tree tree, const struct path *path, struct node node,
-                              size_t position, struct cell cell, struct branch_cell *rising)
+                              size_t position, struct cell cell, struct branch_cell *promoted)
 {
     uint8_t copy[ASM_RECORD_MAX];
     const struct split split = {{copy, node.size}, cell, position, node_count(node) + 1};
@@ -109,13 +112,13 @@ static enum status split_node(struct tree tree, const struct path *path, struct 
     if (is_root)
         TRY(page_new(tree, &left_page, &left));
     TRY(page_new(tree, &right_page, &right));
-    *rising =
-        branch_cell(deal(&split, split_point(&split, path->at_last), left, right), right_page);
+    *promoted = branch_cell(distribute(&split, split_point(&split, path->at_last), left, right),
+                            right_page);
     if (is_root) {
         const struct branch_cell first = branch_cell((struct span){0}, left_page);
         node_init(node, level + 1);
         node_insert(node, 0, cell_of(&first));
-        node_insert(node, 1, cell_of(rising));
+        node_insert(node, 1, cell_of(promoted));
     }
     return STATUS_OK;
 }
@@ -124,14 +127,14 @@ static enum status split_node(struct tree tree, const struct path *path, struct 
 static enum status insert_cell(struct tree tree, const struct path *path, struct node node,
                                struct cell cell, size_t room)
 {
-    struct branch_cell rising[2];
+    struct branch_cell promoted[2];
     size_t position = path->positions[0];
 
     for (uint32_t level = 0; node_count(node) > 0 && node_used(node) + cell_size(cell) > room;) {
-        TRY(split_node(tree, path, node, position, cell, &rising[level % 2]));
+        TRY(split_node(tree, path, node, position, cell, &promoted[level % 2]));
         if (level == path->top)
             return STATUS_OK;
-        cell = cell_of(&rising[level++ % 2]);
+        cell = cell_of(&promoted[level++ % 2]);
         TRY(page_own_node(tree, path->pages[level], level, &node));
         position = path->positions[level] + 1;
         room = node_capacity(node.size);
@@ -184,7 +187,7 @@ static enum status pair_fits(struct tree tree, const struct pair *pair, uint32_t
         if (status != STATUS_OK) /* a damaged neighbour is left alone */
             return status == STATUS_DAMAGED ? STATUS_OK : status;
         used += node_used(node_in(buffer));
-        fit_unpin(buffer);
+        buffer_unpin(buffer);
     }
     *fits = used <= node_capacity(tree.file->volume->record_size);
     return STATUS_OK;
@@ -203,11 +206,12 @@ static enum status merge_pair(struct tree tree, const struct pair *pair, uint32_
             cell.key = cell_of(&pair->divider).key;
         node_insert(left, node_count(left), cell);
     }
-    fit_unpin(right);
+    buffer_unpin(right);
     return page_free(tree, pair->pages[1]);
 }
 
-/* Merges the path's node at `level` with a neighbour that fits. `*gone` is the child that went. */
+/* Merges the path's node at `level` with a neighbour that fits. `*gone` is the child that was
+ * freed. */
 static enum status try_merge(struct tree tree, const struct path *path, uint32_t level,
                              size_t *gone, bool *merged)
 {
@@ -218,7 +222,7 @@ static enum status try_merge(struct tree tree, const struct path *path, uint32_t
 
         TRY(page_read_node(tree, path->pages[level + 1], level + 1, &parent));
         const bool exists = find_pair(node_in(parent), path->positions[level + 1] + side, &pair);
-        fit_unpin(parent);
+        buffer_unpin(parent);
         if (!exists)
             continue;
         TRY(pair_fits(tree, &pair, level, merged));
@@ -229,7 +233,7 @@ static enum status try_merge(struct tree tree, const struct path *path, uint32_t
     return STATUS_OK;
 }
 
-/* An empty root ends the tree; a root with one child gives way to it. */
+/* An empty root frees the tree; a root with one child is replaced by that child. */
 static enum status shrink_root(struct tree tree, struct node root)
 {
     const enum organization organization = tree.file->state.organization;
@@ -249,7 +253,7 @@ static enum status shrink_root(struct tree tree, struct node root)
         if (status != STATUS_OK)
             return status == STATUS_DAMAGED ? STATUS_OK : status;
         memcpy(root.bytes, child->bytes, root.size);
-        fit_unpin(child);
+        buffer_unpin(child);
         TRY(page_free(tree, page));
     }
     return STATUS_OK;
@@ -285,8 +289,13 @@ static size_t room_for(const struct keyed_request *request, const struct path *p
     return node_capacity(leaf.size) * fill / 100;
 }
 
+static void undo_insertion(struct buffer *leaf, size_t position)
+{
+    node_remove(node_in(leaf), position);
+}
+
 /* Whether the request only adds a cell to the leaf, and may do so without a copy. */
-static bool goes_straight_in(struct tree tree, const struct keyed_request *request,
+static bool inserts_in_place(struct tree tree, const struct keyed_request *request,
                              const struct path *path, struct buffer *buffer)
 {
     const size_t size = cell_size((struct cell){request->key, request->value, false});
@@ -295,10 +304,11 @@ static bool goes_straight_in(struct tree tree, const struct keyed_request *reque
     return !path->found && size <= node_capacity(leaf.size) / 2 &&
            node_used(leaf) + size <= room_for(request, path, leaf) &&
            change_note_insertion(tree.task, tree.file,
-                                 (struct insertion){buffer, path->positions[0]});
+                                 (struct insertion){buffer, path->positions[0], undo_insertion});
 }
 
-/* Finds the request's place and gets its leaf ready to be altered, if the request can go ahead. */
+/* Finds the request's position and gets its leaf ready to be altered, if the request can go ahead.
+ */
 static enum status own_leaf(struct tree tree, const struct keyed_request *request,
                             struct path *path, struct node *leaf)
 {
@@ -316,10 +326,10 @@ static enum status own_leaf(struct tree tree, const struct keyed_request *reques
     TRY(tree_descend(tree, &request->key, path, &buffer));
 
     const bool is_refused = path->found ? request->op == KEYED_INSERT : needs_record;
-    const bool is_ready = !is_refused && goes_straight_in(tree, request, path, buffer);
+    const bool is_ready = !is_refused && inserts_in_place(tree, request, path, buffer);
 
     *leaf = node_in(buffer); /* a dirty one needs no pin */
-    fit_unpin(buffer);
+    buffer_unpin(buffer);
     if (is_refused)
         return path->found ? STATUS_EXISTS : STATUS_NOT_FOUND;
     return is_ready ? STATUS_OK : page_own_node(tree, path->pages[0], 0, leaf);
@@ -359,7 +369,7 @@ static enum status change_record(struct tree tree, struct keyed_request *request
 
     if (request->key.size > KEYED_KEY_MAX || request->value.size > KEYED_VALUE_MAX)
         return TASK_FAIL(tree.task->task, STATUS_TOO_LARGE, "the record or its key is too long");
-    TRY(change_relieve(tree.task));
+    TRY(change_write_early(tree.task));
     TRY(own_leaf(tree, request, &path, &leaf));
     request->size = path.found ? value_size(node_cell(leaf, path.positions[0])) : 0;
     if (path.found)

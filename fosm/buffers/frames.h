@@ -3,14 +3,12 @@
  * has them, with their headers apart and close together: finding a record then costs few misses in
  * the processor's caches. Others, and any beyond the table's share of core, come from malloc().
  */
-#ifndef FOSM_FRAMES_H
-#define FOSM_FRAMES_H
+#ifndef FOSM_BUFFERS_FRAMES_H
+#define FOSM_BUFFERS_FRAMES_H
 
-#include "asm.h"
+#include "fosm/buffers/buffer.h"
 
 #define FRAME_HEADER_SIZE 128
-
-struct buffer;
 
 struct frames {
     uint8_t *mapping; /* NULL: there is none */
@@ -26,17 +24,17 @@ struct frames {
 void frames_init(struct frames *frames, uint64_t core);
 void frames_destroy(struct frames *frames);
 
-/* What a buffer takes. */
+/* The bytes of core that a buffer takes, with its header. */
 size_t frames_cost(uint32_t size);
 
 /* A buffer of which only `bytes` is set; NULL if the host has no memory. */
-struct buffer *frames_take(struct frames *frames, uint32_t size);
-void frames_give(struct frames *frames, struct buffer *buffer);
+struct buffer *frames_allocate(struct frames *frames, uint32_t size);
+void frames_free(struct frames *frames, struct buffer *buffer);
 
-/* A buffer's place in the mapping, from 1; 0 if it came from malloc(). */
+/* A buffer's frame number in the mapping, from 1; 0 if it came from malloc(). */
 uint32_t frames_number(const struct frames *frames, const struct buffer *buffer);
 
-/* The header at such a place, which may be free by now; NULL for any other number. */
+/* The header of the frame with that number, which may be free by now; NULL for any other number. */
 static inline struct buffer *frames_at(const struct frames *frames, uint64_t number)
 {
     return number - 1 < frames->touched
@@ -44,7 +42,7 @@ static inline struct buffer *frames_at(const struct frames *frames, uint64_t num
                : NULL;
 }
 
-/* Starts to bring the header at that place, and the first of its bytes, into the cache. */
+/* Prefetches the frame's header, and the first of its bytes, into the processor's cache. */
 static inline void frames_prefetch(const struct frames *frames, uint32_t number)
 {
     if (!frames_at(frames, number))

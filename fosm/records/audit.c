@@ -1,7 +1,9 @@
 /* The check of a record file: every record is well formed, counted, and in the index once. */
-#include "records.h"
+#include "fosm/btree/search.h"
+#include "fosm/records/fields.h"
+#include "fosm/records/retrieve.h"
 
-struct census {
+struct totals {
     const struct fosm_records *records;
     uint64_t cells[TAG_RECORD + 1];
     uint64_t clustered;
@@ -25,17 +27,17 @@ static enum status check_indexed(const struct fosm_records *records,
     return first == record->number ? STATUS_OK : STATUS_EXISTS;
 }
 
-static enum status count_record(struct census *census, struct cell cell)
+static enum status count_record(struct totals *totals, struct cell cell)
 {
-    const struct fosm_records *records = census->records;
+    const struct fosm_records *records = totals->records;
     uint8_t key[RECORD_ENTRY_KEY_MAX];
     enum status status = STATUS_OK;
     struct stored_record record;
     size_t size;
 
     TRY(record_from_cell(records, cell, &record));
-    census->bytes += record.size;
-    census->clustered += record.cluster != 0;
+    totals->bytes += record.size;
+    totals->clustered += record.cluster != 0;
     if (!fields_decode(&records->definition, record.key, key, &size) ||
         record.number > records->last_number || (is_list(records) && record.number == 0) ||
         record.cluster > records->last_cluster)
@@ -46,34 +48,34 @@ static enum status count_record(struct census *census, struct cell cell)
     return status;
 }
 
-static enum status count_cells(struct census *census, struct cursor *cursor)
+static enum status count_cells(struct totals *totals, struct cursor *cursor)
 {
     for (;;) {
         struct cell cell;
 
         TRY(cursor_step(cursor, &cell));
         if (cell.key.size == 0 || cell.key.data[0] > TAG_RECORD)
-            return records_malformed(census->records);
-        census->cells[cell.key.data[0]]++;
+            return records_malformed(totals->records);
+        totals->cells[cell.key.data[0]]++;
         if (cell.key.data[0] == TAG_RECORD)
-            TRY(count_record(census, cell));
+            TRY(count_record(totals, cell));
     }
 }
 
 enum status fosm_audit_records(const struct fosm_records *records)
 {
-    struct census census = {.records = records};
+    struct totals totals = {.records = records};
     struct cursor cursor;
     enum status status = cursor_open(&cursor, tree_of(records), KEYED_FROM, (struct span){0});
 
     if (status == STATUS_OK)
-        status = count_cells(&census, &cursor);
+        status = count_cells(&totals, &cursor);
     cursor_close(&cursor);
     if (status != STATUS_NOT_FOUND)
         return status;
-    if (census.cells[TAG_RECORD] != records->count || census.bytes != records->bytes ||
-        census.cells[TAG_CLUSTER] != census.clustered ||
-        census.cells[TAG_INDEX] != (has_index(records) ? records->count : 0))
+    if (totals.cells[TAG_RECORD] != records->count || totals.bytes != records->bytes ||
+        totals.cells[TAG_CLUSTER] != totals.clustered ||
+        totals.cells[TAG_INDEX] != (has_index(records) ? records->count : 0))
         return FILE_DAMAGED(records->task, "the records are not as many as the header says");
     return STATUS_OK;
 }

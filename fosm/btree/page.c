@@ -1,5 +1,9 @@
 /* The pages of a tree: checking, allocating and freeing them, and chains of overflow pages. */
-#include "tree.h"
+#include "fosm/btree/page.h"
+
+#include "fosm/change.h"
+#include "fosm/fit.h"
+#include "fosm/fit_update.h"
 
 #define AT_NEXT 4 /* in an overflow page */
 
@@ -20,7 +24,7 @@ static enum status read_page(struct tree tree, uint32_t page, uint64_t wanted, e
     *out = found.buffer;
     if (found.buffer && found.buffer->bytes[0] == kind)
         return STATUS_OK;
-    fit_unpin(found.buffer);
+    buffer_unpin(found.buffer);
     return malformed(tree);
 }
 
@@ -45,7 +49,7 @@ static enum status read_node(struct tree tree, uint32_t page, uint32_t level, en
     TRY(read_page(tree, page, 1, fetch, PAGE_NODE, out));
     if (holds_node(*out, level))
         return STATUS_OK;
-    fit_unpin(*out);
+    buffer_unpin(*out);
     return malformed(tree);
 }
 
@@ -73,7 +77,7 @@ enum status page_next_free(struct tree tree, uint32_t page, uint32_t *next)
     struct found found;
 
     TRY(fit_find(tree.task, tree.file, page, 1, FETCH_IF_IN_CORE, &found));
-    fit_unpin(found.buffer);
+    buffer_unpin(found.buffer);
     if (page >= tree_pages(tree) || !pointer_is_hole(found.pointer) ||
         found.pointer.generation == 0 || found.pointer.generation > tree_pages(tree))
         return malformed(tree);
@@ -147,7 +151,7 @@ enum status overflow_step(struct tree tree, struct overflow *at, struct extent p
     if (part.size > 0)
         memcpy(into, buffer->bytes + OVERFLOW_HEADER_SIZE + part.offset, (size_t)part.size);
     *at = (struct overflow){get_le32(buffer->bytes + AT_NEXT), at->left - size};
-    fit_unpin(buffer);
+    buffer_unpin(buffer);
     return STATUS_OK;
 }
 

@@ -1,7 +1,9 @@
-/* The memory of the buffers. The frame last given back is the next taken, while it is hot. */
-#include "bct.h"
+/* The allocator of buffers. The frame freed last is reused first, while the processor caches it. */
+#include "fosm/buffers/frames.h"
 
+#include <assert.h>
 #include <sanitizer/asan_interface.h>
+#include <stdlib.h>
 #include <sys/mman.h>
 
 #define HUGE_PAGE (2 * MIB)
@@ -44,7 +46,7 @@ void frames_destroy(struct frames *frames)
     munmap(frames->mapping, frames->mapped);
 }
 
-struct buffer *frames_take(struct frames *frames, uint32_t size)
+struct buffer *frames_allocate(struct frames *frames, uint32_t size)
 {
     struct buffer *buffer = size == ASM_RECORD_MAX ? frames->free : NULL;
 
@@ -63,12 +65,12 @@ struct buffer *frames_take(struct frames *frames, uint32_t size)
 
 uint32_t frames_number(const struct frames *frames, const struct buffer *buffer)
 {
-    const uintptr_t place = ((uintptr_t)buffer - (uintptr_t)frames->headers) / FRAME_HEADER_SIZE;
+    const uintptr_t index = ((uintptr_t)buffer - (uintptr_t)frames->headers) / FRAME_HEADER_SIZE;
 
-    return place < frames->count ? (uint32_t)place + 1 : 0;
+    return index < frames->count ? (uint32_t)index + 1 : 0;
 }
 
-void frames_give(struct frames *frames, struct buffer *buffer)
+void frames_free(struct frames *frames, struct buffer *buffer)
 {
     if (frames_number(frames, buffer) == 0) {
         free(buffer);

@@ -2,7 +2,9 @@
  * Salvaging a record file. A freed page is a hole, so every leaf that can be read is current, and
  * the leaves are simply taken in order of page, with no need of the branches above them.
  */
-#include "records.h"
+#include "fosm/btree/page.h"
+#include "fosm/fit.h"
+#include "fosm/records/retrieve.h"
 
 /* STATUS_NOT_FOUND if the cell has no record. */
 static enum status find_record(const struct fosm_records *records, struct cell cell,
@@ -32,7 +34,7 @@ static enum status salvage_leaf(const struct fosm_records *records, struct node 
         if (status == STATUS_OK && !salvage->is_defined)
             record.key.size = 0;
         if (status == STATUS_OK)
-            status = record_give(records, &record, &(struct record_entry){0}, RECORD_FOUND,
+            status = record_emit(records, &record, &(struct record_entry){0}, RECORD_FOUND,
                                  &salvage->results);
         salvage->lost += status_is_loss(status);
         if (status != STATUS_NOT_FOUND && !status_is_loss(status))
@@ -51,14 +53,14 @@ static enum status salvage_page(const struct fosm_records *records, struct recor
     const bool is_leaf = found.buffer && found.buffer->bytes[0] == PAGE_NODE &&
                          node_level(node_in(found.buffer)) == 0;
 
-    fit_unpin(found.buffer);
+    buffer_unpin(found.buffer);
     if (!is_leaf)
         return STATUS_OK;
     TRY(page_read_node(tree_of(records), salvage->page, 0, &buffer));
 
     const enum status status = salvage_leaf(records, node_in(buffer), salvage);
 
-    fit_unpin(buffer);
+    buffer_unpin(buffer);
     return status;
 }
 
