@@ -69,6 +69,11 @@ void bfs_will_free(struct bfs_task *task)
     fosm_will_free(task->fosm);
 }
 
+void bfs_waive_quota(struct bfs_task *task)
+{
+    task->waives_quota = true;
+}
+
 static enum status begin(struct bfs_task *task, enum bfs_purpose purpose)
 {
     task_reset(task->task);
@@ -77,6 +82,7 @@ static enum status begin(struct bfs_task *task, enum bfs_purpose purpose)
     task->attempting = true;
     task->purpose = purpose;
     task->freeing = false;
+    task->waives_quota = false;
     task->altered = false;
     task->opened_count = 0;
     task->orphan_count = 0;

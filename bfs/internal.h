@@ -151,6 +151,7 @@ struct bfs_task {
     bool is_paused; /* outside the gate, with its claims; see bfs_pause() */
     enum bfs_purpose purpose;
     bool freeing;
+    bool waives_quota;
     bool must_free;   /* there is no room to commit what is waiting already */
     bool shedding;    /* it is freeing what its last request left behind */
     bool altered;     /* the attempt has left something for a commit to do, even if it is undone */

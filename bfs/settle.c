@@ -63,7 +63,7 @@ static enum status debit(struct bfs_task *task, struct descriptor *account, int6
 
     if (account->type != FILE_ACCOUNT)
         return STATUS_OK; /* this very attempt has closed it */
-    if (bytes > 0 && !task->freeing && balance->quota != 0 &&
+    if (bytes > 0 && !task->freeing && !task->waives_quota && balance->quota != 0 &&
         balance->used + (uint64_t)bytes > balance->quota)
         return TASK_FAIL(task->task, STATUS_QUOTA,
                          "over the owner's quota of %" PRIu64 " bytes (%" PRIu64 " are in use)",

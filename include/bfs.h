@@ -160,6 +160,9 @@ void bfs_resume(struct bfs_task *task);
  */
 void bfs_will_free(struct bfs_task *task);
 
+/* Lets this transaction take the owner over quota. It is still charged; a full volume stops it. */
+void bfs_waive_quota(struct bfs_task *task);
+
 /*
  * Finds a file to read; STATUS_STALE_LINK if the key is not its key. `*out` is good until the
  * task's next visit, claim or creation, or to the end of the attempt if the task has claimed the

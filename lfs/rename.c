@@ -16,25 +16,29 @@ static enum status claim_side(struct lfs_session *session, struct side *side)
     return place_claim(session, &side->place, &side->directory);
 }
 
-static enum status require_outside(struct lfs_session *session, struct file_id moved,
-                                   struct file_id parent)
+/* Follows the parents up from `id`. A directory counts as lying within itself. */
+static enum status climb(struct lfs_session *session, struct file_id id, struct file_id ancestor,
+                         bool *is_within)
 {
     /* Only a forged volume has a circle of parents. Brent's method finds it in constant space. */
     struct file_id passed = {0};
 
-    for (uint64_t depth = 1; !file_id_equal(parent, session->user->home); depth++) {
+    *is_within = true;
+    if (file_id_equal(ancestor, session->user->home))
+        return STATUS_OK;
+    for (uint64_t depth = 1; !file_id_equal(id, session->user->home); depth++) {
         struct bfs_file *directory;
 
-        if (file_id_equal(parent, moved))
-            return TASK_FAIL(session->task, STATUS_BAD_REQUEST,
-                             "a directory cannot be moved into itself");
-        if (file_id_equal(parent, passed))
+        if (file_id_equal(id, ancestor))
+            return STATUS_OK;
+        if (file_id_equal(id, passed))
             return TASK_FAIL(session->task, STATUS_DAMAGED, "damaged: directories form a circle");
         if ((depth & (depth - 1)) == 0)
-            passed = parent;
-        TRY(directory_visit(session, parent, &directory));
-        parent = bfs_directory(directory).parent;
+            passed = id;
+        TRY(directory_visit(session, id, &directory));
+        id = bfs_directory(directory).parent;
     }
+    *is_within = false;
     return STATUS_OK;
 }
 
@@ -42,18 +46,59 @@ static enum status require_outside(struct lfs_session *session, struct file_id m
  * Whoever gives a directory another parent claims the owner's account, so that no other rename
  * closes a circle meanwhile. Thus the way up, however long, needs no claims and no place in core.
  */
-static enum status refuse_circle(struct lfs_session *session, const struct side *from,
-                                 const struct side *to)
+static enum status lies_within(struct lfs_session *session, struct file_id id,
+                               struct file_id ancestor, bool *is_within)
 {
     struct bfs_file *account;
 
-    if (from->place.entry.type != FILE_DIRECTORY || from->directory == to->directory)
-        return STATUS_OK;
     TRY(account_reach(session, session->user, true, &account));
     bfs_pause(session->bfs);
-    const enum status status = require_outside(session, from->place.entry.id, to->place.directory);
+    const enum status status = climb(session, id, ancestor, is_within);
     bfs_resume(session->bfs);
     return status;
+}
+
+static bool changes_parent(const struct side *from, const struct side *to)
+{
+    return from->place.entry.type == FILE_DIRECTORY && from->directory != to->directory;
+}
+
+static enum status refuse_circle(struct lfs_session *session, const struct side *from,
+                                 const struct side *to)
+{
+    bool is_within = false;
+
+    if (changes_parent(from, to))
+        TRY(lies_within(session, to->place.directory, from->place.entry.id, &is_within));
+    if (is_within)
+        return TASK_FAIL(session->task, STATUS_BAD_REQUEST,
+                         "a directory cannot be moved into itself");
+    return STATUS_OK;
+}
+
+/*
+ * A tree too deep for a pathname is removed by moving its directories up. So no quota stops a
+ * directory's move to one of its ancestors. Little can be gained by that: the directory still has
+ * one entry, and the page that it leaves is freed once it is empty. The move does not count as
+ * freeing, because a series of them could use up the reserve that lets a full volume delete.
+ */
+static enum status exempt_move_up(struct lfs_session *session, const struct side *from,
+                                  const struct side *to)
+{
+    bool moves_up = false;
+
+    if (!changes_parent(from, to))
+        return STATUS_OK;
+
+    const enum status status =
+        lies_within(session, from->place.directory, to->place.directory, &moves_up);
+
+    if (status == STATUS_OK && moves_up)
+        bfs_waive_quota(session->bfs);
+    /* A directory can be moved out from beneath one that is unreadable. */
+    return status_is_loss(status) || status == STATUS_OFFLINE || status == STATUS_NOT_FOUND
+               ? STATUS_OK
+               : status;
 }
 
 static enum status move_directory(struct lfs_session *session, struct bfs_file *file,
@@ -78,7 +123,7 @@ static enum status move_entry(struct lfs_session *session, const struct side *fr
 
         TRY(entry_reach(session, entry, true, &file));
         TRY(bfs_set_attributes(session->bfs, file, &(struct file_attributes){0}));
-        if (entry.type == FILE_DIRECTORY && from->directory != to->directory)
+        if (changes_parent(from, to))
             TRY(move_directory(session, file, from, to));
         TRY(shares_note_name(session, file, to->place.directory));
     }
@@ -113,6 +158,7 @@ static enum status replace(struct lfs_session *session, const struct side *from,
         (moved.type == FILE_DIRECTORY) != (!exists || old.type == FILE_DIRECTORY))
         return old.type == FILE_DIRECTORY ? STATUS_IS_DIRECTORY : STATUS_NOT_DIRECTORY;
     TRY(refuse_circle(session, from, to));
+    TRY(exempt_move_up(session, from, to));
     TRY(move_entry(session, from, to));
     TRY(name_release(session, to->directory, old));
     return directory_remove(session, from->directory, from->place.name);

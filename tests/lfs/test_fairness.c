@@ -273,6 +273,59 @@ TEST(concurrent_commits_go_on_while_a_long_pathname_is_resolved)
     finish();
 }
 
+static enum status move_numbered(const char *from, const char *to, unsigned number)
+{
+    char paths[2][LFS_NAME_MAX + 16];
+
+    snprintf(paths[0], sizeof paths[0], "%s/%u", from, number);
+    snprintf(paths[1], sizeof paths[1], "%s/%0255u", to, number);
+    return lfs_rename(me, paths[0], paths[1], LFS_RENAME_NO_REPLACE);
+}
+
+static void start_with_directories_to_move(void)
+{
+    char path[32];
+
+    start(600);
+    OK(make(me, "/aside", FILE_DIRECTORY));
+    OK(make(me, "/a", FILE_DIRECTORY));
+    OK(make(me, "/a/b", FILE_DIRECTORY));
+    for (unsigned i = 0; i < 100; i++) {
+        snprintf(path, sizeof path, "/a/b/%u", i);
+        OK(make(me, path, FILE_DIRECTORY));
+    }
+}
+
+TEST(a_directory_moves_up_despite_a_quota)
+{
+    start_with_directories_to_move();
+    OK(lfs_set_user(me, "op", &(struct lfs_user_settings){.sets_quota = true, .quota = 1}));
+    for (unsigned i = 1; i < 100; i++)
+        OK(move_numbered("/a/b", i % 2 ? "/a" : "", i));
+    OK(lfs_rename(me, "/a/b/0", "/a/0", LFS_RENAME_NO_REPLACE));
+    EXPECT(STATUS_QUOTA, move_numbered("/a", "/aside", 0));
+    EXPECT(STATUS_QUOTA, move_numbered("/a", "/a/b", 0));
+    finish();
+}
+
+TEST(moves_up_leave_a_full_volume_its_reserve)
+{
+    enum status status = STATUS_OK;
+    char path[32];
+
+    start_with_directories_to_move();
+    for (unsigned i = 0; status == STATUS_OK; i++) {
+        snprintf(path, sizeof path, "/%u", i);
+        status = put(me, path, "x");
+    }
+    status = STATUS_OK;
+    for (unsigned i = 0; status == STATUS_OK; i++)
+        status = move_numbered("/a/b", "/a", i);
+    EXPECT(STATUS_NO_SPACE, status);
+    OK(lfs_delete(me, "/0"));
+    finish();
+}
+
 /* ---- The search for shared files ---- */
 
 static void start_with_two_names(void)
