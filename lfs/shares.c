@@ -11,6 +11,12 @@
 
 #define MARKS_AT_ONCE 64 /* directories that one request marks */
 
+/*
+ * The search goes deeper than any pathname reaches, for the flags there must be right when such a
+ * directory is moved up. This bounds the memory that it takes.
+ */
+#define SEARCH_PATH_MAX (64 * KIB)
+
 /* ---- Marking ---- */
 
 static atomic_uint *version_of(const struct lfs_session *session)
@@ -113,7 +119,8 @@ struct search {
     uint8_t marks;      /* of the last directory looked at */
     size_t found_depth; /* this many directories of the walk's path are known to lead to shares */
     unsigned version;   /* of the tree's marks, when the walk began */
-    bool corrects;      /* the walk has missed nothing so far */
+    bool corrects;      /* no correction has failed so far */
+    bool is_partial;    /* a directory could not be searched */
 };
 
 static enum status offer(struct search *search, struct bfs_file *file)
@@ -150,11 +157,20 @@ static enum status look_at(struct search *search, struct entry entry)
     return strlen(search->walk.path) <= LFS_PATH_MAX ? offer(search, file) : STATUS_OK;
 }
 
-/* What has gone, or cannot be read, cannot be linked to either, so it is simply left out. */
-static enum status unless_fatal(struct search *search, enum status status)
+/* What cannot be searched may be shared, so the directories above it keep their flags. */
+static void skip(struct search *search, enum file_type type)
+{
+    if (type == FILE_REGULAR || type == FILE_DIRECTORY)
+        search->found_depth = search->walk.depth;
+    search->is_partial |= type == FILE_DIRECTORY;
+}
+
+/* What has gone, or cannot be read, cannot be linked to either, so it is left out of the listing.
+ */
+static enum status unless_fatal(struct search *search, enum file_type type, enum status status)
 {
     if (status != STATUS_OK && status != STATUS_STALE_LINK && status != STATUS_NOT_FOUND)
-        search->corrects = false;
+        skip(search, type);
     return status == STATUS_NO_MEMORY || status == STATUS_IO ? status : STATUS_OK;
 }
 
@@ -164,7 +180,7 @@ static enum status consider(struct search *search, struct entry entry)
     if (entry.link != ACCESS_NONE)
         return STATUS_OK;
     RETURN_TRANSACTION(search->walk.session, BFS_TO_READ, 0,
-                       unless_fatal(search, look_at(search, entry)));
+                       unless_fatal(search, entry.type, look_at(search, entry)));
 }
 
 static enum status set_marks(struct search *search, uint8_t marks)
@@ -184,6 +200,9 @@ static enum status correct_marks(struct search *search, uint8_t marks)
 {
     TRY(consider(search,
                  (struct entry){.id = walk_directory(&search->walk), .type = FILE_DIRECTORY}));
+    /* A directory that was not searched may lack flags. Only this one makes every release look. */
+    if (search->is_partial)
+        marks |= search->marks & MARK_SHARES_ANYWHERE;
     if (search->marks == marks)
         return STATUS_OK;
     RETURN_TRANSACTION(search->walk.session, BFS_TO_CHANGE, 0, set_marks(search, marks));
@@ -206,6 +225,7 @@ static enum status search_tree(struct search *search, struct file_id home)
     search->version = *version_of(search->walk.session);
     search->found_depth = 0;
     search->corrects = true;
+    search->is_partial = false;
     TRY(consider(search, (struct entry){.id = home, .type = FILE_DIRECTORY}));
 
     const bool everywhere = search->marks & MARK_SHARES_ANYWHERE;
@@ -213,17 +233,17 @@ static enum status search_tree(struct search *search, struct file_id home)
         struct entry entry;
         const enum status status = walk_next(&search->walk, &entry);
 
-        TRY(unless_fatal(search, status));
+        TRY(unless_fatal(search, FILE_DIRECTORY, status));
         wanted = status != STATUS_OK || entry.type != FILE_FREE;
         if (entry.type == FILE_FREE)
             continue;
         TRY(consider(search, entry));
         if (entry.type != FILE_DIRECTORY || (!everywhere && search->marks == 0))
             continue;
-        if (strlen(search->walk.path) <= LFS_PATH_MAX)
+        if (strlen(search->walk.path) <= SEARCH_PATH_MAX)
             TRY(walk_enter(&search->walk, entry.id));
         else
-            search->corrects = false;
+            skip(search, FILE_DIRECTORY);
     }
     return STATUS_OK;
 }

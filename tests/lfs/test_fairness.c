@@ -366,6 +366,60 @@ TEST(a_shared_file_with_hard_links_costs_one_walk_of_the_tree)
     finish();
 }
 
+TEST(a_directory_beyond_any_pathname_costs_one_walk_too)
+{
+    char name[LFS_NAME_MAX + 1];
+    uint64_t above = 0;
+    uint64_t bottom = LFS_NODE_HOME;
+
+    start_with_two_names();
+    snprintf(name, sizeof name, "%0255u", 0U);
+    for (unsigned depth = 0; depth < 20; depth++) {
+        above = bottom;
+        bottom = make_in(above, name, FILE_DIRECTORY);
+    }
+    OK(lfs_node_hardlink(me, make_in(LFS_NODE_HOME, "f", FILE_REGULAR),
+                         (struct lfs_name){make_in(bottom, "sub", FILE_DIRECTORY), "f"}));
+    OK(grant(me, "/f", NULL, ACCESS_READ));
+    assert_int_equal(shares_found(me), 3);
+    assert_int_equal(shares_found(me), 3);
+    assert_in_range(search.visits, 1, 200);
+    OK(lfs_node_rename(me, (struct lfs_name){above, name}, (struct lfs_name){LFS_NODE_HOME, "up"},
+                       LFS_RENAME_NO_REPLACE));
+    assert_int_equal(shares_found(me), 4);
+    finish();
+}
+
+TEST(a_detached_volume_hides_no_shares_once_it_is_back)
+{
+    start_with_two_names();
+    format_volume("b", 1000);
+    OK(lfs_attach(me, scratch_path("b"), NULL));
+    OK(put_seeded(me, "b", "/d05/far", 1, 1));
+    OK(lfs_hardlink(me, "/d05/far", "/d06/far", false));
+    OK(grant(me, "/d05/far", NULL, ACCESS_READ));
+    OK(lfs_detach(me, "b"));
+    assert_int_equal(shares_found(me), 2);
+    assert_int_equal(shares_found(me), 2);
+    assert_in_range(search.visits, 1, 200);
+    OK(lfs_attach(me, scratch_path("b"), NULL));
+    assert_int_equal(shares_found(me), 4);
+
+    /* The search cannot flag a directory on that volume, nor those beneath it. */
+    OK(lfs_create(me, "/far", &(struct lfs_template){FILE_DIRECTORY, .volume = "b"}, false));
+    OK(make(me, "/far/sub", FILE_DIRECTORY));
+    OK(lfs_hardlink(me, "/d02/2", "/far/sub/f", false));
+    OK(grant(me, "/d02/2", NULL, ACCESS_READ));
+    OK(lfs_detach(me, "b"));
+    assert_int_equal(shares_found(me), 3);
+    OK(lfs_attach(me, scratch_path("b"), NULL));
+    assert_int_equal(shares_found(me), 6);
+    assert_int_equal(shares_found(me), 6);
+    assert_in_range(search.visits, 1, 200);
+    OK(lfs_detach(me, "b"));
+    finish();
+}
+
 /* At the first name that a search finds, moves the second from ahead of it to behind it. */
 static bool move_second_name(struct lfs_share_lister *lister, const struct lfs_share *share)
 {
