@@ -19,6 +19,8 @@ struct target {
     bool is_unfinished;       /* it holds a first backup that was cut short */
     bool is_begun;            /* this backup may have added records to it */
     uint64_t since;
+    struct backup_point
+        skipped; /* its label, if the catalog has that because a backup skipped it */
     struct tail_writer tail;
 };
 

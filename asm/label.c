@@ -233,7 +233,7 @@ enum status label_survey(struct dsm_drive *drive, struct task *task, bool writin
         found = true;
     }
     if (found && is_backup_without_role(survey, records[survey->newest]))
-        survey->copies[survey->newest].is_backup = true;
+        survey->copies[survey->newest].is_backup = survey->role_is_guessed = true;
     return found ? STATUS_OK : explain_absence(dsm_location(drive), task, list, count, writing);
 }
 

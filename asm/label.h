@@ -73,6 +73,7 @@ struct label_survey {
     bool readable[LABEL_RECORDS];
     bool sound[LABEL_RECORDS]; /* as it was written, or as a power cut may have left it */
     size_t newest;
+    bool role_is_guessed; /* the newest has none, but looks like a backup */
 };
 
 bool label_name_is_valid(const char *name);

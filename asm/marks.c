@@ -164,6 +164,11 @@ static enum status reap_mark(struct asm_volume *volume, struct task *task, size_
     struct dead_list *next = marks_dead(volume, position + 1);
     struct mark *mark = &volume->marks[position];
 
+    /* On a full host each step must give its space back before the next takes any. */
+    if (!dsm_keep_room(volume->drive, space_host_need(volume))) {
+        discard_for_host(volume, task);
+        volume->store->wants_commit = true;
+    }
     volume->marks_changed = true;
     if (next->head.address != 0)
         return dead_sift(volume, task, next, generation_before(volume, position), &mark->dead);

@@ -7,6 +7,8 @@
 #define LOW_SHARE    20  /* a volume with less than this part available is running low */
 #define HOST_MARGIN  128 /* records of the host's space that are kept for deletions and commits */
 
+#define SNAPSHOT_HINT "; deleting a snapshot may free some"
+
 /*
  * In use, promised, or needed to rewrite the bit map and the ledgers, which may grow by a record.
  */
@@ -69,7 +71,7 @@ void space_warn_if_low(struct asm_volume *volume)
 enum status space_is_full(const struct asm_volume *volume, struct task *task)
 {
     return TASK_FAIL(task, STATUS_NO_SPACE, "no space left on volume %s%s", volume->label.name,
-                     volume->floor != 0 ? "; deleting a snapshot may free some" : "");
+                     volume->floor != 0 ? SNAPSHOT_HINT : "");
 }
 
 /* Promises `count` records, if `leaving` more are left. */
@@ -108,8 +110,13 @@ static enum status find_host_room(struct asm_volume *volume, struct task *task, 
     discard_for_host(volume, task);
     if (dsm_keep_room(volume->drive, space_host_need(volume)))
         return STATUS_OK;
-    /* A deletion lives on the margin, which is enough if each has a commit of its own. */
-    if (purpose == ASM_TO_FREE) {
+    /*
+     * A deletion lives on the margin, which is enough if each has a commit of its own. But under a
+     * snapshot it may free nothing, so half of the margin is left for deleting the snapshot.
+     */
+    if (purpose == ASM_TO_FREE &&
+        (volume->floor == 0 ||
+         dsm_keep_room(volume->drive, space_host_need(volume) - HOST_MARGIN / 2))) {
         volume->store->wants_commit = true;
         return STATUS_OK;
     }
@@ -117,8 +124,8 @@ static enum status find_host_room(struct asm_volume *volume, struct task *task, 
     volume->promised -= count;
     const bool commit_would_help = volume->held[0] + volume->held[1] > HOST_MARGIN / 4;
     disable_leave(&volume->store->disable);
-    task_explain(task, STATUS_NO_SPACE, "no space left on the host's disk that holds volume %s",
-                 volume->label.name);
+    task_explain(task, STATUS_NO_SPACE, "no space left on the host's disk that holds volume %s%s",
+                 volume->label.name, volume->floor != 0 ? SNAPSHOT_HINT : "");
     return commit_would_help ? STATUS_AGAIN : STATUS_NO_SPACE;
 }
 

@@ -5,6 +5,9 @@
  * What is reached at all is in use. What is first reached in a snapshot is missing from the next
  * tree, and so belongs in the list that follows that snapshot. The lists need the new bit map to be
  * written, so they take a second walk.
+ *
+ * Damage may hide part of a tree, and may pass. So while it does, nothing is freed, and nothing is
+ * newly listed as dead: a record that only a snapshot seems to reach may be beneath the damage too.
  */
 #include "internal.h"
 
@@ -22,6 +25,7 @@ struct rebuild {
     uint64_t unreached;   /* records that were kept for that reason */
 
     struct dead_list *dead; /* takes the records that are reached; or NULL */
+    bool abandons;          /* they would be listed, but for damage to a newer tree */
     size_t dead_count;
     struct asm_extent dead_batch[DEAD_BATCH];
 };
@@ -77,7 +81,9 @@ static enum status reach_copies(struct rebuild *rebuild, struct asm_pointer poin
         if (copy.address < LABEL_RECORDS || !reach(rebuild, copy.address))
             continue;
         *is_new = true;
-        if (rebuild->dead)
+        if (rebuild->abandons)
+            asm_abandon(rebuild->volume, 1);
+        else if (rebuild->dead)
             TRY(add_dead(rebuild, copy));
     }
     return STATUS_OK;
@@ -118,11 +124,13 @@ static enum status walk_trees(struct rebuild *rebuild, struct asm_walker *walker
     struct asm_volume *volume = rebuild->volume;
 
     rebuild->dead = NULL;
+    rebuild->visitor.has_skipped = false;
     TRY(walker->walk(walker, volume->label.number, volume->label.anchor, &rebuild->visitor));
     for (size_t position = volume->mark_count; position-- > 0;) {
         if (marks_snapshots(volume, position) == 0)
             continue;
         rebuild->dead = lists_dead ? marks_dead(volume, position + 1) : NULL;
+        rebuild->abandons = lists_dead && rebuild->visitor.has_skipped;
         TRY(walker->walk(walker, volume->label.number, volume->marks[position].anchor,
                          &rebuild->visitor));
         TRY(flush_dead(rebuild));
@@ -255,12 +263,13 @@ static enum status replace(struct rebuild *rebuild, struct asm_walker *walker)
     disable_enter(&volume->store->disable);
     rewrite_nodes_in_core(volume->root);
     disable_leave(&volume->store->disable);
-    TRY(marks_clear_dead(volume, rebuild->task));
+    if (!rebuild->keeps_unreached)
+        TRY(marks_clear_dead(volume, rebuild->task));
 
     disable_enter(&volume->store->disable);
     const enum status status = correct_map(rebuild);
     disable_leave(&volume->store->disable);
-    if (status != STATUS_OK || volume->mark_count == 0)
+    if (status != STATUS_OK || volume->mark_count == 0 || rebuild->keeps_unreached)
         return status;
     memset(rebuild->reached, 0, reached_size(volume));
     return walk_trees(rebuild, walker, true);

@@ -179,8 +179,12 @@ enum status tail_read(struct asm_volume *volume, struct task *task)
 
     if (end <= volume->label.records)
         return STATUS_OK;
-    TRY(dsm_allow_defects(
-        dsm_read(volume->drive, task, &(struct dsm_record){end, .into = trailer}, 1)));
+
+    /* A store may have a bad sector past its end. A backup that is being written must not guess. */
+    const enum status read =
+        dsm_read(volume->drive, task, &(struct dsm_record){end, .into = trailer}, 1);
+
+    TRY(volume->store->options.descriptor ? read : dsm_allow_defects(read));
 
     const uint64_t start = MAX_OF(get_le64(trailer + AT_START), volume->label.records);
 

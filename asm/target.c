@@ -8,7 +8,8 @@
  * - Of the system volume: its label says that it is a backup, which opening it for writing ends;
  *   or the catalog has that label, so it holds nothing that this store has not had.
  * - Of another volume: it lies beside such an image, is not the attached volume itself, and is
- *   either on that image's roll or no newer than the volume that is to replace it.
+ *   on that image's roll. Or a backup has skipped it, and has entered its label in the catalog. Or
+ *   the first backup was cut short, and it is no newer than the volume that is to replace it.
  */
 #include "backup.h"
 
@@ -66,7 +67,7 @@ static enum status take_up_system(struct asm_volume *volume, struct task *task,
             ? label->is_backup
             : catalog_find_point(volume->store->origin, point, false))
         copying->base = point;
-    else if (!label->is_backup)
+    else if (!label->is_backup || survey->role_is_guessed)
         return refuse_unproved(volume, task);
     TRY(volume_choose(volume->target->image, task, survey, survey->newest));
     volume->target->image->label.is_backup = true;
@@ -89,22 +90,51 @@ static bool is_attached(const struct asm_volume *volume, const struct label_surv
     return has_label && !volume->store->origin->options.read_only && !dsm_locks_file(volume->drive);
 }
 
+/* Finds a label that note_skipped() has entered in the catalog. */
+static bool find_skipped(struct asm_volume *volume, const struct label_survey *survey, size_t *copy)
+{
+    for (*copy = 0; *copy < LABEL_RECORDS; ++*copy) {
+        const struct backup_point point = {survey->copies[*copy].generation,
+                                           survey->checksums[*copy]};
+
+        if (survey->readable[*copy] && catalog_find_point(volume->store->origin, point, false)) {
+            volume->target->skipped = point;
+            return true;
+        }
+    }
+    return false;
+}
+
 static enum status take_up_other(struct asm_volume *volume, struct task *task,
                                  const struct label_survey *survey)
 {
     struct copying *copying = volume->store->copying;
     const struct target *system = &copying->targets[0];
-    size_t copy;
+    size_t copy = survey->newest;
 
-    if ((system->is_fresh && !system->is_unfinished) || is_attached(volume, survey))
+    if (is_attached(volume, survey))
         return refuse_unproved(volume, task);
-    if (roll_find_label(copying->earlier, survey, &copy))
+    if (system->is_fresh) {
+        if (!system->is_unfinished || survey->copies[copy].generation > volume->label.generation)
+            return refuse_unproved(volume, task);
+    } else if (roll_find_label(copying->earlier, survey, &copy)) {
         volume->target->since = copying->base.generation;
-    else if (survey->copies[survey->newest].generation <= volume->label.generation)
-        copy = survey->newest; /* the last backup skipped it, or the first was cut short */
-    else
+    } else if (!find_skipped(volume, survey, &copy)) {
         return refuse_unproved(volume, task);
+    }
     return volume_choose(volume->target->image, task, survey, copy);
+}
+
+/* The image of a volume that this backup skips is about to drop off the roll. */
+static void note_skipped(struct asm_store *view, size_t number)
+{
+    const struct asm_store *earlier = view->copying->earlier;
+    const struct backup_point point = {earlier->members[number].generation,
+                                       earlier->members[number].checksum};
+
+    if (number < earlier->member_count && point.checksum != view->members[number].checksum &&
+        !view->origin->options.read_only && !catalog_find_point(view->origin, point, false))
+        catalog_add_point(view->origin, point);
 }
 
 static enum status open_target(struct asm_volume *volume, struct task *task,
@@ -235,6 +265,8 @@ enum status targets_open(struct asm_store *view, struct task *task)
             TRY(start_afresh(&targets[i], task, &volumes[i]->label, files[i]));
         else if (volumes[i])
             TRY(start_update(&targets[i], task, &volumes[i]->label));
+        else
+            note_skipped(view, i);
     }
     return STATUS_OK;
 }
@@ -266,7 +298,11 @@ static enum status tidy_up(struct asm_volume *volume, struct task *task)
     if (volume->target->is_fresh)
         return STATUS_OK;
     TRY(tail_read(image, task));
+    if (image->tail.end == 0 && volume->target->tail.end > volume->target->tail.start)
+        return TASK_FAIL(task, STATUS_DAMAGED, "%s: does not read back as it was written",
+                         dsm_location(image->drive));
     TRY(tail_apply(image, task));
+    catalog_find_point(volume->store->origin, volume->target->skipped, true);
     return trim_image(image->drive, task, volume, volume->target->since);
 }
 

@@ -137,6 +137,8 @@ static enum status back_up(struct bfs *bfs, struct task *task, uint64_t core, st
     const enum status status = fosm_backup(view->fosm, task, backup, &walker.walker);
 
     bfs_stop(view);
+    if (backup->skips_detached && !bfs->read_only)
+        bfs->changes++; /* the catalog may have learnt of an image that was skipped */
     return status;
 }
 

@@ -76,6 +76,8 @@ bool headroom_grow(struct headroom *headroom, const struct host_file *image, uin
         error = make_file(headroom, image);
     if (error == 0 && size > headroom->size)
         error = extend_to(headroom, divide_up(size, STEP_SIZE) * STEP_SIZE);
+    if (error == ENOSPC && headroom->fd >= 0) /* less than a whole step may be left */
+        error = extend_to(headroom, size);
     pthread_mutex_unlock(&headroom->mutex);
 
     const enum status status = error == 0 ? STATUS_OK : status_from_errno(error);

@@ -1,6 +1,10 @@
 /*
- * Taking, renewing and giving up a lease. The token ends two records, so that one bad sector does
- * not stop the drive; the rest of those records is written back as it was.
+ * Taking, renewing and giving up a lease.
+ *
+ * A renewal rewrites records 2 and 3, two so that one bad sector does not stop the drive. Records 0
+ * and 1 get the token only when the layer above writes them, as it does on opening a volume. So a
+ * renewal that is held up until after a takeover can neither hide that takeover nor undo the new
+ * owner's labels: both daemons see a foreign token, and both stop.
  */
 #include "driver.h"
 
@@ -15,6 +19,8 @@
 #define TAKEOVER_MS 4000 /* the margin over LEASE_MS is for writes that are on their way */
 #define WATCH_MS    100  /* between looks at another's token */
 #define CONTEST_MS  100  /* for another daemon that starts at the same moment to show itself */
+
+#define FIRST_RENEWED 2
 
 #define MAGIC "PENTADMP"
 
@@ -71,53 +77,66 @@ static enum status in_use(const struct dsm_drive *drive, struct task *task, cons
 }
 
 static enum status transfer_copy(struct dsm_drive *drive, struct task *task,
-                                 enum dsm_command command, size_t copy, uint8_t *record)
+                                 enum dsm_command command, size_t address, uint8_t *record)
 {
-    return drive_transfer_one(drive, task, command,
-                              &(struct dsm_record){DSM_TOKEN_RECORD + copy, .into = record});
+    return drive_transfer_one(drive, task, command, &(struct dsm_record){address, .into = record});
 }
 
-/* Writes the lease's token, which may be all zeros. One copy is enough. */
-static enum status write_token(struct dsm_drive *drive, struct task *task)
+static void stamp(struct dsm_drive *drive, const uint8_t *from, uint8_t record[DSM_RECORD_MAX])
 {
-    struct lease *lease = &drive->lease;
+    memcpy(record, from, drive->record_size);
+    memcpy(token_in(drive, record), drive->lease.token, DSM_TOKEN_SIZE);
+}
+
+static void note_written(struct lease_copy *copy, const uint8_t record[DSM_RECORD_MAX])
+{
+    memcpy(copy->bytes, record, sizeof copy->bytes);
+    copy->is_known = copy->is_stamped = true;
+}
+
+/* Writes the lease's token, which may be all zeros, from record `first` on. One copy is enough. */
+static enum status write_token(struct dsm_drive *drive, struct task *task, size_t first)
+{
+    uint8_t record[DSM_RECORD_MAX] = {0};
     enum status status = STATUS_IO;
 
-    for (size_t copy = 0; copy < LEASE_COPIES; copy++) {
-        if (!lease->is_known[copy])
+    for (size_t address = first; address < DSM_TOKEN_RECORDS; address++) {
+        struct lease_copy *copy = &drive->lease.copies[address];
+
+        if (!(address < FIRST_RENEWED ? copy->is_stamped : copy->is_known))
             continue;
-        memcpy(token_in(drive, lease->records[copy]), lease->token, DSM_TOKEN_SIZE);
+        stamp(drive, copy->bytes, record);
 
-        const enum status written =
-            transfer_copy(drive, task, DSM_WRITE, copy, lease->records[copy]);
+        const enum status written = transfer_copy(drive, task, DSM_WRITE, address, record);
 
+        if (written == STATUS_OK)
+            note_written(copy, record);
         status = status == STATUS_OK ? status : written;
     }
     return status;
 }
 
 /*
- * STATUS_BUSY unless the device has this drive's token or, if `is_written` is not set, is still as
- * it was when it was opened. One copy may be damaged, but none may have another's token.
+ * STATUS_BUSY unless each copy has this drive's token or, if that was never written to it, is as it
+ * was at the opening. One may differ, as damage would make it, but not by having another's token.
  */
-static enum status confirm(struct dsm_drive *drive, struct task *task, bool is_written)
+static enum status confirm(struct dsm_drive *drive, struct task *task)
 {
-    struct lease *lease = &drive->lease;
     uint8_t record[DSM_RECORD_MAX] = {0};
     const uint8_t *token = token_in(drive, record);
     enum status status = STATUS_IO;
+    size_t differing = 0;
 
-    for (size_t copy = 0; copy < LEASE_COPIES; copy++) {
-        if (!lease->is_known[copy] ||
-            transfer_copy(drive, task, DSM_READ, copy, record) != STATUS_OK)
+    for (size_t address = 0; address < DSM_TOKEN_RECORDS; address++) {
+        const struct lease_copy *copy = &drive->lease.copies[address];
+
+        if (!copy->is_known || transfer_copy(drive, task, DSM_READ, address, record) != STATUS_OK)
             continue;
-        if (is_written ? memcmp(token, lease->token, AT_SEQUENCE) == 0
-                       : memcmp(record, lease->records[copy], drive->record_size) == 0)
+        if ((is_token(token) && memcmp(token, drive->lease.token, AT_SEQUENCE) == 0) ||
+            (!copy->is_stamped && memcmp(record, copy->bytes, drive->record_size) == 0))
             status = STATUS_OK;
-        else if (is_token(token) || !is_written)
+        else if (is_token(token) || !copy->is_stamped || ++differing > 1)
             return in_use(drive, task, token);
-        else if (status != STATUS_OK)
-            status = in_use(drive, task, token);
     }
     return status;
 }
@@ -133,14 +152,14 @@ void lease_init(struct lease *lease)
 /* Returns whether there is a token. */
 static bool read_copies(struct dsm_drive *drive)
 {
-    struct lease *lease = &drive->lease;
     bool has_token = false;
 
-    for (size_t copy = 0; copy < LEASE_COPIES; copy++) {
-        lease->is_known[copy] = DSM_TOKEN_RECORD + copy < drive->records &&
-                                transfer_copy(drive, &(struct task){0}, DSM_READ, copy,
-                                              lease->records[copy]) == STATUS_OK;
-        has_token |= lease->is_known[copy] && is_token(token_in(drive, lease->records[copy]));
+    for (size_t address = 0; address < MIN_OF(DSM_TOKEN_RECORDS, drive->records); address++) {
+        struct lease_copy *copy = &drive->lease.copies[address];
+
+        copy->is_known =
+            transfer_copy(drive, &(struct task){0}, DSM_READ, address, copy->bytes) == STATUS_OK;
+        has_token |= copy->is_known && is_token(token_in(drive, copy->bytes));
     }
     return has_token;
 }
@@ -152,9 +171,10 @@ enum status lease_await_vacancy(struct dsm_drive *drive, struct task *task)
     for (const uint64_t end_ns = monotonic_ns() + TAKEOVER_MS * NS_PER_MS;
          monotonic_ns() < end_ns;) {
         usleep(WATCH_MS * 1000);
-        /* An owner that has stopped meanwhile has left no token. */
-        if (confirm(drive, task, false) == STATUS_BUSY)
-            return read_copies(drive) ? STATUS_BUSY : STATUS_OK;
+        if (confirm(drive, task) != STATUS_BUSY)
+            continue;
+        usleep(WATCH_MS * 1000); /* an owner that is just stopping leaves no token */
+        return read_copies(drive) ? STATUS_BUSY : STATUS_OK;
     }
     return STATUS_OK;
 }
@@ -166,13 +186,13 @@ static enum status renew(struct dsm_drive *drive, struct task *task)
     struct lease *lease = &drive->lease;
     const uint64_t start_ns = boot_time_ns();
 
-    TRY(confirm(drive, task, lease->expiry_ns != 0));
+    TRY(confirm(drive, task));
     put_le64(lease->token + AT_SEQUENCE, get_le64(lease->token + AT_SEQUENCE) + 1);
-    TRY(write_token(drive, task));
+    TRY(write_token(drive, task, FIRST_RENEWED));
     /* With no lease in force, another may have been writing a token too. The last one wins. */
     if (boot_time_ns() >= lease->expiry_ns) {
         usleep(CONTEST_MS * 1000);
-        TRY(confirm(drive, task, true));
+        TRY(confirm(drive, task));
     }
     lease->expiry_ns = start_ns + LEASE_MS * NS_PER_MS;
     return STATUS_OK;
@@ -252,7 +272,7 @@ void lease_end(struct dsm_drive *drive)
         pthread_join(lease->renewer, NULL);
         if (lease_hold(drive, &(struct task){0}) == STATUS_OK) {
             memset(lease->token, 0, sizeof lease->token);
-            write_token(drive, &(struct task){0});
+            write_token(drive, &(struct task){0}, 0);
         }
     }
     event_destroy(&lease->closing);
@@ -263,63 +283,77 @@ void lease_end(struct dsm_drive *drive)
 
 /* Finds those of the records that have a place for the token. Returns whether there are any. */
 static bool find_copies(const struct run *runs, size_t count,
-                        struct dsm_record *copies[LEASE_COPIES])
+                        struct dsm_record *records[DSM_TOKEN_RECORDS])
 {
+    bool found = false;
+
     for (const struct run *run = runs; run < runs + count; run++) {
-        for (size_t i = 0;
-             i < run->count && run->records[i]->address < DSM_TOKEN_RECORD + LEASE_COPIES; i++) {
-            if (run->records[i]->address >= DSM_TOKEN_RECORD)
-                copies[run->records[i]->address - DSM_TOKEN_RECORD] = run->records[i];
+        for (size_t i = 0; i < run->count && run->records[i]->address < DSM_TOKEN_RECORDS; i++) {
+            records[run->records[i]->address] = run->records[i];
+            found = true;
         }
     }
-    return copies[0] || copies[1];
+    return found;
 }
 
 static enum status read_without_token(struct dsm_drive *drive, struct task *task,
                                       const struct run *runs, size_t count)
 {
-    struct dsm_record *copies[LEASE_COPIES] = {0};
+    struct dsm_record *records[DSM_TOKEN_RECORDS] = {0};
 
     TRY(lease_check(drive, task));
     TRY(defects_transfer(drive, task, DSM_READ, runs, count));
-    find_copies(runs, count, copies);
-    for (size_t copy = 0; copy < LEASE_COPIES; copy++) {
-        if (copies[copy] && !copies[copy]->defective &&
-            is_token(token_in(drive, copies[copy]->into)))
-            memset(token_in(drive, copies[copy]->into), 0, DSM_TOKEN_SIZE);
+    find_copies(runs, count, records);
+    for (size_t i = 0; i < DSM_TOKEN_RECORDS; i++) {
+        if (records[i] && !records[i]->defective && is_token(token_in(drive, records[i]->into)))
+            memset(token_in(drive, records[i]->into), 0, DSM_TOKEN_SIZE);
     }
     return STATUS_OK;
+}
+
+/* The mutex is held. `records` are among the runs. */
+static enum status write_stamped(struct dsm_drive *drive, struct task *task, const struct run *runs,
+                                 size_t count, struct dsm_record *records[DSM_TOKEN_RECORDS])
+{
+    uint8_t stamped[DSM_TOKEN_RECORDS][DSM_RECORD_MAX] = {0};
+    const uint8_t *given[DSM_TOKEN_RECORDS] = {0};
+
+    for (size_t i = 0; i < DSM_TOKEN_RECORDS; i++) {
+        if (!records[i])
+            continue;
+        given[i] = records[i]->from;
+        stamp(drive, given[i], stamped[i]);
+        records[i]->from = stamped[i];
+    }
+
+    const enum status status = defects_transfer(drive, task, DSM_WRITE, runs, count);
+
+    for (size_t i = 0; i < DSM_TOKEN_RECORDS; i++) {
+        if (!records[i])
+            continue;
+        records[i]->from = given[i];
+        if (status == STATUS_OK && !records[i]->defective)
+            note_written(&drive->lease.copies[i], stamped[i]);
+    }
+    return status;
 }
 
 static enum status write_with_token(struct dsm_drive *drive, struct task *task,
                                     const struct run *runs, size_t count)
 {
-    struct lease *lease = &drive->lease;
-    struct dsm_record *copies[LEASE_COPIES] = {0};
-    const uint8_t *given[LEASE_COPIES] = {0};
+    struct dsm_record *records[DSM_TOKEN_RECORDS] = {0};
 
     TRY(lease_hold(drive, task));
-    if (!drive->driver->needs_lease || !find_copies(runs, count, copies))
+    if (!drive->driver->needs_lease || !find_copies(runs, count, records))
         return defects_transfer(drive, task, DSM_WRITE, runs, count);
+    pthread_mutex_lock(&drive->lease.mutex);
 
-    pthread_mutex_lock(&lease->mutex);
-    for (size_t copy = 0; copy < LEASE_COPIES; copy++) {
-        if (!copies[copy])
-            continue;
-        given[copy] = copies[copy]->from;
-        memcpy(lease->records[copy], given[copy], drive->record_size);
-        memcpy(token_in(drive, lease->records[copy]), lease->token, DSM_TOKEN_SIZE);
-        lease->is_known[copy] = true;
-        copies[copy]->from = lease->records[copy];
-    }
+    /* The wait for the mutex may have been long, and behind a renewal that found the lease lost. */
+    enum status status = lease_check(drive, task);
 
-    const enum status status = defects_transfer(drive, task, DSM_WRITE, runs, count);
-
-    for (size_t copy = 0; copy < LEASE_COPIES; copy++) {
-        if (copies[copy])
-            copies[copy]->from = given[copy];
-    }
-    pthread_mutex_unlock(&lease->mutex);
+    if (status == STATUS_OK)
+        status = write_stamped(drive, task, runs, count, records);
+    pthread_mutex_unlock(&drive->lease.mutex);
     return status;
 }
 

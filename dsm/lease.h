@@ -15,7 +15,12 @@
 
 #include <stdatomic.h>
 
-#define LEASE_COPIES 2
+/* One of the records that have a place for the token. */
+struct lease_copy {
+    bool is_known;                 /* it has been read or written */
+    bool is_stamped;               /* this drive has written its token to it */
+    uint8_t bytes[DSM_RECORD_MAX]; /* as it was last read or written */
+};
 
 struct lease {
     atomic_uint_fast64_t expiry_ns; /* 0: the lease has never been taken */
@@ -27,8 +32,7 @@ struct lease {
     bool is_closing;
     pthread_t renewer; /* runs once the lease has been taken */
     uint8_t token[DSM_TOKEN_SIZE];
-    bool is_known[LEASE_COPIES];
-    uint8_t records[LEASE_COPIES][DSM_RECORD_MAX]; /* as they were last read or written */
+    struct lease_copy copies[DSM_TOKEN_RECORDS];
 };
 
 void lease_init(struct lease *lease);

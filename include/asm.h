@@ -268,8 +268,8 @@ bool asm_needs_rebuild(const struct asm_volume *volume);
  * Derives the volume's bit map and lists of dead records afresh, for the next commit to store. For
  * the task that manages, when nothing has been written since the last commit or the opening.
  *
- * If damage hides part of a tree, records that nothing reaches stay in use. Should the whole bit
- * map be lost too, that is STATUS_DAMAGED unless `insists` is set, which frees them.
+ * If damage hides part of a tree, unreached records and the lists stay as they are. Should the
+ * whole bit map be lost too, that is STATUS_DAMAGED unless `insists` is set, which frees them.
  */
 enum status asm_rebuild(struct asm_volume *volume, struct task *task, struct asm_walker *walker,
                         bool insists);

@@ -21,9 +21,9 @@
 #define DSM_RECORD_MAX 4096
 #define DSM_LIST_MAX   512
 
-/* The last bytes of this record and the next are the DSM's, for an owner token. Write zeros. */
-#define DSM_TOKEN_RECORD 2
-#define DSM_TOKEN_SIZE   64
+/* The last bytes of the first few records are the DSM's, for an owner token. Write zeros there. */
+#define DSM_TOKEN_RECORDS 4
+#define DSM_TOKEN_SIZE    64
 
 /* A device with a volume on it. */
 struct dsm_drive;

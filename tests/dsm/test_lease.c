@@ -5,6 +5,8 @@
 
 #include <unistd.h>
 
+#define RENEWED 2 /* the first of the two records that a renewal writes */
+
 static struct nbd_export served;
 static uint8_t bytes[DSM_RECORD_MAX];
 
@@ -35,7 +37,7 @@ static enum status write_to(struct dsm_drive *drive, uint64_t address)
 
 static uint64_t token_offset(uint64_t copy)
 {
-    return (DSM_TOKEN_RECORD + copy + 1) * record_size - DSM_TOKEN_SIZE;
+    return (RENEWED + copy + 1) * record_size - DSM_TOKEN_SIZE;
 }
 
 static bool image_has_token(uint64_t copy)
@@ -76,7 +78,7 @@ TEST(of_two_that_open_together_only_one_writes)
     serve_image();
     for (size_t i = 0; i < COUNT_OF(drives); i++)
         OK(open_at(served.uri, false, &drives[i]));
-    OK(write_to(drives[0], DSM_TOKEN_RECORD));
+    OK(write_to(drives[0], RENEWED));
     EXPECT(STATUS_BUSY, write_to(drives[1], 9));
     dsm_close(drives[0]);
     /* What this one read when it opened the device is out of date. */
@@ -96,13 +98,34 @@ TEST(the_token_is_hidden_from_reads_and_goes_at_the_close)
     serve_image();
     OK(open_at(served.uri, false, &drive));
     REQUIRE(!image_has_token(0) && !image_has_token(1));
-    OK(write_to(drive, DSM_TOKEN_RECORD));
+    OK(write_to(drive, RENEWED));
     REQUIRE(image_has_token(0) && image_has_token(1));
-    OK(dsm_read(drive, &test_task, &(struct dsm_record){DSM_TOKEN_RECORD, .into = seen}, 1));
+    OK(dsm_read(drive, &test_task, &(struct dsm_record){RENEWED, .into = seen}, 1));
     assert_memory_equal(seen, bytes, record_size);
     dsm_close(drive);
     REQUIRE(!image_has_token(1));
-    file_read(image(), DSM_TOKEN_RECORD * (uint64_t)record_size, seen, record_size);
+    file_read(image(), RENEWED * (uint64_t)record_size, seen, record_size);
     assert_memory_equal(seen, bytes, record_size);
+    export_stop(&served, SIGTERM);
+}
+
+/* What a renewal that was held up leaves: its own token in records 2 and 3, over the new owner's.
+ */
+TEST(a_takeover_is_noticed_though_a_late_renewal_has_overwritten_its_token)
+{
+    uint8_t token[DSM_TOKEN_SIZE];
+    struct dsm_drive *drive;
+
+    serve_image();
+    OK(open_at(served.uri, false, &drive));
+    OK(write_to(drive, 0));
+    file_read(image(), record_size - DSM_TOKEN_SIZE, token, sizeof token);
+    token[8] ^= 1; /* another owner's */
+    file_write(image(), record_size - DSM_TOKEN_SIZE, token, sizeof token);
+    for (int tries = 0; tries < 3000 && dsm_check_writable(drive, &test_task) == STATUS_OK; tries++)
+        usleep(10000);
+    EXPECT(STATUS_IO, write_to(drive, 9));
+    assert_contains(test_task.cause, "has taken the volume over");
+    dsm_close(drive);
     export_stop(&served, SIGTERM);
 }

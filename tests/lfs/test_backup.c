@@ -494,6 +494,25 @@ TEST(a_backup_replaces_only_earlier_copies)
     finish();
 }
 
+TEST(a_backup_spares_a_second_volume_that_has_changes_of_its_own)
+{
+    start_two(2000);
+    put_both(1);
+    OK(back_up_by(me));
+    copy_files("A", "C");
+    switch_to("CB");
+    OK(put_seeded(me, "b", "/only", 7, 5000));
+    switch_to("ab");
+    for (uint64_t seed = 2; seed < 8; seed++) { /* so that its generation is the higher */
+        put_both(seed);
+        sync_store();
+    }
+    EXPECT(STATUS_EXISTS, back_up_by(me));
+    switch_to("CB");
+    REQUIRE(holds_seeded(me, "/only", 7, 5000));
+    finish();
+}
+
 static atomic_bool is_over;
 
 static void write_or_back_up(struct worker *worker)

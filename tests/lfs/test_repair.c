@@ -1,6 +1,8 @@
 /* Damage to what can be derived: bit maps that are rebuilt, and a repair of names and counts. */
 #include "fixture.h"
 
+#include <unistd.h>
+
 #define AT_GENERATION 48 /* in a label */
 #define AT_MAP        88
 #define ADDRESS_MASK  ((UINT64_C(1) << 40) - 1)
@@ -138,6 +140,37 @@ TEST(only_a_repair_gives_up_what_a_lost_bit_map_and_a_lost_index_hide)
     assert_string_equal(text_of(me, AT("/other")), "other");
     OK(lfs_delete(me, "/long"));
     finish();
+}
+
+TEST(what_passing_damage_hides_from_a_repair_is_not_freed_with_a_snapshot)
+{
+    static char text[20 * 4096];
+    uint8_t read[sizeof text];
+    size_t done;
+
+    for (int loses_map = 0; loses_map < 2; loses_map++) {
+        unlink(scratch_options().locations[0]);
+        start(8000);
+        memset(text, 0, sizeof text);
+        memset(text, 'x', 19 * (size_t)record_size);
+        OK(put(me, "/long", text));
+        OK(snapshot(SNAPSHOT_CREATE, "s"));
+        OK(lfs_write(me, AT("/long"), 0, span_of_text("the first record")));
+        finish();
+        damage_index_of("the first record");
+        if (loses_map)
+            damage(serving.locations[0], map_root(serving.locations[0]));
+        REQUIRE(repair() > 0);
+        damage_index_of("the first record"); /* which puts the bit back */
+
+        open_store();
+        OK(snapshot(SNAPSHOT_DELETE, "s"));
+        OK(lfs_trim(me, &(struct trim){0}));
+        OK(lfs_read(me, AT("/long"), record_size, read, sizeof read, &done));
+        assert_int_equal(done, 18 * (size_t)record_size);
+        assert_memory_equal(read, text, done);
+        stop();
+    }
 }
 
 #define NAMES 300

@@ -61,6 +61,17 @@ SYSTEM_TEST(deletions_work_on_a_host_that_another_program_has_filled)
     assert_sound_on_host(rig);
 }
 
+SYSTEM_TEST(deletions_that_free_nothing_leave_room_to_delete_the_snapshot)
+{
+    start_on_small_host(rig);
+    RUN("mkdir tree; for n in $(seq 1000 3999); do echo $n >tree/$n; done\n"
+        "penta put -r tree /tree; penta snapshot create s");
+    FAILS(1, "No space", "cp fifty host/filler");
+    FAILS(1, "deleting a snapshot may free some", "penta rm $(seq -f /tree/%%g 1000 8 3999)");
+    RUN("penta sync; penta snapshot delete s; penta rm /ten; penta mkdir /more; rm host/filler");
+    assert_sound_on_host(rig);
+}
+
 SYSTEM_TEST(a_mount_on_a_full_host_refuses_the_write_and_keeps_what_it_accepted)
 {
     start_on_small_host(rig);
