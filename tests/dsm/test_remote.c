@@ -42,15 +42,16 @@ TEST(the_runs_of_a_list_are_in_flight_together)
     static uint8_t bytes[4][DSM_RECORD_MAX];
     struct dsm_record list[4];
 
-    /* No read is answered until the server has all four. */
+    /* No read is answered until the server has all four, but for the opening's, of the start. */
     const char *const pread =
-        "pread=touch $tmpdir/r$4; n=0; while [ $(ls $tmpdir | grep -c '^r[0-9]') -lt 4 ]; do "
+        "pread=[ $4 -lt 16384 ] && exec head -c $3 /dev/zero\n"
+        "touch $tmpdir/r$4; n=0; while [ $(ls $tmpdir | grep -c '^r[0-9]') -lt 4 ]; do "
         "[ $((n += 1)) -lt 2000 ] || exit 1; sleep 0.01; done; head -c $3 /dev/zero";
 
     SERVE("eval", "get_size=echo 1048576", "thread_model=echo parallel", pread);
     OK(try_open(true));
     for (size_t i = 0; i < COUNT_OF(list); i++)
-        list[i] = (struct dsm_record){2 * i, .into = bytes[i]};
+        list[i] = (struct dsm_record){100 + 2 * i, .into = bytes[i]};
     OK(dsm_read(drive, &test_task, list, COUNT_OF(list)));
     finish();
 }
