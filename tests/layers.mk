@@ -1,6 +1,7 @@
 # One cmocka harness per layer. Each links that layer and those beneath it, and nothing above.
 
-HARNESS_SUPPORT := $(addprefix tests/support/,export.c faults.c harness.c random.c)
+HARNESS_SUPPORT := $(addprefix tests/support/,actions.c export.c faults.c harness.c images.c \
+                     random.c)
 # The calls that tests/support/faults.c can make fail.
 HARNESS_WRAPS := $(addprefix -Xlinker --wrap=,malloc calloc realloc strdup preadv64 pwritev64 \
                    fdatasync fallocate64)
