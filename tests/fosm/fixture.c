@@ -8,7 +8,7 @@ struct fosm_file *files[FILES];
 static uint8_t states[FILES][FOSM_STATE_SIZE];
 static uint64_t core;
 
-static void open_store(void)
+void open_store(void)
 {
     const struct store_options options = scratch_options();
 
@@ -50,9 +50,13 @@ void write_out(void)
 
 void commit(void)
 {
+    uint8_t anchor[FOSM_ANCHOR_SIZE] = {0};
+
     write_out();
     for (size_t i = 0; i < FILES; i++)
         fosm_file_state(files[i], states[i]);
+    memcpy(anchor, states[0], FOSM_STATE_SIZE);
+    fosm_set_anchor(fosm, 0, anchor);
     OK(fosm_seal(fosm, &test_task));
     OK(fosm_commit(fosm, &test_task));
 }
@@ -72,7 +76,7 @@ void keep(void)
         write_out();
 }
 
-void shed(struct fosm_file *file)
+void free_in_steps(struct fosm_file *file)
 {
     do {
         OK(fosm_free_some(task, file));
@@ -111,4 +115,35 @@ void assert_sound(void)
     assert_string_equal(findings.text, "");
     /* No reservation is left over. */
     assert_int_equal(report()->volumes[0].used, findings.audit.records_used);
+}
+
+static struct span version_of(uint64_t version)
+{
+    static uint8_t bytes[VERSION_RECORDS * 4 * KIB];
+
+    random_fill(&(struct random){version}, bytes, sizeof bytes);
+    return (struct span){bytes, VERSION_RECORDS * (size_t)record_size};
+}
+
+void write_version(struct fosm_file *file, uint64_t version)
+{
+    OK(fosm_write(task, file, 0, version_of(version)));
+    keep();
+}
+
+void assert_version(struct fosm *in, uint16_t volume, uint64_t version)
+{
+    static uint8_t bytes[VERSION_RECORDS * 4 * KIB];
+    uint8_t anchor[FOSM_ANCHOR_SIZE];
+    struct fosm_task *reader;
+    struct fosm_file *file;
+    size_t done;
+
+    fosm_get_anchor(in, volume, anchor);
+    OK(fosm_task_new(in, &test_task, &reader));
+    OK(fosm_file_open(in, &test_task, volume, FOSM_ORDINARY, anchor, &file));
+    OK(fosm_read(reader, file, 0, bytes, sizeof bytes, &done));
+    REQUIRE(span_compare((struct span){bytes, done}, version_of(version)) == 0);
+    fosm_file_close(file);
+    fosm_task_free(reader);
 }

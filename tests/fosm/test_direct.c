@@ -129,7 +129,7 @@ TEST(a_write_that_does_not_fit_is_refused_whole)
     stop();
 }
 
-TEST(a_bulky_file_is_cut_through_a_scrap_file)
+TEST(a_large_file_is_cut_through_an_orphan)
 {
     const uint64_t size = 6000 * (uint64_t)record_size;
 
@@ -141,9 +141,9 @@ TEST(a_bulky_file_is_cut_through_a_scrap_file)
     assert_true(fosm_is_large(files[0]));
     commit();
 
-    struct fosm_orphan scrap = {.file = files[1]};
-    OK(fosm_count_truncate(task, files[0], 1000, &scrap.records));
-    OK(fosm_truncate(task, files[0], 1000, &scrap));
+    struct fosm_orphan orphan = {.file = files[1]};
+    OK(fosm_count_truncate(task, files[0], 1000, &orphan.records));
+    OK(fosm_truncate(task, files[0], 1000, &orphan));
     keep();
     assert_in_range(records_of(files[1]), 5800, 6300);
     assert_sound();
@@ -151,9 +151,9 @@ TEST(a_bulky_file_is_cut_through_a_scrap_file)
     keep();
     assert_int_not_equal(records_of(files[1]), 0);
     assert_sound();
-    shed(files[1]);
+    free_in_steps(files[1]);
     assert_holds(task, files[0], 0, data, 1000);
-    shed(files[0]);
+    free_in_steps(files[0]);
     assert_sound();
     assert_in_range(report()->volumes[0].used, used, used + 2);
     stop();
@@ -175,7 +175,7 @@ TEST(damage_stays_in_its_file_and_can_be_deleted)
     EXPECT(STATUS_DAMAGED, fosm_read(task, files[0], 0, data, 10, &done));
     audit(&findings);
     assert_contains(findings.text, "fails its checksum");
-    shed(files[0]);
+    free_in_steps(files[0]);
     assert_sound();
     stop();
 }
@@ -198,6 +198,70 @@ TEST(a_table_is_patched_in_place_and_drops_its_zeros)
     stop();
 }
 
+TEST(a_swap_exchanges_contents_unless_it_is_undone)
+{
+    start(4000);
+    write_version(files[0], 1);
+    write_version(files[1], 2);
+    fosm_swap(task, files[0], files[1]);
+    fosm_undo(task);
+    commit();
+    assert_version(fosm, 0, 1);
+    fosm_swap(task, files[0], files[1]);
+    keep();
+    reopen();
+    assert_version(fosm, 0, 2);
+    assert_sound();
+    stop();
+}
+
+TEST(a_file_that_is_written_twice_outlives_the_loss_of_a_copy)
+{
+    const struct span text = span_of_text("in two places");
+    struct findings findings;
+
+    start(4000);
+    fosm_write_twice(files[0], true);
+    OK(fosm_write(task, files[0], 200, text));
+    keep();
+    reopen();
+    assert_int_equal(records_of(files[0]), 1);
+    image_damage_text("in two places");
+    assert_holds(task, files[0], 200, text.data, text.size);
+    audit(&findings);
+    assert_int_equal(findings.audit.mended, 1);
+    assert_sound();
+    stop();
+}
+
+static void assert_piece(uint64_t offset, uint64_t end, bool is_hole)
+{
+    const struct file_piece piece = fosm_find_piece(task, files[0], offset);
+
+    assert_int_equal(piece.end, end);
+    assert_int_equal(piece.is_hole, is_hole);
+}
+
+TEST(a_piece_is_a_record_a_hole_or_all_beneath_a_damaged_section)
+{
+    const uint64_t size = record_size;
+    const uint64_t section = size / 24 * size;
+    uint8_t stored[FOSM_STATE_SIZE];
+
+    start(4000);
+    put(files[0], 0, 2 * size);
+    put(files[0], 2 * section, 10);
+    reopen();
+    assert_piece(5, size, false);
+    assert_piece(section, 2 * section, true);
+    assert_piece(2 * section, 2 * section + 10, false);
+    reopen();
+    fosm_file_state(files[0], stored);
+    file_flip_bit(scratch_path("volume"), get_le64(stored + 40) * size);
+    assert_piece(5, section, false);
+    stop();
+}
+
 struct model {
     uint8_t bytes[MODEL_SIZE];
     size_t length;
@@ -214,19 +278,19 @@ static void alter(struct fosm_file *file, struct model *model)
     const size_t offset = random_size(MODEL_SIZE - 1);
     const size_t size = random_size(MIN_OF(MODEL_SIZE - offset, MIB));
     const uint64_t choice = random_below(&test_random, 10);
-    const bool scrap_is_free = fosm_file_info(files[1]).length == 0;
+    const bool orphan_is_free = fosm_file_info(files[1]).length == 0;
     struct fosm_orphan counted = {.file = files[1]};
-    const struct fosm_orphan *scrap =
-        scrap_is_free && random_below(&test_random, 2) ? &counted : NULL;
+    const struct fosm_orphan *orphan =
+        orphan_is_free && random_below(&test_random, 2) ? &counted : NULL;
 
     if (choice == 0) {
         OK(fosm_count_truncate(task, file, offset, &counted.records));
-        OK(fosm_truncate(task, file, offset, scrap));
+        OK(fosm_truncate(task, file, offset, orphan));
         memset(model->bytes + offset, 0, model->length - MIN_OF(offset, model->length));
         model->length = offset;
     } else if (choice == 1) {
         OK(fosm_count_punch(task, file, (struct extent){offset, size}, &counted.records));
-        OK(fosm_punch(task, file, (struct extent){offset, size}, scrap));
+        OK(fosm_punch(task, file, (struct extent){offset, size}, orphan));
         memset(model->bytes + offset, 0, size);
     } else if (size > 0) {
         random_fill(&test_random, model->bytes + offset, size);
@@ -273,7 +337,7 @@ TEST(random_changes_to_bytes_match_a_model)
             assert_sound();
             assert_holds(task, files[0], 0, now.bytes, now.length);
         }
-        shed(files[1]);
+        free_in_steps(files[1]);
     }
     stop();
 }
