@@ -381,8 +381,10 @@ void serve_setattr(fuse_req_t request, fuse_ino_t node, struct stat *wanted, int
         fuse_reply_err(request, EPERM);
         return;
     }
-    if (status == STATUS_OK && truncates)
+    if (status == STATUS_OK && truncates) {
+        courier_before_change(worker->mount, node);
         status = lfs_truncate(worker->session, &where, (uint64_t)wanted->st_size);
+    }
     if (status == STATUS_WRONG_TYPE)
         status = STATUS_DENIED; /* a record file, whose mode says so */
     if (status == STATUS_OK && (attributes.given != 0 || !truncates))

@@ -112,9 +112,10 @@ static bool drops_pages_of(const struct mailbag *bag, uint64_t node)
     return false;
 }
 
-static bool is_dropping_pages(const struct courier *courier, uint64_t node)
+/* Whether it has yet to drop them in some round up to `round`. */
+static bool is_dropping_pages(const struct courier *courier, uint64_t node, uint64_t round)
 {
-    return drops_pages_of(&courier->bags[0], node) ||
+    return (courier->rounds_begun < round && drops_pages_of(&courier->bags[0], node)) ||
            (courier->rounds_done < courier->rounds_begun &&
             drops_pages_of(&courier->bags[1], node));
 }
@@ -124,7 +125,7 @@ static bool is_dropping_pages(const struct courier *courier, uint64_t node)
  * The time counts from the start of the round in progress, so waits for a stuck one do not add up.
  *
  * `written` is the node that the request in hand writes to, or 0. The kernel may have one of its
- * pages locked until the reply, so the wait ends if the courier is to drop those.
+ * pages locked until the reply, so the wait ends if the courier is to drop those first.
  */
 static bool await_delivery(struct mount *mount, uint64_t written)
 {
@@ -134,7 +135,7 @@ static bool await_delivery(struct mount *mount, uint64_t written)
     const uint64_t deadline_ns = (is_idle ? monotonic_ns() : courier->round_began_ns) + PATIENCE_NS;
 
     while (courier->rounds_done < round && !courier->is_ending && monotonic_ns() < deadline_ns &&
-           !(written != 0 && is_dropping_pages(courier, written)))
+           !(written != 0 && is_dropping_pages(courier, written, round)))
         disable_wait_until(&mount->disable, &courier->delivered, deadline_ns);
     return courier->rounds_done >= round;
 }
@@ -186,6 +187,22 @@ enum write_back courier_write_back(struct mount *mount, uint64_t node, uint64_t 
         disable_leave(&mount->disable);
     }
     return outcome;
+}
+
+void courier_before_change(struct mount *mount, uint64_t node)
+{
+    if (!node_is_link(node) && atomic_load(&mount->files.link_count) == 0)
+        return;
+    for (enum access link = ACCESS_NONE; link <= ACCESS_BOTH; link++) {
+        const uint64_t alias = (node & ~LFS_NODE_LINK) | link * NODE_LINK_UNIT;
+
+        if (alias == node || find_handle(mount, alias, ACCESS_BOTH, 0) == 0)
+            continue;
+        disable_enter(&mount->disable);
+        post(mount, alias, DROP_PAGES, "");
+        await_delivery(mount, node);
+        disable_leave(&mount->disable);
+    }
 }
 
 bool courier_catch_up(struct mount *mount, uint64_t node)

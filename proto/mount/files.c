@@ -256,10 +256,20 @@ static enum status commit(struct worker *worker)
     return mounts->commit(mounts, &worker->task);
 }
 
-/* The kernel names any handle that writes, perhaps a revoked one, so the others are tried too. */
+/*
+ * A write-back never lengthens a file: it may have been truncated through another name.
+ * The kernel names any handle that writes, perhaps a revoked one, so the others are tried too.
+ */
 static enum status write_back_pages(struct worker *worker, struct lfs_where where, uint64_t offset,
                                     struct span bytes)
 {
+    struct lfs_info info;
+
+    TRY(lfs_stat(worker->session, &(struct lfs_where){.node = where.node}, &info));
+    if (offset >= info.file.size)
+        return STATUS_OK;
+    bytes.size = (size_t)MIN_OF(bytes.size, info.file.size - offset);
+
     enum status status = lfs_write(worker->session, &where, offset, bytes);
 
     where.file = 0;
@@ -284,6 +294,7 @@ static enum status write_contents(fuse_req_t request, struct lfs_where where, in
     const bool is_direct = look_up(mount, where.file).is_direct;
     uint64_t start = offset;
 
+    courier_before_change(mount, where.node);
     if (is_direct)
         TRY(clear_privileges(request, where.node));
     TRY(flags & O_APPEND ? lfs_append(worker->session, &where, bytes, &start)
@@ -329,6 +340,9 @@ void serve_fallocate(fuse_req_t request, fuse_ino_t node, int mode, off_t offset
                      struct fuse_file_info *file)
 {
     struct worker *worker = worker_self();
+
+    courier_before_change(worker->mount, node);
+
     const enum status status =
         allocate(worker->session, at_open_file(worker->mount, node, file, ACCESS_WRITE), mode,
                  (struct extent){(uint64_t)offset, (uint64_t)size});

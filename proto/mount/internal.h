@@ -220,6 +220,12 @@ void courier_sweep(struct mount *mount);
 /* Called before the entries are read that are to answer a request on a directory. */
 void courier_note_look(struct mount *mount, fuse_req_t request, uint64_t directory);
 
+/*
+ * Before a write, truncation or allocation through `node`: has the kernel write back the dirty
+ * pages of the file's other nodes. Written later, they would undo the change. Waits a little.
+ */
+void courier_before_change(struct mount *mount, uint64_t node);
+
 /* After a change made through `node`: has the kernel drop what it has of the file's other nodes. */
 void courier_tell_aliases(struct mount *mount, uint64_t node, bool waits);
 

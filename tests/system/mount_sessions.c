@@ -149,6 +149,55 @@ SYSTEM_TEST(mounted_concurrent_overwrites_through_two_names_do_not_jam)
         "fill() { printf %%1000s | tr ' ' $2 | timeout 60 dd of=m/$1 bs=1 seek=$3 conv=notrunc; }\n"
         "fill f a 0 & first=$!; fill short b 1000; wait $first");
     RUN("grep -xE 'a{1000}b{1000}' m/f; cmp m/f m/short");
+    /* Either name might now be mapped, so each write first asks for a write-back of the other. */
+    RUN("exec 3<> m/f 4<> m/short\n"
+        "fill() { printf %%1000s | tr ' ' $2 | timeout 60 dd of=m/$1 bs=1 seek=$3 conv=notrunc; }\n"
+        "fill f c 0 & first=$!; fill short d 1000; wait $first");
+    RUN("grep -xE 'c{1000}d{1000}' m/f; cmp m/f m/short");
+}
+
+/* Stores to every other page of a mapping under one name, then makes a change under the other. */
+static void change_beside_a_mapping(struct rig *rig, const char *mapped_name,
+                                    const char *other_name, char change)
+{
+    const size_t last = 64 * KIB;
+    const size_t size = last + 16;
+    char tail[17] = "";
+
+    RUN("printf %%0%zud 0 > m/f", size);
+
+    const int mapped = DOES(open(mapped_name, O_RDWR | O_CLOEXEC));
+    const int other = DOES(open(other_name, O_RDWR | O_CLOEXEC));
+    char *map = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, mapped, 0);
+
+    for (size_t at = 0; at <= last; at += 8 * KIB)
+        map[at] = 'M';
+    if (change == 'w')
+        DOES(pwrite(other, "WRITE", 5, (off_t)last + 10));
+    else if (change == 't')
+        DOES(ftruncate(other, (off_t)last + 3));
+    else
+        DOES(fallocate(other, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, (off_t)last + 2, 4));
+    DOES(fsync(other));
+    DOES(munmap(map, size));
+    DOES(close(mapped));
+    DOES(close(other));
+
+    const int reader = DOES(open("m/f", O_RDONLY | O_CLOEXEC));
+
+    assert_int_equal(pread(reader, tail, 16, (off_t)last), change == 't' ? 3 : 16);
+    assert_string_equal(tail, change == 'w' ? "M000000000WRITE0" : change == 't' ? "M00" : "M0");
+    DOES(close(reader));
+}
+
+SYSTEM_TEST(mounted_mappings_do_not_undo_changes_through_another_name)
+{
+    start_mounted(rig, "");
+    RUN("touch m/f; penta link /f /short");
+    for (const char *change = "wtp"; *change; change++) {
+        change_beside_a_mapping(rig, "m/f", "m/short", *change);
+        change_beside_a_mapping(rig, "m/short", "m/f", *change);
+    }
 }
 
 /* ---- Interlocks ---- */
