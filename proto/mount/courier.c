@@ -193,6 +193,12 @@ void courier_before_change(struct mount *mount, uint64_t node)
 {
     if (!node_is_link(node) && atomic_load(&mount->files.link_count) == 0)
         return;
+    if (node_is_link(node)) {
+        disable_enter(&mount->disable);
+        *heard_ns(&mount->courier, node) = monotonic_ns();
+        distrust_size(&mount->files, node & ~LFS_NODE_LINK);
+        disable_leave(&mount->disable);
+    }
     for (enum access link = ACCESS_NONE; link <= ACCESS_BOTH; link++) {
         const uint64_t alias = (node & ~LFS_NODE_LINK) | link * NODE_LINK_UNIT;
 
@@ -205,6 +211,23 @@ void courier_before_change(struct mount *mount, uint64_t node)
     }
 }
 
+static bool has_changed_lately(struct courier *courier, uint64_t node)
+{
+    const uint64_t heard = *heard_ns(courier, node);
+
+    return heard != 0 && monotonic_ns() - heard < RECENT_NS;
+}
+
+/* An open refreshes invalidated attributes, but before it waits for the interlock. */
+bool courier_kernel_knows_size(struct courier *courier, uint64_t node)
+{
+    const bool is_stuck = courier->rounds_done < courier->rounds_begun &&
+                          monotonic_ns() - courier->round_began_ns > PATIENCE_NS;
+
+    return !node_is_link(node) && !has_changed_lately(courier, node) && !is_stuck &&
+           !courier->has_ever_lost;
+}
+
 bool courier_catch_up(struct mount *mount, uint64_t node)
 {
     struct courier *courier = &mount->courier;
@@ -213,9 +236,7 @@ bool courier_catch_up(struct mount *mount, uint64_t node)
         courier_write_back(mount, node, node);
     disable_enter(&mount->disable);
 
-    const uint64_t heard = *heard_ns(courier, node);
-    const bool is_recent = heard != 0 && monotonic_ns() - heard < RECENT_NS;
-    const bool has_caught_up = !is_recent || await_delivery(mount, 0);
+    const bool has_caught_up = !has_changed_lately(courier, node) || await_delivery(mount, 0);
     const bool keeps_pages = has_caught_up && !courier->has_ever_lost && !node_is_link(node);
 
     disable_leave(&mount->disable);

@@ -21,6 +21,14 @@ unsigned open_links_to(const struct open_files *files, uint64_t node)
     return open;
 }
 
+void distrust_size(struct open_files *files, uint64_t node)
+{
+    for (uint32_t handle = 1; handle <= files->last_handle; handle++) {
+        if (files->by_handle[handle].node == node)
+            files->by_handle[handle].kernel_knows_size = false;
+    }
+}
+
 uint32_t find_handle(struct mount *mount, uint64_t node, enum access access, uint32_t after)
 {
     const struct open_files *files = &mount->files;
@@ -69,6 +77,7 @@ static bool enter(struct mount *mount, uint32_t handle, struct open_file file)
     const bool has_room = !node_is_link(file.node) || files->link_count < OPEN_LINKS_MAX;
 
     if (has_room) {
+        file.kernel_knows_size = courier_kernel_knows_size(&mount->courier, file.node);
         *file_at(mount, handle) = file;
         files->last_handle = MAX_OF(files->last_handle, handle);
     }
@@ -131,7 +140,8 @@ static enum status adopt_handle(struct worker *worker, uint64_t node, uint32_t h
     struct mount *mount = worker->mount;
     const enum access access = access_of(file->flags);
     const bool appends = file->flags & O_APPEND && access & ACCESS_WRITE;
-    const struct open_file opened = {node, access, appends && mount->kernel.writes_past_cache};
+    const struct open_file opened = {node, access,
+                                     .is_direct = appends && mount->kernel.writes_past_cache};
 
     if (!enter(mount, handle, opened)) {
         handle_close(worker, handle);
@@ -283,6 +293,19 @@ static enum status write_back_pages(struct worker *worker, struct lfs_where wher
 }
 
 /*
+ * For a write on an O_APPEND descriptor. The kernel does not pass RWF_NOAPPEND on, so an offset
+ * that is not the end is either meant, or a stale size. Where it could be stale, the write appends.
+ * The size is read first: a link clears `kernel_knows_size` before it changes the file.
+ */
+static bool is_append(struct worker *worker, struct lfs_where where, uint64_t offset)
+{
+    struct lfs_info info;
+
+    return lfs_stat(worker->session, &where, &info) != STATUS_OK || offset == info.file.size ||
+           !look_up(worker->mount, where.file).kernel_knows_size;
+}
+
+/*
  * For an append, `offset` is only where the kernel believes that the file ends. Another name or
  * another session may have moved the end, and then the kernel's pages and size are wrong.
  */
@@ -297,8 +320,9 @@ static enum status write_contents(fuse_req_t request, struct lfs_where where, in
     courier_before_change(mount, where.node);
     if (is_direct)
         TRY(clear_privileges(request, where.node));
-    TRY(flags & O_APPEND ? lfs_append(worker->session, &where, bytes, &start)
-                         : lfs_write(worker->session, &where, offset, bytes));
+    TRY(flags & O_APPEND && is_append(worker, where, offset)
+            ? lfs_append(worker->session, &where, bytes, &start)
+            : lfs_write(worker->session, &where, offset, bytes));
     if (start != offset)
         courier_drop_pages(mount, where.node, is_direct);
     courier_tell_aliases(mount, where.node, true);

@@ -102,7 +102,8 @@ struct courier {
 struct open_file {
     uint64_t node; /* 0: not open */
     enum access access;
-    bool is_direct; /* its reads and writes bypass the kernel's page cache */
+    bool is_direct;         /* its reads and writes bypass the kernel's page cache */
+    bool kernel_knows_size; /* nothing has changed the file but through this node */
 };
 
 /* Within the mount's disable. */
@@ -242,6 +243,9 @@ enum write_back {
 /* Has the kernel write them back, for every node of the file but `except`, and waits a little. */
 enum write_back courier_write_back(struct mount *mount, uint64_t node, uint64_t except);
 
+/* Within the mount's disable, for a file just opened: false if its cached size may be stale. */
+bool courier_kernel_knows_size(struct courier *courier, uint64_t node);
+
 /* For a file that has just been opened: whether the kernel may keep its pages. May wait a little.
  */
 bool courier_catch_up(struct mount *mount, uint64_t node);
@@ -307,6 +311,9 @@ void serve_rename(fuse_req_t request, fuse_ino_t from, const char *old_name, fus
 
 /* Within the mount's disable: a bit for the access of each link by which the file is open. */
 unsigned open_links_to(const struct open_files *files, uint64_t node);
+
+/* Within the mount's disable, before a link changes the file: clears `kernel_knows_size`. */
+void distrust_size(struct open_files *files, uint64_t node);
 
 /* The first handle after `after` by which the node is open for all of `access`; 0 if none is. */
 uint32_t find_handle(struct mount *mount, uint64_t node, enum access access, uint32_t after);

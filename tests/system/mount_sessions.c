@@ -6,8 +6,13 @@
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/time.h>
+#include <sys/uio.h>
 #include <sys/wait.h>
 #include <sys/xattr.h>
+
+#ifndef RWF_NOAPPEND
+#define RWF_NOAPPEND 0x20
+#endif
 
 static void put_text(struct penta *session, const char *path, const char *text)
 {
@@ -139,6 +144,32 @@ SYSTEM_TEST(mounted_concurrent_appends_through_two_names_are_all_kept_whole)
         "append log & log=$!; append short & wait $!; wait $log");
     PRINTS("400\n",
            "grep -E '^(log|short) [0-9]*$' m/log | awk 'length($2) == 3000' | sort -u | wc -l");
+}
+
+/* This is how musl's pwrite() writes. */
+SYSTEM_TEST(mounted_appenders_can_write_at_an_offset)
+{
+    char capital[] = "O";
+
+    start_mounted(rig, "");
+    RUN("echo one > m/f; penta link /f /short");
+
+    const int file = DOES(open("m/f", O_WRONLY | O_APPEND | O_CLOEXEC));
+    const ssize_t written = pwritev2(file, &(struct iovec){capital, 1}, 1, 0, RWF_NOAPPEND);
+
+    if (written < 0 && errno == EOPNOTSUPP) {
+        close(file);
+        rig_skip("RWF_NOAPPEND needs Linux 6.9");
+    }
+    assert_int_equal(written, 1);
+    DOES(write(file, "two\n", 4));
+    assert_string_equal(text_at("m/f"), "One\ntwo\n");
+
+    /* A stale size is not taken for an offset, even if the link was never open. */
+    DOES(truncate("m/short", 4));
+    DOES(write(file, "three\n", 6));
+    DOES(close(file));
+    assert_string_equal(text_at("m/f"), "One\nthree\n");
 }
 
 /* Each write has a page locked that the other's must have dropped. They must not wait in turn. */
