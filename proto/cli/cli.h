@@ -9,12 +9,23 @@
 #include "penta.h"
 #include "term/command.h"
 
+/* In one request: small enough to stay in a processor's cache. */
+#define TRANSFER_CHUNK (256 * KIB)
+
 struct shell;
+
+/* A local file, and what messages call it. */
+struct local_file {
+    int descriptor;
+    const char *name;
+};
 
 /* What outlasts a command. */
 struct cli {
-    struct penta *session; /* NULL until a command has needed it */
-    bool is_borrowed;      /* the session acts as another user */
+    const struct term_program *program;
+    const struct term_program *shell_program; /* takes its place within the shell */
+    struct penta *session;                    /* NULL until a command has needed it */
+    bool is_borrowed;                         /* the session acts as another user */
     bool is_disconnected;
     const char *directory; /* where relative pathnames start */
     struct shell *shell;   /* NULL outside it */
@@ -52,24 +63,6 @@ struct cli_command {
     bool changes_store; /* so it is followed by a sync */
     bool takes_text;    /* so an operand may be empty */
 };
-
-/* Each is listed in commands.c. */
-extern const struct cli_command command_put, command_get, command_cat;
-extern const struct cli_command command_ls, command_stat;
-extern const struct cli_command command_mkdir, command_rm, command_mv, command_truncate;
-extern const struct cli_command command_sync, command_df, command_stats;
-extern const struct cli_command command_grant, command_revoke, command_rights, command_shared;
-extern const struct cli_command command_link, command_unlink, command_who, command_shell;
-extern const struct cli_command command_user_add, command_user_list, command_user_set;
-extern const struct cli_command command_mount;
-extern const struct cli_command command_user_remove;
-extern const struct cli_command command_volume_list, command_volume_attach, command_volume_detach;
-extern const struct cli_command command_volume_grow, command_trace;
-extern const struct cli_command command_snapshot_create, command_snapshot_delete;
-extern const struct cli_command command_snapshot_list, command_restore, command_backup,
-    command_scrub, command_trim;
-
-extern const struct term_program cli_shell_program;
 
 /* Parses the words of a command line, rearranging them, and runs the command. */
 enum term_exit cli_run(struct cli *cli, char **words, size_t count);
@@ -176,8 +169,5 @@ bool walk_directory(struct walk *walk);
 
 /* Whether the daemon could describe the entry being visited. Reports it if not. */
 bool walk_check(struct walk *walk, const struct penta_entry *entry);
-
-/* Deletes all that is in the tree of the job's session. Calls may be left pending. */
-void remove_everything(struct job *job);
 
 #endif

@@ -1,34 +1,58 @@
-/* The table of commands, and what is done before and after each. */
-#include "base/list.h"
-#include "cli/records.h"
-#include "cli/shell.h"
+/*
+ * The commands of penta, by subject, in the order of the help: everyday ones first.
+ *
+ * A source file that defines commands ends with a table of them. A new command goes into its
+ * file's table and nowhere else. A new file's table is added to a subject here.
+ */
+#include "cli/commands.h"
 
-#include <inttypes.h>
-#include <stdlib.h>
-#include <time.h>
+extern const struct term_command *const put_commands[],
+    *const get_commands[], *const show_commands[], *const change_commands[],
+                                                       *const remove_commands[];
+static const struct term_subject files = {
+    "Files", {put_commands, get_commands, show_commands, change_commands, remove_commands}};
 
-#define INTERLOCK_WAIT_MS 5000
+extern const struct term_command *const mount_commands[];
+static const struct term_subject mounting = {"Mounting", {mount_commands}};
 
-/* Those that are the same in the shell and outside it. */
-#define COMMON_COMMANDS                                                                            \
-    &command_put.syntax, &command_get.syntax, &command_cat.syntax, &command_ls.syntax,             \
-        &command_stat.syntax, &command_mkdir.syntax, &command_rm.syntax, &command_mv.syntax,       \
-        &command_truncate.syntax, &command_sync.syntax, &command_df.syntax, &command_stats.syntax, \
-        &command_grant.syntax, &command_revoke.syntax, &command_rights.syntax,                     \
-        &command_shared.syntax, &command_link.syntax, &command_unlink.syntax, &command_who.syntax, \
-        &command_user_add.syntax, &command_user_list.syntax, &command_user_set.syntax,             \
-        &command_user_remove.syntax, &command_volume_list.syntax, &command_volume_attach.syntax,   \
-        &command_volume_detach.syntax, &command_volume_grow.syntax, &command_trace.syntax,         \
-        &command_mount.syntax, &command_snapshot_create.syntax, &command_snapshot_delete.syntax,   \
-        &command_snapshot_list.syntax, &command_restore.syntax, &command_backup.syntax,            \
-        &command_scrub.syntax, &command_trim.syntax, RECORD_COMMANDS
+extern const struct term_command *const shell_commands[];
+static const struct term_subject shell = {"Many commands in one session", {shell_commands}};
 
-static const struct term_command *const commands[] = {COMMON_COMMANDS, &command_shell.syntax, NULL};
+extern const struct term_command *const builtin_commands[], *const handle_commands[];
+static const struct term_subject shell_only = {"Only in the shell",
+                                               {builtin_commands, handle_commands}};
 
-static const struct term_command *const shell_commands[] = {
-    COMMON_COMMANDS,        &command_cd.syntax,    &command_pwd.syntax,   &command_open.syntax,
-    &command_read.syntax,   &command_write.syntax, &command_close.syntax, &command_lock.syntax,
-    &command_unlock.syntax, &command_exit.syntax,  &command_quit.syntax,  NULL,
+extern const struct term_command *const rights_commands[], *const link_commands[];
+static const struct term_subject sharing = {"Sharing", {rights_commands, link_commands}};
+
+extern const struct term_command *const snapshot_commands[], *const restore_commands[];
+static const struct term_subject snapshots = {"Snapshots", {snapshot_commands, restore_commands}};
+
+extern const struct term_command *const store_commands[], *const who_commands[],
+                                                              *const trace_commands[];
+static const struct term_subject status = {"The state of the store",
+                                           {store_commands, who_commands, trace_commands}};
+
+extern const struct term_command *const record_import_commands[],
+    *const record_export_commands[], *const record_read_commands[], *const record_change_commands[];
+static const struct term_subject records = {
+    "Record files",
+    {record_import_commands, record_export_commands, record_read_commands, record_change_commands}};
+
+extern const struct term_command *const chain_commands[];
+static const struct term_subject chains = {"Chains between record files", {chain_commands}};
+
+extern const struct term_command *const user_commands[], *const volume_commands[],
+                                                             *const maintenance_commands[];
+static const struct term_subject admin = {"Administration",
+                                          {user_commands, volume_commands, maintenance_commands}};
+
+static const struct term_subject *const subjects[] = {
+    &files, &mounting, &shell, &sharing, &snapshots, &status, &records, &chains, &admin, NULL,
+};
+
+static const struct term_subject *const shell_subjects[] = {
+    &files, &shell_only, &mounting, &sharing, &snapshots, &status, &records, &chains, &admin, NULL,
 };
 
 /* The first two settle the session, so a line of the shell has only the rest. */
@@ -55,14 +79,14 @@ static const struct term_stray strays[] = {
     {0},
 };
 
-static const struct term_program program = {
+const struct term_program cli_program = {
     .name = "penta",
     .summary = "Stores and fetches your files in a Pentad store, which 'pentad serve' serves.",
     .example = "  penta put -r ~/notes /notes\n"
                "  penta ls -l /notes\n"
                "  penta get -r /notes copy\n",
     .options = common_options,
-    .commands = commands,
+    .subjects = subjects,
     .strays = strays,
 };
 
@@ -74,169 +98,6 @@ const struct term_program cli_shell_program = {
                "  read 1\n"
                "  close 1\n",
     .options = common_options + SESSION_OPTIONS,
-    .commands = shell_commands,
+    .subjects = shell_subjects,
     .strays = strays,
 };
-
-enum penta_access cli_parse_mode(const char *word)
-{
-    for (enum penta_access mode = PENTA_READ; mode <= PENTA_READ_WRITE; mode++) {
-        if (strcmp(word, penta_access_name(mode)) == 0)
-            return mode;
-    }
-    return PENTA_NO_ACCESS;
-}
-
-enum term_exit cli_check_mode(const struct term_line *line, const char *word)
-{
-    if (cli_parse_mode(word) == PENTA_NO_ACCESS)
-        return term_misuse(line, "'%s' is not one of r, w and rw", word);
-    return TERM_DONE;
-}
-
-/* Leaves `*wait_ms` as it is if the option was not given. */
-static enum term_exit read_wait(const struct term_line *line, uint32_t *wait_ms)
-{
-    const char *text = term_value(line, "wait");
-    char *end;
-
-    if (!text)
-        return TERM_DONE;
-
-    const double milliseconds = 1000 * strtod(text, &end);
-
-    if (end == text || (*end != '\0' && strcmp(end, "s") != 0) ||
-        !(milliseconds >= 0 && milliseconds <= PENTA_WAIT_MS_MAX))
-        return term_misuse(line, "--wait: '%s' is not a number of seconds from 0 to %d", text,
-                           PENTA_WAIT_MS_MAX / 1000);
-    *wait_ms = (uint32_t)milliseconds;
-    return TERM_DONE;
-}
-
-struct penta *cli_connect(const struct cli *cli, const char *as, const char *snapshot)
-{
-    struct penta *session = penta_new();
-
-    if (session && penta_connect_at(session, cli->socket, as, snapshot) == PENTA_OK)
-        return session;
-    term_say("%s", session ? penta_message(session) : "out of memory");
-    penta_free(session);
-    return NULL;
-}
-
-bool job_change_session(struct job *job, const char *snapshot)
-{
-    const struct cli *cli = job->cli;
-    struct penta *session =
-        cli_connect(cli, cli->is_borrowed ? penta_user(cli->session) : NULL, snapshot);
-
-    if (!session) {
-        job->failures++;
-        return false;
-    }
-    job->session = session;
-    job->pipeline = penta_pipeline(session);
-    return true;
-}
-
-static enum term_exit prepare_session(struct cli *cli, const struct term_line *line)
-{
-    uint32_t wait_ms = cli->session ? cli->wait_ms : INTERLOCK_WAIT_MS;
-
-    if (read_wait(line, &wait_ms) != TERM_DONE)
-        return TERM_MISUSED;
-    if (!cli->session) {
-        cli->is_borrowed = term_flag(line, "as");
-        cli->socket = term_value(line, "socket");
-        cli->json = term_flag(line, "json");
-        cli->wait_ms = wait_ms;
-        cli->session = cli_connect(cli, term_value(line, "as"), NULL);
-    }
-    if (!cli->session)
-        return TERM_FAILED;
-    penta_set_wait(cli->session, wait_ms);
-    return TERM_DONE;
-}
-
-/* Even a job that failed in part makes durable the part that it did. */
-static void make_durable(struct job *job)
-{
-    const enum penta_status status = penta_sync(job->session);
-
-    job->cli->is_disconnected |= status == PENTA_DISCONNECTED;
-    if (status != PENTA_OK && !(status == PENTA_DISCONNECTED && job->is_stopped))
-        job_fail(job, "the change may not be durable: %s", penta_message(job->session));
-}
-
-static enum term_exit run_job(struct cli *cli, const struct cli_command *command,
-                              const struct term_line *line)
-{
-    const char *snapshot = command->changes_store ? NULL : term_value(line, "at");
-    struct job job = {
-        .cli = cli,
-        .line = line,
-        .session = cli->session,
-        .pipeline = penta_pipeline(cli->session),
-        .json = cli->json || term_flag(line, "json"),
-        .changes_store = command->changes_store,
-    };
-
-    if (snapshot && cli->is_tracing)
-        term_say("the trace will be empty: with --at a command runs in a session of its own");
-    tzset();
-    term_progress_begin(&job.progress);
-    if (!snapshot || job_change_session(&job, snapshot))
-        command->run(&job);
-    job_settle(&job);
-    if (job.changes_store)
-        make_durable(&job);
-    if (job.session != cli->session)
-        penta_free(job.session);
-    term_progress_clear(&job.progress);
-    if (job.json && !job.has_printed)
-        printf("{\"files\":%" PRIu64 ",\"directories\":%" PRIu64 ",\"bytes\":%" PRIu64
-               ",\"failures\":%" PRIu64 "}\n",
-               job.files, job.directories, job.bytes, job.failures);
-    return job.failures == 0 ? job.code : TERM_FAILED;
-}
-
-static const struct cli_command *command_of(const struct term_line *line)
-{
-    return CONTAINER_OF(line->command, const struct cli_command, syntax);
-}
-
-static enum term_exit check_line(const struct term_line *line)
-{
-    const struct cli_command *command = command_of(line);
-
-    /* An unset shell variable must not come to mean the whole tree. */
-    for (size_t i = 0; i < line->operand_count && !command->takes_text; i++) {
-        if (line->operands[i][0] == '\0')
-            return term_misuse(line, "%s: an operand is empty", line->command->name);
-    }
-    return command->check ? command->check(line) : TERM_DONE;
-}
-
-bool cli_parse(const struct cli *cli, char **words, size_t count, struct term_line *line,
-               enum term_exit *code)
-{
-    if (!term_parse(cli->shell ? &cli_shell_program : &program, words, count, line, code))
-        return false;
-    *code = check_line(line);
-    return *code == TERM_DONE;
-}
-
-enum term_exit cli_perform(struct cli *cli, const struct term_line *line)
-{
-    const enum term_exit code = prepare_session(cli, line);
-
-    return code == TERM_DONE ? run_job(cli, command_of(line), line) : code;
-}
-
-enum term_exit cli_run(struct cli *cli, char **words, size_t count)
-{
-    struct term_line line;
-    enum term_exit code;
-
-    return cli_parse(cli, words, count, &line, &code) ? cli_perform(cli, &line) : code;
-}

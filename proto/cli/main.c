@@ -1,9 +1,11 @@
 /* penta: the command line client. */
 #include "cli/cli.h"
+#include "cli/commands.h"
 
 int main(int argc, char **argv)
 {
-    struct cli cli = {.directory = "/"};
+    struct cli cli = {
+        .program = &cli_program, .shell_program = &cli_shell_program, .directory = "/"};
 
     term_start();
 

@@ -1,7 +1,12 @@
 /* What stat(2) and statfs(2) show, and the calls that set attributes. */
-#include "mount/internal.h"
+#include "mount/attributes.h"
 
 #include "base/hash.h"
+#include "mount/invalidator.h"
+#include "mount/open_files.h"
+#include "mount/records.h"
+#include "mount/request.h"
+#include "mount/tombstones.h"
 
 #include <limits.h>
 #include <sys/sysmacros.h>

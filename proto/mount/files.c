@@ -3,125 +3,18 @@
  * alive. Reads and writes go by node, so that any thread can serve them, and name the handle too,
  * so that a descriptor whose access was taken back stays without it.
  */
-#include "mount/internal.h"
+#include "mount/files.h"
+
+#include "mount/attributes.h"
+#include "mount/invalidator.h"
+#include "mount/names.h"
+#include "mount/open_files.h"
+#include "mount/records.h"
+#include "mount/request.h"
 
 #include <fcntl.h>
 
-/* ---- The table of open files ---- */
-
-unsigned open_links_to(const struct open_files *files, uint64_t node)
-{
-    const size_t count = atomic_load(&files->link_count);
-    unsigned open = 0;
-
-    for (size_t i = 0; i < count; i++) {
-        if ((files->links[i] & ~LFS_NODE_LINK) == node)
-            open |= 1U << (files->links[i] & LFS_NODE_LINK) / NODE_LINK_UNIT;
-    }
-    return open;
-}
-
-void distrust_size(struct open_files *files, uint64_t node)
-{
-    for (uint32_t handle = 1; handle <= files->last_handle; handle++) {
-        if (files->by_handle[handle].node == node)
-            files->by_handle[handle].kernel_knows_size = false;
-    }
-}
-
-uint32_t find_handle(struct mount *mount, uint64_t node, enum access access, uint32_t after)
-{
-    const struct open_files *files = &mount->files;
-    uint32_t found = 0;
-
-    disable_enter(&mount->disable);
-    for (uint32_t handle = after + 1; handle <= files->last_handle && found == 0; handle++) {
-        if (files->by_handle[handle].node == node && !(access & ~files->by_handle[handle].access))
-            found = handle;
-    }
-    disable_leave(&mount->disable);
-    return found;
-}
-
-/* NULL if the number could be no handle. */
-static struct open_file *file_at(struct mount *mount, uint64_t handle)
-{
-    return handle <= LFS_USER_HANDLES_MAX ? &mount->files.by_handle[handle] : NULL;
-}
-
-/* All zero if the handle is not open. */
-static struct open_file look_up(struct mount *mount, uint64_t handle)
-{
-    const struct open_file *file = file_at(mount, handle);
-
-    disable_enter(&mount->disable);
-    const struct open_file found = file ? *file : (struct open_file){0};
-    disable_leave(&mount->disable);
-    return found;
-}
-
-struct lfs_where at_open_file(struct mount *mount, uint64_t node, const struct fuse_file_info *file,
-                              enum access access)
-{
-    const bool allows = file && look_up(mount, file->fh).access & access;
-
-    return (struct lfs_where){.node = node, .file = allows ? (uint32_t)file->fh : 0};
-}
-
-static bool enter(struct mount *mount, uint32_t handle, struct open_file file)
-{
-    struct open_files *files = &mount->files;
-
-    disable_enter(&mount->disable);
-
-    const bool has_room = !node_is_link(file.node) || files->link_count < OPEN_LINKS_MAX;
-
-    if (has_room) {
-        file.kernel_knows_size = courier_kernel_knows_size(&mount->courier, file.node);
-        *file_at(mount, handle) = file;
-        files->last_handle = MAX_OF(files->last_handle, handle);
-    }
-    if (has_room && node_is_link(file.node))
-        files->links[files->link_count++] = file.node;
-    disable_leave(&mount->disable);
-    return has_room;
-}
-
-/* Returns whether it was in the table. */
-static bool strike(struct mount *mount, uint64_t handle)
-{
-    struct open_files *files = &mount->files;
-    struct open_file *file = file_at(mount, handle);
-
-    if (!file)
-        return false;
-    disable_enter(&mount->disable);
-
-    const uint64_t node = file->node;
-
-    *file = (struct open_file){0};
-    while (files->last_handle > 0 && files->by_handle[files->last_handle].node == 0)
-        files->last_handle--;
-    if (node_is_link(node)) {
-        size_t i = 0;
-
-        while (files->links[i] != node)
-            i++;
-        files->links[i] = files->links[--files->link_count];
-    }
-    disable_leave(&mount->disable);
-    return node != 0;
-}
-
 /* ---- Opening and closing ---- */
-
-void handle_close(struct worker *worker, uint32_t handle)
-{
-    bool changed;
-
-    if (handle != 0)
-        lfs_close(worker->session, handle, false, &changed);
-}
 
 static enum access access_of(int flags)
 {
@@ -140,10 +33,16 @@ static enum status adopt_handle(struct worker *worker, uint64_t node, uint32_t h
     struct mount *mount = worker->mount;
     const enum access access = access_of(file->flags);
     const bool appends = file->flags & O_APPEND && access & ACCESS_WRITE;
-    const struct open_file opened = {node, access,
-                                     .is_direct = appends && mount->kernel.writes_past_cache};
+    struct open_file opened = {node, access,
+                               .is_direct = appends && mount->kernel.writes_past_cache};
 
-    if (!enter(mount, handle, opened)) {
+    disable_enter(&mount->disable);
+    opened.kernel_knows_size = courier_kernel_knows_size(&mount->courier, node);
+
+    const bool is_added = open_files_add(mount, handle, opened);
+
+    disable_leave(&mount->disable);
+    if (!is_added) {
         handle_close(worker, handle);
         return STATUS_LIMIT;
     }
@@ -165,7 +64,7 @@ static enum status open_node(struct worker *worker, uint64_t node, struct fuse_f
 
 static void close_file(struct worker *worker, uint64_t handle)
 {
-    if (strike(worker->mount, handle))
+    if (open_files_remove(worker->mount, handle))
         handle_close(worker, (uint32_t)handle);
 }
 
@@ -302,7 +201,7 @@ static bool is_append(struct worker *worker, struct lfs_where where, uint64_t of
     struct lfs_info info;
 
     return lfs_stat(worker->session, &where, &info) != STATUS_OK || offset == info.file.size ||
-           !look_up(worker->mount, where.file).kernel_knows_size;
+           !open_files_get(worker->mount, where.file).kernel_knows_size;
 }
 
 /*
@@ -314,7 +213,7 @@ static enum status write_contents(fuse_req_t request, struct lfs_where where, in
 {
     struct worker *worker = worker_self();
     struct mount *mount = worker->mount;
-    const bool is_direct = look_up(mount, where.file).is_direct;
+    const bool is_direct = open_files_get(mount, where.file).is_direct;
     uint64_t start = offset;
 
     courier_before_change(mount, where.node);

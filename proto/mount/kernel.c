@@ -1,5 +1,5 @@
 /* What differs between kernels, and is not among the terms that FUSE negotiates. */
-#include "mount/internal.h"
+#include "mount/kernel.h"
 
 #include <stdio.h>
 #include <stdlib.h>

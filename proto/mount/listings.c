@@ -6,7 +6,12 @@
  * A long stream loses its beginning. A cookie from there is found by counting the directory's names
  * again, which is exact if they have not changed.
  */
-#include "mount/internal.h"
+#include "mount/listings.h"
+
+#include "mount/attributes.h"
+#include "mount/invalidator.h"
+#include "mount/records.h"
+#include "mount/request.h"
 
 #include <stdlib.h>
 

@@ -1,5 +1,15 @@
 /* A mount's life: its place among the daemon's, the descriptor, and the terms with the kernel. */
+#include "mount/attributes.h"
+#include "mount/files.h"
 #include "mount/internal.h"
+#include "mount/invalidator.h"
+#include "mount/kernel.h"
+#include "mount/listings.h"
+#include "mount/names.h"
+#include "mount/request.h"
+#include "mount/tombstones.h"
+#include "mount/workers.h"
+#include "mount/xattrs.h"
 
 #include "base/thread.h"
 
@@ -315,6 +325,5 @@ void mount_run(struct mount *mount)
 
 void mount_stop(struct mount *mount)
 {
-    atomic_store(&mount->is_stopping, true);
-    sem_post(&mount->alarm);
+    mount_request_stop(mount);
 }

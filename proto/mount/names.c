@@ -1,5 +1,10 @@
 /* Looking names up, making, moving and removing them. The kernel has checked the permissions. */
-#include "mount/internal.h"
+#include "mount/names.h"
+
+#include "mount/attributes.h"
+#include "mount/invalidator.h"
+#include "mount/request.h"
+#include "mount/tombstones.h"
 
 #include <stdio.h>
 

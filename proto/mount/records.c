@@ -4,7 +4,7 @@
  * bookmark holds for one state of its file. One at the end tells the size. A long seek leaves more,
  * each at half of the way that is left, so that a file can be read backwards too.
  */
-#include "mount/internal.h"
+#include "mount/records.h"
 
 #include "wire/records.h"
 

@@ -2,7 +2,11 @@
  * Extended attributes. Access control lists are refused, as nothing would enforce them. Through a
  * link only those of "user." are seen, so that another user's file brings no capability with it.
  */
-#include "mount/internal.h"
+#include "mount/xattrs.h"
+
+#include "mount/attributes.h"
+#include "mount/invalidator.h"
+#include "mount/request.h"
 
 #include <sys/xattr.h>
 

@@ -1,9 +1,14 @@
 /* The table of ops, and the way of a request through it. */
 #include "server/op.h"
 
-static const struct op *const subjects[] = {ops_contents, ops_records, ops_info,      ops_names,
-                                            ops_store,    ops_sharing, ops_users,     ops_volumes,
-                                            ops_trace,    ops_mount,   ops_snapshots, ops_upkeep};
+/* One table from each file in ops/. */
+extern const struct op ops_contents[], ops_records[], ops_info[], ops_names[], ops_store[],
+    ops_sharing[], ops_users[], ops_volumes[], ops_trace[], ops_mount[], ops_snapshots[],
+    ops_maintenance[];
+
+static const struct op *const subjects[] = {
+    ops_contents, ops_records, ops_info,  ops_names, ops_store,     ops_sharing,
+    ops_users,    ops_volumes, ops_trace, ops_mount, ops_snapshots, ops_maintenance};
 
 static const struct op *find_op(const char *name)
 {

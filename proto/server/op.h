@@ -62,19 +62,6 @@ struct op {
     bool is_untraced;
 };
 
-extern const struct op ops_store[];
-extern const struct op ops_names[];
-extern const struct op ops_info[];
-extern const struct op ops_contents[];
-extern const struct op ops_mount[];
-extern const struct op ops_records[];
-extern const struct op ops_sharing[];
-extern const struct op ops_users[];
-extern const struct op ops_volumes[];
-extern const struct op ops_trace[];
-extern const struct op ops_snapshots[];
-extern const struct op ops_upkeep[];
-
 /* Lists of members that several ops share. */
 extern const struct member members_path[];  /* "path" */
 extern const struct member members_where[]; /* "path" or "file", "follow", "wait"; comes first */
@@ -126,5 +113,8 @@ void reply_put_user(struct wire_writer *writer, const struct lfs_user_info *user
 
 /* The same for what any user may know of a volume. */
 void reply_put_volume(struct wire_writer *writer, const struct volume_report *volume);
+
+/* Ends any trace, and frees what it recorded. */
+void session_drop_trace(struct session *session);
 
 #endif

@@ -2,9 +2,9 @@
 #include "server/server.h"
 
 #include "server/closer.h"
+#include "server/connection.h"
 #include "server/listener.h"
 #include "server/ready.h"
-#include "server/session.h"
 #include "term/term.h"
 
 #include <stdlib.h>
@@ -43,7 +43,7 @@ static void work(void *argument)
 {
     struct worker *worker = argument;
 
-    session_run(&worker->server->service, worker->socket);
+    connection_serve(&worker->server->service, worker->socket);
     atomic_store(&worker->has_ended, true);
     uv_async_send(&worker->server->reaper);
 }
@@ -71,9 +71,9 @@ static void admit(struct listener *listener, int socket)
     const size_t vacant = SERVER_SESSIONS_MAX - server->worker_count;
 
     if (vacant == 0 || (vacant <= SERVER_SESSIONS_RESERVED && !session_caller_is_operator(socket)))
-        session_refuse(socket, STATUS_LIMIT, "the daemon has all the sessions that it allows");
+        connection_refuse(socket, STATUS_LIMIT, "the daemon has all the sessions that it allows");
     else if (!start_worker(server, socket))
-        session_refuse(socket, STATUS_LIMIT, "the daemon cannot start another thread");
+        connection_refuse(socket, STATUS_LIMIT, "the daemon cannot start another thread");
     else
         return;
     closer_close(socket);

@@ -1,20 +1,10 @@
-/* A session's life: learn who is calling, then read a request, run it and answer, until the end. */
+/* A session's identity, and the services that ops ask of it. */
 #include "server/session.h"
 
-#include "server/op.h"
-
-#include <inttypes.h>
-#include <poll.h>
 #include <stdlib.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
-#define STRANGER_WAIT_MS 2000
-#define REFUSAL_MAX      (8 * TASK_CAUSE_SIZE)
-
-#if WIRE_PAYLOAD_MAX > LFS_TRANSFER_MAX
-#error "a payload must fit in one transfer"
-#endif
 _Static_assert(sizeof(gid_t) == sizeof(uint32_t), "SO_PEERGROUPS fills an array of uint32_t");
 
 /* ---- Who is calling ---- */
@@ -50,7 +40,7 @@ static int read_peer_groups(int socket, uint32_t **groups, size_t *count)
     return 0;
 }
 
-static void logout(struct session *session)
+void session_logout(struct session *session)
 {
     struct pool *pool = &session->service->pool;
 
@@ -70,7 +60,7 @@ enum status session_login(struct session *session, const char *as)
     socklen_t size = sizeof peer;
     uint32_t *groups;
 
-    logout(session);
+    session_logout(session);
     if (getsockopt(socket, SOL_SOCKET, SO_PEERCRED, &peer, &size) != 0)
         return task_fail_errno(&session->task, errno, "the caller", "cannot identify");
     session->uid = peer.uid;
@@ -98,36 +88,6 @@ enum status session_login(struct session *session, const char *as)
     return pool_join(&session->service->pool, &session->loan, lfs_user_name(user));
 }
 
-/* The socket stays open until the session's thread has ended, and that thread does the rest. */
-static void dismiss(struct task *task)
-{
-    struct session *session = CONTAINER_OF(task, struct session, task);
-
-    shutdown(session->channel.socket, SHUT_RDWR);
-    if (session->mount)
-        mount_stop(session->mount);
-}
-
-/* Once a client has heard that a change is made, no mount may show what was there before. */
-static void await_mounts(struct wire_channel *channel)
-{
-    struct session *session = CONTAINER_OF(channel, struct session, channel);
-
-    if (session->user)
-        lfs_await_watchers(session->user);
-}
-
-/* A client that has only shut down its output still wants its replies, so POLLRDHUP is no end. */
-static bool is_abandoned(struct task *task)
-{
-    struct session *session = CONTAINER_OF(task, struct session, task);
-    struct pollfd watch = {.fd = session->channel.socket};
-
-    /* The task is waiting for another session's client, which may take as long as it likes. */
-    loan_set_stalled(&session->loan, true);
-    return atomic_load(&session->service->is_stopping) || poll(&watch, 1, 0) > 0;
-}
-
 /* ---- What ops may ask for ---- */
 
 uint8_t *session_borrow(struct session *session, size_t size)
@@ -149,208 +109,68 @@ enum status session_commit(struct session *session)
     return committer_commit(&session->service->committer, &session->task);
 }
 
-/* ---- Receiving. A fault that hides where the next message starts ends the session. ---- */
-
-static enum status receive_payload(struct request *request)
+void session_drop_source(struct session *session)
 {
-    struct session *session = request->session;
-    enum wire_result result;
-    size_t size;
-    const enum status status = wire_payload_size(request->members, &size);
+    lfs_logout(session->source);
+    session->source = NULL;
+}
 
-    if (status != STATUS_OK) {
-        session->is_ending = true;
-        return TASK_FAIL(&session->task, status,
-                         "\"bytes\" must be a whole number from 0 to %" PRIu64, WIRE_PAYLOAD_MAX);
+/* ---- Hiding the locations of volumes from users ---- */
+
+/* Where a cause has the location as the subject of a clause: "LOCATION: cannot read". */
+static const char *find_subject(const char *cause, const char *location, size_t *length)
+{
+    const size_t whole = strlen(location);
+
+    for (const char *at = cause; whole > 0 && *at != '\0'; at++) {
+        if (at != cause && at[-1] != ' ' && at[-1] != '(')
+            continue;
+        *length = strnlen(at, whole);
+        /* A long cause is cut off, perhaps within the location. */
+        if (strncmp(at, location, *length) == 0 &&
+            (at[*length] == ':' || (size_t)(at - cause) + *length == TASK_CAUSE_SIZE - 1))
+            return at;
     }
-    if (size <= WIRE_IN_PLACE_MAX) {
-        result = wire_receive_in_place(&session->channel, size, &request->payload);
-    } else {
-        /* A request borrows once, so this takes in the room that it asks for its reply. */
-        const size_t room = MIN_OF(wire_number(request->members, "room"), WIRE_PAYLOAD_MAX);
-        uint8_t *bytes = session_borrow(session, size + room);
-
-        loan_set_stalled(&session->loan, true);
-        result = wire_receive_into(&session->channel, bytes, size);
-        loan_set_stalled(&session->loan, false);
-        request->payload = (struct span){bytes, size};
-    }
-    if (result == WIRE_OK)
-        return STATUS_OK;
-    session->is_ending = true;
-    return TASK_FAIL(&session->task, STATUS_BAD_REQUEST, "the input ended within a payload");
+    return NULL;
 }
 
-static enum status parse_line(struct request *request, struct span line)
+void session_conceal_locations(struct session *session, enum status status)
 {
-    json_error_t error;
+    const bool may_be_of_device = status == STATUS_IO || status == STATUS_NO_SPACE ||
+                                  status == STATUS_READ_ONLY || status == STATUS_TOO_LARGE ||
+                                  status == STATUS_DAMAGED;
 
-    request->members = wire_parse_request(line, &error);
-    if (request->members)
-        return STATUS_OK;
-    /* If a payload follows, a file's contents must not be taken for requests. */
-    if (memmem(line.data, line.size, "bytes", strlen("bytes")))
-        request->session->is_ending = true;
-    return TASK_FAIL(&request->session->task, STATUS_BAD_REQUEST,
-                     "a request is one JSON object on one line: %s", error.text);
-}
-
-/* Returns STATUS_DISCONNECTED if there is no request, and so nothing to answer. */
-static enum status receive_request(struct request *request)
-{
-    struct session *session = request->session;
-    struct span line;
-    const enum wire_result result = wire_receive_line(&session->channel, &line);
-
-    if (result == WIRE_OK) {
-        TRY(parse_line(request, line));
-        return receive_payload(request);
-    }
-    session->is_ending = true;
-    if (result == WIRE_TOO_LONG)
-        return TASK_FAIL(&session->task, STATUS_TOO_LARGE,
-                         "a request's line may have %" PRIu64 " bytes", WIRE_HEADER_MAX);
-    if (result == WIRE_CUT)
-        return TASK_FAIL(&session->task, STATUS_BAD_REQUEST,
-                         "the input ended within a request; each ends with a newline");
-    return STATUS_DISCONNECTED;
-}
-
-/* ---- Answering ---- */
-
-/* Starts the reply afresh, with the request's id if it has a fit one. */
-static void begin_reply(struct request *request)
-{
-    const json_t *id = json_object_get(request->members, "id");
-
-    request->reply = wire_writer_on(request->session->reply, sizeof request->session->reply);
-    request->reply_payload = (struct span){0};
-    wire_begin_object(&request->reply, NULL);
-    if (json_is_integer(id))
-        wire_put_signed(&request->reply, "id", json_integer_value(id));
-    else if (json_is_string(id) && json_string_length(id) <= REQUEST_ID_MAX)
-        wire_put_text(&request->reply, "id", json_string_value(id));
-}
-
-static void begin_error_reply(struct request *request, enum status status)
-{
-    const char *subject = request->subject;
-    char message[LFS_PATH_MAX + sizeof ": " + TASK_CAUSE_SIZE];
-
-    session_conceal_locations(request->session, status);
-    snprintf(message, sizeof message, "%.*s%s%s", LFS_PATH_MAX, subject ? subject : "",
-             subject ? ": " : "", task_cause(&request->session->task, status));
-    begin_reply(request);
-    wire_put_error(&request->reply, status_code(status), message);
-    if (request->has_action)
-        wire_put_number(&request->reply, "action", request->action);
-}
-
-static void send_reply(struct request *request, enum status status)
-{
-    struct session *session = request->session;
-
-    if (status == STATUS_OK) {
-        wire_end_line(&request->reply);
-        if (request->reply.overflowed)
-            status = TASK_FAIL(&session->task, STATUS_TOO_LARGE, "the reply is too long to send");
-    }
-    if (status != STATUS_OK) {
-        begin_error_reply(request, status);
-        wire_end_line(&request->reply);
-    }
-    if (request->reply_payload.size == 0)
-        pool_repay(&session->service->pool, &session->loan);
-    loan_set_stalled(&session->loan, true);
-    disable_assert_none();
-    if (!wire_send(&session->channel, wire_written(&request->reply), request->reply_payload))
-        session->is_ending = true;
-    pool_repay(&session->service->pool, &session->loan);
-}
-
-static void serve_request(struct session *session)
-{
-    struct request request = {.session = session};
-
-    task_reset(&session->task);
-
-    enum status status = receive_request(&request);
-
-    if (status == STATUS_DISCONNECTED)
+    if (!may_be_of_device || (session->user && lfs_is_operator(session->user)))
         return;
-    if (status == STATUS_OK) {
-        begin_reply(&request);
-        status = op_dispatch(&request);
-        committer_notice(&session->service->committer);
+
+    struct store_report report = {0};
+
+    lfs_report(session->service->lfs, &report);
+    for (size_t i = 0; i < report.volume_count; i++) {
+        const char *cause = task_cause(&session->task, status);
+        size_t length;
+        const char *at = find_subject(cause, report.volumes[i].location, &length);
+
+        if (at)
+            task_explain(&session->task, status, "%.*svolume %s%s", (int)(at - cause), cause,
+                         report.volumes[i].name, at + length);
     }
-    send_reply(&request, status);
-    json_decref(request.members);
-    session->requests++;
 }
 
-/* Waits a little for a stranger's first line, so that the refusal reads as the reply to it. */
-static void turn_away(struct session *session, enum status status)
-{
-    struct lobby *lobby = &session->service->lobby;
-    struct pollfd watch = {.fd = session->channel.socket, .events = POLLIN};
-    struct request request = {.session = session};
-    struct span line;
-    json_error_t error;
+/* ---- What mounts need of the daemon ---- */
 
-    if (lobby_enter(lobby, session->uid)) {
-        poll(&watch, 1, STRANGER_WAIT_MS);
-        lobby_leave(lobby, session->uid);
-    }
-    /* What has arrived can still be read, and nothing more is waited for. */
-    shutdown(watch.fd, SHUT_RD);
-    if (wire_receive_line(&session->channel, &line) == WIRE_OK)
-        request.members = wire_parse_request(line, &error);
-    send_reply(&request, status);
-    json_decref(request.members);
-    session->is_ending = true;
+static void notice(struct mounts *mounts)
+{
+    committer_notice(&CONTAINER_OF(mounts, struct service, mounts)->committer);
 }
 
-void session_refuse(int socket, enum status status, const char *message)
+static enum status commit(struct mounts *mounts, struct task *task)
 {
-    uint8_t line[REFUSAL_MAX];
-    struct wire_writer writer = wire_writer_on(line, sizeof line);
-
-    wire_begin_object(&writer, NULL);
-    wire_put_error(&writer, status_code(status), message);
-    wire_end_line(&writer);
-    send(socket, writer.data, writer.size, MSG_DONTWAIT | MSG_NOSIGNAL);
+    return committer_commit(&CONTAINER_OF(mounts, struct service, mounts)->committer, task);
 }
 
-void session_run(struct service *service, int socket)
+void service_init_mounts(struct service *service)
 {
-    struct session *session = malloc(sizeof *session);
-
-    if (!session) {
-        session_refuse(socket, STATUS_NO_MEMORY, "the daemon has no memory for another session");
-        return;
-    }
-    memset(session, 0, offsetof(struct session, reply));
-    session->service = service;
-    session->task.is_abandoned = is_abandoned;
-    session->task.dismiss = dismiss;
-    session->loan.socket = socket;
-    wire_init(&session->channel, socket);
-    session->channel.before_sending = await_mounts;
-
-    const enum status status = session_login(session, NULL);
-
-    if (status != STATUS_OK)
-        turn_away(session, status);
-    while (!session->is_ending && !atomic_load(&service->is_stopping))
-        serve_request(session);
-    /* First, so that a client which never reads its last replies still counts against its user. */
-    if (!wire_flush(&session->channel) && session->mount)
-        mount_stop(session->mount);
-    session_drop_trace(session);
-    if (session->is_mounted)
-        mount_run(session->mount);
-    logout(session);
-    mount_free(session->mount);
-    committer_notice(&service->committer);
-    free(session);
+    service->mounts = (struct mounts){.lfs = service->lfs, .notice = notice, .commit = commit};
+    mounts_init(&service->mounts);
 }

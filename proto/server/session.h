@@ -5,8 +5,8 @@
 #include "lfs.h"
 #include "mount/mount.h"
 #include "server/committer.h"
-#include "server/lobby.h"
 #include "server/pool.h"
+#include "server/refusals.h"
 #include "wire/channel.h"
 
 #define SESSION_REPLY_MAX    (32 * KIB) /* a reply's line */
@@ -55,17 +55,14 @@ struct session {
 /* Sets up `mounts`, once `lfs` is set. */
 void service_init_mounts(struct service *service);
 
-/* Serves a connection until it ends. The caller closes the socket. */
-void session_run(struct service *service, int socket);
-
 /* Whether a connection, which need not have a session yet, is the operator's. */
 bool session_caller_is_operator(int socket);
 
-/* Tells a caller why there will be no session, without waiting for it. */
-void session_refuse(int socket, enum status status, const char *message);
-
 /* Makes the session that of the caller's own user or, for the operator, of the user `as`. */
 enum status session_login(struct session *session, const char *as);
+
+/* Ends its sessions of the LFS, and returns its memory to the pool. It need not be logged in. */
+void session_logout(struct session *session);
 
 /* Borrows memory until the reply in hand has been sent. A request may borrow once. */
 uint8_t *session_borrow(struct session *session, size_t size);
@@ -78,8 +75,5 @@ void session_conceal_locations(struct session *session, enum status status);
 
 /* Leaves the snapshot that was last restored from. */
 void session_drop_source(struct session *session);
-
-/* Ends any trace, and frees what it recorded. */
-void session_drop_trace(struct session *session);
 
 #endif

@@ -197,13 +197,14 @@ struct choices {
 static struct choices subcommands_of(const struct term_program *program, const char *group)
 {
     struct choices choices = {""};
+    const struct term_command *command;
 
-    for (const struct term_command *const *at = program->commands; *at; at++) {
+    for (size_t i = 0; (command = term_command_at(program, i)); i++) {
         const size_t used = strlen(choices.text);
 
-        if (term_is_in_group(*at, group))
+        if (term_is_in_group(command, group))
             snprintf(choices.text + used, sizeof choices.text - used, "%s%s", used > 0 ? ", " : "",
-                     (*at)->name + strlen(group) + 1);
+                     command->name + strlen(group) + 1);
     }
     return choices;
 }
@@ -213,11 +214,12 @@ static enum term_exit refuse_command(const struct term_line *line, const char *t
     const char *advice = guess_stray(line->program, typed);
     struct guess guess = {.typed = typed};
     char group[COMMAND_NAME_MAX + 1];
+    const struct term_command *command;
 
     if (advice)
         return term_misuse(line, "unknown command '%s'; %s", typed, advice);
-    for (const struct term_command *const *at = line->program->commands; *at; at++)
-        guess_offer(&guess, (*at)->name);
+    for (size_t i = 0; (command = term_command_at(line->program, i)); i++)
+        guess_offer(&guess, command->name);
     if (guess.name)
         return term_misuse(line, "unknown command '%s'; did you mean '%s'?", typed, guess.name);
     snprintf(group, sizeof group, "%.*s", (int)strcspn(typed, " "), typed);
@@ -233,15 +235,16 @@ static enum term_exit take_command_word(struct parser *parser, const char *word)
 {
     struct term_line *line = parser->line;
     const size_t length = strlen(parser->name);
+    const struct term_command *command;
     bool is_group = false;
 
     if (length == 0 && (strcmp(word, "help") == 0 || strcmp(word, "version") == 0))
         return take_long_option(parser, word);
     snprintf(parser->name + length, sizeof parser->name - length, "%s%s", length ? " " : "", word);
-    for (const struct term_command *const *at = line->program->commands; *at; at++) {
-        if (strcmp((*at)->name, parser->name) == 0)
-            line->command = *at;
-        else if (term_is_in_group(*at, parser->name))
+    for (size_t i = 0; (command = term_command_at(line->program, i)); i++) {
+        if (strcmp(command->name, parser->name) == 0)
+            line->command = command;
+        else if (term_is_in_group(command, parser->name))
             is_group = true;
     }
     return line->command || is_group ? TERM_DONE : refuse_command(line, parser->name);

@@ -39,12 +39,20 @@ struct term_stray {
     const char *advice;
 };
 
+#define TERM_SUBJECT_TABLES_MAX 8
+
+/* Commands that the help lists together. Each table is one source file's, and ends with NULL. */
+struct term_subject {
+    const char *heading; /* may be NULL */
+    const struct term_command *const *tables[TERM_SUBJECT_TABLES_MAX];
+};
+
 struct term_program {
     const char *name;
     const char *summary;
     const char *example;                        /* whole lines */
     const struct term_option *options;          /* that every command takes; may be NULL */
-    const struct term_command *const *commands; /* ends with NULL */
+    const struct term_subject *const *subjects; /* ends with NULL */
     const struct term_stray *strays;            /* may be NULL */
 };
 
@@ -89,6 +97,9 @@ bool term_size_value(const struct term_line *line, const char *name, uint64_t le
 /* Says what is wrong with the line, and shows a right one. Returns TERM_MISUSED. */
 __attribute__((format(printf, 2, 3))) enum term_exit term_misuse(const struct term_line *line,
                                                                  const char *format, ...);
+
+/* The program's commands, from 0, in the order of the help. NULL after the last. */
+const struct term_command *term_command_at(const struct term_program *program, size_t index);
 
 /* Whether a command's name is the word `group` and one more. */
 bool term_is_in_group(const struct term_command *command, const char *group);

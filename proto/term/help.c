@@ -42,6 +42,45 @@ bool term_is_in_group(const struct term_command *command, const char *group)
     return strncmp(command->name, group, length) == 0 && command->name[length] == ' ';
 }
 
+/* Counts `*index` down through the subject's commands. NULL if they run out first. */
+static const struct term_command *find_in_subject(const struct term_subject *subject, size_t *index)
+{
+    for (size_t i = 0; i < TERM_SUBJECT_TABLES_MAX && subject->tables[i]; i++) {
+        for (const struct term_command *const *at = subject->tables[i]; *at; at++) {
+            if ((*index)-- == 0)
+                return *at;
+        }
+    }
+    return NULL;
+}
+
+const struct term_command *term_command_at(const struct term_program *program, size_t index)
+{
+    const struct term_command *command = NULL;
+
+    for (const struct term_subject *const *at = program->subjects; *at && !command; at++)
+        command = find_in_subject(*at, &index);
+    return command;
+}
+
+/*
+ * Completion and the manual read the commands from the help: the rows that are indented by two,
+ * from "Commands:" to the next empty line. So a heading is indented by one, with no line above it.
+ */
+static void print_subject(FILE *stream, const struct term_subject *subject, const char *group)
+{
+    const bool is_whole = group[0] == '\0';
+    const struct term_command *command;
+
+    if (is_whole && subject->heading)
+        fprintf(stream, " %s:\n", subject->heading);
+    for (size_t i = 0; (command = find_in_subject(subject, &(size_t){i})); i++) {
+        if (is_whole || term_is_in_group(command, group))
+            print_row(stream, fprintf(stream, "  %s %s", command->name, command->operands),
+                      command->summary);
+    }
+}
+
 void term_print_commands(FILE *stream, const struct term_program *program, const char *group)
 {
     const bool is_whole = group[0] == '\0';
@@ -51,11 +90,8 @@ void term_print_commands(FILE *stream, const struct term_program *program, const
     if (is_whole)
         fprintf(stream, "%s\n", program->summary);
     fputs("\nCommands:\n", stream);
-    for (const struct term_command *const *at = program->commands; *at; at++) {
-        if (is_whole || term_is_in_group(*at, group))
-            print_row(stream, fprintf(stream, "  %s %s", (*at)->name, (*at)->operands),
-                      (*at)->summary);
-    }
+    for (const struct term_subject *const *subject = program->subjects; *subject; subject++)
+        print_subject(stream, *subject, group);
     print_all_options(stream, program, NULL);
     if (is_whole)
         fprintf(stream, "\nExample:\n%s", program->example);

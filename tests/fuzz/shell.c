@@ -1,5 +1,5 @@
 /* A line of the shell. Each word that it yields must, once quoted, split into itself again. */
-#include "cli/split.h"
+#include "cli/shell/split.h"
 #include "fuzz.h"
 #include "term/term.h"
 

@@ -7,6 +7,7 @@
  */
 #include "crash/workload.h"
 #include "fuzz.h"
+#include "server/connection.h"
 #include "server/op.h"
 
 #include <sys/socket.h>
@@ -128,7 +129,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     shutdown(ends[0], SHUT_WR);
     wire_init(&client, ends[0]);
     FUZZ_REQUIRE(pthread_create(&reader, NULL, check_replies, &client) == 0);
-    session_run(&service, ends[1]);
+    connection_serve(&service, ends[1]);
     shutdown(ends[1], SHUT_WR);
     pthread_join(reader, NULL);
     close(ends[0]);

@@ -1,5 +1,5 @@
 /* penta shell: its words, its scripts and its terminal. */
-#include "cli/split.h"
+#include "cli/shell/split.h"
 #include "system/support/talk.h"
 
 static struct split split;

@@ -2,7 +2,7 @@
 # part of one harness. TESTS=PATTERN picks tests by name.
 
 SYSTEM_SOURCES := $(wildcard tests/system/*.c tests/system/support/*.c) $(LIBRARY_SOURCES) \
-                  proto/cli/split.c proto/term/output.c tests/support/export.c tests/support/random.c
+                  proto/cli/shell/split.c proto/term/output.c tests/support/export.c tests/support/random.c
 
 $(BUILD)/asan/bin/test-system: $(call objects,$(BUILD)/asan,$(SYSTEM_SOURCES))
 $(BUILD)/asan/bin/test-system: LIBS := -lcmocka $(LIBRARY_LIBS) -pthread

@@ -1,0 +1,355 @@
+/* penta get and penta cat: copy a stored file or tree out of the store. */
+#include "base/list.h"
+#include "cli/files/local.h"
+#include "cli/seen.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#define FILES_IN_FLIGHT 32
+
+/* A small file of the current directory, whose one read is pending. */
+struct parcel {
+    char name[PENTA_NAME_MAX + 1];
+    struct penta_info info;
+    uint8_t *bytes;
+    size_t size;
+};
+
+struct get {
+    struct walk walk;
+    struct path local;  /* of the current directory */
+    struct path stored; /* where that is in the store */
+    size_t top_length;  /* of the stored tree's own path */
+    int top;            /* the local tree */
+    int directory;
+    size_t depth;
+    struct seen firsts; /* files with several names, by the first one's path within the tree */
+    struct parcel parcels[FILES_IN_FLIGHT];
+    size_t parcel_count;
+};
+
+static bool get_regular(struct job *job, struct penta_where where, struct place place)
+{
+    struct newcomer newcomer;
+    struct penta_info info;
+
+    if (!local_begin_file(job, place, &newcomer))
+        return false;
+
+    const bool is_whole = download_file(job, where, newcomer.file, true, &info);
+
+    return local_end_file(job, &newcomer, is_whole ? &info : NULL);
+}
+
+/* ---- Small files, many at a time ---- */
+
+/* Writes a parcel out. If the file has changed since it was listed, it is fetched again instead. */
+static void unpack(struct get *get, const struct parcel *parcel)
+{
+    struct job *job = get->walk.job;
+    const size_t local_length = get->local.length;
+    const size_t stored_length = get->stored.length;
+    const struct place place = {get->directory, parcel->name, get->local.text};
+    struct newcomer newcomer;
+
+    if (!path_push(job, &get->local, parcel->name))
+        return;
+    if (parcel->size != parcel->info.size) {
+        if (path_push(job, &get->stored, parcel->name))
+            job_advance(job, get_regular(job, penta_at_name(get->stored.text), place), 0);
+    } else if (local_begin_file(job, place, &newcomer)) {
+        const bool is_whole =
+            download_from_memory(job, (struct span){parcel->bytes, parcel->size}, newcomer.file);
+
+        job_advance(job, local_end_file(job, &newcomer, is_whole ? &parcel->info : NULL), 0);
+    }
+    path_cut(&get->local, local_length);
+    path_cut(&get->stored, stored_length);
+}
+
+/* Each is written as it arrives, but fetching one again must wait until no call is pending. */
+static void deliver_parcels(struct get *get)
+{
+    struct job *job = get->walk.job;
+    bool has_changed[FILES_IN_FLIGHT] = {false};
+
+    for (size_t i = 0; i < get->parcel_count; i++) {
+        const struct parcel *parcel = &get->parcels[i];
+
+        if (job_check(job, penta_collect(job->session)) && !job->is_stopped) {
+            has_changed[i] = parcel->size != parcel->info.size;
+            if (!has_changed[i])
+                unpack(get, parcel);
+        }
+    }
+    for (size_t i = 0; i < get->parcel_count; i++) {
+        if (has_changed[i] && !job->is_stopped)
+            unpack(get, &get->parcels[i]);
+        free(get->parcels[i].bytes);
+    }
+    get->parcel_count = 0;
+}
+
+/* Asks for one byte more than the listing told of, which shows whether the file has grown. */
+static void order_parcel(struct get *get, const struct penta_entry *entry)
+{
+    struct job *job = get->walk.job;
+    struct parcel *parcel = &get->parcels[get->parcel_count];
+    const size_t room = entry->info->size + 1;
+
+    parcel->info = *entry->info;
+    parcel->bytes = malloc(room);
+    memcpy(parcel->name, entry->name, strlen(entry->name) + 1);
+    if (!parcel->bytes) {
+        job_fail_local(job, get->walk.path.text, "cannot copy");
+    } else if (!job_check(job, penta_read(job->pipeline, penta_at_name(get->walk.path.text), 0,
+                                          parcel->bytes, room, &parcel->size))) {
+        free(parcel->bytes);
+    } else if (++get->parcel_count == FILES_IN_FLIGHT) {
+        deliver_parcels(get);
+    }
+}
+
+/* ---- Trees ---- */
+
+static void get_leaf(struct get *get, struct place place, const struct penta_entry *entry)
+{
+    struct job *job = get->walk.job;
+    const struct penta_info *info = entry->info;
+    const struct seen_key key = seen_key_of(info->identity);
+    const char *first = has_other_names(info) ? seen_find(&get->firsts, key) : NULL;
+    const char *within = get->walk.path.text + get->top_length;
+    bool is_made;
+
+    if (first)
+        is_made = local_make_link(job, place, get->top, first);
+    else if (info->type == PENTA_TYPE_FILE)
+        is_made = get_regular(job, penta_at_name(get->walk.path.text), place);
+    else
+        is_made = local_make_node(job, place, info, entry->target);
+    if (is_made && !first && has_other_names(info))
+        seen_add(job, &get->firsts, key, within + (within[0] == '/'));
+    job_advance(job, is_made, 0);
+}
+
+static void get_directory(struct get *get, struct place place, const struct penta_info *info)
+{
+    struct job *job = get->walk.job;
+    const int outer = get->directory;
+    const size_t outer_length = get->stored.length;
+
+    if (get->depth == TREE_DEPTH_MAX) {
+        job_fail(job, "%s: a tree may be %d directories deep", get->walk.path.text, TREE_DEPTH_MAX);
+        return;
+    }
+
+    const int descriptor = local_open_directory(job, place, get->depth == 0);
+
+    if (descriptor < 0)
+        return;
+    if (get->depth++ == 0)
+        get->top = descriptor;
+    get->directory = descriptor;
+    path_set(job, &get->stored, get->walk.path.text);
+    walk_directory(&get->walk);
+    deliver_parcels(get);
+    /* Last, since each new entry changes a directory's time, and its mode may forbid them. */
+    local_restore(job, (struct local_file){descriptor, place.shown}, info);
+    close(descriptor);
+    path_cut(&get->stored, outer_length);
+    get->directory = outer;
+    get->depth--;
+    job->directories++;
+}
+
+static void get_entry(struct walk *walk, const struct penta_entry *entry)
+{
+    struct get *get = CONTAINER_OF(walk, struct get, walk);
+    const struct penta_info *info = entry->info;
+    const struct place place = {get->directory, entry->name, get->local.text};
+    const size_t length = get->local.length;
+
+    if (!walk_check(walk, entry))
+        return;
+    /* A parcel gets its mode from the listing, and a grantee may write the file after that. */
+    if (info->type == PENTA_TYPE_FILE && info->organization == PENTA_DIRECT &&
+        info->size < TRANSFER_CHUNK && info->links <= 1 && !(info->mode & (S_ISUID | S_ISGID))) {
+        order_parcel(get, entry);
+        return;
+    }
+    deliver_parcels(get);
+    if (walk->job->is_stopped || !path_push(walk->job, &get->local, entry->name))
+        return;
+    if (info->type == PENTA_TYPE_DIRECTORY)
+        get_directory(get, place, info);
+    else
+        get_leaf(get, place, entry);
+    path_cut(&get->local, length);
+}
+
+static void get_tree(struct job *job, const struct path *path, const char *local,
+                     const struct penta_info *info)
+{
+    struct get *get = calloc(1, sizeof *get);
+
+    if (!get) {
+        job_fail_local(job, local, "cannot copy");
+        return;
+    }
+    get->walk = (struct walk){job, *path, get_entry};
+    get->top_length = path->length;
+    if (path_set(job, &get->local, local))
+        get_directory(get, (struct place){AT_FDCWD, local, get->local.text}, info);
+    seen_free(&get->firsts);
+    free(get);
+}
+
+/* ---- One file ---- */
+
+static void stream_to(struct job *job, const char *path, struct local_file to)
+{
+    struct penta_info info;
+
+    job_advance(job, download_file(job, penta_at(path), to, false, &info), 0);
+}
+
+static void stream_to_output(struct job *job, const char *path)
+{
+    job->has_printed = true;
+    /* The line would land among the file's bytes, or on a pager's screen. */
+    job->progress.is_wanted &= lseek(STDOUT_FILENO, 0, SEEK_CUR) >= 0 && !isatty(STDOUT_FILENO);
+    fflush(stdout);
+    stream_to(job, path, (struct local_file){STDOUT_FILENO, "standard output"});
+}
+
+static void stream_to_special(struct job *job, const char *path, const char *local)
+{
+    const int descriptor = open(local, O_WRONLY | O_NOCTTY | O_CLOEXEC);
+
+    if (descriptor < 0) {
+        job_fail_local(job, local, "cannot open");
+        return;
+    }
+    stream_to(job, path, (struct local_file){descriptor, local});
+    if (close(descriptor) != 0)
+        job_fail_local(job, local, "cannot write");
+}
+
+/* The operand is the user's own choice, so a symbolic link there is followed. */
+static void replace_file(struct job *job, const char *path, const char *local)
+{
+    char real[PATH_MAX];
+    char parent[PATH_MAX];
+    const char *full = realpath(local, real) ? real : local;
+    const char *name = path_last_name(full);
+
+    snprintf(parent, sizeof parent, "%.*s.", (int)(name - full), full);
+
+    const int directory = open(parent, O_PATH | O_DIRECTORY | O_CLOEXEC);
+
+    if (directory < 0) {
+        job_fail_local(job, local, "cannot create");
+        return;
+    }
+    job_advance(job, get_regular(job, penta_at(path), (struct place){directory, name, local}), 0);
+    close(directory);
+}
+
+static bool is_standard_output(const struct stat *info)
+{
+    struct stat output;
+
+    return fstat(STDOUT_FILENO, &output) == 0 && output.st_dev == info->st_dev &&
+           output.st_ino == info->st_ino;
+}
+
+static void get_one_file(struct job *job, const char *path, const char *operand)
+{
+    struct path local;
+    struct stat info;
+
+    if (!path_set(job, &local, operand) ||
+        (path_means_directory(operand) && !path_push(job, &local, path_last_name(path))))
+        return;
+
+    const bool exists = stat(local.text, &info) == 0;
+
+    if (exists && S_ISDIR(info.st_mode))
+        job_fail(job, "%s: is a directory; to get the file into it, write %s/", local.text,
+                 local.text);
+    else if (exists && is_standard_output(&info))
+        stream_to_output(job, path);
+    else if (exists && !S_ISREG(info.st_mode))
+        stream_to_special(job, path, local.text);
+    else
+        replace_file(job, path, local.text);
+}
+
+static void run_get(struct job *job)
+{
+    const char *local = job->line->operands[1];
+    const bool is_output = strcmp(local, "-") == 0;
+    struct penta_info info;
+    struct path path;
+
+    job->has_printed = is_output;
+    if (!cli_resolve(job, job->line->operands[0], &path) ||
+        !job_check(job, penta_stat(job->session, penta_at(path.text), &info, sizeof info)))
+        return;
+    if (is_output)
+        stream_to_output(job, path.text);
+    else if (info.type != PENTA_TYPE_DIRECTORY)
+        get_one_file(job, path.text, local);
+    else if (term_flag(job->line, "recursive"))
+        get_tree(job, &path, local, &info);
+    else
+        job_fail(job, "%s: is a directory; add -r to copy it with all that is in it", path.text);
+}
+
+static void run_cat(struct job *job)
+{
+    struct path path;
+
+    for (size_t i = 0; i < job->line->operand_count && !job->is_stopped; i++) {
+        if (cli_resolve(job, job->line->operands[i], &path))
+            stream_to_output(job, path.text);
+    }
+}
+
+static const struct cli_command command_get = {
+    .syntax.name = "get",
+    .syntax.operands = "PATH LOCAL|-",
+    .syntax.least = 2,
+    .syntax.most = 2,
+    .syntax.summary = "make LOCAL a copy of a stored file or tree",
+    .syntax.details =
+        "A local file is replaced only by a whole copy. A LOCAL that ends with /, or is .,\n"
+        "is the directory to get a file into. A tree keeps its modes, times, links and\n"
+        "holes, and is merged with a directory that is already at LOCAL.\n",
+    .syntax.example = "get -r /notes copy",
+    .syntax.options =
+        (const struct term_option[]){
+            {"recursive", 'r', NULL, "copy a directory with all that is in it"},
+            CLI_OPTION_AT,
+            {0},
+        },
+    .run = run_get,
+};
+
+static const struct cli_command command_cat = {
+    .syntax.name = "cat",
+    .syntax.operands = "PATH...",
+    .syntax.least = 1,
+    .syntax.most = TERM_ANY_NUMBER,
+    .syntax.summary = "write files to standard output",
+    .syntax.example = "cat /notes/todo.txt",
+    .syntax.options = (const struct term_option[]){CLI_OPTION_AT, {0}},
+    .run = run_cat,
+};
+
+const struct term_command *const get_commands[] = {&command_get.syntax, &command_cat.syntax, NULL};

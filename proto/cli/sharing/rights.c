@@ -1,0 +1,305 @@
+/* penta grant, revoke, rights and shared: what an owner allows. */
+#include "base/list.h"
+#include "cli/listing.h"
+
+#define ANY_USER "(all)"
+
+/* A file's rights as they stand. */
+struct survey {
+    struct listing listing;
+    const char *path;
+    struct penta_rights rights;
+    const char *user;        /* whose grant is looked for; may be NULL */
+    enum penta_access grant; /* to that user */
+};
+
+static enum penta_status ask_rights(struct listing *listing, const char *cursor,
+                                    struct penta_listing **page)
+{
+    const struct survey *survey = CONTAINER_OF(listing, struct survey, listing);
+
+    return penta_list_rights(listing->job->session, survey->path, cursor, page);
+}
+
+static void note_rights(struct listing *listing, const struct penta_listing *first)
+{
+    const struct penta_rights *rights = penta_listing_rights(first);
+
+    if (rights)
+        CONTAINER_OF(listing, struct survey, listing)->rights = *rights;
+}
+
+static void note_grant(struct listing *listing, const struct penta_listing *page, size_t index)
+{
+    struct survey *survey = CONTAINER_OF(listing, struct survey, listing);
+    const struct penta_share *share = penta_listing_share(page, index);
+
+    if (survey->user && share->user && strcmp(share->user, survey->user) == 0)
+        survey->grant = share->access;
+}
+
+/* Makes the change, and leaves in `before` how things stood. */
+static bool protect(struct job *job, const char *path, const struct penta_protection *protection,
+                    struct survey *before)
+{
+    *before = (struct survey){
+        .listing = {job, ask_rights, note_rights, note_grant, .takes_json = true},
+        .path = path,
+        .user = protection->user,
+    };
+    if (!listing_run(&before->listing) ||
+        !job_check(job, penta_protect(job->session, path, protection)))
+        return false;
+    job_advance(job, 1, 0);
+    return true;
+}
+
+/* What one user is granted adds to what all are, which is easily overlooked. */
+static void warn_of_wider_access(const struct survey *survey, enum penta_access granted)
+{
+    if (survey->user && survey->rights.is_linkable && survey->rights.anyone & ~granted)
+        term_say("%s: %s still has '%s', as all users do; 'penta revoke PATH --all' ends that",
+                 survey->path, survey->user, penta_access_name(survey->rights.anyone));
+}
+
+/* ---- grant, revoke ---- */
+
+/* The operands are PATH, then USER unless there is --all, then `further` more. */
+static enum term_exit check_grantee(const struct term_line *line, size_t further)
+{
+    const size_t expected = further + (term_flag(line, "all") ? 1 : 2);
+
+    if (line->operand_count > expected)
+        return term_misuse(line, "%s: give a USER or --all, not both", line->command->name);
+    if (line->operand_count < expected)
+        return term_misuse(line, "%s needs %s", line->command->name, line->command->operands);
+    if (!term_flag(line, "all") && strchr(line->operands[1], '/'))
+        return term_misuse(line, "'%s' is not a user's name; the PATH comes first",
+                           line->operands[1]);
+    return TERM_DONE;
+}
+
+static enum term_exit check_grant(const struct term_line *line)
+{
+    const enum term_exit code = check_grantee(line, 1);
+
+    return code == TERM_DONE ? cli_check_mode(line, line->operands[line->operand_count - 1]) : code;
+}
+
+static void run_grant(struct job *job)
+{
+    const struct term_line *line = job->line;
+    const bool is_for_all = term_flag(line, "all");
+    const enum penta_access access = cli_parse_mode(line->operands[line->operand_count - 1]);
+    const struct penta_protection protection = {
+        .given = is_for_all ? PENTA_PROTECT_ANYONE : PENTA_PROTECT_USER,
+        .anyone = access,
+        .user = is_for_all ? NULL : line->operands[1],
+        .access = access,
+    };
+    struct survey before;
+    struct path path;
+
+    if (!cli_resolve(job, line->operands[0], &path) ||
+        !protect(job, path.text, &protection, &before))
+        return;
+    if (!before.rights.is_linkable)
+        term_say("%s: granted, but links to it are forbidden until 'penta rights PATH --links yes'",
+                 path.text);
+    warn_of_wider_access(&before, access);
+}
+
+static const struct cli_command command_grant = {
+    .syntax.name = "grant",
+    .syntax.operands = "PATH USER|--all r|w|rw",
+    .syntax.least = 2,
+    .syntax.most = 3,
+    .syntax.summary = "let a user link to a file of yours",
+    .syntax.details =
+        "It takes the place of an earlier grant to the same user, also on handles that\n"
+        "are open. A user has what was granted to them and what was granted to all.\n",
+    .syntax.example = "grant /notes/plan.txt bob r",
+    .syntax.options =
+        (const struct term_option[]){
+            {"all", 0, NULL, "grant it to every user, present or future"},
+            {0},
+        },
+    .check = check_grant,
+    .run = run_grant,
+    .changes_store = true,
+};
+
+static enum term_exit check_revoke(const struct term_line *line)
+{
+    return check_grantee(line, 0);
+}
+
+static void run_revoke(struct job *job)
+{
+    const bool is_for_all = term_flag(job->line, "all");
+    const struct penta_protection protection = {
+        .given = is_for_all ? PENTA_PROTECT_ANYONE | PENTA_PROTECT_DROP_GRANTS : PENTA_PROTECT_USER,
+        .user = is_for_all ? NULL : job->line->operands[1],
+    };
+    struct survey before;
+    struct path path;
+
+    if (!cli_resolve(job, job->line->operands[0], &path) ||
+        !protect(job, path.text, &protection, &before))
+        return;
+    if (!is_for_all && before.grant == PENTA_NO_ACCESS)
+        term_say("%s: %s had no grant of their own", path.text, protection.user);
+    warn_of_wider_access(&before, PENTA_NO_ACCESS);
+}
+
+static const struct cli_command command_revoke = {
+    .syntax.name = "revoke",
+    .syntax.operands = "PATH USER|--all",
+    .syntax.least = 1,
+    .syntax.most = 2,
+    .syntax.summary = "take a grant back",
+    .syntax.details = "It stops the user's next request, also on a handle that is open.\n",
+    .syntax.example = "revoke /notes/plan.txt bob",
+    .syntax.options =
+        (const struct term_option[]){
+            {"all", 0, NULL, "take back the grant to all users, and every grant to a single one"},
+            {0},
+        },
+    .check = check_revoke,
+    .run = run_revoke,
+    .changes_store = true,
+};
+
+/* ---- rights ---- */
+
+static void print_rights(struct listing *listing, const struct penta_listing *first)
+{
+    const struct survey *survey = CONTAINER_OF(listing, struct survey, listing);
+    const struct penta_rights *rights = &survey->rights;
+    char path[PENTA_JSON_NAME_SIZE];
+
+    note_rights(listing, first);
+    listing->job->has_printed = true;
+    if (!listing->job->json)
+        printf("owner: %s\nlinks: %s\n  all: %s\n", penta_access_name(rights->owner),
+               rights->is_linkable ? "allowed" : "forbidden", penta_access_name(rights->anyone));
+    else if (penta_json_name(survey->path, path, sizeof path))
+        printf("{\"path\":%s,\"linkable\":%s,\"anyone_access\":\"%s\",\"owner_access\":\"%s\","
+               "\"grants\":[",
+               path, rights->is_linkable ? "true" : "false", penta_access_name(rights->anyone),
+               penta_access_name(rights->owner));
+}
+
+static void print_grant(struct listing *listing, const struct penta_listing *page, size_t index)
+{
+    const struct penta_share *share = penta_listing_share(page, index);
+
+    if (listing->job->json) {
+        printf("%s%s", listing->rows > 0 ? "," : "", penta_listing_json(page, index));
+        return;
+    }
+    fputs("grant: ", stdout);
+    term_print_name(share->user ? share->user : ANY_USER);
+    printf(" %s\n", penta_access_name(share->access));
+}
+
+static enum term_exit check_rights(const struct term_line *line)
+{
+    const char *owner = term_value(line, "owner");
+    const char *links = term_value(line, "links");
+
+    if (links && strcmp(links, "yes") != 0 && strcmp(links, "no") != 0)
+        return term_misuse(line, "--links: '%s' is neither yes nor no", links);
+    return owner ? cli_check_mode(line, owner) : TERM_DONE;
+}
+
+static bool change_rights(struct job *job, const char *path)
+{
+    const char *owner = term_value(job->line, "owner");
+    const char *links = term_value(job->line, "links");
+    const struct penta_protection protection = {
+        .given = (owner ? PENTA_PROTECT_OWNER : 0U) | (links ? PENTA_PROTECT_LINKABLE : 0U),
+        .is_linkable = links && strcmp(links, "yes") == 0,
+        .owner = owner ? cli_parse_mode(owner) : PENTA_NO_ACCESS,
+    };
+
+    job->changes_store = protection.given != 0;
+    return !job->changes_store || job_check(job, penta_protect(job->session, path, &protection));
+}
+
+static void run_rights(struct job *job)
+{
+    struct path path;
+    struct survey survey = {
+        .listing = {job, ask_rights, print_rights, print_grant, .takes_json = true},
+        .path = path.text,
+    };
+
+    if (cli_resolve(job, job->line->operands[0], &path) && change_rights(job, path.text))
+        listing_run(&survey.listing);
+    if (job->json && job->has_printed)
+        puts("]}");
+    job->has_printed = true;
+}
+
+static const struct cli_command command_rights = {
+    .syntax.name = "rights",
+    .syntax.operands = "PATH",
+    .syntax.least = 1,
+    .syntax.most = 1,
+    .syntax.summary = "show a file's rights and grants, or set your own rights",
+    .syntax.example = "rights /notes/plan.txt --owner r",
+    .syntax.options =
+        (const struct term_option[]){
+            {"owner", 0, "r|w|rw", "what you yourself may do with its contents"},
+            {"links", 0, "yes|no", "whether links to it work at all; the grants are kept"},
+            {0},
+        },
+    .check = check_rights,
+    .run = run_rights,
+};
+
+/* ---- shared ---- */
+
+static enum penta_status ask_shared(struct listing *listing, const char *cursor,
+                                    struct penta_listing **page)
+{
+    return penta_list_shared(listing->job->session, cursor, page);
+}
+
+static void print_share(struct listing *listing, const struct penta_listing *page, size_t index)
+{
+    const struct penta_share *share = penta_listing_share(page, index);
+
+    if (listing->rows == 0)
+        printf("%-*s ACCESS FILE\n", COLUMN_WIDTH, "GRANTED TO");
+    print_column(share->user ? share->user : ANY_USER);
+    printf(" %-6s ", penta_access_name(share->access));
+    term_print_name(share->owner);
+    putchar(':');
+    term_write_escaped(stdout, share->path);
+    putchar('\n');
+}
+
+static void run_shared(struct job *job)
+{
+    job->has_printed = true;
+    listing_run(&(struct listing){job, ask_shared, .take = print_share});
+}
+
+static const struct cli_command command_shared = {
+    .syntax.name = "shared",
+    .syntax.operands = "",
+    .syntax.summary = "list what you have granted, and what you may link to",
+    .syntax.details = "Each file is shown as OWNER:PATH, which is what 'penta link' takes.\n",
+    .syntax.example = "shared",
+    .run = run_shared,
+};
+
+const struct term_command *const rights_commands[] = {
+    &command_grant.syntax,
+    &command_revoke.syntax,
+    &command_rights.syntax,
+    &command_shared.syntax,
+    NULL,
+};

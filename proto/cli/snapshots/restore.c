@@ -1,0 +1,232 @@
+/*
+ * penta restore. A second session walks the tree in the snapshot, and for each name the daemon is
+ * asked to bring it back, so no contents pass through the client.
+ */
+#include "base/list.h"
+#include "cli/snapshots/relink.h"
+
+struct restore {
+    struct walk walk; /* with `reading` for its job */
+    struct job reading;
+    struct job *job;
+    const char *snapshot;
+    struct path to;
+    struct relink relink;
+    /* Files that had several names: */
+    struct seen firsts;    /* by where the first went */
+    struct seen survivors; /* by one that leads to the same file today */
+    bool may_survey; /* for survivors; a copy that is made with --to has no identity to keep */
+};
+
+static bool check_restored(struct restore *restore, enum penta_status status)
+{
+    struct job *job = restore->job;
+
+    if (status == PENTA_IS_DIRECTORY || status == PENTA_CHAINED)
+        job_fail(job, "%s; or restore it elsewhere with --to", penta_message(job->session));
+    else if (status == PENTA_NOT_FOUND)
+        job_fail(job, "%s; its directory must exist", penta_message(job->session));
+    else
+        job_check(job, status);
+    restore->reading.is_stopped |= job->is_stopped;
+    return status == PENTA_OK;
+}
+
+static bool bring_back(struct restore *restore)
+{
+    return check_restored(restore, penta_restore(restore->job->session, restore->snapshot,
+                                                 restore->walk.path.text, restore->to.text));
+}
+
+/* ---- Hard links. A file keeps its identity where it can, and with that its grants. ---- */
+
+/* Whether the name leads today to the file that `then` describes. Zeroes `now` if to none. */
+static bool still_leads_to(struct job *job, const char *path, const struct penta_info *then,
+                           struct penta_info *now)
+{
+    *now = (struct penta_info){0};
+    return penta_stat(job->session, penta_at_name(path), now, sizeof *now) == PENTA_OK &&
+           now->link == PENTA_NO_ACCESS &&
+           memcmp(&now->identity, &then->identity, sizeof now->identity) == 0;
+}
+
+struct survey {
+    struct walk walk;
+    struct restore *restore;
+};
+
+static void survey_entry(struct walk *walk, const struct penta_entry *entry)
+{
+    struct restore *restore = CONTAINER_OF(walk, struct survey, walk)->restore;
+    const struct penta_info *then = entry->info;
+    struct penta_info now;
+
+    if (entry->status == PENTA_OK && then->type == PENTA_TYPE_DIRECTORY)
+        walk_directory(walk);
+    else if (has_other_names(then) && still_leads_to(restore->job, walk->path.text, then, &now))
+        seen_add(restore->job, &restore->survivors, seen_key_of(then->identity), walk->path.text);
+}
+
+/* Few trees need this second walk. */
+static const char *find_survivor(struct restore *restore, const struct penta_info *then)
+{
+    struct survey survey = {{&restore->reading, .visit = survey_entry}, restore};
+
+    if (restore->may_survey &&
+        cli_resolve(restore->job, restore->job->line->operands[0], &survey.walk.path))
+        walk_directory(&survey.walk);
+    restore->may_survey = false;
+    return seen_find(&restore->survivors, seen_key_of(then->identity));
+}
+
+/* Has the name lead to the right file, or at least not to one that other names lead to. */
+static bool prepare_name(struct restore *restore, const struct penta_info *then)
+{
+    struct penta *session = restore->job->session;
+    struct penta_info now;
+
+    if (still_leads_to(restore->job, restore->to.text, then, &now))
+        return true;
+
+    const char *survivor = has_other_names(then) ? find_survivor(restore, then) : NULL;
+
+    if (survivor && penta_hardlink(session, survivor, restore->to.text, PENTA_REPLACE) == PENTA_OK)
+        return true;
+    return now.type != PENTA_TYPE_FILE || !has_other_names(&now) ||
+           check_restored(restore, penta_delete(session, restore->to.text));
+}
+
+/* ---- The walk ---- */
+
+static void restore_leaf(struct restore *restore, const struct penta_info *info)
+{
+    struct job *job = restore->job;
+    const struct seen_key key = seen_key_of(info->identity);
+    const char *first = has_other_names(info) ? seen_find(&restore->firsts, key) : NULL;
+    const bool is_back =
+        first ? check_restored(restore,
+                               penta_hardlink(job->session, first, restore->to.text, PENTA_REPLACE))
+              : prepare_name(restore, info) && bring_back(restore);
+
+    if (is_back && has_other_names(info) && !first)
+        seen_add(job, &restore->firsts, key, restore->to.text);
+    if (is_back && !first && info->organization != PENTA_DIRECT && info->link == PENTA_NO_ACCESS)
+        relink_note(&restore->relink, info, restore->walk.path.text, restore->to.text);
+    job_advance(job, is_back, is_back && !first && info->link == PENTA_NO_ACCESS ? info->size : 0);
+}
+
+/* The daemon would put the directory in its place, and nothing need have a copy of that file. */
+static bool is_free_of_files(struct restore *restore)
+{
+    struct job *job = restore->job;
+    struct penta_info now;
+
+    if (penta_stat(job->session, penta_at_name(restore->to.text), &now, sizeof now) != PENTA_OK ||
+        now.type != PENTA_TYPE_FILE || now.link != PENTA_NO_ACCESS)
+        return true;
+    job_fail(job,
+             "%s: is a file, where the directory is to go; move it, or restore elsewhere with --to",
+             restore->to.text);
+    return false;
+}
+
+static void restore_name(struct restore *restore, const struct penta_info *info)
+{
+    if (info->type != PENTA_TYPE_DIRECTORY) {
+        restore_leaf(restore, info);
+    } else if (is_free_of_files(restore) && bring_back(restore)) {
+        walk_directory(&restore->walk);
+        /* Again, since each new entry has changed its time. */
+        restore->job->directories += !restore->job->is_stopped && bring_back(restore);
+    }
+}
+
+static void restore_entry(struct walk *walk, const struct penta_entry *entry)
+{
+    struct restore *restore = CONTAINER_OF(walk, struct restore, walk);
+    const size_t length = restore->to.length;
+
+    if (!walk_check(walk, entry) || !path_push(restore->job, &restore->to, entry->name))
+        return;
+    restore_name(restore, entry->info);
+    path_cut(&restore->to, length);
+    walk->job->is_stopped |= restore->job->is_stopped;
+}
+
+static void restore_operand(struct restore *restore)
+{
+    struct penta *past = restore->reading.session;
+    const char *path = restore->walk.path.text;
+    struct penta_info info;
+    const enum penta_status status = penta_stat(past, penta_at_name(path), &info, sizeof info);
+
+    restore->may_survey = status == PENTA_OK && info.type == PENTA_TYPE_DIRECTORY &&
+                          !term_flag(restore->job->line, "to");
+    if (status == PENTA_NOT_FOUND)
+        job_fail(restore->job, "%s: not in snapshot %s; 'penta ls --at %s' shows what is", path,
+                 restore->snapshot, restore->snapshot);
+    else if (job_check(&restore->reading, status))
+        restore_name(restore, &info);
+}
+
+static void run_restore(struct job *job)
+{
+    const char *operand = job->line->operands[0];
+    const char *to = term_value(job->line, "to");
+    struct restore restore = {
+        .walk.visit = restore_entry,
+        .reading = {.cli = job->cli, .line = job->line, .session = job->session},
+        .job = job,
+        .snapshot = term_value(job->line, "at"),
+    };
+
+    restore.walk.job = &restore.reading;
+    restore.relink = (struct relink){job, .reading = &restore.reading};
+    if (!cli_resolve(job, operand, &restore.walk.path) ||
+        !cli_resolve(job, to ? to : operand, &restore.to) ||
+        (to && path_means_directory(to) &&
+         !path_push(job, &restore.to, path_last_name(restore.walk.path.text))))
+        return;
+    if (job_change_session(&restore.reading, restore.snapshot)) {
+        restore_operand(&restore);
+        relink_finish(&restore.relink);
+        penta_free(restore.reading.session);
+    }
+    job->failures += restore.reading.failures;
+    seen_free(&restore.firsts);
+    seen_free(&restore.survivors);
+}
+
+static enum term_exit check_restore(const struct term_line *line)
+{
+    if (!term_flag(line, "at"))
+        return term_misuse(line, "name the snapshot with --at; 'penta snapshot list' shows them");
+    if (term_flag(line, "to") && term_value(line, "to")[0] == '\0')
+        return term_misuse(line, "--to: the pathname is empty");
+    return TERM_DONE;
+}
+
+static const struct cli_command command_restore = {
+    .syntax.name = "restore",
+    .syntax.operands = "PATH --at SNAPSHOT",
+    .syntax.least = 1,
+    .syntax.most = 1,
+    .syntax.summary = "bring a file or a tree back from a snapshot",
+    .syntax.details =
+        "Each file gets back its contents, mode, times and extended attributes, and keeps\n"
+        "today's grants. Names that were made since the snapshot are left alone. Chains come\n"
+        "back if both of their files are in the tree. A --to that ends with / is the\n"
+        "directory to restore into.\n",
+    .syntax.example = "restore /notes --at monday --to /notes.monday",
+    .syntax.options =
+        (const struct term_option[]){
+            {"at", 0, "SNAPSHOT", "the snapshot to restore from"},
+            {"to", 0, "PATH", "restore to this pathname, and leave today's PATH as it is"},
+            {0},
+        },
+    .check = check_restore,
+    .run = run_restore,
+    .changes_store = true,
+};
+
+const struct term_command *const restore_commands[] = {&command_restore.syntax, NULL};

@@ -1,0 +1,31 @@
+/* Attributes as the kernel sees them, and the requests on them. */
+#ifndef MOUNT_ATTRIBUTES_H
+#define MOUNT_ATTRIBUTES_H
+
+#include "mount/internal.h"
+
+mode_t mode_of_type(enum file_type type);
+ino_t inode_of(struct file_id id);
+void describe_entry(const struct mount *mount, uint64_t directory, const struct lfs_info *info,
+                    struct fuse_entry_param *entry);
+
+/* What stands for a link that leads nowhere, so that it can be listed and removed. */
+void describe_placeholder(const struct mount *mount, const struct lfs_entry *link,
+                          struct fuse_entry_param *entry);
+
+/* Why the link is of no use; STATUS_OK if the node is no placeholder. */
+enum status placeholder_status(uint64_t node);
+
+void serve_getattr(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file);
+void serve_setattr(fuse_req_t request, fuse_ino_t node, struct stat *wanted, int given,
+                   struct fuse_file_info *file);
+void serve_statfs(fuse_req_t request, fuse_ino_t node);
+
+/* libfuse 3.14 does not know this request, so it is answered by hand. */
+#define OPCODE_STATX 52
+void serve_statx(struct worker *worker);
+
+/* Before a direct write: clears the set-id bits and capabilities, as the kernel does for others. */
+enum status clear_privileges(fuse_req_t request, uint64_t node);
+
+#endif

@@ -1,0 +1,18 @@
+/* The request that the calling thread is serving. */
+#ifndef MOUNT_REQUEST_H
+#define MOUNT_REQUEST_H
+
+#include "mount/internal.h"
+
+/* The calling thread; NULL if it is not of a crew. */
+struct worker *worker_self(void);
+void worker_set_self(struct worker *worker);
+
+/* Whether the kernel has sent FUSE_INTERRUPT for the request that the worker is serving. */
+bool worker_is_interrupted(const struct worker *worker);
+
+/* The error that a program is to see; 0 for STATUS_OK. */
+int errno_of(enum status status);
+void reply_status(fuse_req_t request, enum status status);
+
+#endif
