@@ -1,47 +1,27 @@
 /*
- * The commit: write the bit map, flush, write the label, flush.
+ * The commit: makes a sealed generation durable. The order is what makes it atomic:
  *
- * The system volume's label is what commits the whole store, for it leads to the roll, which names
+ *   system volume:   flush ----------> label, flush | committed
+ *   other volumes:   label, flush --/               | the same label, over the old one
+ *
+ * The system volume's label commits the whole store, for it leads to the volume table, which names
  * the label of every other volume. Those labels count for nothing until then, so each goes out with
  * its volume's data, under one flush, and all the drives work at once.
  */
-#include "internal.h"
+#include "asm/commit.h"
+
+#include "asm/alloc/discard.h"
+#include "asm/alloc/map_write.h"
+#include "asm/alloc/reserve.h"
+#include "asm/alloc/space.h"
+#include "asm/writable.h"
 
 #include <inttypes.h>
 
-enum status asm_check_writable(struct asm_store *store, struct task *task)
-{
-    if (store->options.read_only)
-        return STATUS_READ_ONLY;
-    if (store->failed)
-        return TASK_FAIL(task, STATUS_IO,
-                         "a commit failed, so the store takes no changes until pentad is "
-                         "restarted (%s)",
-                         store->failure);
-    return STATUS_OK;
-}
-
-enum status asm_check_volume(struct asm_volume *volume, struct task *task)
-{
-    TRY(asm_check_writable(volume->store, task));
-    return dsm_check_writable(volume->drive, task);
-}
-
-enum status commit_stop_if_failed(struct asm_store *store, struct task *task, enum status status)
-{
-    if (status != STATUS_OK) {
-        snprintf(store->failure, sizeof store->failure, "%s", task_cause(task, status));
-        store->failed = true;
-    }
-    return status;
-}
-
-/* ---- Sealing. It overwrites nothing, and each step that fails can be made again. ---- */
-
-static enum status seal_volume(struct asm_volume *volume, struct task *task)
+enum status commit_seal_volume(struct asm_volume *volume, struct task *task)
 {
     struct asm_store *store = volume->store;
-    struct member *member = &store->members[volume->label.number];
+    struct volume_entry *entry = &store->entries[volume->label.number];
 
     if (!volume->changed)
         return STATUS_OK;
@@ -51,88 +31,15 @@ static enum status seal_volume(struct asm_volume *volume, struct task *task)
     volume->changed = false;
     volume->sealed = volume->label;
     volume->is_sealed = true;
-    member->generation = store->generation;
+    entry->generation = store->generation;
     if (volume->label.number != 0) {
-        member->checksum = label_checksum(&volume->sealed);
-        store->roll_changed = true;
+        entry->checksum = label_checksum(&volume->sealed);
+        store->volume_table_changed = true;
     }
     TRACE(task, "ASM", "seal generation %" PRIu64 " of volume %s", store->generation,
           volume->label.name);
     return STATUS_OK;
 }
-
-/* Within the disable, which it leaves meanwhile. Clears `*changed`, and writes if it was set. */
-static enum status write_if(bool *changed,
-                            enum status (*write)(struct asm_store *store, struct task *task),
-                            struct asm_store *store, struct task *task)
-{
-    if (!*changed)
-        return STATUS_OK;
-    *changed = false;
-    disable_leave(&store->disable);
-
-    const enum status status = write(store, task);
-
-    disable_enter(&store->disable);
-    *changed |= status != STATUS_OK;
-    return status;
-}
-
-/* Within the disable. */
-static enum status seal_volumes(struct asm_store *store, struct task *task)
-{
-    for (size_t i = 1; i < store->member_count; i++) {
-        if (store->volumes[i])
-            TRY(seal_volume(store->volumes[i], task));
-    }
-    TRY(write_if(&store->roll_changed, roll_write, store, task));
-    if (store->catalog_lags && store->volumes[0]->changed) {
-        store->catalog_changed = true;
-        store->catalog_lags = false;
-    }
-    TRY(write_if(&store->catalog_changed, catalog_write, store, task));
-    return seal_volume(store->volumes[0], task);
-}
-
-static enum status write_snapshots_part(struct asm_store *store, struct task *task)
-{
-    for (size_t i = 0; i < store->member_count; i++) {
-        if (store->volumes[i]) {
-            TRY(dead_write(store->volumes[i], task));
-            TRY(marks_write(store->volumes[i], task));
-        }
-    }
-    return STATUS_OK;
-}
-
-static enum status seal(struct asm_store *store, struct task *task)
-{
-    TRY(write_snapshots_part(store, task));
-    disable_enter(&store->disable);
-    const enum status status = seal_volumes(store, task);
-    store->generation += status == STATUS_OK;
-    disable_leave(&store->disable);
-    store->is_sealed = status == STATUS_OK;
-    return status;
-}
-
-enum status asm_seal(struct asm_store *store, struct task *task)
-{
-    TRY(store->is_sealed ? asm_commit(store, task) : asm_check_writable(store, task));
-    store->wants_commit = false;
-
-    const enum status status = seal(store, task);
-
-    if (status != STATUS_NO_SPACE)
-        return status;
-    for (size_t i = 0; i < store->member_count; i++) {
-        if (store->volumes[i])
-            discard_for_host(store->volumes[i], task);
-    }
-    return seal(store, task);
-}
-
-/* ---- Making the seal durable ---- */
 
 static size_t other_slot(const struct asm_volume *volume)
 {
@@ -149,12 +56,12 @@ static enum status start_volume(struct asm_volume *volume, struct task *task)
     return dsm_start(volume->drive, task, DSM_FLUSH, NULL, 0, &volume->flushing);
 }
 
-/* Waits for a block, if it was started. The first failure is the one that counts. */
+/* Waits for a request, if it was started. The first failure is the one that counts. */
 static enum status finish_block(struct dsm_block **block, struct task *task, enum status status)
 {
-    struct task unheard = {0};
+    struct task quiet = {0};
     const enum status outcome =
-        *block ? dsm_allow_defects(dsm_finish(*block, status == STATUS_OK ? task : &unheard))
+        *block ? dsm_allow_defects(dsm_finish(*block, status == STATUS_OK ? task : &quiet))
                : STATUS_OK;
 
     *block = NULL;
@@ -188,7 +95,7 @@ static enum status commit_volumes(struct asm_volume *const *sealed, size_t count
     TRY(label_write(system->drive, task, &system->sealed, other_slot(system)));
     TRY(dsm_flush(system->drive, task));
 
-    /* An old copy of the system volume must not find the labels that it names. */
+    /* Overwrite the old labels, so that a stale system image matches none and is refused. */
     for (size_t i = 1; i < count; i++) {
         const enum status status =
             label_write(sealed[i]->drive, task, &sealed[i]->sealed, sealed[i]->slot);
@@ -207,7 +114,7 @@ static enum status fail(struct asm_volume *const *sealed, size_t count, struct t
 
     for (size_t i = 0; i < count; i++)
         may_retry &= dsm_check_writable(sealed[i]->drive, &(struct task){0}) == STATUS_OK;
-    return may_retry ? status : commit_stop_if_failed(sealed[0]->store, task, status);
+    return may_retry ? status : store_stop_if_failed(sealed[0]->store, task, status);
 }
 
 enum status asm_commit(struct asm_store *store, struct task *task)
@@ -216,7 +123,7 @@ enum status asm_commit(struct asm_store *store, struct task *task)
     size_t count = 0;
 
     TRY(asm_check_writable(store, task));
-    for (size_t i = 0; i < store->member_count; i++) {
+    for (size_t i = 0; i < store->volume_count; i++) {
         if (store->volumes[i] && store->volumes[i]->is_sealed)
             sealed[count++] = store->volumes[i];
     }
@@ -232,7 +139,7 @@ enum status asm_commit(struct asm_store *store, struct task *task)
     for (size_t i = 0; i < count; i++) {
         sealed[i]->slot = other_slot(sealed[i]);
         sealed[i]->is_sealed = false;
-        space_reopen(sealed[i], sealed[i]->sealed.generation);
+        space_end_hold(sealed[i], sealed[i]->sealed.generation);
     }
     store->commits += count > 0;
     disable_leave(&store->disable);

@@ -5,9 +5,9 @@
  * at the sectors of the disk that has its image, so there a label can be torn. It is stamped with
  * its generation at both ends, by which a torn one is told from a damaged one.
  */
-#include "label.h"
+#include "asm/label.h"
 
-#include "checksum.h"
+#include "asm/checksum.h"
 
 #include <inttypes.h>
 
@@ -30,7 +30,7 @@ enum label_offset {
     AT_ROLE = 114,
     AT_FIRST_STAMP = 116,
     AT_NAME = 120,
-    AT_LEDGERS = 152,
+    AT_TABLES = 152,
     AT_DEAD = 296,
     AT_ANCHOR = 344,
     AT_CHECKSUM = 504,
@@ -40,7 +40,7 @@ enum label_offset {
     STAMPED_SIZE = 524,
 };
 
-/* What a system volume is. The others have none, because the roll fixes all their labels' bytes. */
+/* What a system volume is. The others have none, because the volume table fixes their bytes. */
 enum role {
     ROLE_NONE, /* as release 1 wrote it */
     ROLE_BACKUP,
@@ -89,8 +89,8 @@ static void encode(const struct label *label, enum role role, uint8_t *bytes)
     put_le16(bytes + AT_NUMBER, label->number);
     bytes[AT_ROLE] = (uint8_t)role;
     span_copy(bytes + AT_NAME, span_of_text(label->name));
-    for (size_t id = 0; id < LEDGER_COUNT; id++)
-        ledger_link_encode(bytes + AT_LEDGERS + id * LEDGER_LINK_SIZE, label->ledgers[id]);
+    for (size_t id = 0; id < SYSTEM_TABLE_COUNT; id++)
+        table_link_encode(bytes + AT_TABLES + id * TABLE_LINK_SIZE, label->tables[id]);
     dead_list_encode(bytes + AT_DEAD, label->dead);
     memcpy(bytes + AT_ANCHOR, label->anchor, ASM_ANCHOR_SIZE);
     put_le64(bytes + AT_CHECKSUM, checksum_of(bytes, AT_CHECKSUM));
@@ -124,8 +124,8 @@ static bool decode(const uint8_t *bytes, struct label *label)
     };
     memcpy(label->store, bytes + AT_STORE, STORE_ID_SIZE);
     memcpy(label->name, bytes + AT_NAME, VOLUME_NAME_MAX);
-    for (size_t id = 0; id < LEDGER_COUNT; id++)
-        label->ledgers[id] = ledger_link_decode(bytes + AT_LEDGERS + id * LEDGER_LINK_SIZE);
+    for (size_t id = 0; id < SYSTEM_TABLE_COUNT; id++)
+        label->tables[id] = table_link_decode(bytes + AT_TABLES + id * TABLE_LINK_SIZE);
     memcpy(label->anchor, bytes + AT_ANCHOR, ASM_ANCHOR_SIZE);
     return get_le32(bytes + AT_VERSION) == STORE_FORMAT_VERSION &&
            label_name_is_valid(label->name) && label->number < STORE_VOLUMES_MAX &&
@@ -177,7 +177,7 @@ enum status label_check_fit(struct dsm_drive *drive, struct task *task, const st
 
     if (label->records > geometry.records)
         return TASK_FAIL(task, STATUS_BAD_VOLUME,
-                         "%s: truncated: the volume has %" PRIu64 " records, but only %" PRIu64
+                         "%s: truncated: the volume has %" PRIu64 " blocks, but only %" PRIu64
                          " are there",
                          dsm_location(drive), label->records, geometry.records);
     return STATUS_OK;
@@ -187,19 +187,19 @@ enum status label_check_fit(struct dsm_drive *drive, struct task *task, const st
  * Release 1 wrote no role. Its backups have the same label in both slots, which its stores have
  * only from their opening to their next commit.
  */
-static bool is_backup_without_role(const struct label_survey *survey, const uint8_t *newest)
+static bool is_backup_without_role(const struct label_set *labels, const uint8_t *newest)
 {
-    const struct label *label = &survey->copies[survey->newest];
+    const struct label *label = &labels->copies[labels->newest];
 
     for (size_t i = 0; i < LABEL_RECORDS; i++) {
-        if (survey->readable[i] && survey->copies[i].generation != label->generation)
+        if (labels->readable[i] && labels->copies[i].generation != label->generation)
             return false;
     }
     return label->number == 0 && label->generation > 1 && newest[AT_ROLE] == ROLE_NONE;
 }
 
-enum status label_survey(struct dsm_drive *drive, struct task *task, bool writing,
-                         struct label_survey *survey)
+enum status label_read_all(struct dsm_drive *drive, struct task *task, bool writing,
+                           struct label_set *labels)
 {
     const struct dsm_geometry geometry = dsm_geometry(drive);
     const size_t count = (size_t)MIN_OF(geometry.records, LABEL_RECORDS);
@@ -207,33 +207,33 @@ enum status label_survey(struct dsm_drive *drive, struct task *task, bool writin
     struct dsm_record list[LABEL_RECORDS];
     bool found = false;
 
-    *survey = (struct label_survey){0};
+    *labels = (struct label_set){0};
     for (size_t i = 0; i < count; i++)
         list[i] = (struct dsm_record){.address = i, .into = records[i]};
     TRY(dsm_allow_defects(dsm_read(drive, task, list, count)));
     for (size_t i = 0; i < count; i++) {
         const size_t end = has_last_stamp(records[i]) ? STAMPED_SIZE : LABEL_SIZE;
 
-        survey->sound[i] = !list[i].defective && is_torn(records[i]);
+        labels->sound[i] = !list[i].defective && is_torn(records[i]);
         if (list[i].defective || !is_intact(records[i]))
             continue;
         TRY(refuse_if_newer(dsm_location(drive), task, records[i], writing));
-        if (!decode(records[i], &survey->copies[i]))
+        if (!decode(records[i], &labels->copies[i]))
             continue;
-        if (survey->copies[i].record_size != geometry.record_size)
+        if (labels->copies[i].record_size != geometry.record_size)
             return TASK_FAIL(
                 task, STATUS_BAD_VOLUME,
-                "%s: the volume has records of %" PRIu32 " bytes, the device of %" PRIu32,
-                dsm_location(drive), survey->copies[i].record_size, geometry.record_size);
-        survey->readable[i] = true;
-        survey->checksums[i] = get_le64(records[i] + AT_CHECKSUM);
-        survey->sound[i] = bytes_are_zero(records[i] + end, DSM_RECORD_MAX - end);
-        if (!found || survey->copies[i].generation > survey->copies[survey->newest].generation)
-            survey->newest = i;
+                "%s: the volume has blocks of %" PRIu32 " bytes, the device of %" PRIu32,
+                dsm_location(drive), labels->copies[i].record_size, geometry.record_size);
+        labels->readable[i] = true;
+        labels->checksums[i] = get_le64(records[i] + AT_CHECKSUM);
+        labels->sound[i] = bytes_are_zero(records[i] + end, DSM_RECORD_MAX - end);
+        if (!found || labels->copies[i].generation > labels->copies[labels->newest].generation)
+            labels->newest = i;
         found = true;
     }
-    if (found && is_backup_without_role(survey, records[survey->newest]))
-        survey->copies[survey->newest].is_backup = survey->role_is_guessed = true;
+    if (found && is_backup_without_role(labels, records[labels->newest]))
+        labels->copies[labels->newest].is_backup = labels->role_is_guessed = true;
     return found ? STATUS_OK : explain_absence(dsm_location(drive), task, list, count, writing);
 }
 
@@ -263,7 +263,7 @@ enum status label_confirm(const struct label_transfer *transfer, struct dsm_driv
                           struct task *task)
 {
     if (transfer->list[0].defective && transfer->list[1].defective)
-        return TASK_FAIL(task, STATUS_IO, "%s: both places for the label are defective",
+        return TASK_FAIL(task, STATUS_IO, "%s: both blocks for the label are defective",
                          dsm_location(drive));
     return STATUS_OK;
 }

@@ -1,8 +1,11 @@
 /*
- * The volume label: the root of a volume's hash tree.
+ * The volume label: the superblock, and the root of the volume's hash tree.
  *
- * Commits alternate between two slots, so that a torn write spares the last commit. Each slot is
- * stored twice, so that one damaged record is not a step back in time.
+ *   record    0        1        2        3
+ *           slot 0   slot 1   slot 0   slot 1
+ *
+ * Commits alternate between two slots, so that a torn write leaves the last commit intact. Each
+ * slot is stored twice, so that one damaged record does not roll the volume back.
  */
 #ifndef ASM_LABEL_H
 #define ASM_LABEL_H
@@ -16,19 +19,19 @@
 #define LABEL_RECORDS 4 /* slot s is in records s and s + 2 */
 #define STORE_ID_SIZE 16
 
-#define LEDGER_COPIES 2
+#define TABLE_COPIES 2
 
-/* The ASM's own tables on a volume. */
-enum ledger_id {
-    LEDGER_VOLUMES, /* on the system volume: the others */
-    LEDGER_CATALOG, /* on the system volume: the snapshots */
-    LEDGER_MARKS,   /* what this volume keeps for them */
-    LEDGER_COUNT,
+/* The system tables: the ASM's own tables on a volume. */
+enum system_table_id {
+    SYSTEM_TABLE_VOLUMES, /* on the system volume: the volume table */
+    SYSTEM_TABLE_CATALOG, /* on the system volume: the snapshots */
+    SYSTEM_TABLE_ROOTS,   /* this volume's snapshot roots */
+    SYSTEM_TABLE_COUNT,
 };
 
-/* The copies of one record of a ledger. */
-struct ledger_link {
-    struct asm_pointer copies[LEDGER_COPIES];
+/* The copies of one record of a system table. */
+struct table_link {
+    struct asm_pointer copies[TABLE_COPIES];
 };
 
 /* A chain of records that list extents which have been released, but which a snapshot reaches. */
@@ -61,13 +64,13 @@ struct label {
     uint64_t retired;   /* of those: defective records */
     uint64_t abandoned; /* of those: cut off by damage */
     struct asm_pointer map;
-    struct ledger_link ledgers[LEDGER_COUNT];
-    struct dead_list dead; /* since the last mark */
+    struct table_link tables[SYSTEM_TABLE_COUNT];
+    struct dead_list dead; /* since the last snapshot root */
     uint8_t anchor[ASM_ANCHOR_SIZE];
 };
 
-/* What the four records hold. */
-struct label_survey {
+/* What the four records of the label hold. */
+struct label_set {
     struct label copies[LABEL_RECORDS];
     uint64_t checksums[LABEL_RECORDS];
     bool readable[LABEL_RECORDS];
@@ -79,13 +82,13 @@ struct label_survey {
 bool label_name_is_valid(const char *name);
 
 /* Reads the labels. Fails, naming the reason, if the drive has none that can be used. */
-enum status label_survey(struct dsm_drive *drive, struct task *task, bool writing,
-                         struct label_survey *survey);
+enum status label_read_all(struct dsm_drive *drive, struct task *task, bool writing,
+                           struct label_set *labels);
 
 /* Whether the drive is large enough for the volume. */
 enum status label_check_fit(struct dsm_drive *drive, struct task *task, const struct label *label);
 
-/* What tells this commit from any other. It is the same in a backup. */
+/* Identifies the commit. It is the same in a backup. */
 uint64_t label_checksum(const struct label *label);
 
 /* Both copies of a slot, on their way to the device. */
@@ -94,7 +97,10 @@ struct label_transfer {
     struct dsm_record list[LABEL_RECORDS / LABEL_SLOTS];
 };
 
+/* Encodes the label for a slot. The caller then writes `transfer->list`. */
 void label_prepare(struct label_transfer *transfer, const struct label *label, size_t slot);
+
+/* After that write: fails if neither copy could be written. */
 enum status label_confirm(const struct label_transfer *transfer, struct dsm_drive *drive,
                           struct task *task);
 
@@ -102,15 +108,14 @@ enum status label_confirm(const struct label_transfer *transfer, struct dsm_driv
 enum status label_write(struct dsm_drive *drive, struct task *task, const struct label *label,
                         size_t slot);
 
-#define LEDGER_LINK_SIZE ((size_t)LEDGER_COPIES * ASM_POINTER_SIZE)
+#define TABLE_LINK_SIZE ((size_t)TABLE_COPIES * ASM_POINTER_SIZE)
 
-static inline struct ledger_link ledger_link_decode(const uint8_t *at)
+static inline struct table_link table_link_decode(const uint8_t *at)
 {
-    return (struct ledger_link){
-        {asm_pointer_decode(at), asm_pointer_decode(at + ASM_POINTER_SIZE)}};
+    return (struct table_link){{asm_pointer_decode(at), asm_pointer_decode(at + ASM_POINTER_SIZE)}};
 }
 
-static inline void ledger_link_encode(uint8_t *at, struct ledger_link link)
+static inline void table_link_encode(uint8_t *at, struct table_link link)
 {
     asm_pointer_encode(at, link.copies[0]);
     asm_pointer_encode(at + ASM_POINTER_SIZE, link.copies[1]);

@@ -1,72 +1,17 @@
 /*
- * Views: the store as a snapshot has it, or as one commit left it.
+ * Views: a read-only store that shows a snapshot, or one commit.
  *
- * A view of a commit includes the bit maps and ledgers, which no snapshot keeps. It pins them, and
- * all else, by having allocation avoid what that commit's own bit map calls used. That map is read
- * a segment at a time as the live one is, so a pin takes no core, and leaves no trace after a
- * crash.
+ * A view of a commit includes the bit maps and the system tables, which no snapshot keeps. It pins
+ * them, and all else that the commit reaches (alloc/pin.c).
  */
-#include "internal.h"
+#include "asm/view.h"
 
-/* ---- Pins ---- */
-
-/* Reads the segment that starts at `first`, as the pinned commit has it. */
-static enum status read_pinned(struct asm_volume *volume, struct task *task, const struct pin *pin,
-                               uint64_t first, uint8_t bytes[ASM_RECORD_MAX])
-{
-    struct asm_pointer pointer = pin->map;
-    uint64_t used = 0;
-
-    for (uint32_t level = pin->root_level; first < pin->records && pointer.address != 0; level--) {
-        TRY(asm_read(volume, task, &(struct asm_record){pointer, .into = bytes}, 1));
-        if (level == 0)
-            return STATUS_OK;
-
-        const uint8_t *entry =
-            bytes + first % volume->spans[level] / volume->spans[level - 1] * MAP_ENTRY_SIZE;
-
-        pointer = asm_pointer_decode(entry);
-        used = get_le64(entry + ASM_POINTER_SIZE);
-    }
-    memset(bytes, used > 0 ? UINT8_MAX : 0, ASM_RECORD_MAX);
-    return STATUS_OK;
-}
-
-enum status pin_load(struct map_node *segment, struct task *task)
-{
-    struct asm_volume *volume = segment->volume;
-    struct asm_store *store = volume->store;
-    const struct pin pin = volume->pin;
-    uint8_t bytes[ASM_RECORD_MAX] = {0};
-
-    if (segment->pointer.address != 0 && segment->pointer.generation <= pin.generation) {
-        memcpy(segment->pinned, segment->bytes, volume->record_size);
-        return STATUS_OK;
-    }
-    segment->blocked = true;
-    disable_leave(&store->disable);
-
-    const enum status status = read_pinned(volume, task, &pin, segment->first, bytes);
-
-    disable_enter(&store->disable);
-    segment->blocked = false;
-    event_announce(&store->unblocked);
-    if (status == STATUS_DAMAGED)
-        memset(bytes, UINT8_MAX, sizeof bytes);
-    if (volume->pin.generation != 0)
-        memcpy(segment->pinned, bytes, volume->record_size);
-    return status == STATUS_DAMAGED ? STATUS_OK : status;
-}
-
-static void pin_segments(struct map_node *node, bool is_pinned)
-{
-    if (node && node->level == 0 && is_pinned)
-        memcpy(node->pinned, node->bytes, node->volume->record_size);
-    else if (node && node->level == 0)
-        memset(node->pinned, 0, node->volume->record_size);
-    for (size_t slot = 0; node && node->level > 0 && slot < node->volume->fanout; slot++)
-        pin_segments(node->children[slot], is_pinned);
-}
+#include "asm/alloc/aabm.h"
+#include "asm/alloc/pin.h"
+#include "asm/snapshots/catalog.h"
+#include "asm/snapshots/roots.h"
+#include "asm/store.h"
+#include "asm/volume.h"
 
 static void set_pins(struct asm_store *view, bool is_pinned)
 {
@@ -80,13 +25,11 @@ static void set_pins(struct asm_store *view, bool is_pinned)
         volume->pin = is_pinned ? (struct pin){volume->label.generation, volume->label.map,
                                                volume->root_level, volume->label.records, 0}
                                 : (struct pin){0};
-        volume->scavenging = false;
-        pin_segments(volume->root, is_pinned);
+        volume->is_fragmented = false;
+        pin_segments(volume->map_root, is_pinned);
     }
     disable_leave(&view->origin->disable);
 }
-
-/* ---- Views ---- */
 
 static enum status borrow_volume(struct asm_store *view, struct asm_volume *origin)
 {
@@ -108,7 +51,7 @@ static enum status borrow_volumes(struct asm_store *view)
 {
     struct asm_store *store = view->origin;
 
-    for (size_t i = 0; i < store->member_count; i++) {
+    for (size_t i = 0; i < store->volume_count; i++) {
         if (store->volumes[i])
             TRY(borrow_volume(view, store->volumes[i]));
     }
@@ -123,13 +66,13 @@ static enum status show_snapshot(struct asm_store *view, struct task *task, cons
 
     TRY(catalog_find(store, task, name, &position));
     TRY(borrow_volumes(view));
-    for (; view->member_count < store->member_count; view->member_count++) {
-        const struct asm_volume *origin = store->volumes[view->member_count];
-        const size_t mark = origin ? marks_find(origin, store->snapshots[position].generation) : 0;
+    for (; view->volume_count < store->volume_count; view->volume_count++) {
+        const struct asm_volume *origin = store->volumes[view->volume_count];
+        const size_t root = origin ? roots_find(origin, store->snapshots[position].generation) : 0;
 
-        view->members[view->member_count].identity = store->members[view->member_count].identity;
-        if (origin && mark < origin->mark_count)
-            memcpy(view->volumes[view->member_count]->label.anchor, origin->marks[mark].anchor,
+        view->entries[view->volume_count].identity = store->entries[view->volume_count].identity;
+        if (origin && root < origin->root_count)
+            memcpy(view->volumes[view->volume_count]->label.anchor, origin->roots[root].anchor,
                    ASM_ANCHOR_SIZE);
     }
     return STATUS_OK;
@@ -139,32 +82,32 @@ static enum status show_snapshot(struct asm_store *view, struct task *task, cons
 static enum status read_labels(struct asm_volume *volume, struct task *task,
                                bool sound[LABEL_RECORDS], bool *is_sound)
 {
-    struct label_survey survey;
+    struct label_set labels;
     bool is_there = false;
 
     dsm_uncache(volume->drive, 0, LABEL_RECORDS);
 
-    const enum status status = label_survey(volume->drive, task, false, &survey);
+    const enum status status = label_read_all(volume->drive, task, false, &labels);
 
     for (size_t i = 0; i < LABEL_RECORDS; i++)
-        is_there |= survey.readable[i] && survey.copies[i].generation == volume->label.generation;
+        is_there |= labels.readable[i] && labels.copies[i].generation == volume->label.generation;
     *is_sound = true;
     for (size_t i = 0; i < LABEL_RECORDS; i++)
-        *is_sound &= sound[i] = survey.sound[i] && is_there;
+        *is_sound &= sound[i] = labels.sound[i] && is_there;
     return status == STATUS_NO_MEMORY || status == STATUS_IO ? status : STATUS_OK;
 }
 
 /* Finds and mends damaged labels now, while no commit is writing them. */
 static enum status inspect_labels(struct asm_volume *volume, struct task *task)
 {
-    struct task unheard = task_child(task);
+    struct task quiet = task_child(task);
     bool before[LABEL_RECORDS];
     bool after[LABEL_RECORDS] = {false};
     bool is_sound;
 
     TRY(read_labels(volume, task, before, &is_sound));
-    if (!is_sound && asm_check_volume(volume->origin, &unheard) == STATUS_OK &&
-        volume_write_labels(volume->origin, &unheard) == STATUS_OK)
+    if (!is_sound && asm_check_volume(volume->origin, &quiet) == STATUS_OK &&
+        volume_write_labels(volume->origin, &quiet) == STATUS_OK)
         TRY(read_labels(volume, task, after, &is_sound));
     for (size_t i = 0; i < LABEL_RECORDS; i++)
         volume->label_states[i] = before[i] ? LABEL_SOUND : after[i] ? LABEL_MENDED : LABEL_DAMAGED;
@@ -177,18 +120,18 @@ static enum status show_commit(struct asm_store *view, struct task *task)
 
     disable_enter(&store->disable);
     const bool is_pinned = store->is_pinned;
-    view->members[view->member_count++] = store->members[0];
+    view->entries[view->volume_count++] = store->entries[0];
     disable_leave(&store->disable);
     if (is_pinned)
-        return view_is_busy(task);
+        return refuse_while_pinned(task);
     TRY(borrow_volumes(view));
     for (size_t i = 0; i < STORE_VOLUMES_MAX; i++) {
         if (view->volumes[i]) {
             TRY(inspect_labels(view->volumes[i], task));
-            TRY(marks_read(view->volumes[i], task));
+            TRY(roots_read(view->volumes[i], task));
         }
     }
-    TRY(store_read_ledgers(view, task));
+    TRY(store_read_tables(view, task));
     set_pins(view, true);
     return STATUS_OK;
 }
@@ -207,7 +150,7 @@ enum status asm_open_view(struct asm_store *store, struct task *task, const char
     if (status == STATUS_OK)
         *out = view;
     else
-        asm_close(view);
+        store_free(view);
     return status;
 }
 

@@ -1,5 +1,12 @@
 /* One volume: making it, opening it at one of its labels, and making it larger. */
-#include "internal.h"
+#include "asm/volume.h"
+
+#include "asm/alloc/aabm.h"
+#include "asm/alloc/discard.h"
+#include "asm/alloc/reserve.h"
+#include "asm/alloc/space.h"
+#include "asm/snapshots/roots.h"
+#include "asm/staging_log.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -24,18 +31,18 @@ void volume_free(struct asm_volume *volume)
     disable_leave(&volume->store->disable);
     if (!volume->origin)
         dsm_close(volume->drive);
-    volume->store->waiting_bytes -= volume->dying.capacity * sizeof *volume->dying.extents;
-    free(volume->dying.extents);
-    free(volume->marks);
-    free(volume->tail.detours);
+    volume->store->waiting_bytes -=
+        volume->pending_dead.capacity * sizeof *volume->pending_dead.extents;
+    free(volume->pending_dead.extents);
+    free(volume->roots);
+    free(volume->staging.remappings);
     free(volume->passed);
-    for (size_t id = 0; id < LEDGER_COUNT; id++)
-        free(volume->ledgers[id].links);
+    for (size_t id = 0; id < SYSTEM_TABLE_COUNT; id++)
+        free(volume->tables[id].links);
     free(volume->reached);
     free(volume);
 }
 
-/* The caller frees the volume, whatever this returns. */
 enum status volume_format(struct asm_store *store, struct task *task,
                           const struct format_options *options, struct asm_volume **out)
 {
@@ -60,55 +67,54 @@ enum status volume_format(struct asm_store *store, struct task *task,
 }
 
 static enum status open_drive(struct asm_volume *volume, struct task *task, const char *location,
-                              const struct store_options *options, struct label_survey *survey)
+                              const struct store_options *options, struct label_set *labels)
 {
     dsm_close(volume->drive);
     volume->drive = NULL;
     TRY(dsm_open(task, location, options, &volume->drive));
-    return label_survey(volume->drive, task, !options->read_only, survey);
+    return label_read_all(volume->drive, task, !options->read_only, labels);
 }
 
-/* The caller frees the volume, whatever this returns. */
 enum status volume_open(struct asm_store *store, struct task *task, const char *location,
-                        struct label_survey *survey, struct asm_volume **out)
+                        struct label_set *labels, struct asm_volume **out)
 {
     struct store_options small = store->options;
-    struct task unheard = task_child(task);
+    struct task quiet = task_child(task);
 
     TRY(volume_new(store, out));
 
-    const enum status status = open_drive(*out, task, location, &store->options, survey);
+    const enum status status = open_drive(*out, task, location, &store->options, labels);
 
     if ((status != STATUS_BAD_VOLUME && status != STATUS_DAMAGED) || small.record_size != 0)
         return status;
     /* The backup of a cartridge is an image file with the cartridge's records. */
     small.record_size = ASM_RECORD_MIN;
-    return open_drive(*out, &unheard, location, &small, survey) == STATUS_OK ? STATUS_OK : status;
+    return open_drive(*out, &quiet, location, &small, labels) == STATUS_OK ? STATUS_OK : status;
 }
 
 enum status volume_choose(struct asm_volume *volume, struct task *task,
-                          const struct label_survey *survey, size_t copy)
+                          const struct label_set *labels, size_t copy)
 {
     const size_t other = (copy + 1) % LABEL_SLOTS;
 
     if (!volume->store->options.salvages)
-        TRY(label_check_fit(volume->drive, task, &survey->copies[copy]));
-    volume->label = survey->copies[copy];
+        TRY(label_check_fit(volume->drive, task, &labels->copies[copy]));
+    volume->label = labels->copies[copy];
     volume->record_size = volume->label.record_size;
     volume->slot = copy % LABEL_SLOTS;
     aabm_measure(volume);
     for (size_t i = 0; i < LABEL_RECORDS; i++)
-        volume->label_states[i] = survey->sound[i] ? LABEL_SOUND : LABEL_DAMAGED;
-    if (volume->label.number == 0 && !survey->sound[other] && !survey->sound[other + LABEL_SLOTS])
+        volume->label_states[i] = labels->sound[i] ? LABEL_SOUND : LABEL_DAMAGED;
+    if (volume->label.number == 0 && !labels->sound[other] && !labels->sound[other + LABEL_SLOTS])
         notify(volume->store->options.notifier,
                "%s: both copies of one label are damaged; if it was the newer, the last commit "
                "is lost",
                dsm_location(volume->drive));
 
-    enum status status = tail_read(volume, task);
+    enum status status = staging_read(volume, task);
 
     if (status == STATUS_OK)
-        status = marks_read(volume, task);
+        status = roots_read(volume, task);
     return volume->store->options.salvages && status_is_loss(status) ? STATUS_OK : status;
 }
 
@@ -123,16 +129,16 @@ enum status volume_write_labels(struct asm_volume *volume, struct task *task)
 
 /*
  * The label that was found must be safe before the records that it freed are used again. It may
- * have reached only one of its two places, or only the host's cache; and after a failed flush the
+ * have reached only one of its two records, or only the host's cache; and after a failed flush the
  * host takes that for written, so it has to be written anew.
  */
-enum status volume_secure(struct asm_volume *volume, struct task *task)
+enum status volume_make_durable(struct asm_volume *volume, struct task *task)
 {
     /* A blank volume that is joining the store keeps its own label until the commit. */
     if (volume->store->options.read_only || volume->changed)
         return STATUS_OK;
     TRY(volume_write_labels(volume, task));
-    return tail_apply(volume, task);
+    return staging_replay(volume, task);
 }
 
 enum status volume_read_map(struct asm_volume *volume, struct task *task)
@@ -149,7 +155,7 @@ enum status volume_read_map(struct asm_volume *volume, struct task *task)
 
 enum status volume_start(struct asm_volume *volume, struct task *task)
 {
-    TRY(volume_secure(volume, task));
+    TRY(volume_make_durable(volume, task));
     if (volume->store->options.read_only)
         return STATUS_OK;
 

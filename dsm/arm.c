@@ -1,5 +1,5 @@
 /* The 2310's timing, as IBM's Functional Characteristics of the 1130 gives it. */
-#include "arm.h"
+#include "dsm/arm.h"
 
 #include "base/disable.h"
 

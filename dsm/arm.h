@@ -2,7 +2,7 @@
  * The mechanics of the IBM 2310 drive: an arm over a turning cartridge, on a clock of its own.
  *
  * The clock stands still while the drive is idle, so a run takes the same time whenever it is made.
- * In real time it keeps up with the host's clock instead. Only the drive's attendant moves the arm.
+ * In real time it keeps up with the host's clock instead. Only the drive's worker moves the arm.
  */
 #ifndef DSM_ARM_H
 #define DSM_ARM_H
@@ -32,13 +32,13 @@ static inline uint32_t cylinder_of(uint64_t address)
 
 void arm_init(struct arm *arm, bool realtime);
 
-/* Call when work comes after a rest. */
+/* Call it when a request arrives at an idle drive. */
 void arm_wake(struct arm *arm);
 
 /* What reaching and transferring a sector would take now. */
 struct arm_move arm_plan(const struct arm *arm, uint64_t address);
 
-/* Does so, on the clock. */
+/* Makes that move, and advances the clock. */
 struct arm_move arm_reach(struct arm *arm, uint64_t address);
 
 /* In real time, sleeps until the host's clock has caught up. */

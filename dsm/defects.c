@@ -1,11 +1,17 @@
 /* A transfer that fails is made again a record at a time, to find the records that are to blame. */
-#include "driver.h"
+#include "dsm/defects.h"
 
 /* A device that can read none of its first few records is taken to be lost. */
 #define PROBE_RECORDS 4
 
 /* A device that fails this many writes in a row is taken to be lost, not to have bad sectors. */
 #define FAILED_WRITES_MAX 8
+
+void dsm_uncache(struct dsm_drive *drive, uint64_t address, uint64_t count)
+{
+    if (drive->driver->uncache)
+        drive->driver->uncache(drive, address * drive->record_size, count * drive->record_size);
+}
 
 /* From the medium, not from the host's cache. */
 static bool can_read(struct dsm_drive *drive, uint64_t address)

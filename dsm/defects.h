@@ -6,20 +6,7 @@
 #ifndef DSM_DEFECTS_H
 #define DSM_DEFECTS_H
 
-#include "queue.h"
-
-#include <stdatomic.h>
-
-#define SUSPECTS_MAX 256
-
-struct defects {
-    /* Records that could not be read. The oldest is forgotten when the list is full. */
-    struct disable disable;
-    uint64_t suspects[SUSPECTS_MAX];
-    atomic_size_t suspect_count;
-
-    atomic_uint failed_writes; /* records in a row */
-};
+#include "dsm/core.h"
 
 /* Transfers runs, and marks the records that fail while the device works as defective. */
 enum status defects_transfer(struct dsm_drive *drive, struct task *task, enum dsm_command command,

@@ -6,7 +6,9 @@
  * renewal that is held up until after a takeover can neither hide that takeover nor undo the new
  * owner's labels: both daemons see a foreign token, and both stop.
  */
-#include "driver.h"
+#include "dsm/lease.h"
+
+#include "dsm/defects.h"
 
 #include "base/thread.h"
 
@@ -164,7 +166,7 @@ static bool read_copies(struct dsm_drive *drive)
     return has_token;
 }
 
-enum status lease_await_vacancy(struct dsm_drive *drive, struct task *task)
+enum status lease_await_free(struct dsm_drive *drive, struct task *task)
 {
     if (!read_copies(drive))
         return STATUS_OK;

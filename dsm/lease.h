@@ -11,29 +11,7 @@
 #ifndef DSM_LEASE_H
 #define DSM_LEASE_H
 
-#include "queue.h"
-
-#include <stdatomic.h>
-
-/* One of the records that have a place for the token. */
-struct lease_copy {
-    bool is_known;                 /* it has been read or written */
-    bool is_stamped;               /* this drive has written its token to it */
-    uint8_t bytes[DSM_RECORD_MAX]; /* as it was last read or written */
-};
-
-struct lease {
-    atomic_uint_fast64_t expiry_ns; /* 0: the lease has never been taken */
-    atomic_bool is_lost;
-
-    /* Guards the rest. Unlike a disable it is held while a record with a token is transferred. */
-    pthread_mutex_t mutex;
-    struct event closing;
-    bool is_closing;
-    pthread_t renewer; /* runs once the lease has been taken */
-    uint8_t token[DSM_TOKEN_SIZE];
-    struct lease_copy copies[DSM_TOKEN_RECORDS];
-};
+#include "dsm/core.h"
 
 void lease_init(struct lease *lease);
 
@@ -41,7 +19,7 @@ void lease_init(struct lease *lease);
 void lease_end(struct dsm_drive *drive);
 
 /* For a drive that has just been opened. STATUS_BUSY if another daemon has the lease. */
-enum status lease_await_vacancy(struct dsm_drive *drive, struct task *task);
+enum status lease_await_free(struct dsm_drive *drive, struct task *task);
 
 /* Takes or renews the lease, if the device needs one and it is not in force. */
 enum status lease_hold(struct dsm_drive *drive, struct task *task);

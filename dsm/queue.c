@@ -1,6 +1,8 @@
-/* The attendant takes a whole block at a time or, where there is an arm, a record at a time. */
-#include "driver.h"
-#include "sweep.h"
+/* The worker takes a whole block at a time or, where there is an arm, a record at a time. */
+#include "dsm/queue.h"
+
+#include "dsm/elevator.h"
+#include "dsm/lease.h"
 
 #include "base/thread.h"
 
@@ -20,8 +22,8 @@ void queue_destroy(struct queue *queue)
     queue->is_closing = true;
     event_announce(&queue->moved);
     disable_leave(&queue->disable);
-    if (queue->is_attended)
-        pthread_join(queue->attendant, NULL);
+    if (queue->has_worker)
+        pthread_join(queue->worker, NULL);
     event_destroy(&queue->moved);
     disable_destroy(&queue->disable);
 }
@@ -79,7 +81,7 @@ static void serve_next(struct dsm_drive *drive, struct sweep *sweep)
     struct dsm_record *record = NULL;
 
     if (drive->arm && block->count > 0)
-        record = sweep_take(sweep, drive, &block);
+        record = elevator_take(sweep, drive, &block);
     disable_leave(&queue->disable);
     const enum status status = record ? serve_record(block, record) : block_serve(block);
     disable_enter(&queue->disable);
@@ -91,7 +93,7 @@ static void serve_next(struct dsm_drive *drive, struct sweep *sweep)
     event_announce(&queue->moved);
 }
 
-static void *attend(void *argument)
+static void *run_worker(void *argument)
 {
     struct dsm_drive *drive = argument;
     struct queue *queue = &drive->queue;
@@ -117,9 +119,9 @@ enum status queue_add(struct dsm_block *block)
 
     disable_enter(&queue->disable);
     const int error =
-        queue->is_attended ? 0 : thread_start(&queue->attendant, attend, block->drive);
+        queue->has_worker ? 0 : thread_start(&queue->worker, run_worker, block->drive);
     if (error == 0) {
-        queue->is_attended = true;
+        queue->has_worker = true;
         block->serial = ++queue->serial;
         block->is_done = false;
         list_append(&queue->blocks, &block->link);

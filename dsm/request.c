@@ -1,13 +1,13 @@
 /* Requests: from a physical record list to a Device Control Block of sorted runs. */
-#include "driver.h"
+#include "dsm/queue.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
 
 /* A block of the asynchronous mode, which must not touch its task's cause meanwhile. */
-struct started {
+struct async_request {
     struct dsm_block block;
-    struct task deputy;
+    struct task child;
     const struct dsm_record *list;
     size_t count;
 };
@@ -28,8 +28,7 @@ static enum status take_list(struct dsm_block *block, struct task *task, struct 
 
     for (size_t i = 0; i < block->count; i++) {
         if (list[i].address >= end)
-            return TASK_FAIL(task, STATUS_IO,
-                             "%s: record %" PRIu64 " is past the end of the device",
+            return TASK_FAIL(task, STATUS_IO, "%s: block %" PRIu64 " is past the end of the device",
                              drive->location, list[i].address);
         list[i].defective = false;
         block->records[i] = &list[i];
@@ -72,7 +71,7 @@ static enum status prepare(struct dsm_block *block, struct dsm_drive *drive, str
     } else if (count > 0) {
         drive->moved[command] += count;
         drive->transfers += block->run_count;
-        TRACE(task, "DSM", "%s %s: records %zu, runs %zu, the first at %" PRIu64,
+        TRACE(task, "DSM", "%s %s: blocks %zu, runs %zu, the first at %" PRIu64,
               command == DSM_READ ? "read" : "write", drive->location, count, block->run_count,
               block->records[0]->address);
     }
@@ -85,15 +84,13 @@ static enum status report_defects(const struct dsm_drive *drive, struct task *ta
 {
     for (size_t i = 0; i < count; i++) {
         if (list[i].defective)
-            return TASK_FAIL(task, STATUS_DAMAGED, "%s: the medium is bad at record %" PRIu64,
+            return TASK_FAIL(task, STATUS_DAMAGED, "%s: the medium is bad at block %" PRIu64,
                              drive->location, list[i].address);
     }
     return STATUS_OK;
 }
 
-/*
- * Where there is no arm to schedule, the host or the server does better with no queue in the way.
- */
+/* With no arm to schedule, the host or the server does better without a queue in between. */
 static enum status perform(struct dsm_drive *drive, struct task *task, enum dsm_command command,
                            struct dsm_record *list, size_t count)
 {
@@ -126,33 +123,33 @@ enum status dsm_flush(struct dsm_drive *drive, struct task *task)
 enum status dsm_start(struct dsm_drive *drive, struct task *task, enum dsm_command command,
                       struct dsm_record *list, size_t count, struct dsm_block **out)
 {
-    struct started *started = malloc(sizeof *started);
+    struct async_request *request = malloc(sizeof *request);
 
-    if (!started)
+    if (!request)
         return STATUS_NO_MEMORY;
-    started->deputy = task_child(task);
-    started->list = list;
-    started->count = count;
+    request->child = task_child(task);
+    request->list = list;
+    request->count = count;
 
-    enum status status = prepare(&started->block, drive, &started->deputy, command, list, count);
+    enum status status = prepare(&request->block, drive, &request->child, command, list, count);
     if (status == STATUS_OK)
-        status = queue_add(&started->block);
+        status = queue_add(&request->block);
     if (status == STATUS_OK) {
-        *out = &started->block;
+        *out = &request->block;
         return STATUS_OK;
     }
-    task_take_result(task, &started->deputy, status);
-    free(started);
+    task_take_result(task, &request->child, status);
+    free(request);
     return status;
 }
 
 enum status dsm_finish(struct dsm_block *block, struct task *task)
 {
-    struct started *started = CONTAINER_OF(block, struct started, block);
-    enum status status = task_take_result(task, &started->deputy, queue_await(block));
+    struct async_request *request = CONTAINER_OF(block, struct async_request, block);
+    enum status status = task_take_result(task, &request->child, queue_await(block));
 
     if (status == STATUS_OK)
-        status = report_defects(block->drive, task, started->list, started->count);
-    free(started);
+        status = report_defects(block->drive, task, request->list, request->count);
+    free(request);
     return status;
 }

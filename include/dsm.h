@@ -1,15 +1,16 @@
 /*
- * The Device Strategy Module (DSM): moves physical records between core and a device.
+ * The Device Strategy Module (DSM): moves physical records between core (main memory) and a device.
  *
- * A physical record is the unit of transfer; its address is its number on the device. The DSM takes
- * a list of records in any order, sorts it, merges neighbours into runs and hands the runs to the
- * device's driver. It knows nothing of what the records hold.
+ * A physical record is a disk block, the unit of transfer; its address is its number on the device.
+ * The DSM takes a list of records in any order, sorts it, merges neighbours into runs and hands the
+ * runs to the device's driver. It knows nothing of what the records hold.
  *
  * A request is synchronous, or it is started and later finished, so that one task can keep several
  * drives at work. Requests wait in the drive's queue of Device Control Blocks (DCB). On a drive
  * with an arm all that are waiting are served in one sweep, though never across a flush.
  *
- * Any number of tasks may use one drive at once. Causes of failure name the drive's location.
+ * Any number of tasks may use one drive at once. A call that uses the device sleeps, so no disable
+ * may be held. Causes of failure name the drive's location.
  */
 #ifndef DSM_H
 #define DSM_H
@@ -48,7 +49,7 @@ struct dsm_record {
 
 /*
  * Prepares a device to take a new volume, creating an image file if need be. A device that is not
- * blank is refused untouched unless `options->force` is set.
+ * blank is refused untouched, with STATUS_EXISTS, unless `options->force` is set.
  */
 enum status dsm_create(struct task *task, const struct format_options *options,
                        struct dsm_drive **out);
@@ -61,21 +62,29 @@ enum status dsm_create(struct task *task, const struct format_options *options,
 enum status dsm_open(struct task *task, const char *location, const struct store_options *options,
                      struct dsm_drive **out);
 
-/* Accepts NULL. */
+/* Does not flush. Every request must have been finished. Accepts NULL. */
 void dsm_close(struct dsm_drive *drive);
 
+/* The size as last measured; only dsm_grow() and dsm_shrink() change it. */
 struct dsm_geometry dsm_geometry(const struct dsm_drive *drive);
+
+/* The path or URI that it was opened by. Valid until the drive is closed. */
 const char *dsm_location(const struct dsm_drive *drive);
 
 /* Whether the device is a locked file. Behind any other there may be a file that is not locked. */
 bool dsm_locks_file(const struct dsm_drive *drive);
 
 /*
- * Transfer up to DSM_LIST_MAX records. STATUS_DAMAGED: some are marked as defective, and all the
+ * Reads up to DSM_LIST_MAX records. STATUS_DAMAGED: some are marked as defective, and all the
  * others have moved. STATUS_IO: the device as a whole has failed, perhaps only for the moment.
  */
 enum status dsm_read(struct dsm_drive *drive, struct task *task, struct dsm_record *list,
                      size_t count);
+
+/*
+ * Writes them, with the same errors; they are not durable until a flush. Also STATUS_READ_ONLY, and
+ * STATUS_NO_SPACE if the host of a sparse image is full.
+ */
 enum status dsm_write(struct dsm_drive *drive, struct task *task, struct dsm_record *list,
                       size_t count);
 
@@ -100,9 +109,14 @@ enum dsm_command {
     DSM_FLUSH, /* takes no list; also covers the writes that were started before it */
 };
 
-/* The asynchronous mode. The list is the drive's until dsm_finish(), which frees the block. */
+/*
+ * Queues a request and returns at once. The list and its buffers are the drive's until
+ * dsm_finish(), which must follow if this succeeds.
+ */
 enum status dsm_start(struct dsm_drive *drive, struct task *task, enum dsm_command command,
                       struct dsm_record *list, size_t count, struct dsm_block **out);
+
+/* Waits for a request, frees it, and returns what the synchronous call would have. */
 enum status dsm_finish(struct dsm_block *block, struct task *task);
 
 /*
@@ -111,10 +125,10 @@ enum status dsm_finish(struct dsm_block *block, struct task *task);
  */
 enum status dsm_grow(struct dsm_drive *drive, struct task *task, uint64_t size);
 
-/* Cuts an image file down to `records`. */
+/* Truncates an image file to `records`, if it is longer. For no other kind of device. */
 enum status dsm_shrink(struct dsm_drive *drive, struct task *task, uint64_t records);
 
-/* Lets the host have the space of records that nobody will read. False if it cannot. No flush. */
+/* Discards (trims) records that nobody will read. False if the device cannot. Does not flush. */
 bool dsm_discard(struct dsm_drive *drive, struct task *task, uint64_t address, uint64_t count);
 
 /* How many records' worth of the host's space an image file takes; 0 for any other device. */

@@ -47,7 +47,7 @@ TEST(a_bad_sector_costs_only_its_own_record)
 {
     begin(SECTOR_DEAD);
     EXPECT(STATUS_DAMAGED, read_all());
-    assert_contains(test_task.cause, "record 22");
+    assert_contains(test_task.cause, "block 22");
     assert_only_one_is_defective();
     EXPECT(STATUS_DAMAGED, write_all());
     assert_only_one_is_defective();
