@@ -205,7 +205,7 @@ TEST(volumes_commit_as_one_whichever_step_fails)
     }
 }
 
-TEST(the_roll_holds_64_volumes_and_survives_a_damaged_copy)
+TEST(the_volume_table_holds_64_volumes_and_survives_a_damaged_copy)
 {
     struct findings findings;
     char name[32];
@@ -226,10 +226,10 @@ TEST(the_roll_holds_64_volumes_and_survives_a_damaged_copy)
     file_read(scratch_path("a"), 152, head, sizeof head);
     file_flip_bit(scratch_path("a"), get_le64(head) * record_size + 99);
     check(&findings);
-    assert_contains(findings.text, "the roll of volumes: damaged");
+    assert_contains(findings.text, "the volume table: damaged");
     open_store();
     assert_string_equal(report()->volumes[63].name, "extra63");
-    OK(put_on(me, "b", "/f", "rewrites the roll"));
+    OK(put_on(me, "b", "/f", "rewrites the table"));
     finish();
 }
 
