@@ -31,6 +31,8 @@ TEST(a_snapshot_keeps_released_records_until_it_is_reclaimed)
     assert_snapshot("old", &old);
     OK(asm_snapshot(store, &test_task, &next));
     assert_string_equal(next.info.name, "old");
+    assert_true(asm_is_in_snapshot(volume, next.info.generation));
+    assert_false(asm_is_in_snapshot(volume, next.info.generation + 1));
     assert_in_range(next.info.bytes / record_size, 11, 12);
     EXPECT(STATUS_NOT_FOUND, asm_snapshot(store, &test_task, &next));
 
