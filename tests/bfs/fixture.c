@@ -51,7 +51,7 @@ enum status make(struct bfs_task *who, enum file_type type, struct file_id *id)
 
 struct file_id new_file(enum file_type type)
 {
-    struct file_id id;
+    struct file_id id = {0};
 
     OK(make(task, type, &id));
     return id;

@@ -62,6 +62,23 @@ TEST(a_quota_stops_growth_but_not_shrinking)
     stop();
 }
 
+TEST(a_quota_is_waived_for_one_transaction_which_is_still_charged)
+{
+    start(4000);
+
+    const struct file_id id = new_file(FILE_REGULAR);
+
+    OK(DO(account, QUOTA, 1000));
+    CHANGING (task) {
+        bfs_waive_quota(task);
+        OK(bfs_write(task, latch(id), 0, (struct span){data, 2 * (size_t)record_size}));
+    }
+    assert_int_equal(describe(account).balance.used, 256 + 2 * record_size);
+    EXPECT(STATUS_QUOTA, DO(id, WRITE, .bytes = data, .size = 3 * (size_t)record_size));
+    assert_sound(&id, 1);
+    stop();
+}
+
 TEST(a_full_volume_can_be_emptied)
 {
     static struct file_id ids[30000];
