@@ -1,7 +1,4 @@
-/*
- * Releasing records for the layer above: to free space, or to a dead list if a snapshot reaches
- * them.
- */
+/* Releasing records: to free space or, if a snapshot reaches them, to a dead list. */
 #include "asm/alloc/space.h"
 #include "asm/snapshots/dead_list.h"
 

@@ -1,6 +1,4 @@
-/*
- * Whether a store takes changes. After a failure that leaves core and the device apart, it stops.
- */
+/* Whether a store takes changes. It stops after a failure that leaves core and device apart. */
 #include "asm/writable.h"
 
 enum status asm_check_writable(struct asm_store *store, struct task *task)

@@ -1,6 +1,4 @@
-/*
- * Operations on an open drive other than transfers: its size, its space on the host, its counters.
- */
+/* What an open drive does besides transfers: its size, its space on the host, its counters. */
 #include "dsm/arm.h"
 #include "dsm/lease.h"
 

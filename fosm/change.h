@@ -32,9 +32,7 @@ bool change_note_insertion(struct fosm_task *task, struct fosm_file *file,
 enum status change_own(struct fosm_task *task, struct fosm_file *file, uint8_t *slot,
                        uint32_t level, struct buffer *old, struct buffer **out);
 
-/*
- * Frees the one record that `pointer` points to if the change is kept. The caller must not pin it.
- */
+/* Frees the record at `pointer` if the change is kept. The caller must not have it pinned. */
 enum status change_discard(struct fosm_task *task, struct fosm_file *file,
                            struct asm_pointer pointer, uint32_t level);
 

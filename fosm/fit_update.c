@@ -1,6 +1,4 @@
-/*
- * Copy-on-write of the path from the root of a File Index Table, which grows in height as needed.
- */
+/* Copy-on-write of a path from the root of a File Index Table, which grows taller as needed. */
 #include "fosm/fit_update.h"
 
 #include "fosm/change.h"

@@ -227,9 +227,7 @@ enum status asm_check_volume(struct asm_volume *volume, struct task *task);
 /* Whether a commit is due: segments that wait for one fill the AABM, or a host is full. */
 bool asm_needs_commit(struct asm_store *store);
 
-/*
- * Fills in the AABM, the count of commits and the volumes, all but their owners' names and files.
- */
+/* Fills in the AABM, the commits and the volumes, but not their `owner` and `files`. */
 void asm_report(struct asm_store *store, struct store_report *report);
 
 /* ---- Volumes. One task at a time manages them, and never during a commit. ---- */

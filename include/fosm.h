@@ -69,17 +69,13 @@ uint64_t fosm_room(struct fosm *fosm, uint16_t volume);
 enum status fosm_prepare_attach(struct fosm *fosm, struct task *task,
                                 const struct attachment *attachment);
 
-/*
- * Attaches the volume that was prepared, and returns its number. Must follow a successful prepare.
- */
+/* Attaches the volume that has been prepared successfully, and returns its number. */
 uint16_t fosm_attach(struct fosm *fosm);
 
 /* Not for volume 0. Its files must be closed, and all that was done to it committed. */
 void fosm_detach(struct fosm *fosm, struct task *task, uint16_t volume);
 
-/*
- * Makes the volume `size` bytes long; with 0, as long as its device. The next commit stores that.
- */
+/* Makes the volume `size` bytes long; with 0, as long as its device. It cannot shrink. */
 enum status fosm_grow(struct fosm *fosm, struct task *task, uint16_t volume, uint64_t size);
 
 /* One bounded step in discarding the free space of a volume. It counts as a change. */
@@ -150,8 +146,8 @@ void fosm_task_free(struct fosm_task *task);
 void fosm_will_free(struct fosm_task *task);
 
 /*
- * Call it before fosm_keep(). STATUS_NO_SPACE or STATUS_AGAIN if keeping the change would leave a
- * volume's reserve short; the change must then be undone.
+ * Call it before fosm_keep(). STATUS_NO_SPACE if keeping the change would leave a volume's reserve
+ * short; the change must then be undone.
  */
 enum status fosm_confirm(struct fosm_task *task);
 

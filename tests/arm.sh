@@ -81,7 +81,7 @@ streamed=$(($(simulated_ms) - streamed))
 cmp large copy
 stop_daemon TERM
 
-echo "$records scattered records: sorted $sorted ms, unsorted $unsorted ms: $(percent "$sorted" "$unsorted")"
-echo "$large_records records in a row: $streamed ms:" \
+echo "$records scattered blocks: sorted $sorted ms, unsorted $unsorted ms: $(percent "$sorted" "$unsorted")"
+echo "$large_records blocks in a row: $streamed ms:" \
     "$(percent $((large_records * cylinder_ms / cylinder_records)) "$streamed") of the streaming rate"
 echo "Drew $picture"

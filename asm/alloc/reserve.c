@@ -1,6 +1,4 @@
-/*
- * Reservations: space is reserved when a buffer becomes dirty, so that a write-out cannot run out.
- */
+/* Reservations. Space is reserved when a buffer becomes dirty, so a write-out cannot run out. */
 #include "asm/alloc/reserve.h"
 
 #include "asm/alloc/discard.h"
@@ -9,11 +7,14 @@
 
 #define RECLAIM_RECORDS 2   /* that a step of asm_reclaim() may write */
 #define LOW_SHARE       20  /* a volume with less than this part available is running low */
-#define HOST_MARGIN     128 /* records of the host's space that are kept for deletions and commits */
+#define HOST_MARGIN     128 /* records of the host's space, kept for deletions and commits */
 
 #define SNAPSHOT_HINT "; deleting a snapshot may free some"
 
-/* In use, reserved, or needed to rewrite the bit map and system tables, each a record longer. */
+/*
+ * In use, reserved, or needed to rewrite the bit map and the system tables, each of which may grow
+ * by a record.
+ */
 static uint64_t records_taken(const struct asm_volume *volume)
 {
     const uint64_t pairs = volume->pin.generation != 0 ? 2 : 1; /* a view keeps the old ones */

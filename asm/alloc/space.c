@@ -15,8 +15,7 @@
 #define RUN_MIN       16   /* records; a shorter gap is for shorter requests, or a last resort */
 #define CROWDED_SHARE 64   /* a node with less than this part free is not worth searching */
 #define REWIND_MIN    2048 /* records freed before the search goes back, and also ... */
-#define REWIND_SHARE  16 /* ... this part of those in use, which makes a second search worthwhile  \
-                          */
+#define REWIND_SHARE  16   /* ... this part of those in use, to be worth a second search */
 
 #define WORD_BITS 64
 

@@ -1,6 +1,4 @@
-/*
- * Storing the snapshot roots of a volume, and reclaiming those whose snapshots have been deleted.
- */
+/* Storing a volume's snapshot roots, and reclaiming those whose snapshots have been deleted. */
 #include "asm/snapshots/roots.h"
 
 #include "asm/alloc/discard.h"
