@@ -3,7 +3,7 @@
  *
  * An entry stays while it is pinned or dirty. The others are kept as long as there is room.
  */
-#include "internal.h"
+#include "state.h"
 
 #include <inttypes.h>
 

@@ -8,7 +8,7 @@
  * Descriptors are altered in the AVDF and patched into the VDF only by a write-out, so that
  * attempts on different files never contend for a record of it.
  */
-#include "internal.h"
+#include "state.h"
 
 #define STANDINGS_PER_BYTE 4
 #define MAP_CHUNK          256 /* bytes of map read at a time */

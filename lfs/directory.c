@@ -1,5 +1,5 @@
 /* Directories: keyed files in which a name is the record key and an entry the value. */
-#include "internal.h"
+#include "state.h"
 
 #include <inttypes.h>
 

@@ -1,5 +1,5 @@
 /* A session's open files: their numbers, and the condition that each was opened for. */
-#include "internal.h"
+#include "state.h"
 
 #include <inttypes.h>
 

@@ -3,7 +3,7 @@
  * 6 of volume. Names are still checked against the whole key; the part in a node only has to tell
  * a file from its successors in the short while before the holder hears that it is gone.
  */
-#include "internal.h"
+#include "state.h"
 
 #define SHIFT_LINK  6
 #define SHIFT_KEY   8

@@ -7,7 +7,7 @@
  * To make a link a session walks the owner's tree. There it follows neither of those, since a path
  * through a private name to a shared file would tell that the private name exists.
  */
-#include "internal.h"
+#include "state.h"
 
 /* A walk pauses after this many names. With symbolic links it can have tens of thousands. */
 #define SHORT_WALK 32

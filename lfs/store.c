@@ -1,5 +1,5 @@
 /* Starting and stopping a store, and managing its volumes. */
-#include "internal.h"
+#include "state.h"
 
 #include <inttypes.h>
 

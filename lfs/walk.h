@@ -7,7 +7,7 @@
 #ifndef LFS_WALK_H
 #define LFS_WALK_H
 
-#include "internal.h"
+#include "state.h"
 
 struct walk_level {
     struct file_id directory;

@@ -4,7 +4,7 @@
  * A watcher is told while the file or directory is still claimed, so whatever it then looks up has
  * to wait for the outcome. Of an attempt that is undone it may be told needlessly.
  */
-#include "internal.h"
+#include "state.h"
 
 #define PATIENCE_NS (LFS_WATCHER_PATIENCE_MS * NS_PER_MS)
 

@@ -1,0 +1,221 @@
+/*
+ * Replacing a file's contents all at once.
+ *
+ * A draft is a file without a name, so a crash or a lost session frees it. Publishing it exchanges
+ * its contents with those of the file at the pathname, which thus keeps its identifier, its rights
+ * and the links to it; or, where there is no such file, gives the draft the name.
+ */
+#include "lfs/state.h"
+
+/* What is at the pathname that new contents are meant for. */
+struct destination {
+    struct place place;
+    struct bfs_file *directory;
+    struct bfs_file *file; /* claimed and admitted; NULL: the name is to be given to a new file */
+};
+
+/* Those who use a record file need not leave for a draft of records, which locks it instead. */
+static struct bfs_requester asker_to(struct lfs_session *session, const struct destination *to,
+                                     const struct lfs_replacement *replacement, bool is_locked)
+{
+    return is_locked && (replacement->records || replacement->copies)
+               ? asker_at(session, to->place.entry, to->file)
+               : asker_for(session, to->place.entry);
+}
+
+/* `draft` is NULL until it is published. */
+static enum status claim_destination(struct lfs_session *session, const char *path, bool follow,
+                                     const struct lfs_replacement *replacement,
+                                     const struct handle *draft, struct destination *to)
+{
+    const struct entry *entry = &to->place.entry;
+
+    to->file = NULL;
+    TRY(path_claim(session, from_home(path), follow ? RESOLVE_FOLLOW : RESOLVE_PARENT, &to->place,
+                   &to->directory));
+    if (entry->type == FILE_DIRECTORY)
+        return STATUS_IS_DIRECTORY;
+    if (replacement->is_new && entry->type != FILE_FREE)
+        return STATUS_EXISTS;
+    if (to->place.wants_directory)
+        return TASK_FAIL(session->task, STATUS_NOT_FOUND, "no such directory");
+    if (entry->type != FILE_REGULAR || (replacement->unlinks && entry->link != ACCESS_NONE))
+        return STATUS_OK;
+
+    const enum status status = entry_reach(session, *entry, true, &to->file);
+
+    if (status == STATUS_DAMAGED && entry->link == ACCESS_NONE && !replacement->copies) {
+        to->file = NULL; /* its descriptor is lost */
+        return STATUS_OK;
+    }
+    TRY(status);
+    TRY(bfs_check_access(
+        session->bfs, to->file,
+        asker_to(session, to, replacement, !draft || file_id_equal(draft->replaces, entry->id)),
+        replacement->copies ? ACCESS_BOTH : ACCESS_WRITE));
+    if (replacement->copies)
+        return STATUS_OK;
+    if (replacement->unshare && entry->link == ACCESS_NONE && bfs_links(to->file) > 1) {
+        to->file = NULL;
+        return STATUS_OK;
+    }
+    return bfs_require_unchained(session->bfs, to->file);
+}
+
+/* Of another user's file, a writer sets only the times. */
+static enum status set_attributes(struct lfs_session *session, struct bfs_file *file,
+                                  struct file_attributes attributes)
+{
+    if (bfs_owner(file) != session->user->account.index)
+        attributes.given &= ATTRIBUTE_TIMES;
+    return bfs_set_attributes(session->bfs, file, &attributes);
+}
+
+static enum status make_regular(struct lfs_session *session, const struct destination *to,
+                                const char *volume, struct bfs_file **out)
+{
+    return file_make(session, &(struct lfs_template){FILE_REGULAR, .volume = volume},
+                     to->place.directory, out);
+}
+
+/* A file's volume is part of its identity. */
+static enum status check_volume(struct lfs_session *session, const struct destination *to,
+                                const char *volume)
+{
+    const char *its = to->file ? bfs_volume_name(session->lfs->bfs, bfs_id(to->file).volume) : NULL;
+
+    if (volume && its && strcmp(volume, its) != 0)
+        return TASK_FAIL(session->task, STATUS_EXISTS,
+                         "exists on volume %s; delete it first to store it on another", its);
+    return STATUS_OK;
+}
+
+static enum status put_once(struct lfs_session *session, const struct lfs_where *where,
+                            const struct lfs_replacement *replacement, struct span contents)
+{
+    struct destination to;
+
+    assert(!replacement->records && !replacement->copies);
+    if (contents.size > LFS_TRANSFER_MAX)
+        return STATUS_TOO_LARGE;
+    TRY(claim_destination(session, where->path, where->follow, replacement, NULL, &to));
+    TRY(check_volume(session, &to, replacement->volume));
+    if (to.file) {
+        TRY(bfs_clear(session->bfs, to.file));
+    } else {
+        TRY(make_regular(session, &to, replacement->volume, &to.file));
+        TRY(name_give(session, to.directory, &to.place, to.file));
+    }
+    TRY(bfs_write(session->bfs, to.file, 0, contents));
+    return set_attributes(session, to.file, replacement->attributes);
+}
+
+enum status lfs_put(struct lfs_session *session, const struct lfs_where *where,
+                    const struct lfs_replacement *replacement, struct span contents)
+{
+    RETURN_TRANSACTION(session, BFS_TO_CHANGE, where->wait_ms,
+                       put_once(session, where, replacement, contents));
+}
+
+/* With the file's mode and ids, in case the file is gone by the time the draft takes its name. */
+static enum status make_like(struct lfs_session *session, const struct bfs_file *file,
+                             struct bfs_file **out)
+{
+    struct file_info info;
+
+    bfs_describe(file, &info);
+    info.attributes.given = ATTRIBUTE_MODE | ATTRIBUTE_UID | ATTRIBUTE_GID;
+    TRY(bfs_create_beside(session->bfs, file, out));
+    return bfs_set_attributes(session->bfs, *out, &info.attributes);
+}
+
+static enum status open_draft(struct lfs_session *session, const char *path, struct handle *handle)
+{
+    const struct lfs_replacement *replacement = &handle->replacement;
+    struct destination to;
+    struct bfs_file *draft;
+
+    handle->target = NULL;
+    handle->replaces = (struct file_id){0};
+    handle->locks_target = false;
+    TRY(claim_destination(session, path, handle->follow, replacement, NULL, &to));
+    TRY(check_volume(session, &to, replacement->volume));
+    if (replacement->copies && !(to.file && bfs_has_records(to.file)))
+        return to.place.entry.type == FILE_FREE
+                   ? STATUS_NOT_FOUND
+                   : TASK_FAIL(session->task, STATUS_WRONG_TYPE, "not a record file");
+    if (to.file) {
+        const struct bfs_requester asker = asker_to(session, &to, replacement, true);
+
+        TRY(bfs_open(session->bfs, to.file, asker, replacement->copies ? ACCESS_BOTH : ACCESS_WRITE,
+                     &handle->target));
+        handle->replaces = bfs_id(to.file);
+        handle->locks_target = asker.for_records;
+        TRY(make_like(session, to.file, &draft));
+        bfs_tie_draft(handle->target, draft);
+    } else {
+        TRY(make_regular(session, &to, replacement->volume, &draft));
+    }
+    if (replacement->records && !replacement->copies)
+        TRY(bfs_define_records(session->bfs, draft, replacement->records));
+
+    /* A draft of another user's file is theirs; the target's handle says if it may be written. */
+    const struct bfs_requester owner = {.account.index = bfs_owner(draft)};
+
+    return bfs_open(session->bfs, draft, owner, ACCESS_BOTH, &handle->open);
+}
+
+enum status lfs_open_draft(struct lfs_session *session, const struct lfs_where *where,
+                           const struct lfs_replacement *replacement, uint32_t *file)
+{
+    enum status status = STATUS_AGAIN;
+    struct handle *handle;
+
+    TRY(handle_new(session, where->path, ACCESS_BOTH, file, &handle));
+    handle->is_draft = true;
+    handle->follow = where->follow;
+    handle->replacement = *replacement;
+    while (bfs_transact(session->bfs, BFS_TO_CHANGE, where->wait_ms, &status))
+        status = open_draft(session, where->path, handle);
+    if (status != STATUS_OK)
+        handle->open = handle->target = NULL; /* undone with the attempt */
+    if (status == STATUS_OK && handle->locks_target)
+        status = bfs_lock(session->bfs, handle->target, 0, where->wait_ms);
+    if (status == STATUS_OK && replacement->copies)
+        status = records_copy(session, handle->target, session, handle,
+                              (struct bfs_copy){.keeps_groups = true, .fill = replacement->fill});
+    if (status == STATUS_OK)
+        handle->is_held = true;
+    else
+        handle_drop(session, *file);
+    return status;
+}
+
+static enum status publish(struct lfs_session *session, const struct handle *handle)
+{
+    struct destination to;
+    struct bfs_file *draft;
+
+    TRY(claim_destination(session, handle->path, handle->follow, &handle->replacement, handle,
+                          &to));
+    TRY(handle_use(session, handle, ACCESS_WRITE, &draft));
+    if ((handle->replacement.copies && !file_id_equal(to.place.entry.id, handle->replaces)) ||
+        (to.file ? bfs_owner(to.file) != bfs_owner(draft) ||
+                       bfs_id(to.file).volume != bfs_id(draft).volume
+                 : bfs_owner(draft) != session->user->account.index))
+        return TASK_FAIL(session->task, STATUS_BUSY,
+                         "the name was given to another file while this one was being written");
+    if (to.file)
+        TRY(bfs_swap(session->bfs, to.file, draft));
+    else
+        TRY(name_give(session, to.directory, &to.place, draft));
+    return set_attributes(session, to.file ? to.file : draft, handle->replacement.attributes);
+}
+
+enum status draft_publish(struct lfs_session *session, const struct handle *draft)
+{
+    if (draft->is_spoiled)
+        return TASK_FAIL(session->task, STATUS_BAD_REQUEST,
+                         "not stored, because a write to the draft failed");
+    RETURN_TRANSACTION(session, BFS_TO_CHANGE, 0, publish(session, draft));
+}

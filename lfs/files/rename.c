@@ -1,0 +1,199 @@
+/* Renaming, replacing and exchanging names. A file keeps its identifier, and so its links. */
+#include "lfs/state.h"
+
+/* One of the two names. */
+struct side {
+    struct lfs_name name;
+    struct place place;
+    struct bfs_file *directory;
+};
+
+static enum status claim_side(struct lfs_session *session, struct side *side)
+{
+    if (side->place.name[0] == 0)
+        return TASK_FAIL(session->task, STATUS_BAD_REQUEST,
+                         "'/', '.' and '..' can be neither renamed nor replaced");
+    return place_claim(session, &side->place, &side->directory);
+}
+
+/* Follows the parents up from `id`. A directory counts as lying within itself. */
+static enum status climb(struct lfs_session *session, struct file_id id, struct file_id ancestor,
+                         bool *is_within)
+{
+    /* Only a forged volume has a circle of parents. Brent's method finds it in constant space. */
+    struct file_id passed = {0};
+
+    *is_within = true;
+    if (file_id_equal(ancestor, session->user->home))
+        return STATUS_OK;
+    for (uint64_t depth = 1; !file_id_equal(id, session->user->home); depth++) {
+        struct bfs_file *directory;
+
+        if (file_id_equal(id, ancestor))
+            return STATUS_OK;
+        if (file_id_equal(id, passed))
+            return TASK_FAIL(session->task, STATUS_DAMAGED, "damaged: directories form a circle");
+        if ((depth & (depth - 1)) == 0)
+            passed = id;
+        TRY(directory_visit(session, id, &directory));
+        id = bfs_directory(directory).parent;
+    }
+    *is_within = false;
+    return STATUS_OK;
+}
+
+/*
+ * Whoever gives a directory another parent claims the owner's account, so that no other rename
+ * closes a circle meanwhile. Thus the way up, however long, needs no claims and no place in core.
+ */
+static enum status lies_within(struct lfs_session *session, struct file_id id,
+                               struct file_id ancestor, bool *is_within)
+{
+    struct bfs_file *account;
+
+    TRY(account_reach(session, session->user, true, &account));
+    bfs_pause(session->bfs);
+    const enum status status = climb(session, id, ancestor, is_within);
+    bfs_resume(session->bfs);
+    return status;
+}
+
+static bool changes_parent(const struct side *from, const struct side *to)
+{
+    return from->place.entry.type == FILE_DIRECTORY && from->directory != to->directory;
+}
+
+static enum status refuse_circle(struct lfs_session *session, const struct side *from,
+                                 const struct side *to)
+{
+    bool is_within = false;
+
+    if (changes_parent(from, to))
+        TRY(lies_within(session, to->place.directory, from->place.entry.id, &is_within));
+    if (is_within)
+        return TASK_FAIL(session->task, STATUS_BAD_REQUEST,
+                         "a directory cannot be moved into itself");
+    return STATUS_OK;
+}
+
+/*
+ * A tree too deep for a pathname is removed by moving its directories up. So no quota stops a
+ * directory's move to one of its ancestors. Little can be gained by that: the directory still has
+ * one entry, and the page that it leaves is freed once it is empty. The move does not count as
+ * freeing, because a series of them could use up the reserve that lets a full volume delete.
+ */
+static enum status exempt_move_up(struct lfs_session *session, const struct side *from,
+                                  const struct side *to)
+{
+    bool moves_up = false;
+
+    if (!changes_parent(from, to))
+        return STATUS_OK;
+
+    const enum status status =
+        lies_within(session, from->place.directory, to->place.directory, &moves_up);
+
+    if (status == STATUS_OK && moves_up)
+        bfs_waive_quota(session->bfs);
+    /* A directory can be moved out from beneath one that is unreadable. */
+    return status_is_loss(status) || status == STATUS_OFFLINE || status == STATUS_NOT_FOUND
+               ? STATUS_OK
+               : status;
+}
+
+static enum status move_directory(struct lfs_session *session, struct bfs_file *file,
+                                  const struct side *from, const struct side *to)
+{
+    struct bfs_directory place = bfs_directory(file);
+
+    place.parent = to->place.directory;
+    TRY(bfs_set_directory(session->bfs, file, place));
+    TRY(bfs_add_links(session->bfs, to->directory, 1));
+    return bfs_add_links(session->bfs, from->directory, -1);
+}
+
+/* Stores the entry of `from` under the name of `to`. */
+static enum status move_entry(struct lfs_session *session, const struct side *from,
+                              const struct side *to)
+{
+    const struct entry entry = from->place.entry;
+
+    if (entry.link == ACCESS_NONE) {
+        struct bfs_file *file;
+
+        TRY(entry_reach(session, entry, true, &file));
+        TRY(bfs_set_attributes(session->bfs, file, &(struct file_attributes){0}));
+        if (changes_parent(from, to))
+            TRY(move_directory(session, file, from, to));
+        TRY(shares_note_name(session, file, to->place.directory));
+    }
+    return directory_store(session, to->directory, to->place.name, entry);
+}
+
+static enum status replace(struct lfs_session *session, const struct side *from,
+                           const struct side *to, enum lfs_rename_mode mode)
+{
+    const struct entry old = to->place.entry;
+    const struct entry moved = from->place.entry;
+    const bool exists = old.type != FILE_FREE;
+
+    if (exists && mode == LFS_RENAME_NO_REPLACE)
+        return STATUS_EXISTS;
+    if (!exists && mode == LFS_RENAME_EXCHANGE)
+        return STATUS_NOT_FOUND;
+    /* As POSIX has it, two names of one file both stay. Nor may a link destroy its own file. */
+    if (exists && file_id_equal(old.id, moved.id) && old.link == ACCESS_NONE)
+        return moved.link == ACCESS_NONE ? STATUS_OK
+                                         : TASK_FAIL(session->task, STATUS_BAD_REQUEST,
+                                                     "a link cannot replace the file it leads to");
+    if (from->directory == to->directory && strcmp(from->place.name, to->place.name) == 0)
+        return STATUS_OK;
+    if (mode == LFS_RENAME_EXCHANGE) {
+        TRY(refuse_circle(session, from, to));
+        TRY(refuse_circle(session, to, from));
+        TRY(move_entry(session, from, to));
+        return move_entry(session, to, from);
+    }
+    if ((exists || to->place.wants_directory) &&
+        (moved.type == FILE_DIRECTORY) != (!exists || old.type == FILE_DIRECTORY))
+        return old.type == FILE_DIRECTORY ? STATUS_IS_DIRECTORY : STATUS_NOT_DIRECTORY;
+    TRY(refuse_circle(session, from, to));
+    TRY(exempt_move_up(session, from, to));
+    TRY(move_entry(session, from, to));
+    TRY(name_release(session, to->directory, old));
+    return directory_remove(session, from->directory, from->place.name);
+}
+
+static enum status rename_once(struct lfs_session *session, struct lfs_name from,
+                               struct lfs_name to, enum lfs_rename_mode mode)
+{
+    struct side sides[2] = {{.name = from}, {.name = to}};
+
+    session->ended_share = false;
+    for (struct side *side = sides; side < sides + 2; side++)
+        TRY(path_blame(session, side->name.path,
+                       path_resolve(session, side->name, RESOLVE_PARENT, &side->place)));
+    for (struct side *side = sides; side < sides + 2; side++)
+        TRY(path_blame(session, side->name.path, claim_side(session, side)));
+    if (sides[0].place.entry.type == FILE_FREE)
+        return path_blame(session, from.path, STATUS_NOT_FOUND);
+    return path_blame(session, to.path, replace(session, &sides[0], &sides[1], mode));
+}
+
+static enum status rename_names(struct lfs_session *session, struct lfs_name from,
+                                struct lfs_name to, enum lfs_rename_mode mode)
+{
+    RETURN_TRANSACTION(session, BFS_TO_CHANGE, 0, rename_once(session, from, to, mode));
+}
+
+enum status lfs_rename(struct lfs_session *session, const char *from, const char *to,
+                       enum lfs_rename_mode mode)
+{
+    return rename_names(session, from_home(from), from_home(to), mode);
+}
+
+enum status lfs_node_rename(struct lfs_session *session, struct lfs_name from, struct lfs_name to,
+                            enum lfs_rename_mode mode)
+{
+    return name_warn_if_share_ended(session, to.path, rename_names(session, from, to, mode));
+}

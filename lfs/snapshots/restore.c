@@ -1,0 +1,191 @@
+/* Bringing one file back from a snapshot. */
+#include "lfs/state.h"
+
+#define PART_SIZE (512 * KIB)
+
+struct restoring {
+    struct lfs_session *session;
+    struct lfs_session *past;
+    struct lfs_where from;
+    struct lfs_where to;
+    struct lfs_info info; /* of `from` */
+    uint8_t *part;
+};
+
+/* ---- Regular files ---- */
+
+static enum status copy_bytes(const struct restoring *restoring, uint32_t source, uint32_t draft)
+{
+    const struct lfs_where from = {.file = source};
+    const struct lfs_where to = {.file = draft};
+
+    for (uint64_t offset = 0; offset < restoring->info.file.size;) {
+        struct extent data;
+        size_t done;
+
+        TRY(task_check_wanted(restoring->session->task));
+        TRY(lfs_find_data(restoring->past, &from, offset, &data));
+        for (offset = data.offset; offset < data.offset + data.size; offset += done) {
+            TRY(lfs_read(restoring->past, &from, offset, restoring->part,
+                         (size_t)MIN_OF(data.offset + data.size - offset, PART_SIZE), &done));
+            TRY(lfs_write(restoring->session, &to, offset, (struct span){restoring->part, done}));
+        }
+    }
+    return lfs_truncate(restoring->session, &to, restoring->info.file.size);
+}
+
+static enum status copy_records(const struct restoring *restoring, uint32_t source, uint32_t draft)
+{
+    struct handle *from;
+    struct handle *to;
+
+    TRY(handle_find(restoring->past, source, &from));
+    TRY(handle_find(restoring->session, draft, &to));
+    return records_copy(restoring->past, from->open, restoring->session, to, (struct bfs_copy){0});
+}
+
+/* ---- Other names ---- */
+
+static enum status restore_link(const struct restoring *restoring)
+{
+    const struct entry link = {restoring->info.file.id, FILE_REGULAR, restoring->info.link};
+    struct lfs_session *session = restoring->session;
+    struct bfs_file *directory;
+    struct place place;
+
+    TRY(path_claim(session, from_home(restoring->to.path), RESOLVE_PARENT, &place, &directory));
+    if (place.entry.type != FILE_FREE && place.entry.link == ACCESS_NONE)
+        return TASK_FAIL(session->task, STATUS_EXISTS,
+                         "was a link then, and is a file of its own now");
+    return directory_store(session, directory, place.name, link);
+}
+
+static enum status restore_other(const struct restoring *restoring)
+{
+    const struct file_info *info = &restoring->info.file;
+    char *target = (char *)restoring->part;
+    const struct lfs_template template = {info->type, info->attributes, target,
+                                          .device = info->device};
+
+    if (info->type == FILE_SYMLINK)
+        TRY(lfs_read_symlink(restoring->past, &restoring->from, target));
+
+    const enum status status = lfs_create(restoring->session, restoring->to.path, &template, true);
+
+    return status == STATUS_EXISTS ? STATUS_OK : status; /* a directory, where one is */
+}
+
+/* ---- Extended attributes ---- */
+
+struct next_xattr {
+    struct keyed_visitor visitor;
+    struct key_buffer name;
+    uint8_t *value;
+    size_t size;
+    bool found;
+};
+
+static bool take_xattr(struct keyed_visitor *visitor, struct span key, struct span value)
+{
+    struct next_xattr *next = CONTAINER_OF(visitor, struct next_xattr, visitor);
+
+    next->found = span_compare(key, key_span(&next->name)) > 0;
+    next->size = MIN_OF(value.size, PART_SIZE);
+    memcpy(next->value, value.data, next->size);
+    key_set(&next->name, key);
+    return false;
+}
+
+static bool had_xattr(const struct restoring *restoring, struct span name)
+{
+    return lfs_xattr(restoring->past, &restoring->from,
+                     &(struct keyed_request){.op = KEYED_GET, .key = name}) != STATUS_NOT_FOUND;
+}
+
+/* Gives the file those that it had, or removes those that it had not. */
+static enum status pass_xattrs(const struct restoring *restoring, enum keyed_op op)
+{
+    struct next_xattr next = {{take_xattr}, .value = restoring->part};
+
+    for (;;) {
+        const struct key_buffer after = next.name;
+        struct keyed_request scan = {KEYED_SCAN, key_span(&after), .start = KEYED_AFTER,
+                                     .visitor = &next.visitor};
+
+        next.found = false;
+        TRY(op == KEYED_REMOVE ? lfs_xattr(restoring->session, &restoring->to, &scan)
+                               : lfs_xattr(restoring->past, &restoring->from, &scan));
+        if (!next.found)
+            return STATUS_OK;
+        if (op == KEYED_REMOVE && had_xattr(restoring, key_span(&next.name)))
+            continue;
+        TRY(lfs_xattr(
+            restoring->session, &restoring->to,
+            &(struct keyed_request){op, key_span(&next.name), .value = {next.value, next.size}}));
+    }
+}
+
+/* ---- Putting it together ---- */
+
+static enum status restore_attributes(const struct restoring *restoring)
+{
+    TRY(pass_xattrs(restoring, KEYED_STORE));
+    TRY(pass_xattrs(restoring, KEYED_REMOVE));
+    return lfs_set_attributes(restoring->session, &restoring->to, &restoring->info.file.attributes);
+}
+
+/* The draft's interlock lasts to the end, so that set-id bits go on nobody else's contents. */
+static enum status fill_draft(const struct restoring *restoring, uint32_t source, uint32_t draft)
+{
+    const bool has_records = restoring->info.file.organization != ORGANIZATION_DIRECT;
+    struct handle *handle;
+
+    TRY((has_records ? copy_records : copy_bytes)(restoring, source, draft));
+    TRY(handle_find(restoring->session, draft, &handle));
+    TRY(draft_publish(restoring->session, handle));
+    return restore_attributes(restoring);
+}
+
+static enum status restore_regular(const struct restoring *restoring)
+{
+    const struct lfs_replacement replacement = {.attributes = restoring->info.file.attributes,
+                                                .unlinks = true};
+    uint32_t source;
+    uint32_t draft;
+
+    TRY(lfs_open(restoring->past, &restoring->from, ACCESS_READ, &source));
+
+    enum status status = lfs_open_draft(restoring->session, &restoring->to, &replacement, &draft);
+
+    if (status == STATUS_OK) {
+        status = fill_draft(restoring, source, draft);
+        handle_drop(restoring->session, draft);
+    }
+    handle_drop(restoring->past, source);
+    return status;
+}
+
+static enum status restore(struct restoring *restoring)
+{
+    TRY(lfs_stat(restoring->past, &restoring->from, &restoring->info));
+    if (restoring->info.link != ACCESS_NONE)
+        RETURN_TRANSACTION(restoring->session, BFS_TO_CHANGE, 0, restore_link(restoring));
+
+    restoring->info.file.attributes.given =
+        ATTRIBUTE_MODE | ATTRIBUTE_UID | ATTRIBUTE_GID | ATTRIBUTE_TIMES;
+    if (restoring->info.file.type == FILE_REGULAR)
+        return restore_regular(restoring);
+    TRY(restore_other(restoring));
+    return restore_attributes(restoring);
+}
+
+enum status lfs_restore(struct lfs_session *session, struct lfs_session *past, const char *from,
+                        const char *to, uint32_t wait_ms)
+{
+    struct restoring restoring = {
+        session, past, {.path = from}, {to, .wait_ms = wait_ms}, .part = malloc(PART_SIZE)};
+    const enum status status = restoring.part ? restore(&restoring) : STATUS_NO_MEMORY;
+
+    free(restoring.part);
+    return status;
+}
