@@ -1,122 +1,105 @@
-/* Companions: the keyed files in which a file keeps its grants and its extended attributes. */
-#include "state.h"
+/*
+ * Auxiliary files: the hidden keyed files in which a file keeps its grants (the thesis's Access
+ * Rights File) and its extended attributes. Each has one link, and its file's owner and volume.
+ */
+#include "auxiliary.h"
 
-#include <inttypes.h>
+#include "avdf.h"
+#include "create.h"
+#include "file_latch.h"
 
-static enum file_type companion_type(enum companion which)
+static enum file_type auxiliary_type(enum auxiliary which)
 {
-    static const enum file_type types[COMPANION_COUNT] = {
-        [COMPANION_RIGHTS] = FILE_RIGHTS, [COMPANION_XATTRS] = FILE_XATTRS};
+    static const enum file_type types[AUXILIARY_COUNT] = {
+        [AUXILIARY_RIGHTS] = FILE_RIGHTS, [AUXILIARY_XATTRS] = FILE_XATTRS};
 
     return types[which];
 }
 
-static enum status check_companion(struct bfs_task *task, const struct bfs_file *file,
-                                   enum companion which, const struct bfs_file *companion)
+static enum status check_auxiliary(struct bfs_task *task, const struct bfs_file *file,
+                                   enum auxiliary which, const struct bfs_file *auxiliary)
 {
-    if (companion != file && companion->descriptor.type == companion_type(which) &&
-        companion->descriptor.owner == file->descriptor.owner && companion->descriptor.links == 1)
+    if (auxiliary != file && auxiliary->descriptor.type == auxiliary_type(which) &&
+        auxiliary->descriptor.owner == file->descriptor.owner && auxiliary->descriptor.links == 1)
         return STATUS_OK;
-    return TASK_FAIL(task->task, STATUS_DAMAGED, "damaged: the descriptor names a wrong companion");
+    return TASK_FAIL(task->task, STATUS_DAMAGED,
+                     "damaged: the descriptor names a wrong auxiliary file");
 }
 
-enum status companion_pin(struct bfs_task *task, const struct bfs_file *file, enum companion which,
+enum status auxiliary_pin(struct bfs_task *task, const struct bfs_file *file, enum auxiliary which,
                           struct bfs_file **out)
 {
     *out = NULL;
-    if (file->descriptor.companions[which] == 0)
+    if (file->descriptor.auxiliaries[which] == 0)
         return STATUS_OK;
-    TRY(avdf_pin(task, file->volume->number, file->descriptor.companions[which], out));
+    TRY(avdf_pin(task, file->volume->number, file->descriptor.auxiliaries[which], out));
 
-    const enum status status = check_companion(task, file, which, *out);
+    const enum status status = check_auxiliary(task, file, which, *out);
     if (status != STATUS_OK)
         avdf_unpin(task->bfs, *out);
     return status;
 }
 
-/* Claims a claimed file's companion, making it if need be. */
-static enum status companion_claim(struct bfs_task *task, struct bfs_file *file,
-                                   enum companion which, struct bfs_file **out)
+/* Latches it exclusively, as the file is, making it if need be. */
+static enum status auxiliary_latch(struct bfs_task *task, struct bfs_file *file,
+                                   enum auxiliary which, struct bfs_file **out)
 {
-    uint32_t *index = &file->descriptor.companions[which];
+    uint32_t *index = &file->descriptor.auxiliaries[which];
 
-    TRY(claim_touch(task, file));
+    TRY(file_touch(task, file));
     if (*index != 0) {
-        TRY(claim_index(task, file->volume->number, *index, out));
-        TRY(check_companion(task, file, which, *out));
-        /* Last among the claims, so that settle() comes to it after the file. */
-        list_move(&task->claims, &(*out)->claimed);
-        return claim_touch(task, *out);
+        TRY(file_latch_index(task, file->volume->number, *index, out));
+        TRY(check_auxiliary(task, file, which, *out));
+        /* Last in the list, so that finish_changes() comes to it after the file. */
+        list_move(&task->exclusive, &(*out)->latched);
+        return file_touch(task, *out);
     }
-    TRY(file_create_beside(task, file, companion_type(which), ORGANIZATION_KEYED, out));
+    TRY(file_create_beside(task, file, auxiliary_type(which), ORGANIZATION_KEYED, out));
     (*out)->descriptor.links = 1;
     *index = (*out)->index;
     return STATUS_OK;
 }
 
-enum status companion_drop(struct bfs_task *task, struct bfs_file *file, enum companion which)
+enum status auxiliary_drop(struct bfs_task *task, struct bfs_file *file, enum auxiliary which)
 {
-    struct bfs_file *companion;
+    struct bfs_file *auxiliary;
 
-    if (file->descriptor.companions[which] == 0)
+    if (file->descriptor.auxiliaries[which] == 0)
         return STATUS_OK;
 
-    const enum status status = companion_claim(task, file, which, &companion);
+    const enum status status = auxiliary_latch(task, file, which, &auxiliary);
     if (status == STATUS_OK)
-        companion->descriptor.links = 0;
+        auxiliary->descriptor.links = 0;
     else if (status != STATUS_DAMAGED || !file->touched)
         return status;
-    file->descriptor.companions[which] = 0;
+    file->descriptor.auxiliaries[which] = 0;
     return STATUS_OK;
 }
 
-enum status companion_read(struct bfs_task *task, const struct bfs_file *file, enum companion which,
+enum status auxiliary_read(struct bfs_task *task, const struct bfs_file *file, enum auxiliary which,
                            struct keyed_request *request)
 {
     enum status status = request->op == KEYED_SCAN ? STATUS_OK : STATUS_NOT_FOUND;
-    struct bfs_file *companion;
+    struct bfs_file *auxiliary;
 
-    TRY(companion_pin(task, file, which, &companion));
-    if (companion)
-        status = fosm_keyed(task->fosm, companion->contents, request);
-    avdf_unpin(task->bfs, companion);
+    TRY(auxiliary_pin(task, file, which, &auxiliary));
+    if (auxiliary)
+        status = fosm_keyed(task->fosm, auxiliary->contents, request);
+    avdf_unpin(task->bfs, auxiliary);
     return status;
 }
 
-enum status companion_change(struct bfs_task *task, struct bfs_file *file, enum companion which,
+enum status auxiliary_change(struct bfs_task *task, struct bfs_file *file, enum auxiliary which,
                              struct keyed_request *request, struct fosm_file_info *holds)
 {
-    struct bfs_file *companion;
+    struct bfs_file *auxiliary;
 
     *holds = (struct fosm_file_info){0};
-    if (file->descriptor.companions[which] == 0 &&
+    if (file->descriptor.auxiliaries[which] == 0 &&
         (request->op == KEYED_UPDATE || request->op == KEYED_REMOVE))
         return STATUS_NOT_FOUND;
-    TRY(companion_claim(task, file, which, &companion));
-    TRY(fosm_keyed(task->fosm, companion->contents, request));
-    *holds = fosm_file_info(companion->contents);
-    return holds->entries == 0 ? companion_drop(task, file, which) : STATUS_OK;
-}
-
-enum status bfs_xattr(struct bfs_task *task, struct bfs_file *file, struct keyed_request *request)
-{
-    struct fosm_file_info holds;
-
-    if (!keyed_op_changes(request->op))
-        return companion_read(task, file, COMPANION_XATTRS, request);
-    if (request->key.size == 0 || request->key.size > XATTR_NAME_BYTES_MAX ||
-        request->value.size > XATTR_VALUE_BYTES_MAX)
-        return TASK_FAIL(task->task, STATUS_TOO_LARGE,
-                         "an extended attribute has a name of 1 to %d bytes and a value of up to "
-                         "%" PRIu64,
-                         XATTR_NAME_BYTES_MAX, XATTR_VALUE_BYTES_MAX);
-    if (request->op == KEYED_REMOVE)
-        bfs_will_free(task);
-    TRY(file_stamp(task, file, false));
-    TRY(companion_change(task, file, COMPANION_XATTRS, request, &holds));
-    if (holds.entries > XATTR_COUNT_MAX || holds.content > XATTR_TOTAL_MAX)
-        return TASK_FAIL(task->task, STATUS_LIMIT,
-                         "a file has at most %d extended attributes, of %" PRIu64 " bytes in all",
-                         XATTR_COUNT_MAX, XATTR_TOTAL_MAX);
-    return STATUS_OK;
+    TRY(auxiliary_latch(task, file, which, &auxiliary));
+    TRY(fosm_keyed(task->fosm, auxiliary->contents, request));
+    *holds = fosm_file_info(auxiliary->contents);
+    return holds->entries == 0 ? auxiliary_drop(task, file, which) : STATUS_OK;
 }

@@ -1,9 +1,15 @@
 /*
- * The Active Volume Descriptor File: the descriptors in core, by volume and index.
+ * The Active Volume Descriptor File (AVDF): the cache of descriptors, by volume and index, like an
+ * inode cache.
  *
- * An entry stays while it is pinned or dirty. The others are kept as long as there is room.
+ * An entry stays while it is pinned or dirty. The others are evicted, least recently used first,
+ * when room is needed. The AVDF's disable (its mutex) is never held during I/O.
  */
-#include "state.h"
+#include "avdf.h"
+
+#include "describe.h"
+#include "vdf.h"
+#include "volume_table.h"
 
 #include <inttypes.h>
 
@@ -13,13 +19,13 @@
 #define DIRTY_QUARTERS 3
 
 /* How often a task that waits for the last readers of a volume looks again. */
-#define VACATE_PAUSE_NS (2 * NS_PER_MS)
+#define EVICT_POLL_NS (2 * NS_PER_MS)
 
 enum status avdf_init(struct bfs *bfs, uint64_t core)
 {
     disable_init(&bfs->disable, RANK_AVDF);
     event_init(&bfs->unblocked);
-    list_init(&bfs->aged);
+    list_init(&bfs->lru);
     list_init(&bfs->dirty);
     bfs->report = (struct table_report){.layer = "BFS", .name = "AVDF"};
     bfs->capacity = (size_t)(core / (ENTRY_CORE + 2 * sizeof(struct hash_bucket)));
@@ -40,7 +46,7 @@ static void entry_free(struct bfs *bfs, struct bfs_file *file)
 
 void avdf_destroy(struct bfs *bfs)
 {
-    LIST_EACH (link, &bfs->aged)
+    LIST_EACH (link, &bfs->lru)
         entry_free(bfs, CONTAINER_OF(link, struct bfs_file, link));
     LIST_EACH (link, &bfs->dirty)
         entry_free(bfs, CONTAINER_OF(link, struct bfs_file, link));
@@ -67,7 +73,7 @@ static struct bfs_file *find(const struct bfs *bfs, uint64_t hash)
 
 static struct bfs_file *add(struct bfs *bfs, struct volume *volume, uint32_t index)
 {
-    LIST_EACH (link, &bfs->aged) {
+    LIST_EACH (link, &bfs->lru) {
         if (bfs->table.count < bfs->capacity)
             break;
         entry_free(bfs, CONTAINER_OF(link, struct bfs_file, link));
@@ -81,7 +87,7 @@ static struct bfs_file *add(struct bfs *bfs, struct volume *volume, uint32_t ind
     list_init(&file->handles);
     list_init(&file->revoked);
     list_init(&file->lockers);
-    list_init(&file->claimed);
+    list_init(&file->latched);
     event_init(&file->latch.released);
     hash_add(&bfs->table, &file->hashed, hash_of(volume->number, index));
     bfs->report.entries++;
@@ -112,7 +118,7 @@ static enum status load(struct bfs_task *task, struct bfs_file *file)
                        bytes + DESCRIPTOR_STATE_AT, &file->contents));
     if (!descriptor_decode(bytes, &file->descriptor) || !suits_type(file))
         return TASK_FAIL(task->task, STATUS_DAMAGED, "damaged: the descriptor is malformed");
-    file->stored = standing_of(&file->descriptor);
+    file->stored = index_state_of(&file->descriptor);
     fosm_write_twice(file->contents, file_needs_twins(file));
     return STATUS_OK;
 }
@@ -176,7 +182,7 @@ void avdf_unpin_within(struct bfs *bfs, struct bfs_file *file)
 {
     assert(file->pins > 0);
     if (--file->pins == 0 && !file->dirty)
-        list_append(&bfs->aged, &file->link);
+        list_append(&bfs->lru, &file->link);
 }
 
 void avdf_unpin(struct bfs *bfs, struct bfs_file *file)
@@ -192,7 +198,7 @@ enum status avdf_make_dirty(struct bfs_task *task, struct bfs_file *file)
 {
     struct bfs *bfs = task->bfs;
 
-    /* Only a write-out makes an entry clean, and there is none while this task is in the gate. */
+    /* Only a write-out cleans an entry, and none runs while this task is inside the barrier. */
     if (file->dirty)
         return STATUS_OK;
     task->altered = true;
@@ -207,31 +213,41 @@ enum status avdf_make_dirty(struct bfs_task *task, struct bfs_file *file)
     return STATUS_OK;
 }
 
-void avdf_make_clean(struct bfs *bfs, struct bfs_file *file)
+static void make_clean(struct bfs *bfs, struct bfs_file *file)
 {
     file->dirty = false;
     bfs->dirty_count--;
     bfs->report.writes++;
     list_remove(&file->link);
     if (file->pins == 0)
-        list_append(&bfs->aged, &file->link);
+        list_append(&bfs->lru, &file->link);
 }
 
-bool avdf_is_pressed(const struct bfs *bfs)
+enum status avdf_write_out(struct bfs *bfs, struct task *task)
+{
+    disable_enter(&bfs->disable);
+    LIST_EACH (link, &bfs->dirty) {
+        struct bfs_file *file = CONTAINER_OF(link, struct bfs_file, link);
+        vdf_patch(file);
+        make_clean(bfs, file);
+    }
+    disable_leave(&bfs->disable);
+    return vdf_write_out(bfs, task);
+}
+
+bool avdf_is_under_pressure(const struct bfs *bfs)
 {
     return bfs->dirty_count > bfs->capacity / 4 * DIRTY_QUARTERS;
 }
 
-/* A task that has its turn at the lock, or has paused, keeps its pin while it waits at the gate. */
+/* A task with a turn at the lock, or a paused one, keeps its pin while it waits at the barrier. */
 static bool is_in_use(const struct bfs_file *file)
 {
     return !list_is_empty(&file->handles) || !list_is_empty(&file->revoked) ||
            !list_is_empty(&file->lockers) || file->latch.writer;
 }
 
-/*
- * Drops what it can of a volume's entries. Returns one that is left, an open one if there is any.
- */
+/* Evicts a volume's unpinned entries. Returns one that is left, preferring one that is in use. */
 static const struct bfs_file *drop_unpinned(struct bfs *bfs, const struct volume *volume)
 {
     const struct bfs_file *left = NULL;
@@ -250,11 +266,11 @@ static const struct bfs_file *drop_unpinned(struct bfs *bfs, const struct volume
     return left;
 }
 
-bool avdf_vacate(struct bfs *bfs, const struct volume *volume)
+bool avdf_evict_volume(struct bfs *bfs, const struct volume *volume)
 {
     const struct bfs_file *left;
 
     while ((left = drop_unpinned(bfs, volume)) && !is_in_use(left))
-        disable_wait_until(&bfs->disable, &bfs->unblocked, monotonic_ns() + VACATE_PAUSE_NS);
+        disable_wait_until(&bfs->disable, &bfs->unblocked, monotonic_ns() + EVICT_POLL_NS);
     return !left;
 }

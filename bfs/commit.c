@@ -1,56 +1,51 @@
 /*
  * When to write out and when to commit.
  *
- * Changing attempts pass through a gate. A write-out shuts it and waits for those inside to leave,
- * so what it stores is the state between two requests. Readers never use the gate, and it is open
- * again before a commit waits for its flushes.
+ * A write-out puts the changes that are in core on the volumes, by copy-on-write, to free memory. A
+ * commit is a write-out that is then sealed and made durable. Both close the commit barrier while
+ * they write, and it is open again before a commit waits for its flushes.
  */
-#include "state.h"
+#include "commit.h"
 
-/* Within the gate's disable. */
-static void shut(struct bfs *bfs)
-{
-    bfs->shut = true;
-    while (bfs->changing > 0)
-        disable_wait(&bfs->gate, &bfs->gate_moved);
-}
+#include "avdf.h"
+#include "barrier.h"
 
-/* While the gate is shut, outside its disable. */
+/* While the barrier is closed, outside its disable. */
 static enum status store_changes(struct bfs *bfs, struct task *task, bool seal)
 {
     TRACE(task, "BFS", "%s: changed descriptors %zu", seal ? "commit" : "write out",
           (size_t)bfs->dirty_count);
     TRY(fosm_check_writable(bfs->fosm, task));
     TRY(fosm_write_out(bfs->fosm, task, FOSM_ORDINARY));
-    TRY(vdf_write_out(bfs, task));
+    TRY(avdf_write_out(bfs, task));
     return seal ? fosm_seal(bfs->fosm, task) : STATUS_OK;
 }
 
-/* Within the gate's disable, which it leaves while it writes. */
+/* Within the barrier's disable, which it leaves while it writes. */
 static enum status write_out(struct bfs *bfs, struct task *task, bool seal)
 {
-    shut(bfs);
-    disable_leave(&bfs->gate);
+    barrier_close(bfs);
+    disable_leave(&bfs->barrier_disable);
 
     const enum status status = store_changes(bfs, task, seal);
 
-    disable_enter(&bfs->gate);
+    disable_enter(&bfs->barrier_disable);
     if (status != STATUS_OK)
         bfs->is_failing = true;
-    bfs->shut = false;
-    event_announce(&bfs->gate_moved);
+    bfs->is_closed = false;
+    event_announce(&bfs->barrier_moved);
     return status;
 }
 
-/* Within the gate's disable, likewise. */
+/* Likewise. */
 static enum status commit(struct bfs *bfs, struct task *task)
 {
     TRY(write_out(bfs, task, true));
 
     const uint64_t sealed = bfs->changes;
-    disable_leave(&bfs->gate);
+    disable_leave(&bfs->barrier_disable);
     const enum status status = fosm_commit(bfs->fosm, task);
-    disable_enter(&bfs->gate);
+    disable_enter(&bfs->barrier_disable);
     bfs->is_failing = status != STATUS_OK;
     if (status == STATUS_OK)
         bfs->durable = sealed;
@@ -62,16 +57,16 @@ enum status bfs_sync(struct bfs *bfs, struct task *task)
     const uint64_t wanted = bfs->changes;
     enum status status = STATUS_OK;
 
-    disable_enter(&bfs->gate);
-    while (bfs->durable < wanted && (bfs->committing || bfs->shut))
-        disable_wait(&bfs->gate, &bfs->gate_moved);
+    disable_enter(&bfs->barrier_disable);
+    while (bfs->durable < wanted && (bfs->committing || bfs->is_closed))
+        disable_wait(&bfs->barrier_disable, &bfs->barrier_moved);
     if (bfs->durable < wanted) {
         bfs->committing = true;
         status = commit(bfs, task);
         bfs->committing = false;
-        event_announce(&bfs->gate_moved);
+        event_announce(&bfs->barrier_moved);
     }
-    disable_leave(&bfs->gate);
+    disable_leave(&bfs->barrier_disable);
     return status;
 }
 
@@ -80,65 +75,37 @@ bool bfs_is_dirty(struct bfs *bfs)
     return bfs->durable < bfs->changes;
 }
 
-/* No change is taken while those before it cannot be stored, unless it may make room for them. */
-enum status gate_enter(struct bfs *bfs, struct task *task, bool *must_free)
+/*
+ * While earlier changes cannot be stored, a new one is refused, unless it may free space for them.
+ */
+enum status commit_admit(struct bfs *bfs, struct task *task, bool *must_free)
 {
     enum status status = STATUS_OK;
 
     TRY(fosm_check_writable(bfs->fosm, task));
     if (bfs->is_failing || fosm_pressure(bfs->fosm) == FOSM_NEEDS_COMMIT)
         status = bfs_sync(bfs, task);
-    disable_enter(&bfs->gate);
-    while (bfs->shut)
-        disable_wait(&bfs->gate, &bfs->gate_moved);
+    disable_enter(&bfs->barrier_disable);
+    while (bfs->is_closed)
+        disable_wait(&bfs->barrier_disable, &bfs->barrier_moved);
     if (status == STATUS_OK &&
-        (fosm_pressure(bfs->fosm) != FOSM_NO_PRESSURE || avdf_is_pressed(bfs)))
+        (fosm_pressure(bfs->fosm) != FOSM_NO_PRESSURE || avdf_is_under_pressure(bfs)))
         status = write_out(bfs, task, false);
     *must_free = status == STATUS_NO_SPACE;
     bfs->changing += status == STATUS_OK || *must_free;
-    disable_leave(&bfs->gate);
+    disable_leave(&bfs->barrier_disable);
     if (status == STATUS_OK || *must_free)
         return STATUS_OK;
     return TASK_FAIL(task, status, "no change is taken while earlier ones cannot be stored: %s",
                      task_cause(task, status));
 }
 
-void gate_reenter(struct bfs *bfs)
-{
-    disable_enter(&bfs->gate);
-    while (bfs->shut)
-        disable_wait(&bfs->gate, &bfs->gate_moved);
-    bfs->changing++;
-    disable_leave(&bfs->gate);
-}
-
-void gate_leave(struct bfs *bfs, bool changed)
-{
-    disable_enter(&bfs->gate);
-    bfs->changes += changed;
-    if (--bfs->changing == 0 && bfs->shut)
-        event_announce(&bfs->gate_moved);
-    disable_leave(&bfs->gate);
-}
-
-/* ---- Altering the store itself ---- */
-
-void gate_hold(struct bfs *bfs)
-{
-    disable_enter(&bfs->gate);
-    while (bfs->committing || bfs->shut)
-        disable_wait(&bfs->gate, &bfs->gate_moved);
-    bfs->committing = true;
-    shut(bfs);
-    disable_leave(&bfs->gate);
-}
-
-enum status gate_commit_held(struct bfs *bfs, struct task *task)
+enum status commit_held(struct bfs *bfs, struct task *task)
 {
     if (bfs->read_only)
         return STATUS_OK;
 
-    /* Should this fail, what the holder did is a change that the next commit must store. */
+    /* Counted first, so that if this fails the next commit stores what the holder did. */
     const uint64_t sealed = ++bfs->changes;
 
     enum status status = store_changes(bfs, task, true);
@@ -148,31 +115,5 @@ enum status gate_commit_held(struct bfs *bfs, struct task *task)
     bfs->is_failing = status != STATUS_OK;
     if (status == STATUS_OK)
         bfs->durable = sealed;
-    return status;
-}
-
-void gate_release(struct bfs *bfs)
-{
-    disable_enter(&bfs->gate);
-    bfs->committing = bfs->shut = false;
-    event_announce(&bfs->gate_moved);
-    disable_leave(&bfs->gate);
-}
-
-void gate_begin_managing(struct bfs *bfs)
-{
-    disable_enter(&bfs->gate);
-    while (bfs->managing)
-        disable_wait(&bfs->gate, &bfs->gate_moved);
-    bfs->managing = true;
-    disable_leave(&bfs->gate);
-}
-
-enum status gate_end_managing(struct bfs *bfs, enum status status)
-{
-    disable_enter(&bfs->gate);
-    bfs->managing = false;
-    event_announce(&bfs->gate_moved);
-    disable_leave(&bfs->gate);
     return status;
 }

@@ -10,7 +10,7 @@ enum descriptor_offset {
     AT_OWNER = 16,
     AT_UID = 20,
     AT_GID = 24,
-    AT_COMPANIONS = 28,
+    AT_AUXILIARYS = 28,
     AT_ATIME = 40,
     AT_MTIME = 52,
     AT_CTIME = 64,
@@ -39,10 +39,10 @@ static bool get_time(const uint8_t *at, struct timespec *time)
 static void encode_by_type(const struct descriptor *descriptor, uint8_t *at)
 {
     if (descriptor->type == FILE_DIRECTORY) {
-        put_le64(at, descriptor->place.parent.key);
-        put_le32(at + 8, descriptor->place.parent.index);
-        put_le16(at + 12, descriptor->place.parent.volume);
-        at[14] = descriptor->place.flags;
+        put_le64(at, descriptor->directory.parent.key);
+        put_le32(at + 8, descriptor->directory.parent.index);
+        put_le16(at + 12, descriptor->directory.parent.volume);
+        at[14] = descriptor->directory.flags;
     } else if (descriptor->type == FILE_ACCOUNT) {
         put_le64(at, descriptor->balance.quota);
         put_le64(at + 8, descriptor->balance.used);
@@ -54,7 +54,7 @@ static void encode_by_type(const struct descriptor *descriptor, uint8_t *at)
 static void decode_by_type(const uint8_t *at, struct descriptor *descriptor)
 {
     if (descriptor->type == FILE_DIRECTORY)
-        descriptor->place =
+        descriptor->directory =
             (struct bfs_directory){{get_le64(at), get_le32(at + 8), get_le16(at + 12)}, at[14]};
     else if (descriptor->type == FILE_ACCOUNT)
         descriptor->balance = (struct bfs_balance){get_le64(at), get_le64(at + 8)};
@@ -76,8 +76,8 @@ void descriptor_encode(const struct descriptor *descriptor, uint8_t *bytes)
     put_le32(bytes + AT_OWNER, descriptor->owner);
     put_le32(bytes + AT_UID, descriptor->attributes.uid);
     put_le32(bytes + AT_GID, descriptor->attributes.gid);
-    for (size_t i = 0; i < COMPANION_COUNT; i++)
-        put_le32(bytes + AT_COMPANIONS + 4 * i, descriptor->companions[i]);
+    for (size_t i = 0; i < AUXILIARY_COUNT; i++)
+        put_le32(bytes + AT_AUXILIARYS + 4 * i, descriptor->auxiliaries[i]);
     put_time(bytes + AT_ATIME, descriptor->attributes.atime);
     put_time(bytes + AT_MTIME, descriptor->attributes.mtime);
     put_time(bytes + AT_CTIME, descriptor->ctime);
@@ -103,8 +103,8 @@ bool descriptor_decode(const uint8_t *bytes, struct descriptor *descriptor)
     };
     if (descriptor->type == FILE_FREE)
         return bytes_are_zero(bytes, DESCRIPTOR_SIZE);
-    for (size_t i = 0; i < COMPANION_COUNT; i++)
-        descriptor->companions[i] = get_le32(bytes + AT_COMPANIONS + 4 * i);
+    for (size_t i = 0; i < AUXILIARY_COUNT; i++)
+        descriptor->auxiliaries[i] = get_le32(bytes + AT_AUXILIARYS + 4 * i);
     decode_by_type(bytes + AT_BY_TYPE, descriptor);
     return descriptor->type < FILE_TYPE_COUNT && descriptor->key != 0 &&
            descriptor->attributes.mode <= FILE_MODE_MASK &&
@@ -112,4 +112,26 @@ bool descriptor_decode(const uint8_t *bytes, struct descriptor *descriptor)
            get_time(bytes + AT_MTIME, &descriptor->attributes.mtime) &&
            get_time(bytes + AT_CTIME, &descriptor->ctime) &&
            get_time(bytes + AT_BTIME, &descriptor->btime);
+}
+
+struct timespec descriptor_now(void)
+{
+    struct timespec time;
+
+    clock_gettime(CLOCK_REALTIME, &time);
+    return time;
+}
+
+void attributes_apply(struct file_attributes *to, const struct file_attributes *from)
+{
+    if (from->given & ATTRIBUTE_MODE)
+        to->mode = from->mode & FILE_MODE_MASK;
+    if (from->given & ATTRIBUTE_UID)
+        to->uid = from->uid;
+    if (from->given & ATTRIBUTE_GID)
+        to->gid = from->gid;
+    if (from->given & ATTRIBUTE_ATIME)
+        to->atime = from->atime;
+    if (from->given & ATTRIBUTE_MTIME)
+        to->mtime = from->mtime;
 }

@@ -1,4 +1,4 @@
-/* A file descriptor: the BFS's fields, followed in its stored form by the FOSM's state. */
+/* A file's descriptor (its inode). Stored, it is the BFS's fields followed by the FOSM's state. */
 #ifndef BFS_DESCRIPTOR_H
 #define BFS_DESCRIPTOR_H
 
@@ -8,11 +8,11 @@
 #define DESCRIPTOR_SIZE     256
 #define DESCRIPTOR_STATE_AT (DESCRIPTOR_SIZE - FOSM_STATE_SIZE)
 
-/* Files of the store's own that belong to another file, on its volume, and die with it. */
-enum companion {
-    COMPANION_RIGHTS,
-    COMPANION_XATTRS,
-    COMPANION_COUNT,
+/* The kinds of hidden file that belong to another file, and are freed with it. */
+enum auxiliary {
+    AUXILIARY_RIGHTS,
+    AUXILIARY_XATTRS,
+    AUXILIARY_COUNT,
 };
 
 struct descriptor {
@@ -20,14 +20,14 @@ struct descriptor {
     enum file_type type;
     struct rights rights;
     uint32_t links;
-    uint32_t owner;                       /* the index of an account; 0: nobody */
-    uint32_t companions[COMPANION_COUNT]; /* indexes; 0: none */
+    uint32_t owner;                        /* the index of an account; 0: nobody */
+    uint32_t auxiliaries[AUXILIARY_COUNT]; /* indexes; 0: none */
     struct file_attributes attributes;
     struct timespec ctime;
     struct timespec btime;
     union {
-        struct bfs_directory place; /* of a directory */
-        struct bfs_balance balance; /* of an account */
+        struct bfs_directory directory; /* of a directory */
+        struct bfs_balance balance;     /* of an account */
         uint64_t device;
     };
 };
@@ -35,7 +35,7 @@ struct descriptor {
 static inline bool descriptor_is_shared(const struct descriptor *descriptor)
 {
     return descriptor->rights.links && (descriptor->rights.anyone != ACCESS_NONE ||
-                                        descriptor->companions[COMPANION_RIGHTS] != 0);
+                                        descriptor->auxiliaries[AUXILIARY_RIGHTS] != 0);
 }
 
 /* Writes the first DESCRIPTOR_STATE_AT bytes. */
@@ -43,5 +43,11 @@ void descriptor_encode(const struct descriptor *descriptor, uint8_t *bytes);
 
 /* False if the DESCRIPTOR_SIZE bytes are malformed. */
 bool descriptor_decode(const uint8_t *bytes, struct descriptor *descriptor);
+
+/* The time to put in a descriptor. */
+struct timespec descriptor_now(void);
+
+/* Copies the attributes that `from->given` names. */
+void attributes_apply(struct file_attributes *to, const struct file_attributes *from);
 
 #endif

@@ -1,83 +1,74 @@
 /*
- * Visits and claims: who may use a file now.
+ * Latching files. A transaction latches a file shared to read it, and exclusively to change it.
  *
- * No set of tasks can wait for one another in a circle:
- * 1. A task visits one file at a time, and ends the visit before it waits for another file. So it
- *    is always safe to wait for visitors.
- * 2. A task that has claims waits only for younger claimers. Before an older one it gives way: its
- *    attempt is undone. It keeps its age, so in the end it is the oldest and gets through.
- * 3. A paused attempt has to pass the gate again before it ends. So no changing attempt waits for
- *    its claims, which could keep the gate shut: it gives way, and waits outside.
+ * Three rules prevent deadlock:
+ * 1. A task holds one shared latch at a time, and releases it before it waits for another file. So
+ *    it is always safe to wait for readers.
+ * 2. A task that holds exclusive latches waits only for younger holders (wait-die). If the holder
+ *    is older, the task's transaction is undone and run again. It keeps its age, so in the end it
+ *    is the oldest and gets through.
+ * 3. A paused transaction must enter the commit barrier again before it ends. So no changing
+ *    transaction waits for its latches, which could keep the barrier closed for ever. That
+ *    transaction is undone, and waits outside the barrier.
  */
-#include "state.h"
+#include "file_latch.h"
+
+#include "avdf.h"
+#include "barrier.h"
+#include "handle.h"
+#include "latch.h"
+#include "vdf.h"
 
 #include <inttypes.h>
 
-/* A claimer pauses once it has waited this long for visitors, who may be reading a whole index. */
-#define SHORT_VISIT_NS (5 * NS_PER_MS)
+/* A writer pauses once it has waited this long for readers, who may be reading a whole index. */
+#define SHORT_WAIT_NS (5 * NS_PER_MS)
 
-void latch_enter(struct bfs_task *task, struct latch *latch, bool to_write)
+/* How often a task that waits for a file asks whether its client is still there. */
+#define POLL_NS (100 * NS_PER_MS)
+
+void conflict_set(struct bfs_task *task, struct bfs_file *file, enum conflict kind)
 {
-    struct disable *disable = &task->bfs->disable;
-
-    disable_enter(disable);
-    while (latch->writer)
-        disable_wait(disable, &latch->released);
-    if (to_write)
-        latch->writer = task;
-    else
-        latch->readers++;
-    while (to_write && latch->readers > 0)
-        disable_wait(disable, &latch->released);
-    disable_leave(disable);
-}
-
-static void release(const struct bfs_task *task, struct latch *latch)
-{
-    if (latch->writer == task)
-        latch->writer = NULL;
-    else if (--latch->readers > 0 || !latch->writer)
-        return;
-    event_announce(&latch->released);
-}
-
-void latch_leave(struct bfs_task *task, struct latch *latch)
-{
-    disable_enter(&task->bfs->disable);
-    release(task, latch);
-    disable_leave(&task->bfs->disable);
-}
-
-void obstacle_set(struct bfs_task *task, struct bfs_file *file, enum obstacle kind)
-{
-    if (task->obstacle)
-        avdf_unpin_within(task->bfs, task->obstacle);
+    if (task->conflict)
+        avdf_unpin_within(task->bfs, task->conflict);
     avdf_pin_again(file);
-    task->obstacle = file;
-    task->obstacle_kind = kind;
+    task->conflict = file;
+    task->conflict_kind = kind;
 }
 
-static void end_visit(struct bfs_task *task)
+bool file_wait(struct bfs_task *task, struct bfs_file *file)
 {
-    if (!task->visited)
-        return;
-    release(task, &task->visited->latch);
-    avdf_unpin_within(task->bfs, task->visited);
-    task->visited = NULL;
-}
+    const uint64_t now = monotonic_ns();
+    struct task *base = task->task;
 
-static bool may_wait_for(const struct bfs_task *task, const struct bfs_task *claimer)
-{
-    if (claimer->is_paused && task->purpose == BFS_TO_CHANGE)
+    if (now >= task->deadline_ns || (base->is_abandoned && base->is_abandoned(base)))
         return false;
-    return list_is_empty(&task->claims) || task->ticket < claimer->ticket;
+    disable_wait_until(&task->bfs->disable, &file->latch.released,
+                       MIN_OF(task->deadline_ns, now + POLL_NS));
+    return true;
+}
+
+static void unlatch_shared(struct bfs_task *task)
+{
+    if (!task->shared)
+        return;
+    latch_leave_within(task, &task->shared->latch);
+    avdf_unpin_within(task->bfs, task->shared);
+    task->shared = NULL;
+}
+
+static bool may_wait_for(const struct bfs_task *task, const struct bfs_task *holder)
+{
+    if (holder->is_paused && task->purpose == BFS_TO_CHANGE)
+        return false;
+    return list_is_empty(&task->exclusive) || task->ticket < holder->ticket;
 }
 
 /* Within the disable, which it leaves if it has to pause. */
-static void await_visitors(struct bfs_task *task, struct latch *latch)
+static void await_readers(struct bfs_task *task, struct latch *latch)
 {
     struct disable *disable = &task->bfs->disable;
-    const uint64_t deadline_ns = monotonic_ns() + SHORT_VISIT_NS;
+    const uint64_t deadline_ns = monotonic_ns() + SHORT_WAIT_NS;
 
     while (latch->readers > 0 && monotonic_ns() < deadline_ns)
         disable_wait_until(disable, &latch->released, deadline_ns);
@@ -93,55 +84,55 @@ static void await_visitors(struct bfs_task *task, struct latch *latch)
     disable_enter(disable);
 }
 
-/* Latches a pinned file, and keeps the pin only if that is needed. */
-static enum status take(struct bfs_task *task, struct bfs_file *file, bool to_write)
+/* Latches a pinned file. The pin passes to the new latch, or is dropped if none is taken. */
+static enum status take(struct bfs_task *task, struct bfs_file *file, bool exclusive)
 {
     struct latch *latch = &file->latch;
 
-    TRACE(task->task, "BFS", "%s file %" PRIu32 " of volume %s", to_write ? "claim" : "visit",
-          file->index, file->volume->identity.name);
+    TRACE(task->task, "BFS", "latch file %" PRIu32 " of volume %s, %s", file->index,
+          file->volume->identity.name, exclusive ? "exclusive" : "shared");
 
     while (latch->writer && latch->writer != task && may_wait_for(task, latch->writer))
         disable_wait(&task->bfs->disable, &latch->released);
     if (latch->writer) {
         if (latch->writer != task)
-            obstacle_set(task, file, OBSTACLE_CLAIM);
+            conflict_set(task, file, CONFLICT_LATCH);
         avdf_unpin_within(task->bfs, file);
         return latch->writer == task ? STATUS_OK : STATUS_AGAIN;
     }
-    if (!to_write) {
+    if (!exclusive) {
         latch->readers++;
-        task->visited = file;
+        task->shared = file;
         return STATUS_OK;
     }
     latch->writer = task;
-    list_append(&task->claims, &file->claimed);
+    list_append(&task->exclusive, &file->latched);
     if (latch->readers > 0)
-        await_visitors(task, latch);
+        await_readers(task, latch);
     return STATUS_OK;
 }
 
-static enum status acquire(struct bfs_task *task, uint16_t volume, uint32_t index, bool to_write,
+static enum status acquire(struct bfs_task *task, uint16_t volume, uint32_t index, bool exclusive,
                            struct bfs_file **out)
 {
-    assert(task->attempting && (!to_write || task->purpose == BFS_TO_CHANGE));
+    assert(task->in_transaction && (!exclusive || task->purpose == BFS_TO_CHANGE));
     disable_enter(&task->bfs->disable);
-    end_visit(task);
+    unlatch_shared(task);
     enum status status = avdf_pin_within(task, volume, index, out);
     if (status == STATUS_OK)
-        status = take(task, *out, to_write);
+        status = take(task, *out, exclusive);
     disable_leave(&task->bfs->disable);
     return status;
 }
 
-enum status latch_pinned(struct bfs_task *task, struct bfs_file *file, bool to_write)
+enum status file_latch_pinned(struct bfs_task *task, struct bfs_file *file, bool exclusive)
 {
-    assert(task->attempting);
+    assert(task->in_transaction);
     disable_enter(&task->bfs->disable);
-    end_visit(task);
+    unlatch_shared(task);
     task->bfs->report.hits++;
     avdf_pin_again(file);
-    const enum status status = take(task, file, to_write);
+    const enum status status = take(task, file, exclusive);
     disable_leave(&task->bfs->disable);
     return status;
 }
@@ -183,21 +174,21 @@ enum status bfs_latch_next(struct bfs_task *task, struct file_id *id, struct bfs
     return STATUS_NOT_FOUND;
 }
 
-enum status bfs_latch_index(struct bfs_task *task, struct file_id id, bool claim,
+enum status bfs_latch_index(struct bfs_task *task, struct file_id id, bool exclusive,
                             struct bfs_file **out)
 {
-    return acquire(task, id.volume, id.index, claim, out);
+    return acquire(task, id.volume, id.index, exclusive, out);
 }
 
-enum status claim_index(struct bfs_task *task, uint16_t volume, uint32_t index,
-                        struct bfs_file **out)
+enum status file_latch_index(struct bfs_task *task, uint16_t volume, uint32_t index,
+                             struct bfs_file **out)
 {
     return acquire(task, volume, index, true, out);
 }
 
-enum status claim_touch(struct bfs_task *task, struct bfs_file *file)
+enum status file_touch(struct bfs_task *task, struct bfs_file *file)
 {
-    assert(!list_is_empty(&file->claimed) && !task->is_paused);
+    assert(!list_is_empty(&file->latched) && !task->is_paused);
     if (file->touched)
         return STATUS_OK;
     TRY(avdf_make_dirty(task, file));
@@ -216,47 +207,47 @@ void bfs_pause(struct bfs_task *task)
         return;
     disable_enter(&task->bfs->disable);
     task->is_paused = true;
-    LIST_EACH (link, &task->claims)
-        event_announce(&CONTAINER_OF(link, struct bfs_file, claimed)->latch.released);
+    LIST_EACH (link, &task->exclusive)
+        event_announce(&CONTAINER_OF(link, struct bfs_file, latched)->latch.released);
     disable_leave(&task->bfs->disable);
-    gate_leave(task->bfs, false);
+    barrier_leave(task->bfs, false);
 }
 
 void bfs_resume(struct bfs_task *task)
 {
     if (!task->is_paused)
         return;
-    /* First, because a claimer inside the gate may be waiting for this visit to end. */
+    /* First, because a writer inside the barrier may be waiting for this shared latch. */
     disable_enter(&task->bfs->disable);
-    end_visit(task);
+    unlatch_shared(task);
     disable_leave(&task->bfs->disable);
-    gate_reenter(task->bfs);
+    barrier_reenter(task->bfs);
     disable_enter(&task->bfs->disable);
     task->is_paused = false;
     disable_leave(&task->bfs->disable);
 }
 
-static void put_back(struct bfs_file *file)
+static void restore_descriptor(struct bfs_file *file)
 {
-    /* Other tasks charge an account without claiming it. */
+    /* Other tasks charge an account without latching it. */
     if (file->before.type == FILE_ACCOUNT && file->descriptor.type == FILE_ACCOUNT)
         file->before.balance.used = file->descriptor.balance.used;
     file->descriptor = file->before;
 }
 
-void claims_release(struct bfs_task *task, bool keep)
+void file_unlatch_all(struct bfs_task *task, bool keep)
 {
     disable_enter(&task->bfs->disable);
-    end_visit(task);
-    LIST_EACH (link, &task->claims) {
-        struct bfs_file *file = CONTAINER_OF(link, struct bfs_file, claimed);
+    unlatch_shared(task);
+    LIST_EACH (link, &task->exclusive) {
+        struct bfs_file *file = CONTAINER_OF(link, struct bfs_file, latched);
 
         if (file->touched && !keep)
-            put_back(file);
-        file->touched = file->drastic = false;
+            restore_descriptor(file);
+        file->touched = file->is_drastic = false;
         handles_update(task, file, keep);
         list_remove(link);
-        release(task, &file->latch);
+        latch_leave_within(task, &file->latch);
         avdf_unpin_within(task->bfs, file);
     }
     disable_leave(&task->bfs->disable);

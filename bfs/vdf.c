@@ -1,17 +1,23 @@
 /*
- * The Volume Descriptor File: where each descriptor lies, and which are free.
+ * The Volume Descriptor File (VDF), a volume's inode table: where each descriptor lies, and which
+ * are free.
  *
- * The VDF is a row of groups. A group is one record of map, with two bits of standing for each
- * index, and then the records that hold those descriptors, none of which straddles two. Descriptor
- * 0, the VDF's own, lies in the label's anchor.
+ *     | map | descriptors ... | map | descriptors ... | ...
+ *     '------- group 0 ------''------- group 1 -------'
+ *
+ * A group's map is one physical record, with two bits of state for each index. No descriptor
+ * straddles two records. Descriptor 0, the VDF's own, lies in the anchor in the label (the
+ * superblock).
  *
  * Descriptors are altered in the AVDF and patched into the VDF only by a write-out, so that
- * attempts on different files never contend for a record of it.
+ * transactions on different files never contend for a block of it.
  */
-#include "state.h"
+#include "vdf.h"
 
-#define STANDINGS_PER_BYTE 4
-#define MAP_CHUNK          256 /* bytes of map read at a time */
+#include "latch.h"
+
+#define STATES_PER_BYTE 4
+#define MAP_CHUNK       256 /* bytes of map read at a time */
 
 /* Leaves room for the volume's number beside a key in 64 bits, and centuries of new files. */
 #define KEY_MAX (UINT64_C(1) << 57)
@@ -30,7 +36,7 @@ static_assert(AT_STATE + FOSM_STATE_SIZE == FOSM_ANCHOR_SIZE, "the state ends th
 
 static uint64_t group_indexes(const struct volume *volume)
 {
-    return (uint64_t)volume->record_size * STANDINGS_PER_BYTE;
+    return (uint64_t)volume->record_size * STATES_PER_BYTE;
 }
 
 static uint64_t group_size(const struct volume *volume)
@@ -40,15 +46,15 @@ static uint64_t group_size(const struct volume *volume)
     return (1 + divide_up(group_indexes(volume), per_record)) * volume->record_size;
 }
 
-static uint64_t standing_offset(const struct volume *volume, uint64_t index)
+static uint64_t state_offset(const struct volume *volume, uint64_t index)
 {
     return index / group_indexes(volume) * group_size(volume) +
-           index % group_indexes(volume) / STANDINGS_PER_BYTE;
+           index % group_indexes(volume) / STATES_PER_BYTE;
 }
 
-static unsigned standing_shift(uint64_t index)
+static unsigned state_shift(uint64_t index)
 {
-    return (unsigned)(index % STANDINGS_PER_BYTE * 2);
+    return (unsigned)(index % STATES_PER_BYTE * 2);
 }
 
 static uint64_t descriptor_offset(const struct volume *volume, uint64_t index)
@@ -156,24 +162,24 @@ uint64_t vdf_skip_damage(struct bfs_task *task, struct volume *volume, uint64_t 
     return MAX_OF(index + 1, first_index_at(volume, end));
 }
 
-enum status vdf_seek(struct bfs_task *task, struct volume *volume, enum standing standing,
+enum status vdf_seek(struct bfs_task *task, struct volume *volume, enum index_state state,
                      uint64_t *index)
 {
-    const uint64_t end = standing == STANDING_FREE ? UINT32_MAX : vdf_end(task, volume);
+    const uint64_t end = state == INDEX_FREE ? UINT32_MAX : vdf_end(task, volume);
 
     while (*index < end) {
-        const uint64_t offset = standing_offset(volume, *index);
+        const uint64_t offset = state_offset(volume, *index);
         const size_t size = MIN_OF(MAP_CHUNK, volume->record_size - offset % volume->record_size);
-        const uint64_t first = *index - *index % STANDINGS_PER_BYTE;
+        const uint64_t first = *index - *index % STATES_PER_BYTE;
         uint8_t map[MAP_CHUNK];
 
         TRY(read_bytes(task, volume, offset, map, size));
-        for (; *index < MIN_OF(end, first + size * STANDINGS_PER_BYTE); ++*index) {
-            const unsigned byte = map[(*index - first) / STANDINGS_PER_BYTE];
-            if ((byte >> standing_shift(*index) & 3) == standing)
+        for (; *index < MIN_OF(end, first + size * STATES_PER_BYTE); ++*index) {
+            const unsigned byte = map[(*index - first) / STATES_PER_BYTE];
+            if ((byte >> state_shift(*index) & 3) == state)
                 return STATUS_OK;
         }
-        if (standing != STANDING_FREE)
+        if (state != INDEX_FREE)
             *index = vdf_next(task, volume, *index - 1);
     }
     *index = UINT64_MAX;
@@ -190,7 +196,7 @@ enum status vdf_take_index(struct bfs_task *task, struct volume *volume, uint32_
         disable_leave(disable);
 
         uint64_t found = start;
-        const enum status status = vdf_seek(task, volume, STANDING_FREE, &found);
+        const enum status status = vdf_seek(task, volume, INDEX_FREE, &found);
         if (status == STATUS_DAMAGED) /* do without the rest of that group */
             found += group_indexes(volume) - 1 - found % group_indexes(volume);
         else
@@ -225,38 +231,37 @@ enum status vdf_prepare_descriptor(struct bfs_task *task, const struct bfs_file 
     return prepare(task, file->volume, descriptor_offset(file->volume, file->index));
 }
 
-enum status vdf_prepare_standing(struct bfs_task *task, struct bfs_file *file)
+enum status vdf_prepare_state(struct bfs_task *task, struct bfs_file *file)
 {
-    if (file->map_prepared || standing_of(&file->descriptor) == file->stored)
+    if (file->map_prepared || index_state_of(&file->descriptor) == file->stored)
         return STATUS_OK;
-    TRY(prepare(task, file->volume, standing_offset(file->volume, file->index)));
+    TRY(prepare(task, file->volume, state_offset(file->volume, file->index)));
     file->map_prepared = true;
     return STATUS_OK;
 }
 
-static void patch_standing(struct bfs_file *file, enum standing standing)
+static void patch_state(struct bfs_file *file, enum index_state state)
 {
     struct volume *volume = file->volume;
-    const unsigned shift = standing_shift(file->index);
-    uint8_t *byte = fosm_patch(volume->vdf, standing_offset(volume, file->index));
+    const unsigned shift = state_shift(file->index);
+    uint8_t *byte = fosm_patch(volume->vdf, state_offset(volume, file->index));
 
-    *byte = (uint8_t)((*byte & ~(3U << shift)) | standing << shift);
-    volume->files += (uint64_t)((file->stored == STANDING_FREE) - (standing == STANDING_FREE));
-    volume->orphans +=
-        (uint64_t)((standing == STANDING_ORPHAN) - (file->stored == STANDING_ORPHAN));
-    if (standing == STANDING_FREE)
+    *byte = (uint8_t)((*byte & ~(3U << shift)) | state << shift);
+    volume->files += (uint64_t)((file->stored == INDEX_FREE) - (state == INDEX_FREE));
+    volume->orphans += (uint64_t)((state == INDEX_ORPHAN) - (file->stored == INDEX_ORPHAN));
+    if (state == INDEX_FREE)
         volume->restart = MIN_OF(volume->restart, file->index);
-    file->stored = standing;
+    file->stored = state;
 }
 
-static void patch_file(struct bfs_file *file)
+void vdf_patch(struct bfs_file *file)
 {
     uint8_t *bytes = fosm_patch(file->volume->vdf, descriptor_offset(file->volume, file->index));
 
     descriptor_encode(&file->descriptor, bytes);
     fosm_file_state(file->contents, bytes + DESCRIPTOR_STATE_AT);
-    if (standing_of(&file->descriptor) != file->stored)
-        patch_standing(file, standing_of(&file->descriptor));
+    if (index_state_of(&file->descriptor) != file->stored)
+        patch_state(file, index_state_of(&file->descriptor));
     file->map_prepared = false;
 }
 
@@ -275,13 +280,6 @@ static void set_anchor(struct bfs *bfs, struct volume *volume)
 
 enum status vdf_write_out(struct bfs *bfs, struct task *task)
 {
-    disable_enter(&bfs->disable);
-    LIST_EACH (link, &bfs->dirty) {
-        struct bfs_file *file = CONTAINER_OF(link, struct bfs_file, link);
-        patch_file(file);
-        avdf_make_clean(bfs, file);
-    }
-    disable_leave(&bfs->disable);
     TRY(fosm_write_out(bfs->fosm, task, FOSM_TABLE));
     for (size_t i = 0; i < STORE_VOLUMES_MAX; i++) {
         if (bfs->volumes[i].vdf)
@@ -316,7 +314,7 @@ static enum status walk_vdf(struct fosm_walker *walker, uint16_t volume,
 {
     struct fosm_volume_info info;
 
-    /* The volume may not have been taken up yet, but its layout follows from its record size. */
+    /* The volume may not be online yet, but its layout follows from its record size. */
     fosm_volume_info(CONTAINER_OF(walker, struct vdf_walker, walker)->fosm, volume, &info);
 
     const struct volume layout = {.record_size = info.record_size};

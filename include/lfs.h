@@ -1,14 +1,19 @@
 /*
  * The Logical File System (LFS): pathnames, directories, users and open files. It turns a pathname
- * into a file's identifier, remembering directory entries in the Active File Directory (AFD).
+ * into a file's identifier, and caches directory entries in the Active File Directory (AFD).
  *
  * Every call blocks until it is done. Sessions may call at once; one session serves one thread at a
- * time. A call that changes the store does all of its work or none, in core and across a crash, and
- * is durable after the next lfs_sync(). On failure task_cause() of the session's task says why. The
- * cause leaves out the pathname, which the caller knows, unless the function says otherwise.
+ * time. A call that changes the store is a transaction: it does all of its work or none, in core
+ * (memory) and across a crash, and is durable after the next lfs_sync(). On failure task_cause() of
+ * the session's task says why. The cause leaves out the pathname, which the caller knows, unless
+ * the function says otherwise.
+ *
+ * Any call may give STATUS_DAMAGED, STATUS_IO, STATUS_NO_MEMORY or, for a file on a detached
+ * volume, STATUS_OFFLINE. A change may also give STATUS_NO_SPACE, STATUS_QUOTA or STATUS_READ_ONLY.
  *
  * Pathnames are bytes. They start at the user's own directory, with or without a leading slash, and
- * neither ".." nor a symbolic link leads out of it.
+ * neither ".." nor a symbolic link leads out of it. A "link" is the thesis's: a name for a shared
+ * file, which is neither a hard nor a symbolic link.
  */
 #ifndef LFS_H
 #define LFS_H
@@ -28,11 +33,11 @@
 #define LFS_HANDLES_MAX       4096  /* open in one session */
 #define LFS_TRANSFER_MAX      (2 * MIB)
 #define LFS_WAIT_MS_MAX       3600000
-#define LFS_SNAPSHOT_SESSIONS_MAX                                                                  \
-    32 /* sessions of one user in snapshots; each takes LFS_SNAPSHOT_CORE */
-#define LFS_SNAPSHOT_CORE       MIB
-#define LFS_UPKEEP_CORE         (8 * MIB) /* that a backup or a scrub takes */
-#define LFS_WATCHER_PATIENCE_MS 500
+
+#define LFS_SNAPSHOT_SESSIONS_MAX 32        /* of one user */
+#define LFS_SNAPSHOT_CORE         MIB       /* that each of those takes */
+#define LFS_UPKEEP_CORE           (8 * MIB) /* that a backup or a scrub takes */
+#define LFS_WATCHER_PATIENCE_MS   500
 
 struct lfs;
 struct lfs_session;
@@ -58,11 +63,12 @@ enum status lfs_sync(struct lfs *lfs, struct task *task);
 /* Whether lfs_sync() has anything to do. Cheap enough to ask after every request. */
 bool lfs_is_dirty(struct lfs *lfs);
 
+/* Fills in the volumes and the tables of all five layers. It does no I/O, and needs no session. */
 void lfs_report(struct lfs *lfs, struct store_report *report);
 
 /*
- * Opens the store read-only and verifies all of it. STATUS_OK means that the check ran to its end;
- * `audit->faults` says whether the store is sound.
+ * The store's fsck: opens it read-only and verifies all of it. STATUS_OK means that the check ran
+ * to its end; `audit->faults` says whether the store is sound.
  */
 enum status lfs_check(struct task *task, const struct store_options *options, struct audit *audit);
 
@@ -72,10 +78,10 @@ struct lfs_repairer {
 };
 
 /*
- * Opens the store and derives afresh its bit maps, lists of dead records and counts. Damaged
- * directories, grants and extended attributes keep what can be read, and nameless files go to their
- * owners' /lost+found. Unless all volumes are given, only the first two are done. Then the store is
- * checked, and `audit` gets the faults that remain.
+ * Opens the store and rebuilds its bit maps, dead lists and counts. Damaged directories, grants and
+ * extended attributes keep what can be read, and nameless files go to their owners' /lost+found.
+ * Unless all volumes are given, only the first two are rebuilt. Then the store is checked, and
+ * `audit` gets the faults that remain.
  */
 enum status lfs_repair(struct task *task, const struct store_options *options,
                        struct lfs_repairer *repairer, struct audit *audit);
@@ -101,9 +107,10 @@ struct lfs_caller {
 enum status lfs_login(struct lfs *lfs, struct task *task, const struct lfs_caller *caller,
                       const char *as, struct lfs_session **out);
 
-/* Ends the session: closes its files and discards its drafts. */
+/* Ends the session: closes its files and discards its drafts. Accepts NULL. */
 void lfs_logout(struct lfs_session *session);
 
+/* The user that the session acts as. The name lasts as long as the session. */
 const char *lfs_user_name(const struct lfs_session *session);
 
 /* Whether the session may do what only the operator may. */
@@ -119,13 +126,19 @@ struct lfs_session_info {
     bool is_this; /* the session that asks */
 };
 
-/* Takes each session and then its open files. Called within a disable: it must not block. */
+/*
+ * Takes each session and then its open files. Called within a disable (a mutex), so it must not
+ * block.
+ */
 struct lfs_session_lister {
     void (*take)(struct lfs_session_lister *lister, const struct lfs_session_info *session);
     /* `path` is NULL in another user's session, unless the operator asks. False skips the rest. */
     bool (*take_file)(struct lfs_session_lister *lister, const char *path, enum access mode);
 };
 
+/*
+ * Lists the sessions that have logged in, oldest first, but neither clones nor those in snapshots.
+ */
 void lfs_list_sessions(struct lfs_session *session, struct lfs_session_lister *lister);
 
 /* ---- Users. Only the operator manages or lists them. Causes name the user. ---- */
@@ -155,14 +168,21 @@ struct lfs_user_info {
     uint64_t used;
 };
 
+/*
+ * Makes a user with an empty tree. STATUS_EXISTS if the name or the binding is taken; STATUS_LIMIT
+ * beyond LFS_USERS_MAX.
+ */
 enum status lfs_add_user(struct lfs_session *session, const char *name,
                          const struct lfs_user_settings *settings);
 
-/* A new binding ends the sessions that came in by the old one. */
+/* Changes a binding or a quota. A new binding ends the sessions that came in by the old one. */
 enum status lfs_set_user(struct lfs_session *session, const char *name,
                          const struct lfs_user_settings *settings);
 
-/* Removes a user whose tree is empty, ending their sessions. */
+/*
+ * Removes a user, ending their sessions. STATUS_NOT_EMPTY unless their tree is empty; STATUS_BUSY
+ * if a session does not end in time, or somebody holds a deleted file of theirs open.
+ */
 enum status lfs_remove_user(struct lfs_session *session, const char *name);
 
 /* The first user whose name comes after `after`; STATUS_NOT_FOUND past the last. */
@@ -180,10 +200,13 @@ enum status lfs_own_user(struct lfs_session *session, struct lfs_user_info *info
  */
 enum status lfs_attach(struct lfs_session *session, const char *location, const char *owner);
 
-/* STATUS_BUSY while a file on it is open. Afterwards its files give STATUS_OFFLINE. */
+/*
+ * STATUS_BUSY while a file on it is open, or a backup, a scrub or a session in a snapshot is under
+ * way. Afterwards its files give STATUS_OFFLINE.
+ */
 enum status lfs_detach(struct lfs_session *session, const char *volume);
 
-/* To `size` bytes; with 0, to the size of its device. */
+/* Grows a volume to `size` bytes; with 0, to the size of its device. */
 enum status lfs_grow(struct lfs_session *session, const char *volume, uint64_t size);
 
 /* Gives all the free space of the attached volumes back to their hosts. */
@@ -198,7 +221,7 @@ enum status lfs_trim(struct lfs_session *session, struct trim *trim);
 struct lfs_where {
     const char *path;
     uint32_t file;
-    bool follow;      /* a symbolic link in the last place */
+    bool follow;      /* a symbolic link at the end of the path */
     uint32_t wait_ms; /* for the interlock, where the call needs it */
     uint64_t node;    /* see "Nodes"; 0: none */
 };
@@ -226,7 +249,7 @@ struct lfs_template {
     const struct record_definition *records; /* makes a regular file a record file */
 };
 
-/* Makes a file. With `replace` it takes the place of anything but a directory. */
+/* Makes a file. STATUS_EXISTS if the name is taken, but `replace` replaces any non-directory. */
 enum status lfs_create(struct lfs_session *session, const char *path,
                        const struct lfs_template *template, bool replace);
 
@@ -242,22 +265,34 @@ enum lfs_rename_mode {
     LFS_RENAME_EXCHANGE,
 };
 
-/* As renameat2(2). Causes name the path. */
+/*
+ * As renameat2(2). No quota stops a directory's move to one of its ancestors, so that a very deep
+ * tree can be taken apart. Causes name the path.
+ */
 enum status lfs_rename(struct lfs_session *session, const char *from, const char *to,
                        enum lfs_rename_mode mode);
 
 /*
- * Removes a name, or a directory in which no entry can be read. A file goes with its last name and
- * its last holder; one whose descriptor is damaged only loses the name.
+ * Removes a name, or a directory in which no entry can be read (else STATUS_NOT_EMPTY). A file is
+ * freed once it has neither a name nor a handle; one whose descriptor is damaged only loses the
+ * name. STATUS_BUSY if another session has locked it; STATUS_CHAINED if it is in a chain group.
  */
 enum status lfs_delete(struct lfs_session *session, const char *path);
 
+/*
+ * Ignores the interlock. A link gives STATUS_STALE_LINK once its file is gone, and STATUS_DENIED
+ * once it allows nothing. The rights of another user's file read as zeros.
+ */
 enum status lfs_stat(struct lfs_session *session, const struct lfs_where *where,
                      struct lfs_info *info);
 
+/*
+ * Sets those that `attributes->given` names. Of another user's file a writer sets only the times.
+ */
 enum status lfs_set_attributes(struct lfs_session *session, const struct lfs_where *where,
                                const struct file_attributes *attributes);
 
+/* Ends `target` with a zero byte. STATUS_WRONG_TYPE for any other type of file. */
 enum status lfs_read_symlink(struct lfs_session *session, const struct lfs_where *where,
                              char target[LFS_PATH_MAX + 1]);
 
@@ -301,6 +336,7 @@ struct lfs_protection {
     enum access grant; /* to that user; ACCESS_NONE revokes */
 };
 
+/* Follows symbolic links. Taking access back works on a full volume and over quota. */
 enum status lfs_protect(struct lfs_session *session, const char *path,
                         const struct lfs_protection *protection);
 
@@ -332,12 +368,15 @@ enum status lfs_list_shares(struct lfs_session *session, struct lfs_share_lister
 enum status lfs_link(struct lfs_session *session, const char *owner, const char *path,
                      const char *name, enum access access);
 
-/* As lfs_delete(), but only for a link. */
+/* As lfs_delete(), but STATUS_WRONG_TYPE for a name that is not a link. */
 enum status lfs_unlink(struct lfs_session *session, const char *path);
 
 /* ---- Contents. Between sessions a file has many readers or one writer: the interlock. ---- */
 
-/* Opens a regular file. Handles are small numbers from 1, private to the session. */
+/*
+ * Opens a regular file, by pathname or node. Handles are small numbers from 1, private to the
+ * session. STATUS_DENIED if the rights refuse; STATUS_BUSY if the interlock does for `wait_ms`.
+ */
 enum status lfs_open(struct lfs_session *session, const struct lfs_where *where, enum access mode,
                      uint32_t *file);
 
@@ -373,12 +412,12 @@ enum status lfs_put(struct lfs_session *session, const struct lfs_where *where,
                     const struct lfs_replacement *replacement, struct span contents);
 
 /*
- * Ends a handle, whatever it returns. A draft is put in its place, unless `discard` is set.
- * `*changed` tells whether the store was changed through the handle.
+ * Ends a handle, whatever it returns. A draft is published, unless `discard` is set. `*changed`
+ * tells whether the store was changed through the handle. It does not commit.
  */
 enum status lfs_close(struct lfs_session *session, uint32_t file, bool discard, bool *changed);
 
-/* The pathname by which a handle was opened, for messages. NULL if it is not open. */
+/* The pathname by which a handle was opened, until it is closed. NULL if it is not open. */
 const char *lfs_handle_path(const struct lfs_session *session, uint32_t file);
 
 /* The calls below take a handle; or a pathname or node, which they hold open for the one call. */
@@ -387,6 +426,10 @@ const char *lfs_handle_path(const struct lfs_session *session, uint32_t file);
 enum status lfs_read(struct lfs_session *session, const struct lfs_where *where, uint64_t offset,
                      uint8_t *bytes, size_t size, size_t *done);
 
+/*
+ * Writes all the bytes or none, leaving a hole if `offset` is past the end. STATUS_TOO_LARGE beyond
+ * LFS_TRANSFER_MAX or FILE_SIZE_MAX; STATUS_DENIED once the right to write is revoked.
+ */
 enum status lfs_write(struct lfs_session *session, const struct lfs_where *where, uint64_t offset,
                       struct span bytes);
 
@@ -413,11 +456,15 @@ enum status lfs_find_data(struct lfs_session *session, const struct lfs_where *w
 
 /* ---- Record files. They are opened as other files are, but their writers may be many. ---- */
 
-/* A batch that changes the file waits `where->wait_ms` for its lock. */
+/*
+ * Runs a batch: all of its changes or none. One that changes waits `where->wait_ms` for the lock.
+ */
 enum status lfs_records(struct lfs_session *session, const struct lfs_where *where,
                         struct record_batch *batch);
 
-/* Any access will do, for a writer needs the definition and the note; to one the counts are 0. */
+/*
+ * Any access will do, since a writer needs the definition and the note. Only a reader gets counts.
+ */
 enum status lfs_describe_records(struct lfs_session *session, const struct lfs_where *where,
                                  struct record_info *info);
 
@@ -446,34 +493,38 @@ enum status lfs_drop_group(struct lfs_session *session, const char *name, const 
 enum status lfs_snapshot(struct lfs_session *session, struct snapshot_request *request);
 
 /*
- * A read-only session of the same user, on the same task, in the tree as the snapshot has it.
- * It reads what today's rights allow; of another user's, only what was granted then too.
- * It must be logged out before `session`. Once the snapshot is deleted, all that it asks gives
+ * Starts a read-only session of the same user, on the same task, in the tree as the snapshot has
+ * it. It reads what the live rights allow; of another user's files, only what was granted then too.
+ * It must be logged out before `session`. Once the snapshot is deleted, all its calls give
  * STATUS_NOT_FOUND.
  */
 enum status lfs_enter_snapshot(struct lfs_session *session, const char *name,
-                               struct lfs_session **past);
+                               struct lfs_session **in_snapshot);
 
 /*
- * Makes `to` what `from` is in the snapshot that `past` is in: contents, attributes and extended
+ * Makes `to` what `from` is for the session `in_snapshot`: contents, attributes and extended
  * attributes, but neither rights, chains nor what a directory holds. A regular file that is there
- * keeps its identity, and gets its contents all at once.
+ * keeps its identity, and gets its contents all at once. The attributes follow in later steps.
  */
-enum status lfs_restore(struct lfs_session *session, struct lfs_session *past, const char *from,
-                        const char *to, uint32_t wait_ms);
+enum status lfs_restore(struct lfs_session *session, struct lfs_session *in_snapshot,
+                        const char *from, const char *to, uint32_t wait_ms);
 
-/* These two are the operator's, work on a commit made now, and go one at a time. */
+/*
+ * Copies a commit made now, while the store goes on. Only the operator makes backups and scrubs,
+ * and one of them runs at a time.
+ */
 enum status lfs_backup(struct lfs_session *session, struct backup *backup);
 
-/* As lfs_check(), on the store that is being served. Mends labels, twins and bit maps. */
+/*
+ * As lfs_check(), on a commit of the store that is being served. Mends labels, twins and bit maps.
+ */
 enum status lfs_scrub(struct lfs_session *session, struct audit *audit);
 
-/* A file that a salvage has come to. */
+/* A file that a salvage has found. */
 struct lfs_salvaged {
     const char *user; /* empty: the list of users itself cannot be read; "account#N": not in it */
     const char *path;
-    bool
-        is_lost; /* no name leads to it, and the path starts with "/VOLUME-INDEX" in place of one */
+    bool is_lost;       /* no name leads to it, so the path starts with "/VOLUME-INDEX" */
     enum status status; /* if not STATUS_OK, the file, or part of this directory, cannot be read */
     const char *cause;
     struct lfs_info info;
@@ -494,11 +545,12 @@ enum status lfs_salvage(struct task *task, const struct store_options *options,
 enum status lfs_salvage_piece(struct lfs_session *session, uint64_t node, uint64_t offset,
                               struct file_piece *piece);
 
+/* Gives `salvage` each record of a record file that can still be read, going on past damage. */
 enum status lfs_salvage_records(struct lfs_session *session, uint64_t node,
                                 struct record_salvage *salvage);
 
 /*
- * ---- Nodes: for a mount, which reaches files by number and keeps what it has seen. ----
+ * ---- Nodes: for a mount, which reaches files by number and caches what it has seen. ----
  *
  * A node is a file together with the access of the link, if any, by which it was found. Nothing is
  * kept for it, and any number may be passed: it is checked at each use, and gives STATUS_STALE_LINK
@@ -528,16 +580,19 @@ enum status lfs_node_create_open(struct lfs_session *session, struct lfs_name na
                                  const struct lfs_template *template, enum access mode,
                                  struct lfs_info *info, uint32_t *file);
 
+/* As lfs_hardlink(), without replacing. STATUS_NOT_FOUND for a file that has been deleted. */
 enum status lfs_node_hardlink(struct lfs_session *session, uint64_t node, struct lfs_name to);
 
-/* These two warn the store's notifier when they end a shared file, and with it its links. */
+/* As lfs_rename(). It warns the store's notifier if it deletes a shared file, ending its links. */
 enum status lfs_node_rename(struct lfs_session *session, struct lfs_name from, struct lfs_name to,
                             enum lfs_rename_mode mode);
+
+/* As lfs_delete(), with that warning. As for rmdir(2) and unlink(2), the type must match. */
 enum status lfs_node_delete(struct lfs_session *session, struct lfs_name name, bool is_directory);
 
 /*
- * Gives a session another thread. The branch opens and closes the session's handles, but uses them
- * only together with a node. No interlock parts the two. It must be logged out first.
+ * Gives a session another thread. The clone opens and closes the session's handles, but uses them
+ * only together with a node. Their interlocks never conflict. It must be logged out first.
  */
 enum status lfs_clone_session(struct lfs_session *session, struct task *task,
                               struct lfs_session **out);
@@ -552,14 +607,14 @@ struct lfs_change {
 
 /* Embed it in the state that `changed` needs. */
 struct lfs_watcher {
-    /* Called within a disable below RANK_WATCHER. True: lfs_watcher_done() is going to count it. */
+    /* Called within a disable below RANK_WATCHER. True: lfs_watcher_done() will count it. */
     bool (*changed)(struct lfs_watcher *watcher, const struct lfs_change *change);
 };
 
 /*
- * Has the watcher told of changes until it is replaced by NULL; neither while the session has
- * branches. From then on the session may have all its user's handles, and others give its
- * interlocks a moment to lift, as the kernel is late in telling of a close.
+ * Has the watcher told of changes until it is replaced by NULL. Do neither while the session has
+ * clones. From then on the session may hold LFS_USER_HANDLES_MAX handles. FUSE reports closes late,
+ * so other sessions also allow its interlocks 250 ms to clear.
  */
 void lfs_watch(struct lfs_session *session, struct lfs_watcher *watcher);
 

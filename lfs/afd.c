@@ -1,4 +1,4 @@
-/* The Active File Directory. When it is full the entry unused for longest makes way. */
+/* The Active File Directory: a hash table that evicts its least recently used entry when full. */
 #include "afd.h"
 
 #include <xxhash.h>
@@ -28,7 +28,7 @@ enum status afd_init(struct afd *afd, uint64_t core)
 {
     *afd = (struct afd){.core = core, .report = {.layer = "LFS", .name = "AFD"}};
     disable_init(&afd->disable, RANK_AFD);
-    list_init(&afd->aged);
+    list_init(&afd->lru);
     return hash_init(&afd->table, (size_t)(core / cost_of("")));
 }
 
@@ -44,7 +44,7 @@ static void evict(struct afd *afd, struct active_entry *active)
 void afd_clear(struct afd *afd)
 {
     disable_enter(&afd->disable);
-    LIST_EACH (link, &afd->aged)
+    LIST_EACH (link, &afd->lru)
         evict(afd, CONTAINER_OF(link, struct active_entry, link));
     disable_leave(&afd->disable);
 }
@@ -76,7 +76,7 @@ bool afd_find(struct afd *afd, struct file_id directory, const char *name, struc
     struct active_entry *active = find(afd, hash, directory, name);
     if (active) {
         *entry = active->entry;
-        list_move(&afd->aged, &active->link);
+        list_move(&afd->lru, &active->link);
     }
     afd->report.hits += active != NULL;
     afd->report.misses += active == NULL;
@@ -99,13 +99,13 @@ void afd_add(struct afd *afd, struct file_id directory, const char *name, struct
     struct active_entry *older = find(afd, hash, directory, name);
     if (older)
         evict(afd, older);
-    LIST_EACH (link, &afd->aged) {
+    LIST_EACH (link, &afd->lru) {
         if (afd->report.bytes + cost_of(name) <= afd->core)
             break;
         evict(afd, CONTAINER_OF(link, struct active_entry, link));
     }
     hash_add(&afd->table, &active->hashed, hash);
-    list_append(&afd->aged, &active->link);
+    list_append(&afd->lru, &active->link);
     afd->report.entries++;
     afd->report.bytes += cost_of(name);
     afd->report.reads++;

@@ -1,9 +1,10 @@
 /*
- * The Active File Directory: the directory entries in use, so that a pathname is mostly resolved
- * without a visit to any directory.
+ * The Active File Directory (AFD): the cache of directory entries, like a dentry cache. With it,
+ * most pathnames are resolved without latching any directory.
  *
- * An entry is added only while its directory is visited, and dropped before the directory, claimed,
- * is altered. So the table never holds an entry that a finished request has changed or undone.
+ * An entry is added only while its directory is latched shared. It is dropped before the directory,
+ * latched exclusively, is altered. So the cache never holds an entry that a finished request has
+ * changed or undone.
  */
 #ifndef LFS_AFD_H
 #define LFS_AFD_H
@@ -24,7 +25,7 @@ struct entry {
 struct afd {
     struct disable disable;
     struct hash_table table;
-    struct list aged; /* the least recently used first */
+    struct list lru; /* the least recently used first */
     uint64_t core;
     struct table_report report;
 };

@@ -1,5 +1,7 @@
-/* Directories: keyed files in which a name is the record key and an entry the value. */
-#include "state.h"
+/* Directories: keyed files (B+trees) in which a name is the record key and an entry the value. */
+#include "directory.h"
+
+#include "watch.h"
 
 #include <inttypes.h>
 
@@ -47,23 +49,39 @@ static enum status malformed(struct lfs_session *session)
     return TASK_FAIL(session->task, STATUS_DAMAGED, "damaged: a directory entry is malformed");
 }
 
-static enum status reach_directory(struct lfs_session *session, struct file_id id, bool claim,
+enum status entry_latch(struct lfs_session *session, struct entry entry, bool exclusive,
+                        struct bfs_file **out)
+{
+    TRY((exclusive ? bfs_latch_exclusive : bfs_latch_shared)(session->bfs, entry.id, out));
+    /* It has lost the name since the look-up, and may be half freed. */
+    if (entry.link == ACCESS_NONE && bfs_links(*out) == 0)
+        return STATUS_STALE_LINK;
+    if (bfs_type(*out) != entry.type ||
+        (entry.link == ACCESS_NONE && bfs_owner(*out) != session->tree->account.index))
+        return TASK_FAIL(session->task, STATUS_DAMAGED,
+                         "damaged: the directory entry and the descriptor disagree");
+    return STATUS_OK;
+}
+
+static enum status latch_directory(struct lfs_session *session, struct file_id id, bool exclusive,
                                    struct bfs_file **out)
 {
     const enum status status =
-        entry_reach(session, (struct entry){.id = id, .type = FILE_DIRECTORY}, claim, out);
+        entry_latch(session, (struct entry){.id = id, .type = FILE_DIRECTORY}, exclusive, out);
 
     return status == STATUS_STALE_LINK ? STATUS_NOT_FOUND : status;
 }
 
-enum status directory_visit(struct lfs_session *session, struct file_id id, struct bfs_file **out)
+enum status directory_latch_shared(struct lfs_session *session, struct file_id id,
+                                   struct bfs_file **out)
 {
-    return reach_directory(session, id, false, out);
+    return latch_directory(session, id, false, out);
 }
 
-enum status directory_claim(struct lfs_session *session, struct file_id id, struct bfs_file **out)
+enum status directory_latch_exclusive(struct lfs_session *session, struct file_id id,
+                                      struct bfs_file **out)
 {
-    return reach_directory(session, id, true, out);
+    return latch_directory(session, id, true, out);
 }
 
 enum status directory_find(struct lfs_session *session, struct bfs_file *directory,
@@ -103,7 +121,7 @@ enum status directory_lookup(struct lfs_session *session, struct file_id directo
         trace_entry(session, name, *entry, "the AFD");
         return STATUS_OK;
     }
-    TRY(directory_visit(session, directory, &file));
+    TRY(directory_latch_shared(session, directory, &file));
     TRY(directory_find(session, file, name, entry));
     trace_entry(session, name, *entry, "its directory");
     if (entry->type != FILE_FREE)
@@ -111,7 +129,7 @@ enum status directory_lookup(struct lfs_session *session, struct file_id directo
     return STATUS_OK;
 }
 
-/* Before an entry is altered: drops the copies of it. */
+/* Before an entry is altered: invalidates the AFD's copy and those of the watchers. */
 static void forget_name(struct lfs_session *session, struct bfs_file *directory, const char *name)
 {
     afd_drop(&session->lfs->afd, bfs_id(directory), name);
@@ -164,7 +182,7 @@ static enum status read_batch(struct lfs_session *session, struct file_id id, co
     batch->visitor.visit = add_to_batch;
     batch->malformed = false;
     batch->count = 0;
-    TRY(directory_visit(session, id, &directory));
+    TRY(directory_latch_shared(session, id, &directory));
     TRY(bfs_keyed(session->bfs, directory, &request));
     batch->has_skipped = request.has_skipped;
     /* Names out of order would make a listing go round for ever. */

@@ -1,5 +1,8 @@
-/* A session's open files: their numbers, and the condition that each was opened for. */
-#include "state.h"
+/* A session's table of open files. A handle's number is its slot plus one. */
+#include "handles.h"
+
+#include "path.h"
+#include "session.h"
 
 #include <inttypes.h>
 
@@ -8,7 +11,7 @@ static struct handle *handle_at(const struct lfs_session *session, uint32_t numb
     return number >= 1 && number <= session->handle_capacity ? session->handles[number - 1] : NULL;
 }
 
-static enum status not_open(struct lfs_session *session, uint32_t number)
+enum status handle_not_open(struct lfs_session *session, uint32_t number)
 {
     return TASK_FAIL(session->task, STATUS_BAD_REQUEST,
                      "file %" PRIu32 " is not open in this session", number);
@@ -18,7 +21,7 @@ enum status handle_find(struct lfs_session *session, uint32_t number, struct han
 {
     TRY(session_check(session));
     *out = handle_at(session, number);
-    return *out ? STATUS_OK : not_open(session, number);
+    return *out ? STATUS_OK : handle_not_open(session, number);
 }
 
 const char *lfs_handle_path(const struct lfs_session *session, uint32_t file)
@@ -28,15 +31,15 @@ const char *lfs_handle_path(const struct lfs_session *session, uint32_t file)
     return handle ? handle->path : NULL;
 }
 
-/* A user's open files are counted in the store as it is, whichever snapshot they are in. */
-static atomic_uint *user_handles(const struct lfs_session *trunk)
+/* A user's open files are counted in the live store, whichever snapshot they are in. */
+static atomic_uint *user_handles(const struct lfs_session *parent)
 {
-    return &(trunk->present ? trunk->present->trunk : trunk)->member->handles;
+    return &(parent->live ? parent->live->parent : parent)->active->handles;
 }
 
-static enum status count_handle(struct lfs_session *trunk, struct task *task)
+static enum status count_handle(struct lfs_session *parent, struct task *task)
 {
-    atomic_uint *handles = user_handles(trunk);
+    atomic_uint *handles = user_handles(parent);
 
     for (unsigned count = *handles; count < LFS_USER_HANDLES_MAX;) {
         if (atomic_compare_exchange_weak(handles, &count, count + 1))
@@ -46,33 +49,33 @@ static enum status count_handle(struct lfs_session *trunk, struct task *task)
 }
 
 /* Within the users' disable. */
-static enum status find_free_slot(struct lfs_session *trunk, struct task *task)
+static enum status find_free_slot(struct lfs_session *parent, struct task *task)
 {
-    const uint32_t capacity = trunk->handle_capacity;
+    const uint32_t capacity = parent->handle_capacity;
 
-    while (trunk->first_free < capacity && trunk->handles[trunk->first_free])
-        trunk->first_free++;
-    if (trunk->first_free < capacity)
+    while (parent->first_free < capacity && parent->handles[parent->first_free])
+        parent->first_free++;
+    if (parent->first_free < capacity)
         return STATUS_OK;
-    if (capacity == trunk->handles_max)
+    if (capacity == parent->handles_max)
         return TASK_FAIL(task, STATUS_LIMIT, "a session has at most %" PRIu32 " open files",
-                         trunk->handles_max);
+                         parent->handles_max);
 
-    const uint32_t grown = MIN_OF(MAX_OF(2 * capacity, 8), trunk->handles_max);
-    struct handle **handles = realloc(trunk->handles, grown * sizeof(struct handle *));
+    const uint32_t grown = MIN_OF(MAX_OF(2 * capacity, 8), parent->handles_max);
+    struct handle **handles = realloc(parent->handles, grown * sizeof(struct handle *));
 
     if (!handles)
         return STATUS_NO_MEMORY;
     memset(handles + capacity, 0, (grown - capacity) * sizeof(struct handle *));
-    trunk->handles = handles;
-    trunk->handle_capacity = grown;
+    parent->handles = handles;
+    parent->handle_capacity = grown;
     return STATUS_OK;
 }
 
 enum status handle_new(struct lfs_session *session, const char *path, enum access mode,
                        uint32_t *number, struct handle **out)
 {
-    struct lfs_session *trunk = session->trunk;
+    struct lfs_session *parent = session->parent;
     const size_t size = strnlen(path, LFS_PATH_MAX);
     struct handle *handle = calloc(1, sizeof *handle + size + 1);
 
@@ -82,12 +85,12 @@ enum status handle_new(struct lfs_session *session, const char *path, enum acces
     handle->mode = mode;
 
     disable_enter(&session->lfs->users_disable);
-    enum status status = find_free_slot(trunk, session->task);
+    enum status status = find_free_slot(parent, session->task);
     if (status == STATUS_OK)
-        status = count_handle(trunk, session->task);
+        status = count_handle(parent, session->task);
     if (status == STATUS_OK) {
-        trunk->handles[trunk->first_free] = *out = handle;
-        *number = trunk->first_free + 1;
+        parent->handles[parent->first_free] = *out = handle;
+        *number = parent->first_free + 1;
     } else {
         free(handle);
     }
@@ -95,27 +98,26 @@ enum status handle_new(struct lfs_session *session, const char *path, enum acces
     return status;
 }
 
-/* Takes a handle out of the table. One that a branch is still opening is that branch's alone. */
-static struct handle *handle_take(struct lfs_session *trunk, uint32_t number, bool only_if_held)
+struct handle *handle_take(struct lfs_session *parent, uint32_t number, bool only_if_held)
 {
-    disable_enter(&trunk->lfs->users_disable);
-    struct handle *handle = handle_at(trunk, number);
+    disable_enter(&parent->lfs->users_disable);
+    struct handle *handle = handle_at(parent, number);
     if (handle && only_if_held && !handle->is_held)
         handle = NULL;
     if (handle) {
-        trunk->handles[number - 1] = NULL;
-        atomic_fetch_sub(user_handles(trunk), 1);
-        trunk->first_free = MIN_OF(trunk->first_free, number - 1);
+        parent->handles[number - 1] = NULL;
+        atomic_fetch_sub(user_handles(parent), 1);
+        parent->first_free = MIN_OF(parent->first_free, number - 1);
     }
-    disable_leave(&trunk->lfs->users_disable);
+    disable_leave(&parent->lfs->users_disable);
     return handle;
 }
 
-static void handle_end(struct lfs_session *session, struct handle *handle)
+void handle_end(struct lfs_session *session, struct handle *handle)
 {
     struct task before = {0};
 
-    /* Closing may free a file, in requests of its own; the caller's cause must outlast them. */
+    /* Closing may free a file, in further transactions, which must not erase the caller's cause. */
     task_take_result(&before, session->task, session->task->explained);
     bfs_close(session->bfs, handle->open);
     bfs_close(session->bfs, handle->target);
@@ -126,14 +128,14 @@ static void handle_end(struct lfs_session *session, struct handle *handle)
 
 void handle_drop(struct lfs_session *session, uint32_t number)
 {
-    struct handle *handle = handle_take(session->trunk, number, false);
+    struct handle *handle = handle_take(session->parent, number, false);
 
     if (handle)
         handle_end(session, handle);
 }
 
-enum status handle_settle(struct lfs_session *session, uint32_t number, struct handle *handle,
-                          enum status status)
+enum status handle_finish_open(struct lfs_session *session, uint32_t number, struct handle *handle,
+                               enum status status)
 {
     if (status == STATUS_OK)
         handle->is_held = true;
@@ -151,47 +153,6 @@ enum status require_regular(struct lfs_session *session, enum file_type type)
                : TASK_FAIL(session->task, STATUS_WRONG_TYPE, "not a regular file");
 }
 
-static enum status open_once(struct lfs_session *session, const struct lfs_where *where,
-                             struct handle *handle)
-{
-    struct bfs_file *file;
-    struct place place;
-
-    TRY(path_find(session, where, false, &place, &file));
-    TRY(require_regular(session, place.entry.type));
-    handle->link = place.entry.link;
-    return bfs_open(session->bfs, file, asker_at(session, place.entry, file), handle->mode,
-                    &handle->open);
-}
-
-enum status lfs_open(struct lfs_session *session, const struct lfs_where *where, enum access mode,
-                     uint32_t *file)
-{
-    enum status status = STATUS_AGAIN;
-    struct handle *handle;
-
-    assert(!where_is_handle(where) && mode != ACCESS_NONE);
-    TRY(handle_new(session, where->path ? where->path : NODE_PATH, mode, file, &handle));
-    while (bfs_transact(session->bfs, BFS_TO_READ, where->wait_ms, &status))
-        status = open_once(session, where, handle);
-    return handle_settle(session, *file, handle, status);
-}
-
-enum status lfs_close(struct lfs_session *session, uint32_t file, bool discard, bool *changed)
-{
-    struct handle *handle = handle_take(session->trunk, file, true);
-    enum status status = session_check(session);
-
-    *changed = false;
-    if (!handle)
-        return status == STATUS_OK ? not_open(session, file) : status;
-    if (handle->is_draft && !discard && status == STATUS_OK)
-        status = draft_publish(session, handle);
-    *changed = handle->is_draft ? !discard && status == STATUS_OK : handle->changed;
-    handle_end(session, handle);
-    return status;
-}
-
 enum status handle_use(struct lfs_session *session, const struct handle *handle, enum access mode,
                        struct bfs_file **out)
 {
@@ -204,12 +165,12 @@ enum status handle_use(struct lfs_session *session, const struct handle *handle,
 
 /*
  * A handle that has lost its access has lost its interlock too, so no later grant brings it back.
- * Another branch may be closing it, so it is looked at only within the disable.
+ * Another clone may be closing it, so it is looked at only within the users' disable.
  */
 static enum status require_open(struct lfs_session *session, uint32_t number, enum access mode)
 {
     disable_enter(&session->lfs->users_disable);
-    const struct handle *handle = handle_at(session->trunk, number);
+    const struct handle *handle = handle_at(session->parent, number);
     const enum access held =
         handle && handle->is_held ? bfs_handle_mode(handle->open) : ACCESS_NONE;
     disable_leave(&session->lfs->users_disable);
@@ -224,13 +185,13 @@ enum status where_admit(struct lfs_session *session, const struct lfs_where *whe
                         enum access mode, struct bfs_file **out)
 {
     struct handle *handle;
-    struct place place;
+    struct resolved_path resolved;
 
     if (!where_is_handle(where)) {
-        TRY(path_find(session, where, mode & ACCESS_WRITE, &place, out));
-        TRY(require_regular(session, place.entry.type));
+        TRY(path_find(session, where, mode & ACCESS_WRITE, &resolved, out));
+        TRY(require_regular(session, resolved.entry.type));
 
-        const bool is_deleted = is_held_link(where, place.entry, *out);
+        const bool is_deleted = is_held_link(where, resolved.entry, *out);
 
         if (is_deleted && mode & ~bfs_held(session->bfs, *out))
             return STATUS_STALE_LINK;
@@ -238,7 +199,8 @@ enum status where_admit(struct lfs_session *session, const struct lfs_where *whe
             TRY(require_open(session, where->file, mode));
         if (is_deleted)
             return STATUS_OK;
-        return bfs_check_access(session->bfs, *out, asker_at(session, place.entry, *out), mode);
+        return bfs_check_access(session->bfs, *out, requester_at(session, resolved.entry, *out),
+                                mode);
     }
     TRY(handle_find(session, where->file, &handle));
     if (mode & ~handle->mode)
@@ -254,7 +216,7 @@ enum status where_changed(struct lfs_session *session, const struct lfs_where *w
 
     if (handle) {
         handle->changed |= status == STATUS_OK;
-        handle->is_spoiled |= status != STATUS_OK;
+        handle->has_failed |= status != STATUS_OK;
     }
     return status;
 }

@@ -3,7 +3,9 @@
  * 6 of volume. Names are still checked against the whole key; the part in a node only has to tell
  * a file from its successors in the short while before the holder hears that it is gone.
  */
-#include "state.h"
+#include "nodes.h"
+
+#include "session.h"
 
 #define SHIFT_LINK  6
 #define SHIFT_KEY   8
@@ -31,8 +33,8 @@ static bool may_reach(struct lfs_session *session, const struct bfs_file *file, 
     return bfs_links(file) > 0 || bfs_held(session->bfs, file) != ACCESS_NONE;
 }
 
-enum status node_reach(struct lfs_session *session, uint64_t node, bool claim, struct entry *entry,
-                       struct bfs_file **out)
+enum status node_latch(struct lfs_session *session, uint64_t node, bool exclusive,
+                       struct entry *entry, struct bfs_file **out)
 {
     const struct file_id home = session->user->home;
     const struct file_id id = {.index = (uint32_t)(node >> SHIFT_INDEX),
@@ -41,7 +43,7 @@ enum status node_reach(struct lfs_session *session, uint64_t node, bool claim, s
     TRY(session_check(session));
     if (node != LFS_NODE_HOME && id.index == 0)
         return STATUS_STALE_LINK;
-    TRY(bfs_latch_index(session->bfs, node == LFS_NODE_HOME ? home : id, claim, out));
+    TRY(bfs_latch_index(session->bfs, node == LFS_NODE_HOME ? home : id, exclusive, out));
     *entry = (struct entry){bfs_id(*out), bfs_type(*out),
                             (enum access)((node & LFS_NODE_LINK) >> SHIFT_LINK)};
     return node_of(home, *entry) == node && may_reach(session, *out, *entry) ? STATUS_OK

@@ -7,9 +7,13 @@
  * To make a link a session walks the owner's tree. There it follows neither of those, since a path
  * through a private name to a shared file would tell that the private name exists.
  */
-#include "state.h"
+#include "path.h"
 
-/* A walk pauses after this many names. With symbolic links it can have tens of thousands. */
+#include "directory.h"
+#include "nodes.h"
+#include "session.h"
+
+/* A walk pauses its transaction after this many names. Symbolic links can make it very long. */
 #define SHORT_WALK 32
 
 struct walk {
@@ -18,20 +22,6 @@ struct walk {
     uint32_t symlinks;
     char expanded[2 * (LFS_PATH_MAX + 1)]; /* holds `rest` once a symbolic link has been followed */
 };
-
-enum status entry_reach(struct lfs_session *session, struct entry entry, bool claim,
-                        struct bfs_file **out)
-{
-    TRY((claim ? bfs_latch_exclusive : bfs_latch_shared)(session->bfs, entry.id, out));
-    /* It has lost the name since the look-up, and may be half freed. */
-    if (entry.link == ACCESS_NONE && bfs_links(*out) == 0)
-        return STATUS_STALE_LINK;
-    if (bfs_type(*out) != entry.type ||
-        (entry.link == ACCESS_NONE && bfs_owner(*out) != session->tree->account.index))
-        return TASK_FAIL(session->task, STATUS_DAMAGED,
-                         "damaged: the directory entry and the descriptor disagree");
-    return STATUS_OK;
-}
 
 enum status symlink_read(struct lfs_session *session, struct bfs_file *file,
                          char target[LFS_PATH_MAX + 1])
@@ -50,7 +40,7 @@ static enum status path_too_long(struct lfs_session *session)
 }
 
 /* Takes the next name off the rest of the pathname. At the end it takes an empty one. */
-static enum status take_name(struct walk *walk, struct place *place)
+static enum status take_name(struct walk *walk, struct resolved_path *resolved)
 {
     walk->rest += strspn(walk->rest, "/");
 
@@ -58,15 +48,15 @@ static enum status take_name(struct walk *walk, struct place *place)
     if (size > LFS_NAME_MAX)
         return TASK_FAIL(walk->session->task, STATUS_NAME_TOO_LONG, "a name has at most %d bytes",
                          LFS_NAME_MAX);
-    memcpy(place->name, walk->rest, size);
-    place->name[size] = 0;
+    memcpy(resolved->name, walk->rest, size);
+    resolved->name[size] = 0;
     walk->rest += size;
-    place->wants_directory = *walk->rest == '/';
+    resolved->wants_directory = *walk->rest == '/';
     return STATUS_OK;
 }
 
-/* Puts the target of the symbolic link at `place` in front of the rest of the pathname. */
-static enum status follow(struct walk *walk, struct place *place)
+/* Puts the target of the symbolic link just found in front of the rest of the pathname. */
+static enum status follow(struct walk *walk, struct resolved_path *resolved)
 {
     char target[LFS_PATH_MAX + 1];
     struct bfs_file *file;
@@ -76,10 +66,10 @@ static enum status follow(struct walk *walk, struct place *place)
     if (++walk->symlinks > LFS_SYMLINKS_MAX)
         return STATUS_LOOP;
 
-    const enum status status = entry_reach(walk->session, place->entry, false, &file);
+    const enum status status = entry_latch(walk->session, resolved->entry, false, &file);
     const bool replaced = status == STATUS_STALE_LINK; /* meanwhile: look the name up again */
     if (replaced)
-        memcpy(target, place->name, sizeof place->name);
+        memcpy(target, resolved->name, sizeof resolved->name);
     else
         TRY(status == STATUS_OK ? symlink_read(walk->session, file, target) : status);
 
@@ -91,23 +81,24 @@ static enum status follow(struct walk *walk, struct place *place)
     memcpy(walk->expanded, target, size);
     walk->rest = walk->expanded;
     if (target[0] == '/')
-        place->directory = walk->session->tree->home;
+        resolved->directory = walk->session->tree->home;
     return STATUS_OK;
 }
 
 /* Deals with "", "." and "..", which name a directory without being entries of one. */
-static enum status take_dots(struct lfs_session *session, struct place *place)
+static enum status take_dots(struct lfs_session *session, struct resolved_path *resolved)
 {
     struct bfs_file *directory;
 
-    if (strcmp(place->name, "..") == 0 && session->tree != session->user)
+    if (strcmp(resolved->name, "..") == 0 && session->tree != session->user)
         return STATUS_DENIED;
-    if (strcmp(place->name, "..") == 0 && !file_id_equal(place->directory, session->tree->home)) {
-        TRY(directory_visit(session, place->directory, &directory));
-        place->directory = bfs_directory(directory).parent;
+    if (strcmp(resolved->name, "..") == 0 &&
+        !file_id_equal(resolved->directory, session->tree->home)) {
+        TRY(directory_latch_shared(session, resolved->directory, &directory));
+        resolved->directory = bfs_directory(directory).parent;
     }
-    place->name[0] = 0;
-    place->entry = (struct entry){.id = place->directory, .type = FILE_DIRECTORY};
+    resolved->name[0] = 0;
+    resolved->entry = (struct entry){.id = resolved->directory, .type = FILE_DIRECTORY};
     return STATUS_OK;
 }
 
@@ -119,18 +110,18 @@ static enum status find_start(struct lfs_session *session, uint64_t node, struct
     *start = session->tree->home;
     if (node == LFS_NODE_HOME)
         return session_check(session);
-    TRY(node_reach(session, node, false, &entry, &directory));
+    TRY(node_latch(session, node, false, &entry, &directory));
     *start = entry.id;
     return entry.type == FILE_DIRECTORY ? STATUS_OK : STATUS_NOT_DIRECTORY;
 }
 
 static enum status resolve(struct lfs_session *session, struct lfs_name name, enum resolve how,
-                           struct place *place)
+                           struct resolved_path *resolved)
 {
     struct walk walk;
 
     TRACE(session->task, "LFS", "resolve %s", name.path);
-    TRY(find_start(session, name.directory, &place->directory));
+    TRY(find_start(session, name.directory, &resolved->directory));
     if (strlen(name.path) > LFS_PATH_MAX)
         return path_too_long(session);
     walk.session = session;
@@ -139,84 +130,86 @@ static enum status resolve(struct lfs_session *session, struct lfs_name name, en
     for (uint32_t names = 0;; names++) {
         if (names == SHORT_WALK)
             bfs_pause(session->bfs);
-        TRY(take_name(&walk, place));
+        TRY(take_name(&walk, resolved));
 
         const bool last = walk.rest[strspn(walk.rest, "/")] == 0;
-        place->entry = (struct entry){.type = FILE_FREE};
-        if (strlen(place->name) <= 2 && place->name[strspn(place->name, ".")] == 0)
-            TRY(take_dots(session, place));
+        resolved->entry = (struct entry){.type = FILE_FREE};
+        if (strlen(resolved->name) <= 2 && resolved->name[strspn(resolved->name, ".")] == 0)
+            TRY(take_dots(session, resolved));
         else if (!last || how != RESOLVE_PARENT)
-            TRY(directory_lookup(session, place->directory, place->name, &place->entry));
+            TRY(directory_lookup(session, resolved->directory, resolved->name, &resolved->entry));
 
-        if (place->entry.type == FILE_SYMLINK &&
-            (!last || how == RESOLVE_FOLLOW || place->wants_directory))
-            TRY(follow(&walk, place));
+        if (resolved->entry.type == FILE_SYMLINK &&
+            (!last || how == RESOLVE_FOLLOW || resolved->wants_directory))
+            TRY(follow(&walk, resolved));
         else if (last)
             return STATUS_OK;
-        else if (place->entry.type == FILE_DIRECTORY)
-            place->directory = place->entry.id;
-        else if (place->entry.type == FILE_FREE)
-            return TASK_FAIL(session->task, STATUS_NOT_FOUND, "no such directory: %s", place->name);
+        else if (resolved->entry.type == FILE_DIRECTORY)
+            resolved->directory = resolved->entry.id;
+        else if (resolved->entry.type == FILE_FREE)
+            return TASK_FAIL(session->task, STATUS_NOT_FOUND, "no such directory: %s",
+                             resolved->name);
         else
             return TASK_FAIL(session->task, STATUS_NOT_DIRECTORY, "not a directory: %s",
-                             place->name);
+                             resolved->name);
     }
 }
 
 enum status path_resolve(struct lfs_session *session, struct lfs_name name, enum resolve how,
-                         struct place *place)
+                         struct resolved_path *resolved)
 {
-    const enum status status = resolve(session, name, how, place);
+    const enum status status = resolve(session, name, how, resolved);
 
     bfs_resume(session->bfs);
     return status;
 }
 
-static enum status check_slash(const struct place *place)
+static enum status check_slash(const struct resolved_path *resolved)
 {
-    const enum file_type type = place->entry.type;
+    const enum file_type type = resolved->entry.type;
 
-    return place->wants_directory && type != FILE_DIRECTORY && type != FILE_FREE
+    return resolved->wants_directory && type != FILE_DIRECTORY && type != FILE_FREE
                ? STATUS_NOT_DIRECTORY
                : STATUS_OK;
 }
 
-enum status path_find(struct lfs_session *session, const struct lfs_where *where, bool claim,
-                      struct place *place, struct bfs_file **out)
+enum status path_find(struct lfs_session *session, const struct lfs_where *where, bool exclusive,
+                      struct resolved_path *resolved, struct bfs_file **out)
 {
     if (!where->path)
-        return node_reach(session, where->node, claim, &place->entry, out);
+        return node_latch(session, where->node, exclusive, &resolved->entry, out);
 
-    /* The name may be given to another file between the look-up and the visit. */
-    for (struct file_id gone = {0};; gone = place->entry.id) {
+    /* The name may be given to another file between the look-up and the latch. */
+    for (struct file_id gone = {0};; gone = resolved->entry.id) {
         TRY(path_resolve(session, from_home(where->path),
-                         where->follow ? RESOLVE_FOLLOW : RESOLVE_NAME, place));
-        TRY(check_slash(place));
-        if (place->entry.type == FILE_FREE)
+                         where->follow ? RESOLVE_FOLLOW : RESOLVE_NAME, resolved));
+        TRY(check_slash(resolved));
+        if (resolved->entry.type == FILE_FREE)
             return STATUS_NOT_FOUND;
 
-        const enum status status = entry_reach(session, place->entry, claim, out);
-        if (status != STATUS_STALE_LINK || place->entry.link != ACCESS_NONE)
+        const enum status status = entry_latch(session, resolved->entry, exclusive, out);
+        if (status != STATUS_STALE_LINK || resolved->entry.link != ACCESS_NONE)
             return status;
-        if (file_id_equal(gone, place->entry.id))
+        if (file_id_equal(gone, resolved->entry.id))
             return TASK_FAIL(session->task, STATUS_DAMAGED, "damaged: the name leads to no file");
     }
 }
 
-enum status place_claim(struct lfs_session *session, struct place *place,
-                        struct bfs_file **directory)
+enum status path_latch_parent(struct lfs_session *session, struct resolved_path *resolved,
+                              struct bfs_file **directory)
 {
-    TRY(directory_claim(session, place->directory, directory));
-    if (place->name[0] != 0)
-        TRY(directory_find(session, *directory, place->name, &place->entry));
-    return check_slash(place);
+    TRY(directory_latch_exclusive(session, resolved->directory, directory));
+    if (resolved->name[0] != 0)
+        TRY(directory_find(session, *directory, resolved->name, &resolved->entry));
+    return check_slash(resolved);
 }
 
-enum status path_claim(struct lfs_session *session, struct lfs_name name, enum resolve how,
-                       struct place *place, struct bfs_file **directory)
+enum status path_resolve_to_change(struct lfs_session *session, struct lfs_name name,
+                                   enum resolve how, struct resolved_path *resolved,
+                                   struct bfs_file **directory)
 {
-    TRY(path_resolve(session, name, how, place));
-    return place_claim(session, place, directory);
+    TRY(path_resolve(session, name, how, resolved));
+    return path_latch_parent(session, resolved, directory);
 }
 
 enum status path_blame(struct lfs_session *session, const char *path, enum status status)

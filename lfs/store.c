@@ -1,15 +1,12 @@
-/* Starting and stopping a store, and managing its volumes. */
-#include "state.h"
+/* Opening and closing a store or a view, committing it, and reporting on it. */
+#include "store.h"
+
+#include "lfs/users/table.h"
 
 #include <inttypes.h>
 
 /* The AFD gets this part of the core. */
 #define AFD_SHARE 32
-
-enum status lfs_format(struct task *task, const struct format_options *options)
-{
-    return bfs_format(task, options);
-}
 
 /* All but the BFS. The caller stops the store, whatever this returns. */
 static enum status store_new(uint64_t core, struct lfs **out)
@@ -22,10 +19,10 @@ static enum status store_new(uint64_t core, struct lfs **out)
     disable_init(&lfs->users_disable, RANK_USERS);
     event_init(&lfs->users_changed);
     event_init(&lfs->watchers_moved);
-    list_init(&lfs->members);
+    list_init(&lfs->active_users);
     list_init(&lfs->sessions);
     list_init(&lfs->watches);
-    list_init(&lfs->pasts);
+    list_init(&lfs->snapshot_sessions);
     return afd_init(&lfs->afd, core / AFD_SHARE);
 }
 
@@ -67,40 +64,6 @@ enum status store_open_view(struct lfs *lfs, struct task *task, const char *snap
     return deliver(view, status, out);
 }
 
-static enum status admit_users(struct lfs_session *session, bool read_only,
-                               const char *operator_name, uint32_t operator_uid)
-{
-    struct bfs *bfs = session->lfs->bfs;
-
-    if (bfs_is_blank(bfs) && read_only)
-        return TASK_FAIL(session->task, STATUS_READ_ONLY,
-                         "the store is empty, and read-only it cannot get its first user");
-    if (bfs_is_blank(bfs))
-        TRY(users_add_first(session, operator_name, operator_uid));
-    TRY(bfs_sync(bfs, session->task));
-    return users_load(session);
-}
-
-enum status lfs_start(struct task *task, const struct store_options *options,
-                      const char *operator_name, uint32_t operator_uid, struct lfs **out)
-{
-    struct lfs_session *session = NULL;
-    struct lfs *lfs;
-
-    TRY(store_open(task, options, &lfs));
-
-    enum status status = session_new(lfs, task, &session);
-    if (status == STATUS_OK)
-        status = admit_users(session, options->read_only, operator_name, operator_uid);
-    lfs_logout(session);
-    if (status == STATUS_OK) {
-        *out = lfs;
-        return STATUS_OK;
-    }
-    lfs_stop(lfs);
-    return TASK_FAIL(task, status, "%s: %s", options->locations[0], task_cause(task, status));
-}
-
 void lfs_stop(struct lfs *lfs)
 {
     if (!lfs)
@@ -137,35 +100,4 @@ void lfs_report(struct lfs *lfs, struct store_report *report)
             user_of_account(lfs, (struct file_id){.key = volume->owner_key}, &owner))
             memcpy(volume->owner, owner.name, sizeof volume->owner);
     }
-}
-
-enum status lfs_attach(struct lfs_session *session, const char *location, const char *owner)
-{
-    struct user user = {0};
-
-    TRY(require_operator(session, "attaches volumes"));
-    if (owner)
-        TRY(user_named(session, owner, &user));
-    return bfs_attach(session->lfs->bfs, session->task,
-                      &(struct attachment){location, user.account.key});
-}
-
-enum status lfs_detach(struct lfs_session *session, const char *volume)
-{
-    TRY(require_operator(session, "detaches volumes"));
-    TRY(bfs_detach(session->lfs->bfs, session->task, volume));
-    afd_clear(&session->lfs->afd); /* or pathnames would still lead through its directories */
-    return STATUS_OK;
-}
-
-enum status lfs_grow(struct lfs_session *session, const char *volume, uint64_t size)
-{
-    TRY(require_operator(session, "grows volumes"));
-    return bfs_grow(session->lfs->bfs, session->task, volume, size);
-}
-
-enum status lfs_trim(struct lfs_session *session, struct trim *trim)
-{
-    TRY(require_operator(session, "trims the store"));
-    return bfs_trim(session->bfs, trim);
 }

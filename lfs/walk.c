@@ -1,5 +1,9 @@
-/* Walking a tree of directories. The last name in the pathname is where its directory goes on. */
+/*
+ * Walking a tree of directories. Reading a directory resumes after the last name in the pathname.
+ */
 #include "walk.h"
+
+#include "directory.h"
 
 enum status walk_enter(struct tree_walk *walk, struct file_id directory)
 {

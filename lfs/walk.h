@@ -7,7 +7,7 @@
 #ifndef LFS_WALK_H
 #define LFS_WALK_H
 
-#include "state.h"
+#include "directory.h"
 
 struct walk_level {
     struct file_id directory;

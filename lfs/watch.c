@@ -1,10 +1,13 @@
 /*
- * Telling the sessions that keep copies, which are mounts, what other sessions change.
+ * Cache invalidation: telling the sessions that cache, which are mounts, what other sessions
+ * change.
  *
- * A watcher is told while the file or directory is still claimed, so whatever it then looks up has
- * to wait for the outcome. Of an attempt that is undone it may be told needlessly.
+ * A watcher is told while the file or directory is still latched exclusively, so whatever it then
+ * looks up has to wait for the outcome. It may be told needlessly of a transaction that is undone.
  */
-#include "state.h"
+#include "watch.h"
+
+#include "nodes.h"
 
 #define PATIENCE_NS (LFS_WATCHER_PATIENCE_MS * NS_PER_MS)
 
@@ -23,7 +26,7 @@ static void tell(struct lfs_session *session, const struct bfs_change *file, con
     struct lfs *lfs = session->lfs;
 
     if (atomic_load_explicit(&lfs->watch_count, memory_order_acquire) <=
-        (session->trunk->watch.watcher != NULL))
+        (session->parent->watch.watcher != NULL))
         return;
     disable_enter(&lfs->users_disable);
     LIST_EACH (link, &lfs->watches) {
@@ -35,11 +38,11 @@ static void tell(struct lfs_session *session, const struct bfs_change *file, con
             .is_foreign = other->user->account.index != file->owner,
         };
 
-        if (other != session->trunk && (!change.is_foreign || file->is_shared) &&
+        if (other != session->parent && (!change.is_foreign || file->is_shared) &&
             other->watch.watcher->changed(other->watch.watcher, &change)) {
             if (other->watch.told++ == other->watch.done)
                 other->watch.moved_ns = monotonic_ns();
-            session->trunk->told |= bit_of(other);
+            session->parent->told |= bit_of(other);
         }
     }
     disable_leave(&lfs->users_disable);
@@ -66,8 +69,8 @@ void lfs_watch(struct lfs_session *session, struct lfs_watcher *watcher)
 {
     struct lfs *lfs = session->lfs;
 
-    if (session->present) /* a snapshot never changes, but today's rights do */
-        lfs_watch(session->present->trunk, watcher);
+    if (session->live) /* a snapshot never changes, but the live rights do */
+        lfs_watch(session->live->parent, watcher);
     disable_enter(&lfs->users_disable);
     lfs->watch_count += (unsigned)((watcher != NULL) - (session->watch.watcher != NULL));
     session->watch.watcher = watcher;
@@ -83,8 +86,8 @@ void lfs_watch(struct lfs_session *session, struct lfs_watcher *watcher)
 
 void lfs_watcher_done(struct lfs_session *session, uint64_t count)
 {
-    if (session->present)
-        session = session->present->trunk;
+    if (session->live)
+        session = session->live->parent;
 
     struct watch *watch = &session->watch;
 
@@ -113,7 +116,7 @@ static uint64_t next_told(const struct lfs_session *session, uint64_t after)
     LIST_EACH (link, &session->lfs->watches) {
         const struct lfs_session *other = watching(link);
 
-        if (session->trunk->told & bit_of(other) && other->number > after &&
+        if (session->parent->told & bit_of(other) && other->number > after &&
             (next == 0 || other->number < next))
             next = other->number;
     }
@@ -136,7 +139,7 @@ static void await_watcher(struct lfs *lfs, uint64_t number, uint64_t deadline_ns
 
 void lfs_await_watchers(struct lfs_session *session)
 {
-    if (session->trunk->told == 0)
+    if (session->parent->told == 0)
         return;
 
     const uint64_t deadline_ns = monotonic_ns() + PATIENCE_NS;
@@ -145,7 +148,7 @@ void lfs_await_watchers(struct lfs_session *session)
     for (uint64_t number = 0; (number = next_told(session, number)) != 0;)
         await_watcher(session->lfs, number, deadline_ns);
     disable_leave(&session->lfs->users_disable);
-    /* Among branches, another may be telling of a change just now. */
-    if (session == session->trunk)
+    /* A clone leaves the bits set, since another clone may be telling of a change just now. */
+    if (session == session->parent)
         session->told = 0;
 }

@@ -1,5 +1,8 @@
-/* The BFS's part of a check: the VDFs, the counts of links, and what each account has used. */
-#include "bfs/records/chains.h"
+/* The BFS's part of a check (fsck): the VDFs, the link counts, and what each account has used. */
+#include "bfs/records/audit.h"
+#include "bfs/auxiliary.h"
+#include "bfs/avdf.h"
+#include "bfs/vdf.h"
 
 #include <inttypes.h>
 
@@ -37,7 +40,7 @@ enum status bfs_audit_begin(struct bfs_task *task, struct audit *audit)
     return STATUS_OK;
 }
 
-/* An owner whom the last pass will not come to is reported here. */
+/* Reports an owner whose index the last pass will not visit. */
 static enum status charge_owner(struct bfs_task *task, const struct bfs_file *file,
                                 struct audit *audit)
 {
@@ -58,22 +61,22 @@ static enum status charge_owner(struct bfs_task *task, const struct bfs_file *fi
     return STATUS_OK;
 }
 
-static enum status audit_companions(struct bfs_task *task, const struct bfs_file *file,
-                                    struct audit *audit)
+static enum status audit_auxiliaries(struct bfs_task *task, const struct bfs_file *file,
+                                     struct audit *audit)
 {
-    for (enum companion which = 0; which < COMPANION_COUNT; which++) {
-        struct bfs_file *companion;
+    for (enum auxiliary which = 0; which < AUXILIARY_COUNT; which++) {
+        struct bfs_file *auxiliary;
         bool first;
-        enum status status = companion_pin(task, file, which, &companion);
+        enum status status = auxiliary_pin(task, file, which, &auxiliary);
 
         if (status_is_loss(status)) {
             audit_fault(audit, "%s", task_cause(task->task, status));
             continue;
         }
         TRY(status);
-        if (companion)
-            status = bfs_audit_file(task, companion, 1, audit, &first);
-        avdf_unpin(task->bfs, companion);
+        if (auxiliary)
+            status = bfs_audit_file(task, auxiliary, 1, audit, &first);
+        avdf_unpin(task->bfs, auxiliary);
         TRY(status);
     }
     return STATUS_OK;
@@ -101,20 +104,20 @@ enum status bfs_audit_file(struct bfs_task *task, struct bfs_file *file, uint32_
     /* A draft, which has no links, may be a copy that is not finished. */
     if (audit->faults == faults && !audit->snapshot && bfs_has_records(file) &&
         descriptor->links > 0)
-        TRY(audit_damage(audit, task->task, survey_records(task, file)));
-    return audit_companions(task, file, audit);
+        TRY(audit_damage(audit, task->task, audit_record_file(task, file)));
+    return audit_auxiliaries(task, file, audit);
 }
 
 /* The walks of a VDF that end a check, in order. */
 enum pass {
-    PASS_ORPHANS, /* no name leads to them, so they have not been seen */
-    PASS_HIDDEN,  /* nor have those whose names are behind damage, or on a missing volume */
+    PASS_ORPHANS, /* no name leads to these, so they have not been seen */
+    PASS_HIDDEN,  /* files whose names are behind damage, or on a missing volume */
     PASS_COUNTS,
 };
 
 struct tally {
-    uint64_t standings[3];
-    uint64_t next[3]; /* the next index that the map gives each standing */
+    uint64_t states[3];
+    uint64_t next[3]; /* for each state, the next index that the map has in it */
 };
 
 static void check_counts(struct bfs_task *task, const struct bfs_file *file, struct audit *audit)
@@ -133,22 +136,22 @@ static void check_counts(struct bfs_task *task, const struct bfs_file *file, str
                     descriptor->balance.used, cost);
 }
 
-static enum status check_standing(struct bfs_task *task, const struct bfs_file *file,
-                                  struct tally *tally, struct audit *audit)
+static enum status check_state(struct bfs_task *task, const struct bfs_file *file,
+                               struct tally *tally, struct audit *audit)
 {
-    enum standing mapped = STANDING_FREE;
+    enum index_state mapped = INDEX_FREE;
 
-    for (enum standing standing = STANDING_LINKED; standing <= STANDING_ORPHAN; standing++) {
-        if (tally->next[standing] < file->index) {
-            tally->next[standing] = file->index;
-            TRY(vdf_seek(task, file->volume, standing, &tally->next[standing]));
+    for (enum index_state state = INDEX_LINKED; state <= INDEX_ORPHAN; state++) {
+        if (tally->next[state] < file->index) {
+            tally->next[state] = file->index;
+            TRY(vdf_seek(task, file->volume, state, &tally->next[state]));
         }
-        if (tally->next[standing] == file->index)
-            mapped = standing;
+        if (tally->next[state] == file->index)
+            mapped = state;
     }
     if (mapped != file->stored)
         audit_fault(audit, "is not what the map of descriptors says it is");
-    tally->standings[file->stored]++;
+    tally->states[file->stored]++;
     return STATUS_OK;
 }
 
@@ -160,11 +163,11 @@ static enum status check_index(struct bfs_task *task, struct volume *volume, uin
     bool first;
 
     TRY(avdf_pin(task, volume->number, index, &file));
-    if (pass != PASS_COUNTS && file->stored != STANDING_FREE)
+    if (pass != PASS_COUNTS && file->stored != INDEX_FREE)
         status = bfs_audit_file(task, file, 0, audit, &first);
     if (pass == PASS_COUNTS) {
         check_counts(task, file, audit);
-        status = check_standing(task, file, tally, audit);
+        status = check_state(task, file, tally, audit);
     }
     avdf_unpin(task->bfs, file);
     return status;
@@ -181,8 +184,8 @@ static enum status walk_volume(struct bfs_task *task, struct volume *volume, enu
     audit->subject = subject;
     for (uint64_t index = 1; status == STATUS_OK; index = vdf_next(task, volume, index)) {
         if (pass != PASS_COUNTS)
-            status = vdf_seek(task, volume,
-                              pass == PASS_ORPHANS ? STANDING_ORPHAN : STANDING_LINKED, &index);
+            status =
+                vdf_seek(task, volume, pass == PASS_ORPHANS ? INDEX_ORPHAN : INDEX_LINKED, &index);
         snprintf(subject, sizeof subject, "file %" PRIu64 " of volume %s", index, name);
         if (status != STATUS_OK || index >= volume->audit_end)
             break;
@@ -195,8 +198,8 @@ static enum status walk_volume(struct bfs_task *task, struct volume *volume, enu
         audit_fault(audit, "%s", task_cause(task->task, status));
     snprintf(subject, sizeof subject, "the descriptors of volume %s", name);
     if (status == STATUS_OK && pass == PASS_COUNTS &&
-        (tally.standings[STANDING_ORPHAN] != volume->orphans ||
-         tally.standings[STANDING_ORPHAN] + tally.standings[STANDING_LINKED] != volume->files))
+        (tally.states[INDEX_ORPHAN] != volume->orphans ||
+         tally.states[INDEX_ORPHAN] + tally.states[INDEX_LINKED] != volume->files))
         audit_fault(audit, "are not as many as the label says");
     audit->subject = NULL;
     return status_is_loss(status) ? STATUS_OK : status;
@@ -205,7 +208,7 @@ static enum status walk_volume(struct bfs_task *task, struct volume *volume, enu
 enum status bfs_audit_end(struct bfs_task *task, struct audit *audit)
 {
     for (enum pass pass = PASS_ORPHANS; pass <= PASS_COUNTS; pass++) {
-        /* Where names are out of reach, the counts are bound to be off. */
+        /* If some names could not be read, the counts are bound to differ. */
         const bool names_hidden = audit->faults > 0 || audit->volumes_missing > 0;
 
         if (pass == (names_hidden ? PASS_COUNTS : PASS_HIDDEN) ||

@@ -1,19 +1,24 @@
 /* The BFS's part of a repair: keyed files with damaged pages, and what accounts have used. */
-#include "bfs/state.h"
+#include "bfs/auxiliary.h"
+#include "bfs/avdf.h"
+#include "bfs/create.h"
+#include "bfs/describe.h"
+#include "bfs/file_latch.h"
+#include "bfs/vdf.h"
+#include "bfs/volume_table.h"
 
 /* ---- Keyed files ---- */
 
-/* Takes one record out of a scan. */
-struct catch
-{
+/* Holds the next record of a scan. */
+struct cursor {
     struct keyed_visitor visitor;
     struct key_buffer key;
     size_t size;
     bool has_record;
-    uint8_t value[XATTR_VALUE_BYTES_MAX]; /* no value of a directory or a companion is longer */
+    uint8_t value[XATTR_VALUE_BYTES_MAX]; /* no directory or auxiliary file has a longer one */
 };
 
-static bool pass_record(struct keyed_visitor *visitor, struct span key, struct span value)
+static bool skip_record(struct keyed_visitor *visitor, struct span key, struct span value)
 {
     (void)visitor;
     (void)key;
@@ -21,56 +26,56 @@ static bool pass_record(struct keyed_visitor *visitor, struct span key, struct s
     return true;
 }
 
-static bool catch_record(struct keyed_visitor *visitor, struct span key, struct span value)
+static bool take_record(struct keyed_visitor *visitor, struct span key, struct span value)
 {
-    struct catch *catch = CONTAINER_OF(visitor, struct catch, visitor);
+    struct cursor *cursor = CONTAINER_OF(visitor, struct cursor, visitor);
 
     /* Only a forged volume has keys out of order, which would make the copy go round for ever. */
-    if (value.size > sizeof catch->value || span_compare(key, key_span(&catch->key)) <= 0)
+    if (value.size > sizeof cursor->value || span_compare(key, key_span(&cursor->key)) <= 0)
         return true;
-    key_set(&catch->key, key);
-    span_copy(catch->value, value);
-    catch->size = value.size;
-    catch->has_record = true;
+    key_set(&cursor->key, key);
+    span_copy(cursor->value, value);
+    cursor->size = value.size;
+    cursor->has_record = true;
     return false;
 }
 
 static enum status copy_readable(struct bfs_task *task, struct fosm_file *from,
-                                 struct fosm_file *to, struct catch *catch)
+                                 struct fosm_file *to, struct cursor *cursor)
 {
     for (;;) {
-        const struct key_buffer last = catch->key;
+        const struct key_buffer last = cursor->key;
         struct keyed_request scan = {KEYED_SCAN, key_span(&last), .start = KEYED_AFTER,
-                                     .visitor = &catch->visitor, .skips_damage = true};
+                                     .visitor = &cursor->visitor, .skips_damage = true};
 
-        catch->has_record = false;
+        cursor->has_record = false;
         TRY(fosm_keyed(task->fosm, from, &scan));
-        if (!catch->has_record)
+        if (!cursor->has_record)
             return STATUS_OK;
         TRY(fosm_keyed(task->fosm, to,
-                       &(struct keyed_request){KEYED_STORE, key_span(&catch->key),
-                                               .value = {catch->value, catch->size}}));
+                       &(struct keyed_request){KEYED_STORE, key_span(&cursor->key),
+                                               .value = {cursor->value, cursor->size}}));
     }
 }
 
-/* Gives a claimed file a new tree. The old one goes to a file without links, which is freed. */
+/* Gives an exclusively latched file a new B+tree. The old one goes to an orphan, which is freed. */
 static enum status replace_tree(struct bfs_task *task, struct bfs_file *file)
 {
     struct bfs_file *copy;
 
-    TRY(claim_touch(task, file));
+    TRY(file_touch(task, file));
     TRY(file_create_beside(task, file, FILE_REGULAR, ORGANIZATION_KEYED, &copy));
     fosm_write_twice(copy->contents, file_needs_twins(file));
 
-    struct catch *catch = calloc(1, sizeof *catch);
+    struct cursor *cursor = calloc(1, sizeof *cursor);
 
-    if (!catch)
+    if (!cursor)
         return STATUS_NO_MEMORY;
-    catch->visitor.visit = catch_record;
+    cursor->visitor.visit = take_record;
 
-    const enum status status = copy_readable(task, file->contents, copy->contents, catch);
+    const enum status status = copy_readable(task, file->contents, copy->contents, cursor);
 
-    free(catch);
+    free(cursor);
     TRY(status);
     fosm_swap(task->fosm, file->contents, copy->contents);
     return STATUS_OK;
@@ -79,7 +84,7 @@ static enum status replace_tree(struct bfs_task *task, struct bfs_file *file)
 static enum status mend_tree(struct bfs_task *task, struct bfs_file *file, bool *has_mended)
 {
     struct keyed_request scan = {KEYED_SCAN, .start = KEYED_FROM,
-                                 .visitor = &(struct keyed_visitor){pass_record},
+                                 .visitor = &(struct keyed_visitor){skip_record},
                                  .skips_damage = true};
 
     TRY(fosm_keyed(task->fosm, file->contents, &scan));
@@ -87,21 +92,22 @@ static enum status mend_tree(struct bfs_task *task, struct bfs_file *file, bool 
     return scan.has_skipped ? replace_tree(task, file) : STATUS_OK;
 }
 
-static enum status mend_companion(struct bfs_task *task, struct bfs_file *file,
-                                  enum companion which, bool *has_mended)
+static enum status mend_auxiliary(struct bfs_task *task, struct bfs_file *file,
+                                  enum auxiliary which, bool *has_mended)
 {
-    struct bfs_file *companion;
-    enum status status = companion_pin(task, file, which, &companion);
+    struct bfs_file *auxiliary;
+    enum status status = auxiliary_pin(task, file, which, &auxiliary);
 
     *has_mended = status == STATUS_DAMAGED;
     if (*has_mended)
-        return companion_drop(task, file, which);
-    if (status != STATUS_OK || !companion)
+        return auxiliary_drop(task, file, which);
+    if (status != STATUS_OK || !auxiliary)
         return status;
-    avdf_unpin(task->bfs, companion);
-    TRY(claim_index(task, file->volume->number, file->descriptor.companions[which], &companion));
-    TRY(mend_tree(task, companion, has_mended));
-    return fosm_file_info(companion->contents).entries == 0 ? companion_drop(task, file, which)
+    avdf_unpin(task->bfs, auxiliary);
+    TRY(file_latch_index(task, file->volume->number, file->descriptor.auxiliaries[which],
+                         &auxiliary));
+    TRY(mend_tree(task, auxiliary, has_mended));
+    return fosm_file_info(auxiliary->contents).entries == 0 ? auxiliary_drop(task, file, which)
                                                             : STATUS_OK;
 }
 
@@ -111,8 +117,8 @@ enum status bfs_drop_damage(struct bfs_task *task, struct bfs_file *file, struct
     bfs_will_free(task);
     if (file->descriptor.type == FILE_DIRECTORY)
         TRY(mend_tree(task, file, &losses->entries));
-    TRY(mend_companion(task, file, COMPANION_RIGHTS, &losses->grants));
-    return mend_companion(task, file, COMPANION_XATTRS, &losses->xattrs);
+    TRY(mend_auxiliary(task, file, AUXILIARY_RIGHTS, &losses->grants));
+    return mend_auxiliary(task, file, AUXILIARY_XATTRS, &losses->xattrs);
 }
 
 /* ---- Accounts ---- */
@@ -161,7 +167,7 @@ enum status bfs_correct_balance(struct bfs_task *task, struct bfs_file *account)
     if (account->descriptor.balance.used == used)
         return STATUS_OK;
     bfs_will_free(task);
-    TRY(claim_touch(task, account));
+    TRY(file_touch(task, account));
     account->descriptor.balance.used = used;
     return STATUS_OK;
 }

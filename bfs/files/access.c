@@ -1,13 +1,18 @@
 /*
  * Access rights.
  *
- * Rights are looked up when a file is opened. Whoever narrows them has the file claimed, and goes
- * through its handles before letting go, so a request on a handle need only look at the handle.
+ * Rights are looked up when a file is opened. Whoever narrows them has the file latched
+ * exclusively, and narrows its handles before releasing it. So a request on a handle need only
+ * check the handle.
  *
  * An Access Rights File maps the key of an account, which is never used again, to one byte of
  * access.
  */
-#include "bfs/state.h"
+#include "access.h"
+
+#include "attributes.h"
+
+#include "bfs/auxiliary.h"
 
 #define GRANT_KEY_SIZE 8
 
@@ -20,81 +25,82 @@ static enum status find_grant(struct bfs_task *task, const struct bfs_file *file
 
     put_le64(key, account.key);
 
-    const enum status status = companion_read(task, file, COMPANION_RIGHTS, &request);
+    const enum status status = auxiliary_read(task, file, AUXILIARY_RIGHTS, &request);
 
     *access = (enum access)(value & ACCESS_BOTH);
     return status == STATUS_NOT_FOUND ? STATUS_OK : status;
 }
 
 static enum status look_up_rights(struct bfs_task *task, const struct bfs_file *file,
-                                  struct bfs_requester asker, enum access *allowed)
+                                  struct bfs_requester requester, enum access *allowed)
 {
     const struct rights rights = file->descriptor.rights;
-    const bool owns = file->descriptor.owner == asker.account.index;
+    const bool owns = file->descriptor.owner == requester.account.index;
     enum access granted = ACCESS_NONE;
 
     *allowed = ACCESS_NONE;
-    if (asker.link == ACCESS_NONE) {
+    if (requester.link == ACCESS_NONE) {
         *allowed = owns ? rights.owner : ACCESS_NONE;
     } else if (rights.links && owns) {
-        *allowed = asker.link & rights.owner;
+        *allowed = requester.link & rights.owner;
     } else if (rights.links) {
-        TRY(find_grant(task, file, asker.account, &granted));
-        *allowed = asker.link & (rights.anyone | granted);
+        TRY(find_grant(task, file, requester.account, &granted));
+        *allowed = requester.link & (rights.anyone | granted);
     }
     return STATUS_OK;
 }
 
-static enum status look_up_today(struct bfs_task *present, struct file_id id,
-                                 struct bfs_requester asker, enum access *allowed)
+static enum status look_up_live(struct bfs_task *live, struct file_id id,
+                                struct bfs_requester requester, enum access *allowed)
 {
     struct bfs_file *file;
 
-    TRY(bfs_latch_shared(present, id, &file));
-    return bfs_allowed(present, file, asker, allowed);
+    TRY(bfs_latch_shared(live, id, &file));
+    return bfs_allowed(live, file, requester, allowed);
 }
 
-/* Its owner may read one that has gone since; to others it is gone. */
-enum status access_defer(struct bfs_task *task, const struct bfs_file *file,
-                         struct bfs_requester asker, enum access *allowed)
+/* If the file has been deleted since, its owner may still read it, but nobody else. */
+enum status access_allowed_live(struct bfs_task *task, const struct bfs_file *file,
+                                struct bfs_requester requester, enum access *allowed)
 {
-    enum status status = STATUS_AGAIN;
+    enum status status = BFS_NOT_RUN;
 
     *allowed = ACCESS_NONE;
-    while (bfs_transact(task->present, BFS_TO_READ, 0, &status))
-        status = look_up_today(task->present, bfs_id(file), asker, allowed);
-    if (asker.link == ACCESS_NONE && (status == STATUS_STALE_LINK || status == STATUS_DAMAGED)) {
-        *allowed = file->descriptor.owner == asker.account.index ? ACCESS_BOTH : ACCESS_NONE;
+    while (bfs_transact(task->live, BFS_TO_READ, 0, &status))
+        status = look_up_live(task->live, bfs_id(file), requester, allowed);
+    if (requester.link == ACCESS_NONE &&
+        (status == STATUS_STALE_LINK || status == STATUS_DAMAGED)) {
+        *allowed = file->descriptor.owner == requester.account.index ? ACCESS_BOTH : ACCESS_NONE;
         return STATUS_OK;
     }
     return status;
 }
 
-/* A grant made since must not show another user what the file held while it was closed to them. */
-static enum status weigh_past_rights(struct bfs_task *task, const struct bfs_file *file,
-                                     struct bfs_requester asker, enum access *allowed)
+/* Another user needs the right both then and now, so that a new grant shows no old contents. */
+static enum status allowed_in_snapshot(struct bfs_task *task, const struct bfs_file *file,
+                                       struct bfs_requester requester, enum access *allowed)
 {
     enum access then = ACCESS_BOTH;
 
-    if (file->descriptor.owner != asker.account.index)
-        TRY(look_up_rights(task, file, asker, &then));
-    TRY(access_defer(task, file, asker, allowed));
+    if (file->descriptor.owner != requester.account.index)
+        TRY(look_up_rights(task, file, requester, &then));
+    TRY(access_allowed_live(task, file, requester, allowed));
     *allowed &= then;
     return STATUS_OK;
 }
 
-enum status bfs_allowed(struct bfs_task *task, struct bfs_file *file, struct bfs_requester asker,
-                        enum access *allowed)
+enum status bfs_allowed(struct bfs_task *task, struct bfs_file *file,
+                        struct bfs_requester requester, enum access *allowed)
 {
     if (task->bfs->salvages) {
         *allowed = ACCESS_READ;
         return STATUS_OK;
     }
-    if (task->present)
-        return weigh_past_rights(task, file, asker, allowed);
-    if (asker.link != ACCESS_NONE && file->descriptor.links == 0)
+    if (task->live)
+        return allowed_in_snapshot(task, file, requester, allowed);
+    if (requester.link != ACCESS_NONE && file->descriptor.links == 0)
         return STATUS_STALE_LINK;
-    return look_up_rights(task, file, asker, allowed);
+    return look_up_rights(task, file, requester, allowed);
 }
 
 enum status access_require(struct bfs_task *task, struct bfs_file *file, struct file_id account,
@@ -113,27 +119,18 @@ enum status access_require(struct bfs_task *task, struct bfs_file *file, struct 
     return STATUS_OK;
 }
 
-/* Marks what each handle is to lose when the attempt is kept. */
+/* Notes what each handle is to lose if the transaction is kept. */
 static enum status narrow_handles(struct bfs_task *task, struct bfs_file *file)
 {
-    /* No handle comes or goes while the file is claimed. */
+    /* No handle is opened or closed while the file is latched exclusively. */
     LIST_EACH (link, &file->handles) {
         struct bfs_handle *handle = CONTAINER_OF(link, struct bfs_handle, link);
         enum access allowed;
 
-        TRY(look_up_rights(task, file, handle->asker, &allowed));
+        TRY(look_up_rights(task, file, handle->requester, &allowed));
         handle->pending = handle->mode & allowed;
     }
     return STATUS_OK;
-}
-
-void access_note_deletion(struct bfs_file *file)
-{
-    LIST_EACH (link, &file->handles) {
-        struct bfs_handle *handle = CONTAINER_OF(link, struct bfs_handle, link);
-        if (handle->asker.account.index != file->descriptor.owner)
-            handle->pending &= ACCESS_READ;
-    }
 }
 
 static enum status store_grant(struct bfs_task *task, struct bfs_file *file, struct file_id account,
@@ -150,16 +147,11 @@ static enum status store_grant(struct bfs_task *task, struct bfs_file *file, str
 
     put_le64(key, account.key);
 
-    const enum status status = companion_change(task, file, COMPANION_RIGHTS, &request, &holds);
+    const enum status status = auxiliary_change(task, file, AUXILIARY_RIGHTS, &request, &holds);
 
     if (holds.entries > BFS_GRANTS_MAX)
         return TASK_FAIL(task->task, STATUS_LIMIT, "a file has at most %d grants", BFS_GRANTS_MAX);
     return status == STATUS_NOT_FOUND ? STATUS_OK : status;
-}
-
-bool bfs_is_shared(const struct bfs_file *file)
-{
-    return descriptor_is_shared(&file->descriptor);
 }
 
 enum status bfs_protect(struct bfs_task *task, struct bfs_file *file,
@@ -167,9 +159,9 @@ enum status bfs_protect(struct bfs_task *task, struct bfs_file *file,
 {
     TRY(file_stamp(task, file, false));
     file->descriptor.rights = protection->rights;
-    file->drastic = true;
+    file->is_drastic = true;
     if (protection->drops_grants)
-        TRY(companion_drop(task, file, COMPANION_RIGHTS));
+        TRY(auxiliary_drop(task, file, AUXILIARY_RIGHTS));
     if (protection->grantee.key != 0)
         TRY(store_grant(task, file, protection->grantee, protection->grant));
     return narrow_handles(task, file);
@@ -195,5 +187,5 @@ enum status bfs_list_grants(struct bfs_task *task, struct bfs_file *file,
     struct grant_scan scan = {{visit_grant}, lister};
     struct keyed_request request = {KEYED_SCAN, .start = KEYED_FROM, .visitor = &scan.visitor};
 
-    return companion_read(task, file, COMPANION_RIGHTS, &request);
+    return auxiliary_read(task, file, AUXILIARY_RIGHTS, &request);
 }

@@ -1,9 +1,14 @@
-/* The check of chains: each is one ring of records that exist, under a mother who does. */
-#include "chains.h"
+/* Checking chains: each must be one ring of records that exist, under a mother that exists. */
+#include "audit.h"
 
-struct survey {
-    struct sheet *daughter;
-    struct sheet *mother; /* NULL: out of reach */
+#include "chains.h"
+#include "record_file.h"
+
+#include "bfs/avdf.h"
+
+struct group_check {
+    struct record_file *daughter;
+    struct record_file *mother; /* NULL: it cannot be read */
     uint32_t group;
     uint64_t cells; /* that the chains account for */
 };
@@ -14,29 +19,29 @@ static enum status check_daughter(const struct chain *chain, uint64_t daughter)
     uint8_t id[sizeof daughter];
 
     put_be64(id, daughter);
-    TRY(fosm_records_read(&chain->sheet->records, (struct span){id, sizeof id}, 0, NULL, NULL));
+    TRY(fosm_records_read(&chain->rfile->records, (struct span){id, sizeof id}, 0, NULL, NULL));
     TRY(chain_of_daughter(&its, daughter));
     return its.number == chain->number ? STATUS_OK : STATUS_NOT_FOUND;
 }
 
 /* STATUS_NOT_FOUND if it is broken. */
-static enum status check_chain(struct survey *survey, uint64_t number, struct span mother)
+static enum status check_chain(struct group_check *check, uint64_t number, struct span mother)
 {
-    struct chain chain = {survey->daughter, .group = survey->group};
+    struct chain chain = {check->daughter, .group = check->group};
     uint64_t at = 0;
     struct links links;
 
     TRY(chain_of_mother(&chain, mother));
-    if (chain.number != number || number > survey->daughter->records.last_cluster)
+    if (chain.number != number || number > check->daughter->records.last_cluster)
         return STATUS_NOT_FOUND;
-    if (survey->mother)
-        TRY(fosm_records_read(&survey->mother->records, mother, 0, NULL, NULL));
+    if (check->mother)
+        TRY(fosm_records_read(&check->mother->records, mother, 0, NULL, NULL));
     TRY(chain_links(&chain, 0, &links));
     if (links.after == 0)
         return STATUS_NOT_FOUND;
 
-    /* Each link names the one before, so the walk cannot come to any but the first twice. */
-    for (survey->cells += 3;; survey->cells += 2) {
+    /* Each link names the one before it, so the walk can come round again only to its start. */
+    for (check->cells += 3;; check->cells += 2) {
         const uint64_t next = links.after;
 
         TRY(chain_links(&chain, next, &links));
@@ -49,7 +54,7 @@ static enum status check_chain(struct survey *survey, uint64_t number, struct sp
     }
 }
 
-static enum status check_chains(struct survey *survey)
+static enum status check_chains(struct group_check *check)
 {
     const size_t number_at = GROUP_PREFIX_SIZE + 1;
     struct key_buffer value;
@@ -57,47 +62,48 @@ static enum status check_chains(struct survey *survey)
     enum status status;
     uint64_t cells = 0;
 
-    annex_key(&key, survey->group);
-    for (; (status = annex_next(survey->daughter, &key, GROUP_PREFIX_SIZE, &value)) == STATUS_OK;
+    chain_cell_key(&key, check->group);
+    for (;
+         (status = chain_cell_next(check->daughter, &key, GROUP_PREFIX_SIZE, &value)) == STATUS_OK;
          cells++) {
         if (key.size == number_at + sizeof(uint64_t) && key.bytes[GROUP_PREFIX_SIZE] == CELL_MOTHER)
-            TRY(check_chain(survey, get_be64(key.bytes + number_at), key_span(&value)));
+            TRY(check_chain(check, get_be64(key.bytes + number_at), key_span(&value)));
     }
-    return status == STATUS_NOT_FOUND && cells == survey->cells ? STATUS_OK : status;
+    return status == STATUS_NOT_FOUND && cells == check->cells ? STATUS_OK : status;
 }
 
-static enum status check_group(struct sheet *sheet, const struct chain_group *group)
+static enum status check_group(struct record_file *rfile, const struct chain_group *group)
 {
-    struct survey survey = {sheet, .group = group->number};
+    struct group_check check = {rfile, .group = group->number};
     struct bfs_file *file = NULL;
-    struct sheet mother;
-    enum status status = avdf_pin(sheet->task, group->partner.volume, group->partner.index, &file);
+    struct record_file mother;
+    enum status status = avdf_pin(rfile->task, group->partner.volume, group->partner.index, &file);
 
     if (status != STATUS_OK)
         file = NULL;
     else if (file_id_equal(bfs_id(file), group->partner))
-        status = sheet_open(&mother, sheet->task, file);
+        status = record_file_open(&mother, rfile->task, file);
     else
         status = STATUS_STALE_LINK;
-    if (status == STATUS_OK && sheet_is_partner(&mother, sheet, group))
-        survey.mother = &mother;
+    if (status == STATUS_OK && record_file_is_partner(&mother, rfile, group))
+        check.mother = &mother;
 
-    /* What is wrong with the mother file is found when its own turn comes. */
+    /* Faults of the mother file are reported when that file is checked. */
     if (status != STATUS_NO_MEMORY && status != STATUS_IO)
-        status = annex_expect(sheet, check_chains(&survey));
-    avdf_unpin(sheet->task->bfs, file);
+        status = chain_cell_expect(rfile, check_chains(&check));
+    avdf_unpin(rfile->task->bfs, file);
     return status;
 }
 
-enum status survey_records(struct bfs_task *task, struct bfs_file *file)
+enum status audit_record_file(struct bfs_task *task, struct bfs_file *file)
 {
-    struct sheet sheet;
+    struct record_file rfile;
 
-    TRY(sheet_open(&sheet, task, file));
-    TRY(fosm_audit_records(&sheet.records));
-    for (size_t i = 0; i < sheet.group_count; i++) {
-        if (!sheet.groups[i].is_mother)
-            TRY(check_group(&sheet, &sheet.groups[i]));
+    TRY(record_file_open(&rfile, task, file));
+    TRY(fosm_audit_records(&rfile.records));
+    for (size_t i = 0; i < rfile.group_count; i++) {
+        if (!rfile.groups[i].is_mother)
+            TRY(check_group(&rfile, &rfile.groups[i]));
     }
     return STATUS_OK;
 }

@@ -1,10 +1,14 @@
 /* Running a batch of actions on a record file. */
 #include "chains.h"
+#include "lock.h"
+#include "record_file.h"
+
+#include "bfs/files/access.h"
 
 #include <inttypes.h>
 
-/* Where in a chain the batch stands. It is looked up at each use, since the chain may change. */
-struct place {
+/* The batch's position in a chain. It is looked up at each use, since the chain may change. */
+struct position {
     enum record_action code; /* 0: nowhere yet */
     uint32_t group;
     uint64_t daughter; /* 0: at the mother */
@@ -13,12 +17,12 @@ struct place {
 };
 
 struct run {
-    struct sheet sheet;
+    struct record_file rfile;
     struct actor actor;
     struct record_output *output;
-    struct place place;
-    uint64_t inserted; /* the number of the last record that was */
-    uint64_t number;   /* for the result of the action in hand */
+    struct position position;
+    uint64_t inserted; /* the number of the record last inserted */
+    uint64_t number;   /* for the result of the current action */
 };
 
 #define REFUSE(who, ...) TASK_FAIL((who)->task, STATUS_BAD_REQUEST, __VA_ARGS__)
@@ -26,92 +30,94 @@ struct run {
 /* ---- Chains ---- */
 
 /*
- * Finds the action's mother or, with `id`, gives that one. A reader leaves its own file meanwhile.
+ * Finds the mother that the action names or, given `id`, outputs that one. A reader holds one latch
+ * at a time, so it must latch and check its own file again afterwards.
  */
 static enum status consult_mother(struct run *run, const struct record_entry *action,
                                   const struct key_buffer *id)
 {
-    struct bfs_task *task = run->sheet.task;
+    struct bfs_task *task = run->rfile.task;
     const struct chain_group *group;
-    struct sheet mother;
+    struct record_file mother;
 
-    TRY(sheet_group(&run->sheet, action->count, &group));
+    TRY(record_file_group(&run->rfile, action->count, &group));
 
-    enum status status = sheet_reach(&mother, task, group->partner);
+    enum status status = record_file_latch(&mother, task, group->partner);
 
-    if (status == STATUS_OK && !sheet_is_partner(&mother, &run->sheet, group))
+    if (status == STATUS_OK && !record_file_is_partner(&mother, &run->rfile, group))
         status = STATUS_NOT_FOUND;
     if (status == STATUS_OK)
         status = access_require(task, mother.file, run->actor.account, ACCESS_READ);
     if (status == STATUS_OK)
         status = id ? fosm_records_read(&mother.records, key_span(id), 0, action, run->output)
-                    : fosm_records_find(&mother.records, action, &run->place.mother);
+                    : fosm_records_find(&mother.records, action, &run->position.mother);
     if (task->purpose == BFS_TO_READ && (status == STATUS_OK || status == STATUS_NOT_FOUND)) {
         struct bfs_file *file;
 
-        TRY(bfs_latch_shared(task, run->sheet.id, &file));
-        if (file->descriptor.links > 0) /* else it is held open, and has no rights to change */
+        TRY(bfs_latch_shared(task, run->rfile.id, &file));
+        if (file->descriptor.links > 0) /* a deleted file is held open, and has no rights left */
             TRY(access_require(task, file, run->actor.account, ACCESS_READ));
-        TRY(sheet_open(&run->sheet, task, file));
+        TRY(record_file_open(&run->rfile, task, file));
     }
     return status;
 }
 
-static enum status set_place(struct run *run, const struct record_entry *action)
+static enum status set_position(struct run *run, const struct record_entry *action)
 {
     const bool at_mother = action->code == RECORD_AT_FIRST || action->code == RECORD_AT_LAST;
     const struct chain_group *group;
     const enum status status = at_mother ? consult_mother(run, action, NULL)
-                                         : sheet_group(&run->sheet, action->count, &group);
+                                         : record_file_group(&run->rfile, action->count, &group);
 
-    run->place.code = action->code;
-    run->place.group = action->count;
-    run->place.daughter = at_mother ? 0 : action->number;
-    run->place.has_mother = at_mother && status == STATUS_OK;
+    run->position.code = action->code;
+    run->position.group = action->count;
+    run->position.daughter = at_mother ? 0 : action->number;
+    run->position.has_mother = at_mother && status == STATUS_OK;
     return status == STATUS_NOT_FOUND ? STATUS_OK : status;
 }
 
-static bool faces_onward(const struct place *place)
+static bool faces_onward(const struct position *position)
 {
-    return place->code == RECORD_AT_FIRST || place->code == RECORD_AT_AFTER;
+    return position->code == RECORD_AT_FIRST || position->code == RECORD_AT_AFTER;
 }
 
-/* Finds the place's chain, whose number is 0 if it is empty, and the daughters on either side. */
-static enum status find_place(struct run *run, struct chain *chain, struct links *between)
+/* Finds the position's chain, whose number is 0 if it is empty, and the daughters on each side. */
+static enum status find_position(struct run *run, struct chain *chain, struct links *between)
 {
-    const struct place *place = &run->place;
-    struct task *task = run->sheet.task->task;
+    const struct position *position = &run->position;
+    struct task *task = run->rfile.task->task;
     struct links links;
 
-    *chain = (struct chain){&run->sheet, .group = place->group};
+    *chain = (struct chain){&run->rfile, .group = position->group};
     *between = (struct links){0};
-    if (place->code == 0)
-        return REFUSE(run->sheet.task, "no earlier action of the batch gives a place in a chain");
-    if (place->daughter == 0 && !place->has_mother)
+    if (position->code == 0)
+        return REFUSE(run->rfile.task, "no earlier action of the batch gives a place in a chain");
+    if (position->daughter == 0 && !position->has_mother)
         return TASK_FAIL(task, STATUS_NOT_FOUND, "no such mother");
 
-    const enum status status = place->has_mother ? chain_of_mother(chain, key_span(&place->mother))
-                                                 : chain_of_daughter(chain, place->daughter);
+    const enum status status = position->has_mother
+                                   ? chain_of_mother(chain, key_span(&position->mother))
+                                   : chain_of_daughter(chain, position->daughter);
 
-    if (status == STATUS_NOT_FOUND && place->has_mother)
+    if (status == STATUS_NOT_FOUND && position->has_mother)
         return STATUS_OK;
     if (status == STATUS_NOT_FOUND)
         return TASK_FAIL(task, STATUS_NOT_FOUND, "record %" PRIu64 " is in no chain of this group",
-                         place->daughter);
+                         position->daughter);
     TRY(status);
-    TRY(chain_links(chain, place->daughter, &links));
-    *between = faces_onward(place) ? (struct links){place->daughter, links.after}
-                                   : (struct links){links.before, place->daughter};
+    TRY(chain_links(chain, position->daughter, &links));
+    *between = faces_onward(position) ? (struct links){position->daughter, links.after}
+                                      : (struct links){links.before, position->daughter};
     return STATUS_OK;
 }
 
 static enum status walk(struct run *run, const struct record_entry *action)
 {
-    const bool onward = faces_onward(&run->place);
+    const bool onward = faces_onward(&run->position);
     struct chain chain;
     struct links links;
 
-    TRY(find_place(run, &chain, &links));
+    TRY(find_position(run, &chain, &links));
     for (uint32_t given = 0; given < action->count; given++) {
         const uint64_t daughter = onward ? links.after : links.before;
         uint8_t id[sizeof daughter];
@@ -119,9 +125,9 @@ static enum status walk(struct run *run, const struct record_entry *action)
         if (daughter == 0)
             return fosm_records_answer(run->output, RECORD_END, 0);
         put_be64(id, daughter);
-        TRY(annex_expect(&run->sheet,
-                         fosm_records_read(&run->sheet.records, (struct span){id, sizeof id},
-                                           chain.number, action, run->output)));
+        TRY(chain_cell_expect(&run->rfile,
+                              fosm_records_read(&run->rfile.records, (struct span){id, sizeof id},
+                                                chain.number, action, run->output)));
         TRY(chain_links(&chain, daughter, &links));
     }
     return STATUS_OK;
@@ -132,8 +138,8 @@ static enum status find_membership(struct run *run, const struct record_entry *a
 {
     const struct chain_group *group;
 
-    TRY(sheet_group(&run->sheet, action->count, &group));
-    *chain = (struct chain){&run->sheet, .group = group->number};
+    TRY(record_file_group(&run->rfile, action->count, &group));
+    *chain = (struct chain){&run->rfile, .group = group->number};
     return chain_of_daughter(chain, action->number);
 }
 
@@ -151,40 +157,40 @@ static enum status head(struct run *run, const struct record_entry *action)
 
 static enum status touch(struct run *run)
 {
-    return sheet_touch(&run->sheet, run->actor.combination);
+    return record_file_touch(&run->rfile, run->actor.combination);
 }
 
 /* Links the record `run->number`. A chain that is empty takes the next number. */
 static enum status link_at(struct run *run, struct chain *chain, struct links between)
 {
     if (chain->number == 0) {
-        chain->number = ++run->sheet.records.last_cluster;
-        run->sheet.records.is_changed = true;
-        TRY(chain_begin(chain, key_span(&run->place.mother)));
+        chain->number = ++run->rfile.records.last_cluster;
+        run->rfile.records.is_changed = true;
+        TRY(chain_begin(chain, key_span(&run->position.mother)));
     }
     return chain_add(chain, run->number, between);
 }
 
 static enum status put(struct run *run, const struct record_entry *action)
 {
-    const uint64_t last = run->sheet.records.last_number;
+    const uint64_t last = run->rfile.records.last_number;
 
     TRY(touch(run));
-    TRY(fosm_records_put(&run->sheet.records, action, 0, &run->number));
-    if (run->sheet.records.last_number != last)
+    TRY(fosm_records_put(&run->rfile.records, action, 0, &run->number));
+    if (run->rfile.records.last_number != last)
         run->inserted = run->number;
     return STATUS_OK;
 }
 
 static enum status insert(struct run *run, const struct record_entry *action)
 {
-    struct fosm_records *records = &run->sheet.records;
+    struct fosm_records *records = &run->rfile.records;
     struct links between;
     struct chain chain;
 
     run->inserted = 0;
     if (action->flags & RECORD_IN_CHAIN) {
-        TRY(find_place(run, &chain, &between));
+        TRY(find_position(run, &chain, &between));
         TRY(touch(run));
         TRY(fosm_records_put(records, action,
                              chain.number != 0 ? chain.number : records->last_cluster + 1,
@@ -205,14 +211,14 @@ static enum status connect_record(struct run *run, const struct record_entry *ac
 
     run->number = action->number != 0 ? action->number : run->inserted;
     put_be64(id, run->number);
-    TRY(find_place(run, &chain, &between));
-    TRY(fosm_records_read(&run->sheet.records, (struct span){id, sizeof id}, 0, action, NULL));
+    TRY(find_position(run, &chain, &between));
+    TRY(fosm_records_read(&run->rfile.records, (struct span){id, sizeof id}, 0, action, NULL));
 
     const enum status status =
-        chain_of_daughter(&(struct chain){chain.sheet, chain.group, 0}, run->number);
+        chain_of_daughter(&(struct chain){chain.rfile, chain.group, 0}, run->number);
 
     if (status == STATUS_OK)
-        return TASK_FAIL(run->sheet.task->task, STATUS_EXISTS,
+        return TASK_FAIL(run->rfile.task->task, STATUS_EXISTS,
                          "record %" PRIu64 " is in a chain of this group already", run->number);
     if (status != STATUS_NOT_FOUND)
         return status;
@@ -232,24 +238,24 @@ static enum status disconnect_record(struct run *run, const struct record_entry 
 
 static enum status clear(struct run *run, const struct record_entry *action)
 {
-    const uint64_t before = run->sheet.records.count;
+    const uint64_t before = run->rfile.records.count;
     struct links between;
     struct chain chain;
 
     (void)action;
-    TRY(find_place(run, &chain, &between));
+    TRY(find_position(run, &chain, &between));
     if (chain.number == 0)
         return STATUS_OK;
     TRY(touch(run));
     TRY(cascade_chain(&chain, &run->actor, 0));
-    run->number = before - run->sheet.records.count;
+    run->number = before - run->rfile.records.count;
     return STATUS_OK;
 }
 
 /* RECORD_DELETE and RECORD_TAKE. */
 static enum status delete_record(struct run *run, const struct record_entry *action)
 {
-    const struct fosm_records *records = &run->sheet.records;
+    const struct fosm_records *records = &run->rfile.records;
     struct key_buffer id;
 
     TRY(fosm_records_find(records, action, &id));
@@ -258,28 +264,28 @@ static enum status delete_record(struct run *run, const struct record_entry *act
         TRY(fosm_records_read(records, key_span(&id), 0, &(struct record_entry){0}, run->output));
     if (records->definition.organization == ORGANIZATION_LIST)
         run->number = get_be64(id.bytes);
-    return cascade_record(&run->sheet, &run->actor, key_span(&id), 0);
+    return cascade_record(&run->rfile, &run->actor, key_span(&id), 0);
 }
 
 /* ---- The table of actions ---- */
 
 static enum status get(struct run *run, const struct record_entry *action)
 {
-    return fosm_records_get(&run->sheet.records, action, run->output);
+    return fosm_records_get(&run->rfile.records, action, run->output);
 }
 
 static enum status scan(struct run *run, const struct record_entry *action)
 {
-    return fosm_records_scan(&run->sheet.records, action, run->output);
+    return fosm_records_scan(&run->rfile.records, action, run->output);
 }
 
 struct rule {
     enum status (*act)(struct run *run, const struct record_entry *action);
     enum access mode;
-    bool adds; /* to what the file takes */
+    bool adds; /* it may take more space */
 };
 
-/* One whose `act` is NULL if there is no such action. */
+/* `act` is NULL if there is no such action. */
 static struct rule rule_for(uint8_t code)
 {
     static const struct rule rules[] = {
@@ -288,10 +294,10 @@ static struct rule rule_for(uint8_t code)
         [RECORD_AFTER] = {scan, ACCESS_READ, false},
         [RECORD_DOWN_FROM] = {scan, ACCESS_READ, false},
         [RECORD_BEFORE] = {scan, ACCESS_READ, false},
-        [RECORD_AT_FIRST] = {set_place, ACCESS_NONE, false},
-        [RECORD_AT_LAST] = {set_place, ACCESS_NONE, false},
-        [RECORD_AT_AFTER] = {set_place, ACCESS_NONE, false},
-        [RECORD_AT_BEFORE] = {set_place, ACCESS_NONE, false},
+        [RECORD_AT_FIRST] = {set_position, ACCESS_NONE, false},
+        [RECORD_AT_LAST] = {set_position, ACCESS_NONE, false},
+        [RECORD_AT_AFTER] = {set_position, ACCESS_NONE, false},
+        [RECORD_AT_BEFORE] = {set_position, ACCESS_NONE, false},
         [RECORD_WALK] = {walk, ACCESS_READ, false},
         [RECORD_HEAD] = {head, ACCESS_READ, false},
         [RECORD_INSERT] = {insert, ACCESS_WRITE, true},
@@ -329,13 +335,13 @@ enum status bfs_validate_batch(struct bfs_task *task, struct record_batch *batch
     return STATUS_OK;
 }
 
-/* Turns what an action came to into its result, or into the end of the batch. */
+/* Turns an action's status into its result, or into an error that ends the batch. */
 static enum status conclude(struct run *run, const struct record_entry *action, enum status status)
 {
     const enum access mode = rule_for(action->code).mode;
     const bool takes_any =
         action->code == RECORD_TAKE && action->key.size == 0 && action->number == 0;
-    struct task *task = run->sheet.task->task;
+    struct task *task = run->rfile.task->task;
 
     if (status == STATUS_OK && mode == ACCESS_WRITE && !(action->flags & RECORD_QUIET))
         return fosm_records_answer(run->output, RECORD_FOUND, run->number);
@@ -355,9 +361,9 @@ static enum status run_actions(struct run *run, struct span left)
 {
     struct record_entry action;
 
-    for (size_t foreseen = 0; left.size > 0; run->output->action++, foreseen--) {
-        if (foreseen == 0)
-            foreseen = fosm_records_prefetch(&run->sheet.records, left);
+    for (size_t prefetched = 0; left.size > 0; run->output->action++, prefetched--) {
+        if (prefetched == 0)
+            prefetched = fosm_records_prefetch(&run->rfile.records, left);
         if (!record_entry_take(&left, &action))
             break;
 
@@ -367,7 +373,7 @@ static enum status run_actions(struct run *run, struct span left)
         run->number = 0;
         TRY(conclude(run, &action, rule.act(run, &action)));
     }
-    return sheet_close(&run->sheet);
+    return record_file_close(&run->rfile);
 }
 
 static bool only_frees(struct span left)
@@ -391,11 +397,11 @@ enum status bfs_run_batch(struct bfs_task *task, struct bfs_file *file, struct f
     *output = (struct record_output){output->bytes, .capacity = output->capacity};
     run.actor = (struct actor){account, .combination = batch->combination};
     run.output = output;
-    run.place.code = 0;
+    run.position.code = 0;
     run.inserted = 0;
-    TRY(sheet_open(&run.sheet, task, file));
+    TRY(record_file_open(&run.rfile, task, file));
     batch->is_locked = lock_is_set(task->bfs, file);
-    /* Also if it is going to change nothing: what it finds must not be half of another's work. */
+    /* Even if it ends up changing nothing, it must not see half of the lock holder's work. */
     if (changes)
         TRY(lock_check(task, file, batch->combination));
     if (changes && only_frees(batch->actions))

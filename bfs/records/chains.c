@@ -1,11 +1,15 @@
 /* The links of chains, and deletions that cascade along them. */
 #include "chains.h"
 
+#include "record_file.h"
+
+#include "bfs/files/access.h"
+
 #define NUMBER_SIZE sizeof(uint64_t)
 
 static void cell_key(struct key_buffer *key, const struct chain *chain, enum chain_cell kind)
 {
-    annex_key(key, chain->group);
+    chain_cell_key(key, chain->group);
     key->bytes[key->size++] = (uint8_t)kind;
     if (kind == CELL_MOTHER || kind == CELL_LINK)
         key_add_number(key, chain->number);
@@ -17,9 +21,9 @@ static enum status find_chain(struct chain *chain, const struct key_buffer *key)
 {
     struct key_buffer value;
 
-    TRY(annex_get(chain->sheet, key, &value));
+    TRY(chain_cell_get(chain->rfile, key, &value));
     if (value.size != NUMBER_SIZE)
-        return annex_expect(chain->sheet, STATUS_NOT_FOUND);
+        return chain_cell_expect(chain->rfile, STATUS_NOT_FOUND);
     chain->number = get_le64(value.bytes);
     return STATUS_OK;
 }
@@ -47,7 +51,7 @@ enum status chain_mother(const struct chain *chain, struct key_buffer *mother)
     struct key_buffer key;
 
     cell_key(&key, chain, CELL_MOTHER);
-    return annex_expect(chain->sheet, annex_get(chain->sheet, &key, mother));
+    return chain_cell_expect(chain->rfile, chain_cell_get(chain->rfile, &key, mother));
 }
 
 enum status chain_links(const struct chain *chain, uint64_t daughter, struct links *links)
@@ -57,9 +61,9 @@ enum status chain_links(const struct chain *chain, uint64_t daughter, struct lin
 
     cell_key(&key, chain, CELL_LINK);
     key_add_number(&key, daughter);
-    TRY(annex_expect(chain->sheet, annex_get(chain->sheet, &key, &value)));
+    TRY(chain_cell_expect(chain->rfile, chain_cell_get(chain->rfile, &key, &value)));
     if (value.size != 2 * NUMBER_SIZE)
-        return annex_expect(chain->sheet, STATUS_NOT_FOUND);
+        return chain_cell_expect(chain->rfile, STATUS_NOT_FOUND);
     *links = (struct links){get_le64(value.bytes), get_le64(value.bytes + NUMBER_SIZE)};
     return STATUS_OK;
 }
@@ -76,7 +80,7 @@ static enum status change_links(const struct chain *chain, enum keyed_op op, uin
     key_add_number(&key, daughter);
     put_le64(value, links.before);
     put_le64(value + NUMBER_SIZE, links.after);
-    return annex_change(chain->sheet, op, &key, (struct span){value, sizeof value});
+    return chain_cell_change(chain->rfile, op, &key, (struct span){value, sizeof value});
 }
 
 /* A head or a member: the cell that leads from `id` to the chain. */
@@ -89,7 +93,7 @@ static enum status change_way_in(const struct chain *chain, enum keyed_op op, en
     cell_key(&key, chain, kind);
     key_add(&key, id);
     put_le64(value, chain->number);
-    return annex_change(chain->sheet, op, &key, (struct span){value, sizeof value});
+    return chain_cell_change(chain->rfile, op, &key, (struct span){value, sizeof value});
 }
 
 static enum status change_head(const struct chain *chain, enum keyed_op op, struct span mother)
@@ -97,7 +101,7 @@ static enum status change_head(const struct chain *chain, enum keyed_op op, stru
     struct key_buffer key;
 
     cell_key(&key, chain, CELL_MOTHER);
-    TRY(annex_change(chain->sheet, op, &key, mother));
+    TRY(chain_cell_change(chain->rfile, op, &key, mother));
     TRY(change_way_in(chain, op, CELL_HEAD, mother));
     return change_links(chain, op, 0, (struct links){0});
 }
@@ -112,7 +116,7 @@ static enum status change_member(const struct chain *chain, enum keyed_op op, ui
     return change_links(chain, op, daughter, links);
 }
 
-/* Makes two places of the ring neighbours. */
+/* Makes two elements of the ring neighbours. */
 static enum status join(const struct chain *chain, uint64_t before, uint64_t after)
 {
     struct links links;
@@ -150,9 +154,10 @@ enum status chain_remove(const struct chain *chain, uint64_t daughter)
 
 /* ---- Cascades ---- */
 
-static enum status leave_chain(struct sheet *sheet, const struct chain_group *group, struct span id)
+static enum status leave_chain(struct record_file *rfile, const struct chain_group *group,
+                               struct span id)
 {
-    struct chain chain = {sheet, .group = group->number};
+    struct chain chain = {rfile, .group = group->number};
     const enum status status = chain_of_daughter(&chain, get_be64(id.data));
 
     if (status != STATUS_OK)
@@ -160,10 +165,10 @@ static enum status leave_chain(struct sheet *sheet, const struct chain_group *gr
     return chain_remove(&chain, get_be64(id.data));
 }
 
-static enum status delete_daughters(struct sheet *mother, const struct chain_group *group,
+static enum status delete_daughters(struct record_file *mother, const struct chain_group *group,
                                     struct actor *actor, struct span id, uint32_t depth)
 {
-    struct sheet daughter;
+    struct record_file daughter;
     struct chain chain = {&daughter, .group = group->partners_number};
 
     /* The daughters belong to the file that the draft is a copy of, which is still in use. */
@@ -171,34 +176,35 @@ static enum status delete_daughters(struct sheet *mother, const struct chain_gro
         return TASK_FAIL(mother->task->task, STATUS_CHAINED,
                          "a mother cannot be deleted from a draft");
 
-    enum status status = sheet_reach(&daughter, mother->task, group->partner);
+    enum status status = record_file_latch(&daughter, mother->task, group->partner);
 
-    if (status == STATUS_OK && !sheet_is_partner(&daughter, mother, group))
+    if (status == STATUS_OK && !record_file_is_partner(&daughter, mother, group))
         status = STATUS_NOT_FOUND;
     if (status == STATUS_OK)
         status = chain_of_mother(&chain, id);
     if (status != STATUS_OK)
         return status == STATUS_NOT_FOUND ? STATUS_OK : status;
     TRY(access_require(daughter.task, daughter.file, actor->account, ACCESS_WRITE));
-    TRY(sheet_touch(&daughter, actor->combination));
+    TRY(record_file_touch(&daughter, actor->combination));
     TRY(cascade_chain(&chain, actor, depth + 1));
-    return sheet_close(&daughter);
+    return record_file_close(&daughter);
 }
 
-enum status cascade_record(struct sheet *sheet, struct actor *actor, struct span id, uint32_t depth)
+enum status cascade_record(struct record_file *rfile, struct actor *actor, struct span id,
+                           uint32_t depth)
 {
     if (depth == CHAIN_FILES_MAX)
-        return TASK_FAIL(sheet->task->task, STATUS_DAMAGED, "damaged: chain groups form a loop");
+        return TASK_FAIL(rfile->task->task, STATUS_DAMAGED, "damaged: chain groups form a loop");
     if (++actor->deleted > CHAIN_CASCADE_MAX)
-        return TASK_FAIL(sheet->task->task, STATUS_LIMIT,
+        return TASK_FAIL(rfile->task->task, STATUS_LIMIT,
                          "one batch deletes at most %d records; delete some daughters first",
                          CHAIN_CASCADE_MAX);
-    TRY(annex_expect(sheet, fosm_records_remove(&sheet->records, id)));
-    for (size_t i = 0; i < sheet->group_count; i++) {
-        const struct chain_group *group = &sheet->groups[i];
+    TRY(chain_cell_expect(rfile, fosm_records_remove(&rfile->records, id)));
+    for (size_t i = 0; i < rfile->group_count; i++) {
+        const struct chain_group *group = &rfile->groups[i];
 
-        TRY(group->is_mother ? delete_daughters(sheet, group, actor, id, depth)
-                             : leave_chain(sheet, group, id));
+        TRY(group->is_mother ? delete_daughters(rfile, group, actor, id, depth)
+                             : leave_chain(rfile, group, id));
     }
     return STATUS_OK;
 }
@@ -213,7 +219,7 @@ enum status cascade_chain(const struct chain *chain, struct actor *actor, uint32
 
         TRY(chain_links(chain, daughter, &links));
         put_be64(id, daughter);
-        TRY(cascade_record(chain->sheet, actor, (struct span){id, sizeof id}, depth));
+        TRY(cascade_record(chain->rfile, actor, (struct span){id, sizeof id}, depth));
     }
     return STATUS_OK;
 }

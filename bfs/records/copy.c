@@ -3,28 +3,30 @@
  *
  * Between the two files a cell is the sizes of its key (2) and value (4), the key and the value.
  */
-#include "chains.h"
+#include "record_file.h"
+
+#include "bfs/files/attributes.h"
 
 #define PART_SIZE  (256 * KIB)
 #define SIZES_SIZE 6
 
 struct gathering {
     struct keyed_visitor visitor;
-    const struct sheet *sheet;
+    const struct record_file *rfile;
     struct bfs_copy *copy;
     enum status status;
 };
 
-/* Not the links of a group that has been dropped. */
+/* Leaves out the cells of dropped groups and, unless the copy keeps groups, all chain cells. */
 static bool is_wanted(const struct gathering *gathering, struct span key)
 {
-    const struct sheet *sheet = gathering->sheet;
+    const struct record_file *rfile = gathering->rfile;
     struct key_buffer prefix;
 
     if (key.size == 0 || key.data[0] != FOSM_CALLER_PREFIX)
         return true;
-    for (size_t i = 0; i <= sheet->group_count && gathering->copy->keeps_groups; i++) {
-        annex_key(&prefix, i < sheet->group_count ? sheet->groups[i].number : GROUP_OF_GROUPS);
+    for (size_t i = 0; i <= rfile->group_count && gathering->copy->keeps_groups; i++) {
+        chain_cell_key(&prefix, i < rfile->group_count ? rfile->groups[i].number : GROUP_OF_GROUPS);
         if (span_starts_with(key, key_span(&prefix)))
             return true;
     }
@@ -64,16 +66,16 @@ static bool gather(struct keyed_visitor *visitor, struct span key, struct span v
 enum status bfs_copy_out(struct bfs_task *task, struct bfs_file *file, struct bfs_copy *copy)
 {
     const struct key_buffer after = copy->last;
-    struct sheet sheet;
-    struct gathering gathering = {{gather}, &sheet, copy, STATUS_OK};
+    struct record_file rfile;
+    struct gathering gathering = {{gather}, &rfile, copy, STATUS_OK};
     struct keyed_request request = {KEYED_SCAN, key_span(&after), .start = KEYED_AFTER,
                                     .visitor = &gathering.visitor};
 
     copy->size = 0;
-    TRY(sheet_open(&sheet, task, file));
-    copy->organization = sheet.records.definition.organization;
+    TRY(record_file_open(&rfile, task, file));
+    copy->organization = rfile.records.definition.organization;
     if (copy->fill == 0)
-        copy->fill = sheet.records.definition.fill;
+        copy->fill = rfile.records.definition.fill;
     TRY(fosm_keyed(task->fosm, file->contents, &request));
     return gathering.status;
 }

@@ -1,17 +1,17 @@
 /* Defining and dropping chain groups. */
-#include "chains.h"
+#include "record_file.h"
 
 #include "base/name.h"
 
-#define SWEEP_CELLS 4096 /* removed by one attempt */
+#define SWEEP_CELLS 4096 /* removed by one transaction */
 
 #define REFUSE(who, status, ...) TASK_FAIL((who)->task, status, __VA_ARGS__)
 
-static const struct chain_group *group_named(const struct sheet *sheet, const char *name)
+static const struct chain_group *group_named(const struct record_file *rfile, const char *name)
 {
-    for (size_t i = 0; i < sheet->group_count; i++) {
-        if (strcmp(sheet->groups[i].name, name) == 0)
-            return &sheet->groups[i];
+    for (size_t i = 0; i < rfile->group_count; i++) {
+        if (strcmp(rfile->groups[i].name, name) == 0)
+            return &rfile->groups[i];
     }
     return NULL;
 }
@@ -47,22 +47,23 @@ static enum status family_add(struct family *family, struct bfs_task *task, stru
 static enum status family_spread(struct family *family, struct bfs_task *task, bool upward)
 {
     for (size_t i = 0; i < family->count; i++) {
-        struct sheet sheet;
-        const enum status status = sheet_reach(&sheet, task, family->files[i]);
+        struct record_file rfile;
+        const enum status status = record_file_latch(&rfile, task, family->files[i]);
 
         if (status == STATUS_NOT_FOUND)
             continue;
         TRY(status);
-        for (size_t n = 0; n < sheet.group_count; n++) {
-            if (upward || sheet.groups[n].is_mother)
-                TRY(family_add(family, task, sheet.groups[n].partner));
+        for (size_t n = 0; n < rfile.group_count; n++) {
+            if (upward || rfile.groups[n].is_mother)
+                TRY(family_add(family, task, rfile.groups[n].partner));
         }
     }
     return STATUS_OK;
 }
 
-/* Every file on the way stays claimed, so no other task closes a loop meanwhile. */
-static enum status check_family(const struct sheet *mother, const struct sheet *daughter)
+/* Every file on the way stays latched exclusively, so no other task closes a loop meanwhile. */
+static enum status check_family(const struct record_file *mother,
+                                const struct record_file *daughter)
 {
     struct family family = {1, {daughter->id}};
     struct bfs_task *task = mother->task;
@@ -74,51 +75,51 @@ static enum status check_family(const struct sheet *mother, const struct sheet *
     return family_spread(&family, task, true);
 }
 
-static enum status check_room(const struct sheet *sheet, const char *name)
+static enum status check_room(const struct record_file *rfile, const char *name)
 {
-    if (group_named(sheet, name))
-        return REFUSE(sheet->task, STATUS_EXISTS, "one of the files is in a group %s already",
+    if (group_named(rfile, name))
+        return REFUSE(rfile->task, STATUS_EXISTS, "one of the files is in a group %s already",
                       name);
-    if (sheet->group_count == CHAIN_GROUPS_MAX || sheet->records.last_group == UINT32_MAX)
-        return REFUSE(sheet->task, STATUS_LIMIT, "a file is in at most %d chain groups",
+    if (rfile->group_count == CHAIN_GROUPS_MAX || rfile->records.last_group == UINT32_MAX)
+        return REFUSE(rfile->task, STATUS_LIMIT, "a file is in at most %d chain groups",
                       CHAIN_GROUPS_MAX);
     return STATUS_OK;
 }
 
-static enum status enter_group(struct sheet *sheet, struct chain_group *group)
+static enum status enter_group(struct record_file *rfile, struct chain_group *group)
 {
-    TRY(sheet_touch(sheet, 0));
-    sheet->records.last_group = group->number;
-    sheet->records.is_changed = true;
-    TRY(group_store(sheet, group));
-    return sheet_close(sheet);
+    TRY(record_file_touch(rfile, 0));
+    rfile->records.last_group = group->number;
+    rfile->records.is_changed = true;
+    TRY(group_store(rfile, group));
+    return record_file_close(rfile);
 }
 
 enum status bfs_define_group(struct bfs_task *task, struct bfs_file *mother,
                              struct bfs_file *daughter, const char *name)
 {
-    struct sheet sheets[2];
+    struct record_file rfiles[2];
 
     if (!name_is_plain(name, CHAIN_NAME_MAX, ""))
         return REFUSE(task, STATUS_BAD_REQUEST, "a group's name is 1 to %d " PLAIN_NAME_RULE,
                       CHAIN_NAME_MAX);
-    TRY(sheet_open(&sheets[0], task, mother));
-    TRY(sheet_open(&sheets[1], task, daughter));
-    if (sheets[1].records.definition.organization != ORGANIZATION_LIST)
+    TRY(record_file_open(&rfiles[0], task, mother));
+    TRY(record_file_open(&rfiles[1], task, daughter));
+    if (rfiles[1].records.definition.organization != ORGANIZATION_LIST)
         return REFUSE(task, STATUS_WRONG_TYPE, "the daughter of a chain group is a list file");
-    TRY(check_room(&sheets[0], name));
-    TRY(check_room(&sheets[1], name));
-    TRY(check_family(&sheets[0], &sheets[1]));
+    TRY(check_room(&rfiles[0], name));
+    TRY(check_room(&rfiles[1], name));
+    TRY(check_family(&rfiles[0], &rfiles[1]));
 
-    const uint32_t numbers[] = {sheets[0].records.last_group + 1, sheets[1].records.last_group + 1};
+    const uint32_t numbers[] = {rfiles[0].records.last_group + 1, rfiles[1].records.last_group + 1};
 
     for (size_t side = 0; side < 2; side++) {
         struct chain_group group = {numbers[side],  "",
-                                    side == 0,      sheets[!side].id,
-                                    numbers[!side], sheets[0].records.definition};
+                                    side == 0,      rfiles[!side].id,
+                                    numbers[!side], rfiles[0].records.definition};
 
         span_copy((uint8_t *)group.name, span_of_text(name));
-        TRY(enter_group(&sheets[side], &group));
+        TRY(enter_group(&rfiles[side], &group));
     }
     return STATUS_OK;
 }
@@ -128,31 +129,31 @@ enum status bfs_define_group(struct bfs_task *task, struct bfs_file *mother,
 enum status bfs_drop_group(struct bfs_task *task, struct bfs_file *file, const char *name,
                            struct bfs_dropped_group *left)
 {
-    struct sheet partner;
-    struct sheet sheet;
+    struct record_file partner;
+    struct record_file rfile;
 
     bfs_will_free(task);
-    TRY(sheet_open(&sheet, task, file));
+    TRY(record_file_open(&rfile, task, file));
 
-    const struct chain_group *group = group_named(&sheet, name);
+    const struct chain_group *group = group_named(&rfile, name);
 
     if (!group)
         return REFUSE(task, STATUS_NOT_FOUND, "is in no chain group %.64s", name);
     *left = group->is_mother ? (struct bfs_dropped_group){group->partner, group->partners_number}
-                             : (struct bfs_dropped_group){sheet.id, group->number};
-    TRY(sheet_touch(&sheet, 0));
-    TRY(group_erase(&sheet, group->number));
+                             : (struct bfs_dropped_group){rfile.id, group->number};
+    TRY(record_file_touch(&rfile, 0));
+    TRY(group_erase(&rfile, group->number));
 
-    /* Damage to the other file must not tie this one to it. */
-    const enum status status = sheet_reach(&partner, task, group->partner);
+    /* The group can be dropped even if the other file is damaged. */
+    const enum status status = record_file_latch(&partner, task, group->partner);
 
     if (status == STATUS_NOT_FOUND || status == STATUS_DAMAGED ||
-        (status == STATUS_OK && !sheet_is_partner(&partner, &sheet, group))) {
+        (status == STATUS_OK && !record_file_is_partner(&partner, &rfile, group))) {
         left->group = group->is_mother ? GROUP_OF_GROUPS : left->group;
         return STATUS_OK;
     }
     TRY(status);
-    TRY(sheet_touch(&partner, 0));
+    TRY(record_file_touch(&partner, 0));
     return group_erase(&partner, group->partners_number);
 }
 
@@ -160,21 +161,21 @@ enum status bfs_sweep_group(struct bfs_task *task, struct bfs_dropped_group rema
 {
     struct key_buffer value;
     struct key_buffer key;
-    struct sheet sheet;
+    struct record_file rfile;
 
     *more = false;
     if (remains.group == GROUP_OF_GROUPS)
         return STATUS_OK;
     bfs_will_free(task);
-    TRY(sheet_reach(&sheet, task, remains.daughter));
-    annex_key(&key, remains.group);
+    TRY(record_file_latch(&rfile, task, remains.daughter));
+    chain_cell_key(&key, remains.group);
     for (size_t i = 0; i < SWEEP_CELLS; i++) {
-        const enum status status = annex_next(&sheet, &key, GROUP_PREFIX_SIZE, &value);
+        const enum status status = chain_cell_next(&rfile, &key, GROUP_PREFIX_SIZE, &value);
 
         if (status != STATUS_OK)
             return status == STATUS_NOT_FOUND ? STATUS_OK : status;
-        TRY(sheet_touch(&sheet, 0));
-        TRY(annex_change(&sheet, KEYED_REMOVE, &key, (struct span){0}));
+        TRY(record_file_touch(&rfile, 0));
+        TRY(chain_cell_change(&rfile, KEYED_REMOVE, &key, (struct span){0}));
     }
     *more = true;
     return STATUS_OK;
@@ -182,17 +183,17 @@ enum status bfs_sweep_group(struct bfs_task *task, struct bfs_dropped_group rema
 
 enum status bfs_require_unchained(struct bfs_task *task, struct bfs_file *file)
 {
-    struct sheet sheet;
+    struct record_file rfile;
 
     if (!bfs_has_records(file))
         return STATUS_OK;
 
-    const enum status status = sheet_open(&sheet, task, file);
+    const enum status status = record_file_open(&rfile, task, file);
 
     if (status != STATUS_OK) /* a damaged file can always be deleted */
         return status == STATUS_DAMAGED ? STATUS_OK : status;
-    if (sheet.group_count == 0)
+    if (rfile.group_count == 0)
         return STATUS_OK;
     return REFUSE(task, STATUS_CHAINED, "is in chain group %s; 'penta chain drop' ends the group",
-                  sheet.groups[0].name);
+                  rfile.groups[0].name);
 }

@@ -1,5 +1,9 @@
-/* Opening a record file for a request: its header, its chain groups, and the cells of its annex. */
-#include "chains.h"
+/* Opening a record file for a request: its header, its chain groups, and its chain cells. */
+#include "record_file.h"
+
+#include "lock.h"
+
+#include "bfs/files/attributes.h"
 
 #include <inttypes.h>
 
@@ -14,33 +18,33 @@ enum group_offset {
     GROUP_SIZE = AT_NAME + CHAIN_NAME_MAX + 1,
 };
 
-/* ---- The annex ---- */
+/* ---- Chain cells ---- */
 
-void annex_key(struct key_buffer *key, uint32_t group)
+void chain_cell_key(struct key_buffer *key, uint32_t group)
 {
     key_start(key, FOSM_CALLER_PREFIX);
     put_le32(key->bytes + 1, __builtin_bswap32(group));
     key->size = GROUP_PREFIX_SIZE;
 }
 
-enum status annex_get(const struct sheet *sheet, const struct key_buffer *key,
-                      struct key_buffer *value)
+enum status chain_cell_get(const struct record_file *rfile, const struct key_buffer *key,
+                           struct key_buffer *value)
 {
     struct keyed_request request = {KEYED_GET, key_span(key), .into = value->bytes,
                                     .capacity = RECORD_KEY_MAX};
 
-    TRY(fosm_keyed(sheet->task->fosm, sheet->file->contents, &request));
+    TRY(fosm_keyed(rfile->task->fosm, rfile->file->contents, &request));
     value->size = request.size;
-    return request.size <= RECORD_KEY_MAX ? STATUS_OK : annex_expect(sheet, STATUS_NOT_FOUND);
+    return request.size <= RECORD_KEY_MAX ? STATUS_OK : chain_cell_expect(rfile, STATUS_NOT_FOUND);
 }
 
-enum status annex_change(struct sheet *sheet, enum keyed_op op, const struct key_buffer *key,
-                         struct span value)
+enum status chain_cell_change(struct record_file *rfile, enum keyed_op op,
+                              const struct key_buffer *key, struct span value)
 {
     struct keyed_request request = {op, key_span(key), .value = value};
 
-    assert(sheet->is_stamped);
-    return annex_expect(sheet, fosm_keyed(sheet->task->fosm, sheet->file->contents, &request));
+    assert(rfile->is_stamped);
+    return chain_cell_expect(rfile, fosm_keyed(rfile->task->fosm, rfile->file->contents, &request));
 }
 
 struct step {
@@ -64,14 +68,14 @@ static bool take_step(struct keyed_visitor *visitor, struct span key, struct spa
     return false;
 }
 
-enum status annex_next(const struct sheet *sheet, struct key_buffer *key, size_t kept,
-                       struct key_buffer *value)
+enum status chain_cell_next(const struct record_file *rfile, struct key_buffer *key, size_t kept,
+                            struct key_buffer *value)
 {
     struct step step = {{take_step}, key, kept, value, false};
     struct keyed_request request = {KEYED_SCAN, key_span(key), .start = KEYED_AFTER,
                                     .visitor = &step.visitor};
 
-    TRY(fosm_keyed(sheet->task->fosm, sheet->file->contents, &request));
+    TRY(fosm_keyed(rfile->task->fosm, rfile->file->contents, &request));
     return step.found ? STATUS_OK : STATUS_NOT_FOUND;
 }
 
@@ -79,11 +83,11 @@ enum status annex_next(const struct sheet *sheet, struct key_buffer *key, size_t
 
 static void group_key(struct key_buffer *key, uint32_t number)
 {
-    annex_key(key, GROUP_OF_GROUPS);
+    chain_cell_key(key, GROUP_OF_GROUPS);
     key_add_number(key, number);
 }
 
-enum status group_store(struct sheet *sheet, const struct chain_group *group)
+enum status group_store(struct record_file *rfile, const struct chain_group *group)
 {
     uint8_t bytes[GROUP_SIZE] = {0};
     struct key_buffer key;
@@ -96,18 +100,18 @@ enum status group_store(struct sheet *sheet, const struct chain_group *group)
     fosm_definition_encode(&group->mother, bytes + AT_DEFINITION);
     span_copy(bytes + AT_NAME, span_of_text(group->name));
     group_key(&key, group->number);
-    return annex_change(sheet, KEYED_INSERT, &key, (struct span){bytes, sizeof bytes});
+    return chain_cell_change(rfile, KEYED_INSERT, &key, (struct span){bytes, sizeof bytes});
 }
 
-enum status group_erase(struct sheet *sheet, uint32_t number)
+enum status group_erase(struct record_file *rfile, uint32_t number)
 {
     struct key_buffer key;
 
     group_key(&key, number);
-    return annex_change(sheet, KEYED_REMOVE, &key, (struct span){0});
+    return chain_cell_change(rfile, KEYED_REMOVE, &key, (struct span){0});
 }
 
-static bool group_decode(const struct sheet *sheet, const struct key_buffer *key,
+static bool group_decode(const struct record_file *rfile, const struct key_buffer *key,
                          const struct key_buffer *value, struct chain_group *group)
 {
     const uint8_t *bytes = value->bytes;
@@ -124,40 +128,41 @@ static bool group_decode(const struct sheet *sheet, const struct key_buffer *key
     memcpy(group->name, bytes + AT_NAME, CHAIN_NAME_MAX);
     return fosm_definition_decode(bytes + AT_DEFINITION, &group->mother) &&
            group->number != GROUP_OF_GROUPS && group->partners_number != GROUP_OF_GROUPS &&
-           group->number <= sheet->records.last_group &&
-           !file_id_equal(group->partner, sheet->id) &&
-           (group->is_mother || sheet->records.definition.organization == ORGANIZATION_LIST);
+           group->number <= rfile->records.last_group &&
+           !file_id_equal(group->partner, rfile->id) &&
+           (group->is_mother || rfile->records.definition.organization == ORGANIZATION_LIST);
 }
 
-static enum status load_groups(struct sheet *sheet)
+static enum status load_groups(struct record_file *rfile)
 {
     struct key_buffer value;
     struct key_buffer key;
 
-    for (annex_key(&key, GROUP_OF_GROUPS);; sheet->group_count++) {
-        const enum status status = annex_next(sheet, &key, GROUP_PREFIX_SIZE, &value);
+    for (chain_cell_key(&key, GROUP_OF_GROUPS);; rfile->group_count++) {
+        const enum status status = chain_cell_next(rfile, &key, GROUP_PREFIX_SIZE, &value);
 
         if (status != STATUS_OK)
             return status == STATUS_NOT_FOUND ? STATUS_OK : status;
-        if (sheet->group_count == CHAIN_GROUPS_MAX ||
-            !group_decode(sheet, &key, &value, &sheet->groups[sheet->group_count]))
-            return TASK_FAIL(sheet->task->task, STATUS_DAMAGED,
+        if (rfile->group_count == CHAIN_GROUPS_MAX ||
+            !group_decode(rfile, &key, &value, &rfile->groups[rfile->group_count]))
+            return TASK_FAIL(rfile->task->task, STATUS_DAMAGED,
                              "damaged: a chain group is malformed");
     }
 }
 
-enum status sheet_group(const struct sheet *sheet, uint32_t number, const struct chain_group **out)
+enum status record_file_group(const struct record_file *rfile, uint32_t number,
+                              const struct chain_group **out)
 {
-    for (*out = sheet->groups; *out < sheet->groups + sheet->group_count; ++*out) {
+    for (*out = rfile->groups; *out < rfile->groups + rfile->group_count; ++*out) {
         if ((*out)->number == number && !(*out)->is_mother)
             return STATUS_OK;
     }
-    return TASK_FAIL(sheet->task->task, STATUS_BAD_REQUEST,
+    return TASK_FAIL(rfile->task->task, STATUS_BAD_REQUEST,
                      "the file is not the daughter of a chain group %" PRIu32, number);
 }
 
-bool sheet_is_partner(const struct sheet *partner, const struct sheet *sheet,
-                      const struct chain_group *group)
+bool record_file_is_partner(const struct record_file *partner, const struct record_file *rfile,
+                            const struct chain_group *group)
 {
     for (size_t i = 0; i < partner->group_count; i++) {
         const struct chain_group *theirs = &partner->groups[i];
@@ -165,33 +170,28 @@ bool sheet_is_partner(const struct sheet *partner, const struct sheet *sheet,
         if (theirs->number == group->partners_number)
             return theirs->partners_number == group->number &&
                    theirs->is_mother != group->is_mother &&
-                   file_id_equal(theirs->partner, sheet->id);
+                   file_id_equal(theirs->partner, rfile->id);
     }
     return false;
 }
 
-/* ---- Sheets ---- */
+/* ---- Opening and closing ---- */
 
-bool bfs_has_records(const struct bfs_file *file)
+enum status record_file_open(struct record_file *rfile, struct bfs_task *task,
+                             struct bfs_file *file)
 {
-    return file->descriptor.type == FILE_REGULAR &&
-           fosm_file_info(file->contents).organization != ORGANIZATION_DIRECT;
-}
-
-enum status sheet_open(struct sheet *sheet, struct bfs_task *task, struct bfs_file *file)
-{
-    sheet->task = task;
-    sheet->file = file;
-    sheet->id = bfs_id(file);
-    sheet->is_stamped = false;
-    sheet->group_count = 0;
+    rfile->task = task;
+    rfile->file = file;
+    rfile->id = bfs_id(file);
+    rfile->is_stamped = false;
+    rfile->group_count = 0;
     if (!bfs_has_records(file))
         return TASK_FAIL(task->task, STATUS_WRONG_TYPE, "holds bytes, not records");
-    TRY(fosm_records_begin(task->fosm, file->contents, &sheet->records));
-    return sheet->records.last_group == 0 ? STATUS_OK : load_groups(sheet);
+    TRY(fosm_records_begin(task->fosm, file->contents, &rfile->records));
+    return rfile->records.last_group == 0 ? STATUS_OK : load_groups(rfile);
 }
 
-enum status sheet_reach(struct sheet *sheet, struct bfs_task *task, struct file_id id)
+enum status record_file_latch(struct record_file *rfile, struct bfs_task *task, struct file_id id)
 {
     struct bfs_file *file;
     const enum status status =
@@ -201,22 +201,22 @@ enum status sheet_reach(struct sheet *sheet, struct bfs_task *task, struct file_
     if (status == STATUS_STALE_LINK || (status == STATUS_OK && !bfs_has_records(file)))
         return TASK_FAIL(task->task, STATUS_NOT_FOUND, "the chain group's other file has gone");
     TRY(status);
-    return sheet_open(sheet, task, file);
+    return record_file_open(rfile, task, file);
 }
 
-enum status sheet_touch(struct sheet *sheet, uint64_t combination)
+enum status record_file_touch(struct record_file *rfile, uint64_t combination)
 {
-    if (sheet->is_stamped)
+    if (rfile->is_stamped)
         return STATUS_OK;
-    TRY(lock_check(sheet->task, sheet->file, combination));
-    TRY(file_stamp(sheet->task, sheet->file, true));
-    sheet->is_stamped = true;
+    TRY(lock_check(rfile->task, rfile->file, combination));
+    TRY(file_stamp(rfile->task, rfile->file, true));
+    rfile->is_stamped = true;
     return STATUS_OK;
 }
 
-enum status sheet_close(struct sheet *sheet)
+enum status record_file_close(struct record_file *rfile)
 {
-    return sheet->is_stamped ? fosm_records_end(&sheet->records) : STATUS_OK;
+    return rfile->is_stamped ? fosm_records_end(&rfile->records) : STATUS_OK;
 }
 
 enum status bfs_define_records(struct bfs_task *task, struct bfs_file *file,
@@ -229,13 +229,13 @@ enum status bfs_define_records(struct bfs_task *task, struct bfs_file *file,
 enum status bfs_describe_records(struct bfs_task *task, struct bfs_file *file,
                                  struct record_info *info)
 {
-    struct sheet sheet;
+    struct record_file rfile;
 
-    TRY(sheet_open(&sheet, task, file));
+    TRY(record_file_open(&rfile, task, file));
     info->is_locked = lock_is_set(task->bfs, file);
-    info->group_count = sheet.group_count;
-    memcpy(info->groups, sheet.groups, sheet.group_count * sizeof *sheet.groups);
-    return fosm_records_describe(&sheet.records, info);
+    info->group_count = rfile.group_count;
+    memcpy(info->groups, rfile.groups, rfile.group_count * sizeof *rfile.groups);
+    return fosm_records_describe(&rfile.records, info);
 }
 
 enum status bfs_salvage_records(struct bfs_task *task, struct bfs_file *file,

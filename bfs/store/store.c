@@ -1,5 +1,10 @@
 /* Opening and closing a store. */
-#include "bfs/state.h"
+#include "store.h"
+
+#include "volumes.h"
+
+#include "bfs/avdf.h"
+#include "bfs/vdf.h"
 
 /* The AVDF gets this part of the core given to the BFS. */
 #define AVDF_SHARE 8
@@ -19,8 +24,8 @@ enum status store_begin(uint64_t core, struct bfs **out)
     *out = calloc(1, sizeof **out);
     if (!*out)
         return STATUS_NO_MEMORY;
-    disable_init(&(*out)->gate, RANK_GATE);
-    event_init(&(*out)->gate_moved);
+    disable_init(&(*out)->barrier_disable, RANK_GATE);
+    event_init(&(*out)->barrier_moved);
     return avdf_init(*out, core / AVDF_SHARE);
 }
 
@@ -59,8 +64,8 @@ void bfs_stop(struct bfs *bfs)
     fosm_close(bfs->fosm);
     if (bfs->origin)
         bfs->origin->views--;
-    event_destroy(&bfs->gate_moved);
-    disable_destroy(&bfs->gate);
+    event_destroy(&bfs->barrier_moved);
+    disable_destroy(&bfs->barrier_disable);
     counts_clear(&bfs->costs_found);
     free(bfs);
 }

@@ -1,4 +1,11 @@
-/* A check of the whole store: the LFS walks the names, and the layers beneath what they lead to. */
+/* The check (fsck) and the scrub. The LFS walks the names; the layers beneath check each file. */
+#include "audit.h"
+
+#include "lfs/directory.h"
+#include "lfs/session.h"
+#include "lfs/store.h"
+#include "lfs/users/login.h"
+#include "lfs/users/table.h"
 #include "lfs/walk.h"
 
 /* Turns damage into a fault of the audit, and lets every other error through. */
@@ -19,7 +26,7 @@ static enum status check_entry(struct lfs_session *session, struct file_id paren
     struct bfs_file *file;
     bool first;
 
-    TRY(entry_reach(session, entry, false, &file));
+    TRY(entry_latch(session, entry, false, &file));
     TRY(bfs_audit_file(session->bfs, file, is_directory ? 2 : 1, audit, &first));
     audit->files += first && !is_directory && !audit->snapshot;
     if (!is_directory)
@@ -37,7 +44,7 @@ static enum status check_entry(struct lfs_session *session, struct file_id paren
 static enum status audit_entry(struct lfs_session *session, struct file_id parent,
                                struct entry entry, struct audit *audit, bool *enter)
 {
-    enum status status = STATUS_AGAIN;
+    enum status status = BFS_NOT_RUN;
 
     *enter = false;
     while (bfs_transact(session->bfs, BFS_TO_READ, 0, &status))
@@ -83,7 +90,7 @@ static enum status check_own_file(struct lfs_session *session, struct file_id id
 static enum status audit_own_file(struct lfs_session *session, struct file_id id,
                                   enum file_type type, struct audit *audit)
 {
-    enum status status = STATUS_AGAIN;
+    enum status status = BFS_NOT_RUN;
 
     while (bfs_transact(session->bfs, BFS_TO_READ, 0, &status))
         status = check_own_file(session, id, type, audit);
@@ -116,7 +123,7 @@ static enum status audit_user(struct lfs_session *session, const struct user *us
 
 static enum status audit_and_stop(struct lfs *lfs, struct task *task, struct audit *audit);
 
-/* After the store itself, so that what they share with it is not read again. */
+/* After the live store, so that the blocks which they share with it are not read again. */
 static enum status audit_snapshots(struct lfs *lfs, struct task *task, struct audit *audit)
 {
     struct snapshot_request request = {.op = SNAPSHOT_NEXT};
@@ -144,8 +151,8 @@ static enum status audit_store(struct lfs_session *session, struct audit *audit)
         TRY(audit_own_file(session, BFS_ROOT, FILE_DIRECTORY, audit));
         TRY(note_damage(session, audit, users_load(session)));
     }
-    LIST_EACH (link, &session->lfs->members)
-        TRY(audit_user(session, &CONTAINER_OF(link, struct member, link)->user, audit));
+    LIST_EACH (link, &session->lfs->active_users)
+        TRY(audit_user(session, &CONTAINER_OF(link, struct active_user, link)->user, audit));
     TRY(bfs_audit_end(session->bfs, audit));
     return audit_snapshots(session->lfs, session->task, audit);
 }

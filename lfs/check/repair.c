@@ -6,10 +6,18 @@
  * links and of bytes is set to what was found. Each step is a request, so a repair can be cut
  * short.
  */
+#include "audit.h"
 #include "unnamed.h"
-#include "lfs/walk.h"
 
 #include "base/counts.h"
+#include "lfs/directory.h"
+#include "lfs/files/names.h"
+#include "lfs/path.h"
+#include "lfs/sharing/flags.h"
+#include "lfs/store.h"
+#include "lfs/users/login.h"
+#include "lfs/users/table.h"
+#include "lfs/walk.h"
 
 #include <inttypes.h>
 
@@ -20,7 +28,7 @@ struct repair {
     struct lfs_session *session;
     struct lfs_repairer *repairer;
     struct user owner;
-    struct stray_search strays;
+    struct unnamed_search unnamed_search;
     struct counts links[STORE_VOLUMES_MAX]; /* found so far, by index */
 };
 
@@ -59,7 +67,7 @@ static enum status mend_file(struct repair *repair, struct file_id parent, const
 {
     struct lfs_session *session = repair->session;
     struct bfs_file *file;
-    const enum status status = entry_reach(session, entry, true, &file);
+    const enum status status = entry_latch(session, entry, true, &file);
     const bool is_second_name = links_found(repair, entry.id) > 0;
 
     *outcome = (struct outcome){0};
@@ -67,7 +75,7 @@ static enum status mend_file(struct repair *repair, struct file_id parent, const
     if (name && (status == STATUS_STALE_LINK || status == STATUS_DAMAGED ||
                  (status == STATUS_OK && entry.type == FILE_DIRECTORY && is_second_name))) {
         outcome->has_lost_name = true;
-        TRY(directory_claim(session, parent, &file));
+        TRY(directory_latch_exclusive(session, parent, &file));
         return directory_remove(session, file, name);
     }
     if (status != STATUS_OK || is_second_name)
@@ -84,7 +92,7 @@ static enum status mend_file(struct repair *repair, struct file_id parent, const
 static enum status take_entry(struct repair *repair, const char *path, struct file_id parent,
                               const char *name, struct entry entry, bool *enter)
 {
-    enum status status = STATUS_AGAIN;
+    enum status status = BFS_NOT_RUN;
     struct outcome outcome = {0};
 
     while (bfs_transact(repair->session->bfs, BFS_TO_CHANGE, 0, &status))
@@ -151,46 +159,48 @@ static enum status take_home(struct repair *repair)
 
 /* Finds the first of `base`, `base`.2 and so on that is free, or is of the type wanted. */
 static enum status find_name(struct lfs_session *session, struct bfs_file *directory,
-                             const char *base, enum file_type wanted, struct place *place)
+                             const char *base, enum file_type wanted,
+                             struct resolved_path *resolved)
 {
-    *place = (struct place){.directory = bfs_id(directory)};
+    *resolved = (struct resolved_path){.directory = bfs_id(directory)};
     for (uint32_t n = 1;; n++) {
-        snprintf(place->name, sizeof place->name, "%s%s%.0" PRIu32, base, n > 1 ? "." : "",
+        snprintf(resolved->name, sizeof resolved->name, "%s%s%.0" PRIu32, base, n > 1 ? "." : "",
                  n > 1 ? n : 0);
-        TRY(directory_find(session, directory, place->name, &place->entry));
-        if (place->entry.type == FILE_FREE || place->entry.type == wanted)
+        TRY(directory_find(session, directory, resolved->name, &resolved->entry));
+        if (resolved->entry.type == FILE_FREE || resolved->entry.type == wanted)
             return STATUS_OK;
     }
 }
 
 /* Where a nameless file has been put. */
-struct lodging {
-    struct place directory; /* lost+found; its entry is free if it has just been made */
-    struct place file;
+struct reconnection {
+    struct resolved_path directory; /* lost+found; its entry is free if it has just been made */
+    struct resolved_path file;
 };
 
-static enum status claim_lost_and_found(struct lfs_session *session, struct place *place,
+static enum status latch_lost_and_found(struct lfs_session *session, struct resolved_path *resolved,
                                         struct bfs_file **out)
 {
     struct bfs_file *home;
     struct file_info info;
 
-    TRY(directory_claim(session, session->user->home, &home));
-    TRY(find_name(session, home, LOST_AND_FOUND, FILE_DIRECTORY, place));
+    TRY(directory_latch_exclusive(session, session->user->home, &home));
+    TRY(find_name(session, home, LOST_AND_FOUND, FILE_DIRECTORY, resolved));
     /* Shared files may be among what is found. */
     TRY(bfs_set_directory(
         session->bfs, home,
-        (struct bfs_directory){BFS_ROOT, bfs_directory(home).flags | MARK_SHARES_ANYWHERE}));
-    if (place->entry.type != FILE_FREE)
-        return directory_claim(session, place->entry.id, out);
+        (struct bfs_directory){BFS_ROOT, bfs_directory(home).flags | FLAG_SHARES_ANYWHERE}));
+    if (resolved->entry.type != FILE_FREE)
+        return directory_latch_exclusive(session, resolved->entry.id, out);
     bfs_describe(home, &info);
     info.attributes.given = ATTRIBUTE_MODE | ATTRIBUTE_UID | ATTRIBUTE_GID;
     TRY(file_make(session, &(struct lfs_template){FILE_DIRECTORY, .attributes = info.attributes},
-                  place->directory, out));
-    return name_give(session, home, place, *out);
+                  resolved->directory, out));
+    return name_give(session, home, resolved, *out);
 }
 
-static enum status lodge(struct lfs_session *session, struct entry entry, struct lodging *lodging)
+static enum status reconnect(struct lfs_session *session, struct entry entry,
+                             struct reconnection *reconnection)
 {
     char base[VOLUME_NAME_MAX + 16];
     struct bfs_file *directory;
@@ -199,53 +209,54 @@ static enum status lodge(struct lfs_session *session, struct entry entry, struct
     bfs_will_free(session->bfs);
     snprintf(base, sizeof base, "%s-%" PRIu32, bfs_volume_name(session->lfs->bfs, entry.id.volume),
              entry.id.index);
-    TRY(claim_lost_and_found(session, &lodging->directory, &directory));
-    TRY(find_name(session, directory, base, FILE_FREE, &lodging->file));
+    TRY(latch_lost_and_found(session, &reconnection->directory, &directory));
+    TRY(find_name(session, directory, base, FILE_FREE, &reconnection->file));
     if (entry.type == FILE_DIRECTORY) {
-        TRY(directory_claim(session, entry.id, &file));
+        TRY(directory_latch_exclusive(session, entry.id, &file));
         TRY(bfs_set_directory(session->bfs, file,
                               (struct bfs_directory){.parent = bfs_id(directory)}));
         TRY(bfs_add_links(session->bfs, directory, 1));
     }
-    return directory_store(session, directory, lodging->file.name, entry);
+    return directory_store(session, directory, reconnection->file.name, entry);
 }
 
-static enum status take_stray(struct repair *repair, struct entry entry)
+static enum status take_unnamed(struct repair *repair, struct entry entry)
 {
-    enum status status = STATUS_AGAIN;
-    struct lodging lodging = {0};
+    enum status status = BFS_NOT_RUN;
+    struct reconnection reconnection = {0};
     char path[SUBJECT_SIZE];
     bool enter;
 
     while (bfs_transact(repair->session->bfs, BFS_TO_CHANGE, 0, &status))
-        status = lodge(repair->session, entry, &lodging);
+        status = reconnect(repair->session, entry, &reconnection);
     TRY(status);
-    if (lodging.directory.entry.type == FILE_FREE) {
+    if (reconnection.directory.entry.type == FILE_FREE) {
         TRY(count_links(repair, repair->owner.home, 1));
-        TRY(count_links(repair, lodging.file.directory, 2));
+        TRY(count_links(repair, reconnection.file.directory, 2));
     }
-    snprintf(path, sizeof path, "%s:/%s/%s", repair->owner.name, lodging.directory.name,
-             lodging.file.name);
+    snprintf(path, sizeof path, "%s:/%s/%s", repair->owner.name, reconnection.directory.name,
+             reconnection.file.name);
     tell(repair, true, path, "found without a name");
-    TRY(take_entry(repair, path, lodging.file.directory, lodging.file.name, entry, &enter));
+    TRY(take_entry(repair, path, reconnection.file.directory, reconnection.file.name, entry,
+                   &enter));
     return enter ? take_tree(repair, path, entry.id) : STATUS_OK;
 }
 
-static bool was_named(const struct stray_search *search, struct file_id id)
+static bool was_named(const struct unnamed_search *search, struct file_id id)
 {
-    return links_found(CONTAINER_OF(search, const struct repair, strays), id) > 0;
+    return links_found(CONTAINER_OF(search, const struct repair, unnamed_search), id) > 0;
 }
 
-static enum status take_strays(struct repair *repair)
+static enum status take_all_unnamed(struct repair *repair)
 {
-    struct stray stray;
+    struct unnamed unnamed;
     enum status status;
 
-    repair->strays = (struct stray_search){repair->session, .was_seen = was_named};
-    while ((status = stray_next(&repair->strays, &stray)) == STATUS_OK) {
-        if (user_of_account(repair->session->lfs, (struct file_id){.index = stray.owner},
+    repair->unnamed_search = (struct unnamed_search){repair->session, .was_seen = was_named};
+    while ((status = unnamed_next(&repair->unnamed_search, &unnamed)) == STATUS_OK) {
+        if (user_of_account(repair->session->lfs, (struct file_id){.index = unnamed.owner},
                             &repair->owner))
-            TRY(take_stray(repair, stray.entry));
+            TRY(take_unnamed(repair, unnamed.entry));
     }
     return status == STATUS_NOT_FOUND ? STATUS_OK : status;
 }
@@ -271,7 +282,7 @@ static enum status correct_links(struct repair *repair, struct file_id *at, uint
 static enum status correct_all_links(struct repair *repair)
 {
     for (struct file_id done = {0};;) {
-        enum status status = STATUS_AGAIN;
+        enum status status = BFS_NOT_RUN;
         char subject[SUBJECT_SIZE];
         char what[64];
         struct file_id at = done;
@@ -296,7 +307,7 @@ static enum status correct_balance(struct lfs_session *session, bool *was_wrong)
 {
     struct bfs_file *account;
 
-    TRY(account_reach(session, session->user, true, &account));
+    TRY(account_latch(session, session->user, true, &account));
 
     const uint64_t before = bfs_balance(session->bfs, account).used;
 
@@ -307,7 +318,7 @@ static enum status correct_balance(struct lfs_session *session, bool *was_wrong)
 
 static enum status take_account(struct repair *repair)
 {
-    enum status status = STATUS_AGAIN;
+    enum status status = BFS_NOT_RUN;
     bool was_wrong = false;
 
     while (bfs_transact(repair->session->bfs, BFS_TO_CHANGE, 0, &status))
@@ -334,7 +345,7 @@ static enum status repair_names(struct repair *repair)
     session->user = session->tree = &repair->owner;
     TRY(users_load(session));
     TRY(for_each_user(repair, take_home));
-    TRY(take_strays(repair));
+    TRY(take_all_unnamed(repair));
     TRY(correct_all_links(repair));
     TRY(bfs_count_costs(session->bfs));
     return for_each_user(repair, take_account);
@@ -376,7 +387,7 @@ static enum status repair_store(struct repair *repair)
         TRY(bfs_rebuild(session->lfs->bfs, session->task, true, &has_mended));
     }
     snprintf(what, sizeof what,
-             "rebuilt the bit maps and the lists of dead records: %" PRIu64 " KiB came free",
+             "rebuilt the bit maps and the dead lists: %" PRIu64 " KiB came free",
              less_or_zero(used, bytes_used(session->lfs)) / KIB);
     tell(repair, true, "store", what);
     return STATUS_OK;
@@ -397,11 +408,11 @@ static enum status scrub(struct repair *repair, struct audit *audit)
 
     audit->found = ignore_fault;
     TRY(store_scrub(session->lfs, session->task, audit));
-    tell(repair, audit->mended > 0, "store", "mended damaged records from their twins");
+    tell(repair, audit->mended > 0, "store", "mended damaged blocks from their twins");
     if (audit->faults == 0)
         return STATUS_OK;
     *audit = blank;
-    audit->missed = NULL; /* it has been told */
+    audit->missed = NULL; /* the first scrub has reported those */
     return store_scrub(session->lfs, session->task, audit);
 }
 

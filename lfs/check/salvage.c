@@ -3,9 +3,14 @@
  * descriptors for those that no name has led to.
  */
 #include "unnamed.h"
-#include "lfs/walk.h"
 
 #include "base/counts.h"
+#include "lfs/handles.h"
+#include "lfs/nodes.h"
+#include "lfs/store.h"
+#include "lfs/users/login.h"
+#include "lfs/users/table.h"
+#include "lfs/walk.h"
 
 #include <inttypes.h>
 
@@ -14,8 +19,8 @@ struct salvage {
     struct lfs_salvager *salvager;
     struct user owner;
     bool is_lost;
-    struct stray_search strays;
-    struct counts seen[STORE_VOLUMES_MAX]; /* a bit for each index that has been come to */
+    struct unnamed_search unnamed_search;
+    struct counts seen[STORE_VOLUMES_MAX]; /* a bit for each index that has been seen */
 };
 
 static bool was_seen(const struct salvage *salvage, struct file_id id)
@@ -103,30 +108,30 @@ static enum status salvage_tree(struct salvage *salvage, const char *path, struc
 
 /* ---- Files without a name ---- */
 
-static bool was_offered(const struct stray_search *search, struct file_id id)
+static bool was_offered(const struct unnamed_search *search, struct file_id id)
 {
-    return was_seen(CONTAINER_OF(search, const struct salvage, strays), id);
+    return was_seen(CONTAINER_OF(search, const struct salvage, unnamed_search), id);
 }
 
-static enum status salvage_strays(struct salvage *salvage)
+static enum status salvage_unnamed(struct salvage *salvage)
 {
     struct lfs *lfs = salvage->session->lfs;
-    struct stray stray = {0};
+    struct unnamed unnamed = {0};
     enum status status;
 
     salvage->is_lost = true;
-    salvage->strays = (struct stray_search){salvage->session, .was_seen = was_offered};
-    while ((status = stray_next(&salvage->strays, &stray)) == STATUS_OK) {
-        const struct file_id at = stray.entry.id;
+    salvage->unnamed_search = (struct unnamed_search){salvage->session, .was_seen = was_offered};
+    while ((status = unnamed_next(&salvage->unnamed_search, &unnamed)) == STATUS_OK) {
+        const struct file_id at = unnamed.entry.id;
         char path[VOLUME_NAME_MAX + 16];
 
-        if (!user_of_account(lfs, (struct file_id){.index = stray.owner}, &salvage->owner)) {
-            salvage->owner = (struct user){.account.index = stray.owner, .home = BFS_ROOT};
+        if (!user_of_account(lfs, (struct file_id){.index = unnamed.owner}, &salvage->owner)) {
+            salvage->owner = (struct user){.account.index = unnamed.owner, .home = BFS_ROOT};
             snprintf(salvage->owner.name, sizeof salvage->owner.name, "account#%" PRIu32,
-                     stray.owner);
+                     unnamed.owner);
         }
         snprintf(path, sizeof path, "/%s-%" PRIu32, bfs_volume_name(lfs->bfs, at.volume), at.index);
-        TRY(salvage_tree(salvage, path, stray.entry));
+        TRY(salvage_tree(salvage, path, unnamed.entry));
     }
     return status == STATUS_NOT_FOUND ? STATUS_OK : status;
 }
@@ -142,7 +147,7 @@ static enum status salvage_store(struct salvage *salvage)
     while (user_after(session->lfs, salvage->owner.name, &salvage->owner))
         TRY(salvage_tree(salvage, "",
                          (struct entry){salvage->owner.home, FILE_DIRECTORY, ACCESS_NONE}));
-    return salvage_strays(salvage);
+    return salvage_unnamed(salvage);
 }
 
 enum status lfs_salvage(struct task *task, const struct store_options *options,

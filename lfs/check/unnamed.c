@@ -1,7 +1,7 @@
 /* The search for nameless files, for a salvage or a repair. */
 #include "unnamed.h"
 
-static bool is_due(struct stray_search *search, const struct bfs_file *file)
+static bool is_due(struct unnamed_search *search, const struct bfs_file *file)
 {
     struct bfs_file *parent;
 
@@ -15,24 +15,24 @@ static bool is_due(struct stray_search *search, const struct bfs_file *file)
            bfs_latch_shared(search->session->bfs, id, &parent) != STATUS_OK;
 }
 
-static enum status find_in_round(struct stray_search *search, struct stray *stray)
+static enum status find_in_round(struct unnamed_search *search, struct unnamed *unnamed)
 {
     for (;;) {
         struct bfs_file *file;
 
         TRY(bfs_latch_next(search->session->bfs, &search->at, &file));
-        *stray = (struct stray){{bfs_id(file), bfs_type(file), ACCESS_NONE}, bfs_owner(file)};
+        *unnamed = (struct unnamed){{bfs_id(file), bfs_type(file), ACCESS_NONE}, bfs_owner(file)};
         if (!search->was_seen(search, search->at) && bfs_type(file) <= FILE_BLOCK &&
-            stray->owner != 0 && is_due(search, file))
+            unnamed->owner != 0 && is_due(search, file))
             return STATUS_OK;
     }
 }
 
-static enum status find(struct stray_search *search, struct stray *stray)
+static enum status find(struct unnamed_search *search, struct unnamed *unnamed)
 {
     enum status status;
 
-    while ((status = find_in_round(search, stray)) == STATUS_NOT_FOUND &&
+    while ((status = find_in_round(search, unnamed)) == STATUS_NOT_FOUND &&
            search->round < ROUND_REST) {
         search->round++;
         search->at = (struct file_id){0};
@@ -40,7 +40,7 @@ static enum status find(struct stray_search *search, struct stray *stray)
     return status;
 }
 
-enum status stray_next(struct stray_search *search, struct stray *stray)
+enum status unnamed_next(struct unnamed_search *search, struct unnamed *unnamed)
 {
-    RETURN_TRANSACTION(search->session, BFS_TO_READ, 0, find(search, stray));
+    RETURN_TRANSACTION(search->session, BFS_TO_READ, 0, find(search, unnamed));
 }

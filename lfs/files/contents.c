@@ -1,5 +1,5 @@
 /* Reading and writing the bytes of a regular file. */
-#include "lfs/state.h"
+#include "lfs/handles.h"
 
 static enum status read_once(struct lfs_session *session, const struct lfs_where *where,
                              uint64_t offset, uint8_t *bytes, size_t size, size_t *done)
@@ -47,7 +47,7 @@ static enum status write_once(struct lfs_session *session, const struct lfs_wher
 enum status lfs_write(struct lfs_session *session, const struct lfs_where *where, uint64_t offset,
                       struct span bytes)
 {
-    enum status status = STATUS_AGAIN;
+    enum status status = BFS_NOT_RUN;
 
     while (bfs_transact(session->bfs, BFS_TO_CHANGE, where->wait_ms, &status))
         status = write_once(session, where, offset, bytes);
@@ -68,7 +68,7 @@ static enum status append_once(struct lfs_session *session, const struct lfs_whe
 enum status lfs_append(struct lfs_session *session, const struct lfs_where *where,
                        struct span bytes, uint64_t *offset)
 {
-    enum status status = STATUS_AGAIN;
+    enum status status = BFS_NOT_RUN;
 
     while (bfs_transact(session->bfs, BFS_TO_CHANGE, where->wait_ms, &status))
         status = append_once(session, where, bytes, offset);
@@ -86,7 +86,7 @@ static enum status truncate_once(struct lfs_session *session, const struct lfs_w
 
 enum status lfs_truncate(struct lfs_session *session, const struct lfs_where *where, uint64_t size)
 {
-    enum status status = STATUS_AGAIN;
+    enum status status = BFS_NOT_RUN;
 
     while (bfs_transact(session->bfs, BFS_TO_CHANGE, where->wait_ms, &status))
         status = truncate_once(session, where, size);
@@ -106,7 +106,7 @@ static enum status extend_once(struct lfs_session *session, const struct lfs_whe
 
 enum status lfs_extend(struct lfs_session *session, const struct lfs_where *where, uint64_t size)
 {
-    enum status status = STATUS_AGAIN;
+    enum status status = BFS_NOT_RUN;
 
     while (bfs_transact(session->bfs, BFS_TO_CHANGE, where->wait_ms, &status))
         status = extend_once(session, where, size);
@@ -125,7 +125,7 @@ static enum status punch_once(struct lfs_session *session, const struct lfs_wher
 enum status lfs_punch(struct lfs_session *session, const struct lfs_where *where,
                       struct extent hole)
 {
-    enum status status = STATUS_AGAIN;
+    enum status status = BFS_NOT_RUN;
 
     while (bfs_transact(session->bfs, BFS_TO_CHANGE, where->wait_ms, &status))
         status = punch_once(session, where, hole);

@@ -1,59 +1,66 @@
 /* What is known about files: attributes, the targets of symbolic links, and listings. */
-#include "lfs/state.h"
+#include "describe.h"
+
+#include "lfs/directory.h"
+#include "lfs/handles.h"
+#include "lfs/nodes.h"
+#include "lfs/path.h"
+#include "lfs/session.h"
+#include "lfs/users/table.h"
 
 /* A file whose descriptor, rather than its contents, is wanted. */
-struct reached {
+struct latched {
     struct bfs_file *file;
     enum access link;
     enum access allowed;
 };
 
-/* A link that allows nothing shows nothing of its file either. */
-static enum status weigh_rights(struct lfs_session *session, struct entry entry,
-                                struct reached *reached)
+/* Refuses a link that allows nothing, which must not show its file's attributes either. */
+static enum status check_rights(struct lfs_session *session, struct entry entry,
+                                struct latched *latched)
 {
-    reached->link = entry.link;
-    TRY(bfs_allowed(session->bfs, reached->file, asker_for(session, entry), &reached->allowed));
-    if (reached->allowed == ACCESS_NONE)
+    latched->link = entry.link;
+    TRY(bfs_allowed(session->bfs, latched->file, requester_for(session, entry), &latched->allowed));
+    if (latched->allowed == ACCESS_NONE)
         return TASK_FAIL(session->task, STATUS_DENIED, "the owner no longer allows this link");
     return STATUS_OK;
 }
 
-static enum status reach(struct lfs_session *session, const struct lfs_where *where, bool claim,
-                         struct reached *reached)
+static enum status latch_described(struct lfs_session *session, const struct lfs_where *where,
+                                   bool exclusive, struct latched *latched)
 {
     struct handle *handle;
-    struct place place;
+    struct resolved_path resolved;
 
     if (!where_is_handle(where)) {
-        TRY(path_find(session, where, claim, &place, &reached->file));
-        if (is_held_link(where, place.entry, reached->file)) {
-            reached->link = place.entry.link;
-            reached->allowed = bfs_held(session->bfs, reached->file);
+        TRY(path_find(session, where, exclusive, &resolved, &latched->file));
+        if (is_held_link(where, resolved.entry, latched->file)) {
+            latched->link = resolved.entry.link;
+            latched->allowed = bfs_held(session->bfs, latched->file);
             return STATUS_OK;
         }
-        return weigh_rights(session, place.entry, reached);
+        return check_rights(session, resolved.entry, latched);
     }
     TRY(handle_find(session, where->file, &handle));
-    TRY(handle_use(session, handle, ACCESS_NONE, &reached->file));
-    reached->link = handle->link;
-    reached->allowed = bfs_handle_mode(handle->open);
+    TRY(handle_use(session, handle, ACCESS_NONE, &latched->file));
+    latched->link = handle->link;
+    latched->allowed = bfs_handle_mode(handle->open);
     return STATUS_OK;
 }
 
-enum status where_reach(struct lfs_session *session, const struct lfs_where *where,
+enum status where_latch(struct lfs_session *session, const struct lfs_where *where,
                         struct bfs_file **out, enum access *allowed)
 {
-    struct reached reached;
+    struct latched latched;
 
-    TRY(reach(session, where, false, &reached));
-    *out = reached.file;
-    *allowed = reached.allowed;
+    TRY(latch_described(session, where, false, &latched));
+    *out = latched.file;
+    *allowed = latched.allowed;
     return STATUS_OK;
 }
 
 /* What can be told from the entry alone. */
-static void sketch(struct lfs_session *session, struct entry entry, struct lfs_info *info)
+static void describe_briefly(struct lfs_session *session, struct entry entry, struct lfs_info *info)
 {
     const char *volume = bfs_volume_name(session->lfs->bfs, entry.id.volume);
 
@@ -63,40 +70,41 @@ static void sketch(struct lfs_session *session, struct entry entry, struct lfs_i
     memcpy(info->volume, volume, strlen(volume) + 1);
 }
 
-static void describe(struct lfs_session *session, const struct reached *reached,
+static void describe(struct lfs_session *session, const struct latched *latched,
                      struct lfs_info *info)
 {
-    const struct file_id account = {.index = bfs_owner(reached->file)};
+    const struct file_id account = {.index = bfs_owner(latched->file)};
     struct user owner = {0};
 
-    sketch(session, (struct entry){bfs_id(reached->file), bfs_type(reached->file), reached->link},
-           info);
-    bfs_describe(reached->file, &info->file);
-    info->allowed = reached->allowed;
+    describe_briefly(session,
+                     (struct entry){bfs_id(latched->file), bfs_type(latched->file), latched->link},
+                     info);
+    bfs_describe(latched->file, &info->file);
+    info->allowed = latched->allowed;
     if (account.index == session->user->account.index) {
         memcpy(info->owner, session->user->name, sizeof info->owner);
         return;
     }
-    user_of_account(present_store(session), account, &owner);
+    user_of_account(live_store(session), account, &owner);
     memcpy(info->owner, owner.name, sizeof info->owner);
-    /* Who else has access is the owner's business. */
+    /* Only the owner may see who else has access. */
     info->file.rights = (struct rights){0};
     info->file.has_grants = false;
 }
 
 void describe_own(struct lfs_session *session, struct bfs_file *file, struct lfs_info *info)
 {
-    describe(session, &(struct reached){file, ACCESS_NONE, ACCESS_NONE}, info);
+    describe(session, &(struct latched){file, ACCESS_NONE, ACCESS_NONE}, info);
     info->allowed = info->file.rights.owner;
 }
 
 static enum status stat_once(struct lfs_session *session, const struct lfs_where *where,
                              struct lfs_info *info)
 {
-    struct reached reached;
+    struct latched latched;
 
-    TRY(reach(session, where, false, &reached));
-    describe(session, &reached, info);
+    TRY(latch_described(session, where, false, &latched));
+    describe(session, &latched, info);
     return STATUS_OK;
 }
 
@@ -109,20 +117,20 @@ enum status lfs_stat(struct lfs_session *session, const struct lfs_where *where,
 static enum status set_attributes(struct lfs_session *session, const struct lfs_where *where,
                                   const struct file_attributes *attributes)
 {
-    struct reached reached;
+    struct latched latched;
 
-    TRY(reach(session, where, true, &reached));
-    if (bfs_owner(reached.file) != session->user->account.index &&
-        (!(reached.allowed & ACCESS_WRITE) || attributes->given & ~ATTRIBUTE_TIMES))
+    TRY(latch_described(session, where, true, &latched));
+    if (bfs_owner(latched.file) != session->user->account.index &&
+        (!(latched.allowed & ACCESS_WRITE) || attributes->given & ~ATTRIBUTE_TIMES))
         return TASK_FAIL(session->task, STATUS_DENIED,
                          "of another user's file only the times can be set, and only by a writer");
-    return bfs_set_attributes(session->bfs, reached.file, attributes);
+    return bfs_set_attributes(session->bfs, latched.file, attributes);
 }
 
 enum status lfs_set_attributes(struct lfs_session *session, const struct lfs_where *where,
                                const struct file_attributes *attributes)
 {
-    enum status status = STATUS_AGAIN;
+    enum status status = BFS_NOT_RUN;
 
     while (bfs_transact(session->bfs, BFS_TO_CHANGE, 0, &status))
         status = set_attributes(session, where, attributes);
@@ -133,15 +141,15 @@ static enum status xattr_once(struct lfs_session *session, const struct lfs_wher
                               struct keyed_request *request)
 {
     const bool changes = keyed_op_changes(request->op);
-    struct reached reached;
+    struct latched latched;
 
-    TRY(reach(session, where, changes, &reached));
-    if (bfs_owner(reached.file) != session->user->account.index &&
-        (changes || !(reached.allowed & ACCESS_READ)))
+    TRY(latch_described(session, where, changes, &latched));
+    if (bfs_owner(latched.file) != session->user->account.index &&
+        (changes || !(latched.allowed & ACCESS_READ)))
         return TASK_FAIL(
             session->task, STATUS_DENIED,
             "another user's extended attributes can only be read, and only by a reader");
-    return bfs_xattr(session->bfs, reached.file, request);
+    return bfs_xattr(session->bfs, latched.file, request);
 }
 
 enum status lfs_xattr(struct lfs_session *session, const struct lfs_where *where,
@@ -154,12 +162,12 @@ enum status lfs_xattr(struct lfs_session *session, const struct lfs_where *where
 static enum status read_symlink(struct lfs_session *session, const struct lfs_where *where,
                                 char target[LFS_PATH_MAX + 1])
 {
-    struct reached reached;
+    struct latched latched;
 
-    TRY(reach(session, where, false, &reached));
-    if (bfs_type(reached.file) != FILE_SYMLINK)
+    TRY(latch_described(session, where, false, &latched));
+    if (bfs_type(latched.file) != FILE_SYMLINK)
         return TASK_FAIL(session->task, STATUS_WRONG_TYPE, "not a symbolic link");
-    return symlink_read(session, reached.file, target);
+    return symlink_read(session, latched.file, target);
 }
 
 enum status lfs_read_symlink(struct lfs_session *session, const struct lfs_where *where,
@@ -173,13 +181,13 @@ enum status lfs_read_symlink(struct lfs_session *session, const struct lfs_where
 static enum status describe_entry(struct lfs_session *session, struct entry entry,
                                   struct lfs_info *info, char *target)
 {
-    struct reached reached;
+    struct latched latched;
 
-    TRY(entry_reach(session, entry, false, &reached.file));
-    TRY(weigh_rights(session, entry, &reached));
+    TRY(entry_latch(session, entry, false, &latched.file));
+    TRY(check_rights(session, entry, &latched));
     if (entry.type == FILE_SYMLINK && target)
-        TRY(symlink_read(session, reached.file, target));
-    describe(session, &reached, info);
+        TRY(symlink_read(session, latched.file, target));
+    describe(session, &latched, info);
     return STATUS_OK;
 }
 
@@ -194,8 +202,8 @@ static enum status complete_entry(struct lfs_session *session, struct file_id di
                                   struct entry entry, struct lfs_entry *listed, char *target)
 {
     for (;;) {
-        sketch(session, entry, &listed->info);
-        listed->status = STATUS_AGAIN;
+        describe_briefly(session, entry, &listed->info);
+        listed->status = BFS_NOT_RUN;
         while (bfs_transact(session->bfs, BFS_TO_READ, 0, &listed->status))
             listed->status = describe_entry(session, entry, &listed->info, target);
         if (listed->status != STATUS_STALE_LINK || entry.link != ACCESS_NONE)
@@ -219,16 +227,16 @@ static enum status complete_entry(struct lfs_session *session, struct file_id di
 enum status lfs_node_find(struct lfs_session *session, struct lfs_name name,
                           struct lfs_entry *entry)
 {
-    enum status status = STATUS_AGAIN;
-    struct place place = {0};
+    enum status status = BFS_NOT_RUN;
+    struct resolved_path resolved = {0};
 
     while (bfs_transact(session->bfs, BFS_TO_READ, 0, &status))
-        status = path_resolve(session, name, RESOLVE_NAME, &place);
+        status = path_resolve(session, name, RESOLVE_NAME, &resolved);
     TRY(status);
-    if (place.entry.type == FILE_FREE)
+    if (resolved.entry.type == FILE_FREE)
         return STATUS_NOT_FOUND;
-    entry->name = place.name;
-    status = complete_entry(session, place.directory, place.entry, entry, NULL);
+    entry->name = resolved.name;
+    status = complete_entry(session, resolved.directory, resolved.entry, entry, NULL);
     entry->name = name.path;
     return status;
 }
@@ -243,7 +251,7 @@ static enum status list_entry(struct lfs_session *session, struct file_id direct
     enum status status = STATUS_OK;
 
     if (lister->is_brief)
-        sketch(session, entry, &listed.info);
+        describe_briefly(session, entry, &listed.info);
     else
         status = complete_entry(session, directory, entry, &listed, target);
     if (status == STATUS_OK)

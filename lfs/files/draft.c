@@ -5,44 +5,51 @@
  * its contents with those of the file at the pathname, which thus keeps its identifier, its rights
  * and the links to it; or, where there is no such file, gives the draft the name.
  */
-#include "lfs/state.h"
+#include "draft.h"
+
+#include "names.h"
+#include "record_copy.h"
+
+#include "lfs/directory.h"
+#include "lfs/handles.h"
+#include "lfs/path.h"
 
 /* What is at the pathname that new contents are meant for. */
 struct destination {
-    struct place place;
+    struct resolved_path resolved;
     struct bfs_file *directory;
-    struct bfs_file *file; /* claimed and admitted; NULL: the name is to be given to a new file */
+    struct bfs_file *file; /* latched and admitted; NULL: a new file is to get the name */
 };
 
-/* Those who use a record file need not leave for a draft of records, which locks it instead. */
-static struct bfs_requester asker_to(struct lfs_session *session, const struct destination *to,
-                                     const struct lfs_replacement *replacement, bool is_locked)
+/* A draft of records locks the record file that it replaces, so others may keep that file open. */
+static struct bfs_requester requester_to(struct lfs_session *session, const struct destination *to,
+                                         const struct lfs_replacement *replacement, bool is_locked)
 {
     return is_locked && (replacement->records || replacement->copies)
-               ? asker_at(session, to->place.entry, to->file)
-               : asker_for(session, to->place.entry);
+               ? requester_at(session, to->resolved.entry, to->file)
+               : requester_for(session, to->resolved.entry);
 }
 
 /* `draft` is NULL until it is published. */
-static enum status claim_destination(struct lfs_session *session, const char *path, bool follow,
+static enum status latch_destination(struct lfs_session *session, const char *path, bool follow,
                                      const struct lfs_replacement *replacement,
                                      const struct handle *draft, struct destination *to)
 {
-    const struct entry *entry = &to->place.entry;
+    const struct entry *entry = &to->resolved.entry;
 
     to->file = NULL;
-    TRY(path_claim(session, from_home(path), follow ? RESOLVE_FOLLOW : RESOLVE_PARENT, &to->place,
-                   &to->directory));
+    TRY(path_resolve_to_change(session, from_home(path), follow ? RESOLVE_FOLLOW : RESOLVE_PARENT,
+                               &to->resolved, &to->directory));
     if (entry->type == FILE_DIRECTORY)
         return STATUS_IS_DIRECTORY;
     if (replacement->is_new && entry->type != FILE_FREE)
         return STATUS_EXISTS;
-    if (to->place.wants_directory)
+    if (to->resolved.wants_directory)
         return TASK_FAIL(session->task, STATUS_NOT_FOUND, "no such directory");
     if (entry->type != FILE_REGULAR || (replacement->unlinks && entry->link != ACCESS_NONE))
         return STATUS_OK;
 
-    const enum status status = entry_reach(session, *entry, true, &to->file);
+    const enum status status = entry_latch(session, *entry, true, &to->file);
 
     if (status == STATUS_DAMAGED && entry->link == ACCESS_NONE && !replacement->copies) {
         to->file = NULL; /* its descriptor is lost */
@@ -51,7 +58,7 @@ static enum status claim_destination(struct lfs_session *session, const char *pa
     TRY(status);
     TRY(bfs_check_access(
         session->bfs, to->file,
-        asker_to(session, to, replacement, !draft || file_id_equal(draft->replaces, entry->id)),
+        requester_to(session, to, replacement, !draft || file_id_equal(draft->replaces, entry->id)),
         replacement->copies ? ACCESS_BOTH : ACCESS_WRITE));
     if (replacement->copies)
         return STATUS_OK;
@@ -75,7 +82,7 @@ static enum status make_regular(struct lfs_session *session, const struct destin
                                 const char *volume, struct bfs_file **out)
 {
     return file_make(session, &(struct lfs_template){FILE_REGULAR, .volume = volume},
-                     to->place.directory, out);
+                     to->resolved.directory, out);
 }
 
 /* A file's volume is part of its identity. */
@@ -98,13 +105,13 @@ static enum status put_once(struct lfs_session *session, const struct lfs_where 
     assert(!replacement->records && !replacement->copies);
     if (contents.size > LFS_TRANSFER_MAX)
         return STATUS_TOO_LARGE;
-    TRY(claim_destination(session, where->path, where->follow, replacement, NULL, &to));
+    TRY(latch_destination(session, where->path, where->follow, replacement, NULL, &to));
     TRY(check_volume(session, &to, replacement->volume));
     if (to.file) {
         TRY(bfs_clear(session->bfs, to.file));
     } else {
         TRY(make_regular(session, &to, replacement->volume, &to.file));
-        TRY(name_give(session, to.directory, &to.place, to.file));
+        TRY(name_give(session, to.directory, &to.resolved, to.file));
     }
     TRY(bfs_write(session->bfs, to.file, 0, contents));
     return set_attributes(session, to.file, replacement->attributes);
@@ -138,19 +145,19 @@ static enum status open_draft(struct lfs_session *session, const char *path, str
     handle->target = NULL;
     handle->replaces = (struct file_id){0};
     handle->locks_target = false;
-    TRY(claim_destination(session, path, handle->follow, replacement, NULL, &to));
+    TRY(latch_destination(session, path, handle->follow, replacement, NULL, &to));
     TRY(check_volume(session, &to, replacement->volume));
     if (replacement->copies && !(to.file && bfs_has_records(to.file)))
-        return to.place.entry.type == FILE_FREE
+        return to.resolved.entry.type == FILE_FREE
                    ? STATUS_NOT_FOUND
                    : TASK_FAIL(session->task, STATUS_WRONG_TYPE, "not a record file");
     if (to.file) {
-        const struct bfs_requester asker = asker_to(session, &to, replacement, true);
+        const struct bfs_requester requester = requester_to(session, &to, replacement, true);
 
-        TRY(bfs_open(session->bfs, to.file, asker, replacement->copies ? ACCESS_BOTH : ACCESS_WRITE,
-                     &handle->target));
+        TRY(bfs_open(session->bfs, to.file, requester,
+                     replacement->copies ? ACCESS_BOTH : ACCESS_WRITE, &handle->target));
         handle->replaces = bfs_id(to.file);
-        handle->locks_target = asker.for_records;
+        handle->locks_target = requester.for_records;
         TRY(make_like(session, to.file, &draft));
         bfs_tie_draft(handle->target, draft);
     } else {
@@ -168,7 +175,7 @@ static enum status open_draft(struct lfs_session *session, const char *path, str
 enum status lfs_open_draft(struct lfs_session *session, const struct lfs_where *where,
                            const struct lfs_replacement *replacement, uint32_t *file)
 {
-    enum status status = STATUS_AGAIN;
+    enum status status = BFS_NOT_RUN;
     struct handle *handle;
 
     TRY(handle_new(session, where->path, ACCESS_BOTH, file, &handle));
@@ -178,17 +185,13 @@ enum status lfs_open_draft(struct lfs_session *session, const struct lfs_where *
     while (bfs_transact(session->bfs, BFS_TO_CHANGE, where->wait_ms, &status))
         status = open_draft(session, where->path, handle);
     if (status != STATUS_OK)
-        handle->open = handle->target = NULL; /* undone with the attempt */
+        handle->open = handle->target = NULL; /* undone with the transaction */
     if (status == STATUS_OK && handle->locks_target)
         status = bfs_lock(session->bfs, handle->target, 0, where->wait_ms);
     if (status == STATUS_OK && replacement->copies)
         status = records_copy(session, handle->target, session, handle,
                               (struct bfs_copy){.keeps_groups = true, .fill = replacement->fill});
-    if (status == STATUS_OK)
-        handle->is_held = true;
-    else
-        handle_drop(session, *file);
-    return status;
+    return handle_finish_open(session, *file, handle, status);
 }
 
 static enum status publish(struct lfs_session *session, const struct handle *handle)
@@ -196,10 +199,10 @@ static enum status publish(struct lfs_session *session, const struct handle *han
     struct destination to;
     struct bfs_file *draft;
 
-    TRY(claim_destination(session, handle->path, handle->follow, &handle->replacement, handle,
+    TRY(latch_destination(session, handle->path, handle->follow, &handle->replacement, handle,
                           &to));
     TRY(handle_use(session, handle, ACCESS_WRITE, &draft));
-    if ((handle->replacement.copies && !file_id_equal(to.place.entry.id, handle->replaces)) ||
+    if ((handle->replacement.copies && !file_id_equal(to.resolved.entry.id, handle->replaces)) ||
         (to.file ? bfs_owner(to.file) != bfs_owner(draft) ||
                        bfs_id(to.file).volume != bfs_id(draft).volume
                  : bfs_owner(draft) != session->user->account.index))
@@ -208,13 +211,13 @@ static enum status publish(struct lfs_session *session, const struct handle *han
     if (to.file)
         TRY(bfs_swap(session->bfs, to.file, draft));
     else
-        TRY(name_give(session, to.directory, &to.place, draft));
+        TRY(name_give(session, to.directory, &to.resolved, draft));
     return set_attributes(session, to.file ? to.file : draft, handle->replacement.attributes);
 }
 
 enum status draft_publish(struct lfs_session *session, const struct handle *draft)
 {
-    if (draft->is_spoiled)
+    if (draft->has_failed)
         return TASK_FAIL(session->task, STATUS_BAD_REQUEST,
                          "not stored, because a write to the draft failed");
     RETURN_TRANSACTION(session, BFS_TO_CHANGE, 0, publish(session, draft));

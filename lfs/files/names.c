@@ -4,7 +4,14 @@
  * Links are counted as POSIX counts them: a directory has one for its name, one for its own "." and
  * one for the ".." of each directory in it.
  */
-#include "lfs/state.h"
+#include "names.h"
+
+#include "describe.h"
+
+#include "lfs/directory.h"
+#include "lfs/handles.h"
+#include "lfs/path.h"
+#include "lfs/sharing/flags.h"
 
 #include <sys/stat.h>
 
@@ -68,7 +75,7 @@ enum status name_release(struct lfs_session *session, struct bfs_file *directory
     if (entry.type == FILE_FREE || entry.link != ACCESS_NONE)
         return STATUS_OK;
 
-    const enum status status = entry_reach(session, entry, true, &file);
+    const enum status status = entry_latch(session, entry, true, &file);
 
     /* What such a name led to can be neither used nor freed, but the name can go. */
     if (status != STATUS_DAMAGED && status != STATUS_STALE_LINK) {
@@ -92,23 +99,23 @@ enum status name_warn_if_share_ended(struct lfs_session *session, const char *na
 }
 
 enum status name_give(struct lfs_session *session, struct bfs_file *directory,
-                      const struct place *place, struct bfs_file *file)
+                      const struct resolved_path *resolved, struct bfs_file *file)
 {
     const struct entry entry = {bfs_id(file), bfs_type(file), ACCESS_NONE};
     const bool is_directory = entry.type == FILE_DIRECTORY;
 
-    if (place->entry.type == FILE_DIRECTORY)
+    if (resolved->entry.type == FILE_DIRECTORY)
         return STATUS_IS_DIRECTORY;
-    if (place->wants_directory && !is_directory)
+    if (resolved->wants_directory && !is_directory)
         return STATUS_NOT_DIRECTORY;
     TRY(bfs_add_links(session->bfs, file, is_directory ? 2 : 1));
-    TRY(name_release(session, directory, place->entry));
+    TRY(name_release(session, directory, resolved->entry));
     if (is_directory) {
         TRY(bfs_set_directory(session->bfs, file,
                               (struct bfs_directory){.parent = bfs_id(directory)}));
         TRY(bfs_add_links(session->bfs, directory, 1));
     }
-    return directory_store(session, directory, place->name, entry);
+    return directory_store(session, directory, resolved->name, entry);
 }
 
 static enum status check_template(struct lfs_session *session, const struct lfs_template *template)
@@ -127,14 +134,14 @@ static enum status check_template(struct lfs_session *session, const struct lfs_
     return STATUS_OK;
 }
 
-static enum status claim_new_name(struct lfs_session *session, struct lfs_name name,
+static enum status latch_new_name(struct lfs_session *session, struct lfs_name name,
                                   const struct lfs_template *template, bool replace,
-                                  struct place *place, struct bfs_file **directory)
+                                  struct resolved_path *resolved, struct bfs_file **directory)
 {
     TRY(check_template(session, template));
-    TRY(path_claim(session, name, RESOLVE_PARENT, place, directory));
-    if (place->entry.type != FILE_FREE &&
-        (!replace || (place->entry.type == FILE_DIRECTORY && template->type == FILE_DIRECTORY)))
+    TRY(path_resolve_to_change(session, name, RESOLVE_PARENT, resolved, directory));
+    if (resolved->entry.type != FILE_FREE &&
+        (!replace || (resolved->entry.type == FILE_DIRECTORY && template->type == FILE_DIRECTORY)))
         return STATUS_EXISTS;
     return STATUS_OK;
 }
@@ -144,11 +151,11 @@ static enum status create(struct lfs_session *session, const char *path,
 {
     struct bfs_file *directory;
     struct bfs_file *file;
-    struct place place;
+    struct resolved_path resolved;
 
-    TRY(claim_new_name(session, from_home(path), template, replace, &place, &directory));
-    TRY(file_make(session, template, place.directory, &file));
-    return name_give(session, directory, &place, file);
+    TRY(latch_new_name(session, from_home(path), template, replace, &resolved, &directory));
+    TRY(file_make(session, template, resolved.directory, &file));
+    return name_give(session, directory, &resolved, file);
 }
 
 enum status lfs_create(struct lfs_session *session, const char *path,
@@ -165,22 +172,22 @@ static enum status create_node(struct lfs_session *session, struct lfs_name name
     struct bfs_file *directory;
     struct file_info parent;
     struct bfs_file *file;
-    struct place place;
+    struct resolved_path resolved;
 
-    TRY(claim_new_name(session, name, &template, false, &place, &directory));
+    TRY(latch_new_name(session, name, &template, false, &resolved, &directory));
     bfs_describe(directory, &parent);
     if (parent.attributes.mode & S_ISGID) {
         template.attributes.given |= ATTRIBUTE_GID;
         template.attributes.gid = parent.attributes.gid;
         template.attributes.mode |= template.type == FILE_DIRECTORY ? S_ISGID : 0;
     }
-    TRY(file_make(session, &template, place.directory, &file));
-    TRY(name_give(session, directory, &place, file));
+    TRY(file_make(session, &template, resolved.directory, &file));
+    TRY(name_give(session, directory, &resolved, file));
     describe_own(session, file, info);
     if (!handle)
         return STATUS_OK;
-    return bfs_open(session->bfs, file, asker_at(session, (struct entry){0}, file), handle->mode,
-                    &handle->open);
+    return bfs_open(session->bfs, file, requester_at(session, (struct entry){0}, file),
+                    handle->mode, &handle->open);
 }
 
 enum status lfs_node_create(struct lfs_session *session, struct lfs_name name,
@@ -194,7 +201,7 @@ enum status lfs_node_create_open(struct lfs_session *session, struct lfs_name na
                                  const struct lfs_template *template, enum access mode,
                                  struct lfs_info *info, uint32_t *file)
 {
-    enum status status = STATUS_AGAIN;
+    enum status status = BFS_NOT_RUN;
     struct handle *handle;
 
     TRY(require_regular(session, template->type));
@@ -202,45 +209,45 @@ enum status lfs_node_create_open(struct lfs_session *session, struct lfs_name na
     while (bfs_transact(session->bfs, BFS_TO_CHANGE, 0, &status))
         status = create_node(session, name, *template, info, handle);
     if (status != STATUS_OK)
-        handle->open = NULL; /* undone with the attempt */
-    return handle_settle(session, *file, handle, status);
+        handle->open = NULL; /* undone with the transaction */
+    return handle_finish_open(session, *file, handle, status);
 }
 
-static enum status claim_for_hardlink(struct lfs_session *session, const struct lfs_where *where,
+static enum status latch_for_hardlink(struct lfs_session *session, const struct lfs_where *where,
                                       struct bfs_file **file)
 {
-    struct place place;
+    struct resolved_path resolved;
 
-    TRY(path_find(session, where, true, &place, file));
-    if (place.entry.type == FILE_DIRECTORY)
+    TRY(path_find(session, where, true, &resolved, file));
+    if (resolved.entry.type == FILE_DIRECTORY)
         return STATUS_IS_DIRECTORY;
-    if (place.entry.link != ACCESS_NONE)
+    if (resolved.entry.link != ACCESS_NONE)
         return TASK_FAIL(session->task, STATUS_DENIED, "a link can have no hard link");
     return bfs_links(*file) > 0 ? STATUS_OK : STATUS_NOT_FOUND;
 }
 
-static enum status add_name(struct lfs_session *session, struct place *place, struct bfs_file *file,
-                            bool replace)
+static enum status add_name(struct lfs_session *session, struct resolved_path *resolved,
+                            struct bfs_file *file, bool replace)
 {
     struct bfs_file *directory;
 
-    TRY(place_claim(session, place, &directory));
-    if (place->entry.type != FILE_FREE && !replace)
+    TRY(path_latch_parent(session, resolved, &directory));
+    if (resolved->entry.type != FILE_FREE && !replace)
         return STATUS_EXISTS;
-    TRY(shares_note_name(session, file, place->directory));
-    return name_give(session, directory, place, file);
+    TRY(flags_note_name(session, file, resolved->directory));
+    return name_give(session, directory, resolved, file);
 }
 
 static enum status hardlink(struct lfs_session *session, const struct lfs_where *from,
                             struct lfs_name to, bool replace)
 {
     struct bfs_file *file;
-    struct place place;
+    struct resolved_path resolved;
 
-    TRY(path_blame(session, to.path, path_resolve(session, to, RESOLVE_PARENT, &place)));
+    TRY(path_blame(session, to.path, path_resolve(session, to, RESOLVE_PARENT, &resolved)));
     TRY(path_blame(session, from->path ? from->path : to.path,
-                   claim_for_hardlink(session, from, &file)));
-    return path_blame(session, to.path, add_name(session, &place, file, replace));
+                   latch_for_hardlink(session, from, &file)));
+    return path_blame(session, to.path, add_name(session, &resolved, file, replace));
 }
 
 enum status lfs_hardlink(struct lfs_session *session, const char *from, const char *to,
@@ -269,24 +276,24 @@ static enum status delete_name(struct lfs_session *session, struct lfs_name name
                                enum removal removal)
 {
     struct bfs_file *directory;
-    struct place place;
+    struct resolved_path resolved;
 
     session->ended_share = false;
     bfs_will_free(session->bfs);
-    TRY(path_claim(session, name, RESOLVE_PARENT, &place, &directory));
-    if (place.name[0] == 0)
+    TRY(path_resolve_to_change(session, name, RESOLVE_PARENT, &resolved, &directory));
+    if (resolved.name[0] == 0)
         return TASK_FAIL(session->task, STATUS_BAD_REQUEST, "'/', '.' and '..' cannot be deleted");
-    if (place.entry.type == FILE_FREE)
+    if (resolved.entry.type == FILE_FREE)
         return STATUS_NOT_FOUND;
-    if (removal == REMOVE_LINK && place.entry.link == ACCESS_NONE)
+    if (removal == REMOVE_LINK && resolved.entry.link == ACCESS_NONE)
         return TASK_FAIL(session->task, STATUS_WRONG_TYPE,
                          "not a link; a file is deleted, not unlinked");
-    if (removal == REMOVE_DIRECTORY && place.entry.type != FILE_DIRECTORY)
+    if (removal == REMOVE_DIRECTORY && resolved.entry.type != FILE_DIRECTORY)
         return STATUS_NOT_DIRECTORY;
-    if (removal == REMOVE_OTHER_THAN_DIRECTORY && place.entry.type == FILE_DIRECTORY)
+    if (removal == REMOVE_OTHER_THAN_DIRECTORY && resolved.entry.type == FILE_DIRECTORY)
         return STATUS_IS_DIRECTORY;
-    TRY(name_release(session, directory, place.entry));
-    return directory_remove(session, directory, place.name);
+    TRY(name_release(session, directory, resolved.entry));
+    return directory_remove(session, directory, resolved.name);
 }
 
 static enum status remove_name(struct lfs_session *session, struct lfs_name name,

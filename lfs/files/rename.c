@@ -1,19 +1,24 @@
 /* Renaming, replacing and exchanging names. A file keeps its identifier, and so its links. */
-#include "lfs/state.h"
+#include "names.h"
+
+#include "lfs/directory.h"
+#include "lfs/path.h"
+#include "lfs/sharing/flags.h"
+#include "lfs/users/table.h"
 
 /* One of the two names. */
 struct side {
     struct lfs_name name;
-    struct place place;
+    struct resolved_path resolved;
     struct bfs_file *directory;
 };
 
-static enum status claim_side(struct lfs_session *session, struct side *side)
+static enum status latch_side(struct lfs_session *session, struct side *side)
 {
-    if (side->place.name[0] == 0)
+    if (side->resolved.name[0] == 0)
         return TASK_FAIL(session->task, STATUS_BAD_REQUEST,
                          "'/', '.' and '..' can be neither renamed nor replaced");
-    return place_claim(session, &side->place, &side->directory);
+    return path_latch_parent(session, &side->resolved, &side->directory);
 }
 
 /* Follows the parents up from `id`. A directory counts as lying within itself. */
@@ -35,7 +40,7 @@ static enum status climb(struct lfs_session *session, struct file_id id, struct 
             return TASK_FAIL(session->task, STATUS_DAMAGED, "damaged: directories form a circle");
         if ((depth & (depth - 1)) == 0)
             passed = id;
-        TRY(directory_visit(session, id, &directory));
+        TRY(directory_latch_shared(session, id, &directory));
         id = bfs_directory(directory).parent;
     }
     *is_within = false;
@@ -43,15 +48,16 @@ static enum status climb(struct lfs_session *session, struct file_id id, struct 
 }
 
 /*
- * Whoever gives a directory another parent claims the owner's account, so that no other rename
- * closes a circle meanwhile. Thus the way up, however long, needs no claims and no place in core.
+ * Whoever gives a directory another parent latches the owner's account exclusively, so that no
+ * other rename closes a circle meanwhile. So the directories on the way up, however many, are only
+ * latched shared, one at a time, and need not stay in core.
  */
 static enum status lies_within(struct lfs_session *session, struct file_id id,
                                struct file_id ancestor, bool *is_within)
 {
     struct bfs_file *account;
 
-    TRY(account_reach(session, session->user, true, &account));
+    TRY(account_latch(session, session->user, true, &account));
     bfs_pause(session->bfs);
     const enum status status = climb(session, id, ancestor, is_within);
     bfs_resume(session->bfs);
@@ -60,7 +66,7 @@ static enum status lies_within(struct lfs_session *session, struct file_id id,
 
 static bool changes_parent(const struct side *from, const struct side *to)
 {
-    return from->place.entry.type == FILE_DIRECTORY && from->directory != to->directory;
+    return from->resolved.entry.type == FILE_DIRECTORY && from->directory != to->directory;
 }
 
 static enum status refuse_circle(struct lfs_session *session, const struct side *from,
@@ -69,7 +75,7 @@ static enum status refuse_circle(struct lfs_session *session, const struct side 
     bool is_within = false;
 
     if (changes_parent(from, to))
-        TRY(lies_within(session, to->place.directory, from->place.entry.id, &is_within));
+        TRY(lies_within(session, to->resolved.directory, from->resolved.entry.id, &is_within));
     if (is_within)
         return TASK_FAIL(session->task, STATUS_BAD_REQUEST,
                          "a directory cannot be moved into itself");
@@ -91,7 +97,7 @@ static enum status exempt_move_up(struct lfs_session *session, const struct side
         return STATUS_OK;
 
     const enum status status =
-        lies_within(session, from->place.directory, to->place.directory, &moves_up);
+        lies_within(session, from->resolved.directory, to->resolved.directory, &moves_up);
 
     if (status == STATUS_OK && moves_up)
         bfs_waive_quota(session->bfs);
@@ -104,10 +110,10 @@ static enum status exempt_move_up(struct lfs_session *session, const struct side
 static enum status move_directory(struct lfs_session *session, struct bfs_file *file,
                                   const struct side *from, const struct side *to)
 {
-    struct bfs_directory place = bfs_directory(file);
+    struct bfs_directory info = bfs_directory(file);
 
-    place.parent = to->place.directory;
-    TRY(bfs_set_directory(session->bfs, file, place));
+    info.parent = to->resolved.directory;
+    TRY(bfs_set_directory(session->bfs, file, info));
     TRY(bfs_add_links(session->bfs, to->directory, 1));
     return bfs_add_links(session->bfs, from->directory, -1);
 }
@@ -116,25 +122,25 @@ static enum status move_directory(struct lfs_session *session, struct bfs_file *
 static enum status move_entry(struct lfs_session *session, const struct side *from,
                               const struct side *to)
 {
-    const struct entry entry = from->place.entry;
+    const struct entry entry = from->resolved.entry;
 
     if (entry.link == ACCESS_NONE) {
         struct bfs_file *file;
 
-        TRY(entry_reach(session, entry, true, &file));
+        TRY(entry_latch(session, entry, true, &file));
         TRY(bfs_set_attributes(session->bfs, file, &(struct file_attributes){0}));
         if (changes_parent(from, to))
             TRY(move_directory(session, file, from, to));
-        TRY(shares_note_name(session, file, to->place.directory));
+        TRY(flags_note_name(session, file, to->resolved.directory));
     }
-    return directory_store(session, to->directory, to->place.name, entry);
+    return directory_store(session, to->directory, to->resolved.name, entry);
 }
 
 static enum status replace(struct lfs_session *session, const struct side *from,
                            const struct side *to, enum lfs_rename_mode mode)
 {
-    const struct entry old = to->place.entry;
-    const struct entry moved = from->place.entry;
+    const struct entry old = to->resolved.entry;
+    const struct entry moved = from->resolved.entry;
     const bool exists = old.type != FILE_FREE;
 
     if (exists && mode == LFS_RENAME_NO_REPLACE)
@@ -146,7 +152,7 @@ static enum status replace(struct lfs_session *session, const struct side *from,
         return moved.link == ACCESS_NONE ? STATUS_OK
                                          : TASK_FAIL(session->task, STATUS_BAD_REQUEST,
                                                      "a link cannot replace the file it leads to");
-    if (from->directory == to->directory && strcmp(from->place.name, to->place.name) == 0)
+    if (from->directory == to->directory && strcmp(from->resolved.name, to->resolved.name) == 0)
         return STATUS_OK;
     if (mode == LFS_RENAME_EXCHANGE) {
         TRY(refuse_circle(session, from, to));
@@ -154,14 +160,14 @@ static enum status replace(struct lfs_session *session, const struct side *from,
         TRY(move_entry(session, from, to));
         return move_entry(session, to, from);
     }
-    if ((exists || to->place.wants_directory) &&
+    if ((exists || to->resolved.wants_directory) &&
         (moved.type == FILE_DIRECTORY) != (!exists || old.type == FILE_DIRECTORY))
         return old.type == FILE_DIRECTORY ? STATUS_IS_DIRECTORY : STATUS_NOT_DIRECTORY;
     TRY(refuse_circle(session, from, to));
     TRY(exempt_move_up(session, from, to));
     TRY(move_entry(session, from, to));
     TRY(name_release(session, to->directory, old));
-    return directory_remove(session, from->directory, from->place.name);
+    return directory_remove(session, from->directory, from->resolved.name);
 }
 
 static enum status rename_once(struct lfs_session *session, struct lfs_name from,
@@ -172,10 +178,10 @@ static enum status rename_once(struct lfs_session *session, struct lfs_name from
     session->ended_share = false;
     for (struct side *side = sides; side < sides + 2; side++)
         TRY(path_blame(session, side->name.path,
-                       path_resolve(session, side->name, RESOLVE_PARENT, &side->place)));
+                       path_resolve(session, side->name, RESOLVE_PARENT, &side->resolved)));
     for (struct side *side = sides; side < sides + 2; side++)
-        TRY(path_blame(session, side->name.path, claim_side(session, side)));
-    if (sides[0].place.entry.type == FILE_FREE)
+        TRY(path_blame(session, side->name.path, latch_side(session, side)));
+    if (sides[0].resolved.entry.type == FILE_FREE)
         return path_blame(session, from.path, STATUS_NOT_FOUND);
     return path_blame(session, to.path, replace(session, &sides[0], &sides[1], mode));
 }

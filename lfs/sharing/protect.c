@@ -1,10 +1,13 @@
-/* Sharing a file: the owner protects it, and another user links to it. */
-#include "lfs/state.h"
+/* Granting, revoking and reading a file's rights. Only its owner does so. */
+#include "flags.h"
+#include "search.h"
 
-/* ---- Protecting ---- */
+#include "lfs/directory.h"
+#include "lfs/path.h"
+#include "lfs/users/table.h"
 
-static enum status require_own_regular(struct lfs_session *session, struct entry entry, bool claim,
-                                       struct bfs_file **out)
+static enum status require_own_regular(struct lfs_session *session, struct entry entry,
+                                       bool exclusive, struct bfs_file **out)
 {
     if (entry.type == FILE_FREE)
         return STATUS_NOT_FOUND;
@@ -12,7 +15,7 @@ static enum status require_own_regular(struct lfs_session *session, struct entry
         return TASK_FAIL(session->task,
                          entry.type == FILE_DIRECTORY ? STATUS_IS_DIRECTORY : STATUS_WRONG_TYPE,
                          "only a regular file has rights and can be shared");
-    TRY(entry_reach(session, entry, claim, out));
+    TRY(entry_latch(session, entry, exclusive, out));
     if (entry.link != ACCESS_NONE && bfs_links(*out) == 0)
         return STATUS_STALE_LINK;
     if (bfs_owner(*out) != session->user->account.index)
@@ -46,23 +49,23 @@ static enum status protect(struct lfs_session *session, const char *path,
 {
     struct bfs_file *directory;
     struct bfs_file *file;
-    struct place place;
+    struct resolved_path resolved;
 
     /* Neither a full volume nor a quota may keep an owner from taking access back. */
     if (!protection->user || protection->grant == ACCESS_NONE)
         bfs_will_free(session->bfs);
-    /* The directory is claimed so that the file cannot move away from the marks. */
-    TRY(path_claim(session, from_home(path), RESOLVE_FOLLOW, &place, &directory));
-    TRY(require_own_regular(session, place.entry, true, &file));
+    /* The directory is latched so that the file cannot move before the way to it is flagged. */
+    TRY(path_resolve_to_change(session, from_home(path), RESOLVE_FOLLOW, &resolved, &directory));
+    TRY(require_own_regular(session, resolved.entry, true, &file));
 
     const bool was_shared = bfs_is_shared(file);
 
     TRY(apply(session, file, protection, grantee));
     if (was_shared)
-        return STATUS_OK; /* its names are marked already */
-    if (place.entry.link != ACCESS_NONE || bfs_links(file) > 1)
-        return shares_note_unknown_names(session, file);
-    return shares_note_name(session, file, place.directory);
+        return STATUS_OK; /* its names are flagged already */
+    if (resolved.entry.link != ACCESS_NONE || bfs_links(file) > 1)
+        return flags_note_unknown_names(session, file);
+    return flags_note_name(session, file, resolved.directory);
 }
 
 enum status lfs_protect(struct lfs_session *session, const char *path,
@@ -87,12 +90,12 @@ static enum status read_rights(struct lfs_session *session, const char *path, st
 {
     struct file_info info;
     struct bfs_file *file;
-    struct place place;
+    struct resolved_path resolved;
     bool more = true;
 
-    TRY(path_find(session, &(struct lfs_where){.path = path, .follow = true}, false, &place,
+    TRY(path_find(session, &(struct lfs_where){.path = path, .follow = true}, false, &resolved,
                   &file));
-    TRY(require_own_regular(session, place.entry, false, &file));
+    TRY(require_own_regular(session, resolved.entry, false, &file));
     bfs_describe(file, &info);
     *rights = info.rights;
     return shares_list_grants(session, file, path, lister, &more);
@@ -102,83 +105,4 @@ enum status lfs_rights(struct lfs_session *session, const char *path, struct rig
                        struct lfs_share_lister *lister)
 {
     RETURN_TRANSACTION(session, BFS_TO_READ, 0, read_rights(session, path, rights, lister));
-}
-
-/* ---- Linking ---- */
-
-/* Sets `link` to the entry of a link with all that the session's user is allowed. */
-static enum status find_target(struct lfs_session *session, const char *path, struct entry *link)
-{
-    struct bfs_file *file;
-    struct place place;
-
-    TRY(path_find(session, &(struct lfs_where){.path = path, .follow = true}, false, &place,
-                  &file));
-    if (place.entry.type != FILE_REGULAR)
-        return TASK_FAIL(session->task,
-                         place.entry.type == FILE_DIRECTORY ? STATUS_IS_DIRECTORY
-                                                            : STATUS_WRONG_TYPE,
-                         "a link leads to a regular file");
-    /* So a link is not passed on: the file is reached by its owner's name or not at all. */
-    if (place.entry.link != ACCESS_NONE && session->tree != session->user)
-        return STATUS_DENIED;
-    *link = place.entry;
-    if (link->link == ACCESS_NONE)
-        link->link = ACCESS_BOTH;
-    TRY(bfs_allowed(session->bfs, file, asker_for(session, *link), &link->link));
-    if (link->link == ACCESS_NONE)
-        return TASK_FAIL(session->task, STATUS_DENIED, "its rights allow no link");
-    return STATUS_OK;
-}
-
-static enum status find_in_tree(struct lfs_session *session, const struct user *owner,
-                                const char *path, struct entry *link)
-{
-    const bool foreign = !file_id_equal(owner->account, session->user->account);
-    enum status status = STATUS_AGAIN;
-
-    if (foreign)
-        session->tree = owner;
-    while (bfs_transact(session->bfs, BFS_TO_READ, 0, &status))
-        status = find_target(session, path, link);
-    session->tree = session->user;
-    if (!foreign)
-        return path_blame(session, path, status);
-    if (status != STATUS_OK)
-        return TASK_FAIL(session->task, STATUS_DENIED, "%s:%.256s: no such file is shared with you",
-                         owner->name, path);
-    return STATUS_OK;
-}
-
-static enum status store_link(struct lfs_session *session, const char *name, struct entry link)
-{
-    struct bfs_file *directory;
-    struct place place;
-
-    TRY(path_claim(session, from_home(name), RESOLVE_PARENT, &place, &directory));
-    if (place.entry.type != FILE_FREE)
-        return STATUS_EXISTS;
-    if (place.wants_directory)
-        return STATUS_NOT_DIRECTORY;
-    return directory_store(session, directory, place.name, link);
-}
-
-enum status lfs_link(struct lfs_session *session, const char *owner, const char *path,
-                     const char *name, enum access access)
-{
-    enum status status = STATUS_AGAIN;
-    struct entry link = {0};
-    struct user user;
-
-    TRY(user_named(session, owner ? owner : session->user->name, &user));
-    TRY(find_in_tree(session, &user, path, &link));
-    if (access & ~link.link)
-        return TASK_FAIL(session->task, STATUS_DENIED, "%s:%.256s: a link to it may only %s",
-                         user.name, path, link.link == ACCESS_READ ? "read" : "write");
-    if (access != ACCESS_NONE)
-        link.link = access;
-    /* Should the file or the grant go meanwhile, it is as if that had happened just afterwards. */
-    while (bfs_transact(session->bfs, BFS_TO_CHANGE, 0, &status))
-        status = store_link(session, name, link);
-    return path_blame(session, name, status);
 }

@@ -1,85 +1,25 @@
 /*
- * Finding the files that are shared.
+ * Listing the files that are shared, by a walk of each user's tree that follows the directory flags
+ * (see flags.c).
  *
- * A file does not know its names, so they are found by walking the trees. Marks on directories keep
- * the walk to the few branches in which a shared file has a name.
- *
- * A request only adds marks. Where it cannot find the directories cheaply, it marks the whole tree.
- * The search then makes the marks exact, as it finishes each directory, and so the next is short.
+ * As it finishes each directory, the search makes that directory's flags exact, so that the next
+ * search is short. It stops correcting once the tree has changed in a way that it could have
+ * missed.
  */
-#include "lfs/walk.h"
+#include "search.h"
 
-#define MARKS_AT_ONCE 64 /* directories that one request marks */
+#include "flags.h"
+
+#include "lfs/directory.h"
+#include "lfs/session.h"
+#include "lfs/users/table.h"
+#include "lfs/walk.h"
 
 /*
  * The search goes deeper than any pathname reaches, for the flags there must be right when such a
  * directory is moved up. This bounds the memory that it takes.
  */
 #define SEARCH_PATH_MAX (64 * KIB)
-
-/* ---- Marking ---- */
-
-static atomic_uint *version_of(const struct lfs_session *session)
-{
-    return &session->lfs->mark_versions[session->tree->account.index % MARK_VERSIONS];
-}
-
-static enum status mark_whole_tree(struct lfs_session *session)
-{
-    struct bfs_file *home;
-
-    TRY(directory_claim(session, session->user->home, &home));
-    atomic_fetch_add(version_of(session), 1);
-
-    struct bfs_directory place = bfs_directory(home);
-    place.flags |= MARK_SHARES_ANYWHERE;
-    return bfs_set_directory(session->bfs, home, place);
-}
-
-/* Marks a directory and those above it. */
-static enum status mark(struct lfs_session *session, struct file_id id)
-{
-    for (uint32_t marked = 0; marked < MARKS_AT_ONCE; marked++) {
-        struct bfs_file *directory;
-
-        TRY(directory_claim(session, id, &directory));
-
-        struct bfs_directory place = bfs_directory(directory);
-        if (place.flags & MARK_SHARES_BENEATH)
-            return STATUS_OK;
-        place.flags |= MARK_SHARES_BENEATH;
-        TRY(bfs_set_directory(session->bfs, directory, place));
-        if (file_id_equal(id, session->user->home))
-            return STATUS_OK;
-        id = place.parent;
-    }
-    return mark_whole_tree(session);
-}
-
-enum status shares_note_name(struct lfs_session *session, const struct bfs_file *file,
-                             struct file_id directory)
-{
-    const bool is_directory = bfs_type(file) == FILE_DIRECTORY;
-    const bool leads_to_shares =
-        is_directory ? bfs_directory(file).flags & MARK_SHARES_BENEATH : bfs_is_shared(file);
-
-    if (leads_to_shares)
-        TRY(mark(session, directory));
-    /*
-     * Last, so that a search which starts later waits for the claims. Any directory counts: it may
-     * hold a shared file that no search has found, and so marked, yet.
-     */
-    if (is_directory || leads_to_shares)
-        atomic_fetch_add(version_of(session), 1);
-    return STATUS_OK;
-}
-
-enum status shares_note_unknown_names(struct lfs_session *session, const struct bfs_file *file)
-{
-    return bfs_is_shared(file) ? mark_whole_tree(session) : STATUS_OK;
-}
-
-/* ---- Listing ---- */
 
 struct grant_listing {
     struct bfs_grant_lister grants;
@@ -116,9 +56,9 @@ struct search {
     struct tree_walk walk;
     struct lfs_share_lister *lister;
     bool more;
-    uint8_t marks;      /* of the last directory looked at */
+    uint8_t flags;      /* of the last directory looked at */
     size_t found_depth; /* this many directories of the walk's path are known to lead to shares */
-    unsigned version;   /* of the tree's marks, when the walk began */
+    unsigned version;   /* flags_version() when the walk began */
     bool corrects;      /* no correction has failed so far */
     bool is_partial;    /* a directory could not be searched */
 };
@@ -148,9 +88,9 @@ static enum status look_at(struct search *search, struct entry entry)
 {
     struct bfs_file *file;
 
-    TRY(entry_reach(search->walk.session, entry, false, &file));
+    TRY(entry_latch(search->walk.session, entry, false, &file));
     if (entry.type == FILE_DIRECTORY)
-        search->marks = bfs_directory(file).flags;
+        search->flags = bfs_directory(file).flags;
     if (entry.type != FILE_REGULAR || !bfs_is_shared(file))
         return STATUS_OK;
     search->found_depth = search->walk.depth;
@@ -176,45 +116,47 @@ static enum status unless_fatal(struct search *search, enum file_type type, enum
 
 static enum status consider(struct search *search, struct entry entry)
 {
-    search->marks = 0;
+    search->flags = 0;
     if (entry.link != ACCESS_NONE)
         return STATUS_OK;
     RETURN_TRANSACTION(search->walk.session, BFS_TO_READ, 0,
                        unless_fatal(search, entry.type, look_at(search, entry)));
 }
 
-static enum status set_marks(struct search *search, uint8_t marks)
+static enum status set_flags(struct search *search, uint8_t flags)
 {
     struct lfs_session *session = search->walk.session;
     struct bfs_file *directory;
 
     bfs_will_free(session->bfs); /* it adds nothing, so a full volume need not stop it */
-    TRY(directory_claim(session, walk_directory(&search->walk), &directory));
-    if (*version_of(session) != search->version)
+    TRY(directory_latch_exclusive(session, walk_directory(&search->walk), &directory));
+    if (*flags_version(session) != search->version)
         return STATUS_BUSY;
     return bfs_set_directory(session->bfs, directory,
-                             (struct bfs_directory){bfs_directory(directory).parent, marks});
+                             (struct bfs_directory){bfs_directory(directory).parent, flags});
 }
 
-static enum status correct_marks(struct search *search, uint8_t marks)
+static enum status correct_flags(struct search *search, uint8_t flags)
 {
     TRY(consider(search,
                  (struct entry){.id = walk_directory(&search->walk), .type = FILE_DIRECTORY}));
-    /* A directory that was not searched may lack flags. Only this one makes every release look. */
+    /*
+     * An unsearched directory may lack flags. Release 1 then needs this one, at the top, to look.
+     */
     if (search->is_partial)
-        marks |= search->marks & MARK_SHARES_ANYWHERE;
-    if (search->marks == marks)
+        flags |= search->flags & FLAG_SHARES_ANYWHERE;
+    if (search->flags == flags)
         return STATUS_OK;
-    RETURN_TRANSACTION(search->walk.session, BFS_TO_CHANGE, 0, set_marks(search, marks));
+    RETURN_TRANSACTION(search->walk.session, BFS_TO_CHANGE, 0, set_flags(search, flags));
 }
 
-/* Marks that cannot be corrected now are left to a later search. */
+/* Flags that cannot be corrected now are left to a later search. */
 static void finish_directory(struct tree_walk *walk)
 {
     struct search *search = CONTAINER_OF(walk, struct search, walk);
-    const uint8_t marks = search->found_depth >= walk->depth ? MARK_SHARES_BENEATH : 0;
+    const uint8_t flags = search->found_depth >= walk->depth ? FLAG_SHARES_BENEATH : 0;
 
-    if (search->corrects && correct_marks(search, marks) != STATUS_OK)
+    if (search->corrects && correct_flags(search, flags) != STATUS_OK)
         search->corrects = false;
     search->found_depth = MIN_OF(search->found_depth, walk->depth - 1);
 }
@@ -222,14 +164,14 @@ static void finish_directory(struct tree_walk *walk)
 static enum status search_tree(struct search *search, struct file_id home)
 {
     search->walk.finished = finish_directory;
-    search->version = *version_of(search->walk.session);
+    search->version = *flags_version(search->walk.session);
     search->found_depth = 0;
     search->corrects = true;
     search->is_partial = false;
     TRY(consider(search, (struct entry){.id = home, .type = FILE_DIRECTORY}));
 
-    const bool everywhere = search->marks & MARK_SHARES_ANYWHERE;
-    for (bool wanted = search->marks != 0; wanted && search->more;) {
+    const bool everywhere = search->flags & FLAG_SHARES_ANYWHERE;
+    for (bool wanted = search->flags != 0; wanted && search->more;) {
         struct entry entry;
         const enum status status = walk_next(&search->walk, &entry);
 
@@ -238,7 +180,7 @@ static enum status search_tree(struct search *search, struct file_id home)
         if (entry.type == FILE_FREE)
             continue;
         TRY(consider(search, entry));
-        if (entry.type != FILE_DIRECTORY || (!everywhere && search->marks == 0))
+        if (entry.type != FILE_DIRECTORY || (!everywhere && search->flags == 0))
             continue;
         if (strlen(search->walk.path) <= SEARCH_PATH_MAX)
             TRY(walk_enter(&search->walk, entry.id));

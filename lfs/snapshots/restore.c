@@ -1,11 +1,15 @@
 /* Bringing one file back from a snapshot. */
-#include "lfs/state.h"
+#include "lfs/directory.h"
+#include "lfs/files/draft.h"
+#include "lfs/files/record_copy.h"
+#include "lfs/handles.h"
+#include "lfs/path.h"
 
 #define PART_SIZE (512 * KIB)
 
 struct restoring {
     struct lfs_session *session;
-    struct lfs_session *past;
+    struct lfs_session *in_snapshot;
     struct lfs_where from;
     struct lfs_where to;
     struct lfs_info info; /* of `from` */
@@ -24,9 +28,9 @@ static enum status copy_bytes(const struct restoring *restoring, uint32_t source
         size_t done;
 
         TRY(task_check_wanted(restoring->session->task));
-        TRY(lfs_find_data(restoring->past, &from, offset, &data));
+        TRY(lfs_find_data(restoring->in_snapshot, &from, offset, &data));
         for (offset = data.offset; offset < data.offset + data.size; offset += done) {
-            TRY(lfs_read(restoring->past, &from, offset, restoring->part,
+            TRY(lfs_read(restoring->in_snapshot, &from, offset, restoring->part,
                          (size_t)MIN_OF(data.offset + data.size - offset, PART_SIZE), &done));
             TRY(lfs_write(restoring->session, &to, offset, (struct span){restoring->part, done}));
         }
@@ -39,9 +43,10 @@ static enum status copy_records(const struct restoring *restoring, uint32_t sour
     struct handle *from;
     struct handle *to;
 
-    TRY(handle_find(restoring->past, source, &from));
+    TRY(handle_find(restoring->in_snapshot, source, &from));
     TRY(handle_find(restoring->session, draft, &to));
-    return records_copy(restoring->past, from->open, restoring->session, to, (struct bfs_copy){0});
+    return records_copy(restoring->in_snapshot, from->open, restoring->session, to,
+                        (struct bfs_copy){0});
 }
 
 /* ---- Other names ---- */
@@ -51,13 +56,14 @@ static enum status restore_link(const struct restoring *restoring)
     const struct entry link = {restoring->info.file.id, FILE_REGULAR, restoring->info.link};
     struct lfs_session *session = restoring->session;
     struct bfs_file *directory;
-    struct place place;
+    struct resolved_path resolved;
 
-    TRY(path_claim(session, from_home(restoring->to.path), RESOLVE_PARENT, &place, &directory));
-    if (place.entry.type != FILE_FREE && place.entry.link == ACCESS_NONE)
+    TRY(path_resolve_to_change(session, from_home(restoring->to.path), RESOLVE_PARENT, &resolved,
+                               &directory));
+    if (resolved.entry.type != FILE_FREE && resolved.entry.link == ACCESS_NONE)
         return TASK_FAIL(session->task, STATUS_EXISTS,
                          "was a link then, and is a file of its own now");
-    return directory_store(session, directory, place.name, link);
+    return directory_store(session, directory, resolved.name, link);
 }
 
 static enum status restore_other(const struct restoring *restoring)
@@ -68,11 +74,11 @@ static enum status restore_other(const struct restoring *restoring)
                                           .device = info->device};
 
     if (info->type == FILE_SYMLINK)
-        TRY(lfs_read_symlink(restoring->past, &restoring->from, target));
+        TRY(lfs_read_symlink(restoring->in_snapshot, &restoring->from, target));
 
     const enum status status = lfs_create(restoring->session, restoring->to.path, &template, true);
 
-    return status == STATUS_EXISTS ? STATUS_OK : status; /* a directory, where one is */
+    return status == STATUS_EXISTS ? STATUS_OK : status; /* a directory is there already */
 }
 
 /* ---- Extended attributes ---- */
@@ -98,11 +104,11 @@ static bool take_xattr(struct keyed_visitor *visitor, struct span key, struct sp
 
 static bool had_xattr(const struct restoring *restoring, struct span name)
 {
-    return lfs_xattr(restoring->past, &restoring->from,
+    return lfs_xattr(restoring->in_snapshot, &restoring->from,
                      &(struct keyed_request){.op = KEYED_GET, .key = name}) != STATUS_NOT_FOUND;
 }
 
-/* Gives the file those that it had, or removes those that it had not. */
+/* KEYED_STORE copies the snapshot's attributes. KEYED_REMOVE removes those that it lacks. */
 static enum status pass_xattrs(const struct restoring *restoring, enum keyed_op op)
 {
     struct next_xattr next = {{take_xattr}, .value = restoring->part};
@@ -114,7 +120,7 @@ static enum status pass_xattrs(const struct restoring *restoring, enum keyed_op 
 
         next.found = false;
         TRY(op == KEYED_REMOVE ? lfs_xattr(restoring->session, &restoring->to, &scan)
-                               : lfs_xattr(restoring->past, &restoring->from, &scan));
+                               : lfs_xattr(restoring->in_snapshot, &restoring->from, &scan));
         if (!next.found)
             return STATUS_OK;
         if (op == KEYED_REMOVE && had_xattr(restoring, key_span(&next.name)))
@@ -153,7 +159,7 @@ static enum status restore_regular(const struct restoring *restoring)
     uint32_t source;
     uint32_t draft;
 
-    TRY(lfs_open(restoring->past, &restoring->from, ACCESS_READ, &source));
+    TRY(lfs_open(restoring->in_snapshot, &restoring->from, ACCESS_READ, &source));
 
     enum status status = lfs_open_draft(restoring->session, &restoring->to, &replacement, &draft);
 
@@ -161,13 +167,13 @@ static enum status restore_regular(const struct restoring *restoring)
         status = fill_draft(restoring, source, draft);
         handle_drop(restoring->session, draft);
     }
-    handle_drop(restoring->past, source);
+    handle_drop(restoring->in_snapshot, source);
     return status;
 }
 
 static enum status restore(struct restoring *restoring)
 {
-    TRY(lfs_stat(restoring->past, &restoring->from, &restoring->info));
+    TRY(lfs_stat(restoring->in_snapshot, &restoring->from, &restoring->info));
     if (restoring->info.link != ACCESS_NONE)
         RETURN_TRANSACTION(restoring->session, BFS_TO_CHANGE, 0, restore_link(restoring));
 
@@ -179,11 +185,11 @@ static enum status restore(struct restoring *restoring)
     return restore_attributes(restoring);
 }
 
-enum status lfs_restore(struct lfs_session *session, struct lfs_session *past, const char *from,
-                        const char *to, uint32_t wait_ms)
+enum status lfs_restore(struct lfs_session *session, struct lfs_session *in_snapshot,
+                        const char *from, const char *to, uint32_t wait_ms)
 {
     struct restoring restoring = {
-        session, past, {.path = from}, {to, .wait_ms = wait_ms}, .part = malloc(PART_SIZE)};
+        session, in_snapshot, {.path = from}, {to, .wait_ms = wait_ms}, .part = malloc(PART_SIZE)};
     const enum status status = restoring.part ? restore(&restoring) : STATUS_NO_MEMORY;
 
     free(restoring.part);

@@ -1,5 +1,10 @@
-/* Sessions: which user a caller is, and who is at work. */
-#include "lfs/state.h"
+/* Starting and ending sessions, and deciding which user a caller is. */
+#include "login.h"
+
+#include "table.h"
+
+#include "lfs/handles.h"
+#include "lfs/watch.h"
 
 #include <inttypes.h>
 
@@ -30,16 +35,16 @@ static enum suitability suitability(const struct user *user, const struct lfs_ca
 }
 
 /* Within the disable. Of two that suit as well, the first by name. */
-static struct member *member_for(struct lfs *lfs, const struct lfs_caller *caller)
+static struct active_user *active_user_for(struct lfs *lfs, const struct lfs_caller *caller)
 {
     enum suitability best_suits = SUITS_NOT;
-    struct member *best = NULL;
+    struct active_user *best = NULL;
 
-    LIST_EACH (link, &lfs->members) {
-        struct member *member = CONTAINER_OF(link, struct member, link);
-        const enum suitability suits = suitability(&member->user, caller);
+    LIST_EACH (link, &lfs->active_users) {
+        struct active_user *active = CONTAINER_OF(link, struct active_user, link);
+        const enum suitability suits = suitability(&active->user, caller);
         if (suits > best_suits) {
-            best = member;
+            best = active;
             best_suits = suits;
         }
     }
@@ -54,7 +59,7 @@ enum status session_new(struct lfs *lfs, struct task *task, struct lfs_session *
         return STATUS_NO_MEMORY;
     session->lfs = lfs;
     session->task = task;
-    session->trunk = session;
+    session->parent = session;
     session->handles_max = LFS_HANDLES_MAX;
     list_init(&session->link);
 
@@ -69,17 +74,27 @@ enum status session_new(struct lfs *lfs, struct task *task, struct lfs_session *
     return STATUS_OK;
 }
 
+enum status session_attach_live(struct lfs_session *in_snapshot, struct lfs_session *live)
+{
+    struct lfs_session *clone;
+
+    TRY(lfs_clone_session(live, in_snapshot->task, &clone));
+    in_snapshot->live = clone;
+    bfs_task_check_rights_by(in_snapshot->bfs, clone->bfs);
+    return STATUS_OK;
+}
+
 enum status lfs_clone_session(struct lfs_session *session, struct task *task,
                               struct lfs_session **out)
 {
     TRY(session_new(session->lfs, task, out));
-    (*out)->trunk = session;
+    (*out)->parent = session;
     (*out)->user = (*out)->tree = session->user;
     (*out)->caller = session->caller;
     bfs_task_join((*out)->bfs, session->bfs);
 
     const enum status status =
-        session->present ? past_attach(*out, session->present->trunk) : STATUS_OK;
+        session->live ? session_attach_live(*out, session->live->parent) : STATUS_OK;
 
     if (status != STATUS_OK)
         lfs_logout(*out);
@@ -87,29 +102,29 @@ enum status lfs_clone_session(struct lfs_session *session, struct task *task,
 }
 
 /* Within the disable. */
-static enum status enrol(struct lfs_session *session, const struct lfs_caller *caller,
-                         const char *as)
+static enum status register_session(struct lfs_session *session, const struct lfs_caller *caller,
+                                    const char *as)
 {
     struct lfs *lfs = session->lfs;
-    struct member *own = member_for(lfs, caller);
-    struct member *member = as ? member_named(lfs, as) : own;
+    struct active_user *own = active_user_for(lfs, caller);
+    struct active_user *active = as ? active_user_named(lfs, as) : own;
 
-    if (as && (!member || member->leaving))
+    if (as && (!active || active->leaving))
         return no_such_user(session, as);
-    if (!member || member->leaving)
+    if (!active || active->leaving)
         return TASK_FAIL(session->task, STATUS_DENIED,
                          "uid %" PRIu32 " is not a user of this store; its operator can add you",
                          caller->uid);
-    if (member->sessions == LFS_USER_SESSIONS_MAX)
+    if (active->sessions == LFS_USER_SESSIONS_MAX)
         return TASK_FAIL(session->task, STATUS_LIMIT, "a user has at most %d sessions",
                          LFS_USER_SESSIONS_MAX);
-    member->sessions++;
-    session->member = member;
-    session->user = session->tree = &member->user;
-    bfs_task_act_for(session->bfs, member->user.account);
+    active->sessions++;
+    session->active = active;
+    session->user = session->tree = &active->user;
+    bfs_task_act_for(session->bfs, active->user.account);
     session->came_by_binding = !caller->is_operator;
     session->caller = (struct lfs_caller){caller->uid, caller->gid, caller->pid,
-                                          .is_operator = caller->is_operator && member == own};
+                                          .is_operator = caller->is_operator && active == own};
     session->number = ++lfs->last_session;
     clock_gettime(CLOCK_REALTIME, &session->since);
     list_append(&lfs->sessions, &session->link);
@@ -125,13 +140,22 @@ enum status lfs_login(struct lfs *lfs, struct task *task, const struct lfs_calle
         return TASK_FAIL(task, STATUS_DENIED, "only the operator may act as another user");
     TRY(session_new(lfs, task, &session));
     disable_enter(&lfs->users_disable);
-    const enum status status = enrol(session, caller, as);
+    const enum status status = register_session(session, caller, as);
     disable_leave(&lfs->users_disable);
     if (status == STATUS_OK)
         *out = session;
     else
         lfs_logout(session);
     return status;
+}
+
+void snapshot_state_free(struct snapshot_state *state, struct lfs_session *live)
+{
+    disable_enter(&live->lfs->users_disable);
+    live->parent->active->snapshot_sessions--;
+    list_remove(&state->link);
+    disable_leave(&live->lfs->users_disable);
+    free(state);
 }
 
 void lfs_logout(struct lfs_session *session)
@@ -142,98 +166,19 @@ void lfs_logout(struct lfs_session *session)
         lfs_watch(session, NULL);
     for (uint32_t number = 1; number <= session->handle_capacity; number++)
         handle_drop(session, number);
-    if (session->member) {
+    if (session->active) {
         disable_enter(&session->lfs->users_disable);
         list_remove(&session->link);
-        session->member->sessions--;
+        session->active->sessions--;
         event_announce(&session->lfs->users_changed);
         disable_leave(&session->lfs->users_disable);
     }
     free(session->handles);
     bfs_task_free(session->bfs);
-    if (session->present && session->trunk == session)
-        past_end(session->lfs, session->present);
-    lfs_logout(session->present);
+    if (session->live && session->parent == session) {
+        snapshot_state_free(session->lfs->snapshot_state, session->live);
+        lfs_stop(session->lfs);
+    }
+    lfs_logout(session->live);
     free(session);
-}
-
-const char *lfs_user_name(const struct lfs_session *session)
-{
-    return session->user->name;
-}
-
-bool lfs_is_operator(const struct lfs_session *session)
-{
-    return session->caller.is_operator;
-}
-
-enum status session_check(struct lfs_session *session)
-{
-    if (session->trunk->dismissed)
-        return TASK_FAIL(session->task, STATUS_DENIED, "the operator has ended this session");
-    if (session->lfs->past && session->lfs->past->is_void)
-        return TASK_FAIL(session->task, STATUS_NOT_FOUND, "snapshot %s has been deleted",
-                         session->lfs->past->snapshot);
-    return session->present ? session_check(session->present) : STATUS_OK;
-}
-
-enum status require_operator(struct lfs_session *session, const char *does)
-{
-    if (session->present)
-        return TASK_FAIL(session->task, STATUS_READ_ONLY, "not possible in a snapshot");
-    if (!lfs_is_operator(session))
-        return TASK_FAIL(session->task, STATUS_DENIED, "only the operator %s", does);
-    return session_check(session);
-}
-
-void sessions_dismiss(struct lfs *lfs, const struct member *member, bool all)
-{
-    LIST_EACH (link, &lfs->sessions) {
-        struct lfs_session *session = CONTAINER_OF(link, struct lfs_session, link);
-        if (session->member != member || !(all || session->came_by_binding))
-            continue;
-        session->dismissed = true;
-        if (session->task->dismiss)
-            session->task->dismiss(session->task);
-    }
-}
-
-/* ---- Who is at work ---- */
-
-static const struct handle *held_at(const struct lfs_session *session, uint32_t slot)
-{
-    const struct handle *handle = session->handles[slot];
-
-    return handle && handle->is_held ? handle : NULL;
-}
-
-static void list_session(const struct lfs_session *asker, const struct lfs_session *session,
-                         struct lfs_session_lister *lister)
-{
-    const bool shows_paths = lfs_is_operator(asker) || session->member == asker->member;
-    struct lfs_session_info info = {
-        .number = session->number,
-        .user = session->user->name,
-        .uid = session->caller.uid,
-        .pid = session->caller.pid,
-        .since = session->since,
-        .is_this = session == asker,
-    };
-
-    for (uint32_t slot = 0; slot < session->handle_capacity; slot++)
-        info.handles += held_at(session, slot) != NULL;
-    lister->take(lister, &info);
-    for (uint32_t slot = 0; slot < session->handle_capacity; slot++) {
-        const struct handle *handle = held_at(session, slot);
-        if (handle && !lister->take_file(lister, shows_paths ? handle->path : NULL, handle->mode))
-            break;
-    }
-}
-
-void lfs_list_sessions(struct lfs_session *session, struct lfs_session_lister *lister)
-{
-    disable_enter(&session->lfs->users_disable);
-    LIST_EACH (link, &session->lfs->sessions)
-        list_session(session, CONTAINER_OF(link, struct lfs_session, link), lister);
-    disable_leave(&session->lfs->users_disable);
 }

@@ -4,7 +4,10 @@
  * One task at a time does so. It changes the root directory first and the copy in core afterwards,
  * and since nobody else changes either, it may read the copy without the disable.
  */
-#include "lfs/state.h"
+#include "table.h"
+
+#include "lfs/path.h"
+#include "lfs/session.h"
 
 #include <inttypes.h>
 
@@ -33,6 +36,19 @@ static enum status end_managing(struct lfs *lfs, enum status status)
     return status;
 }
 
+/* Within the users' disable: ends all of a user's sessions, or those that came by the binding. */
+static void dismiss_sessions(struct lfs *lfs, const struct active_user *active, bool all)
+{
+    LIST_EACH (link, &lfs->sessions) {
+        struct lfs_session *session = CONTAINER_OF(link, struct lfs_session, link);
+        if (session->active != active || !(all || session->came_by_binding))
+            continue;
+        session->dismissed = true;
+        if (session->task->dismiss)
+            session->task->dismiss(session->task);
+    }
+}
+
 static enum status bind_user(struct lfs_session *session, struct user *user,
                              const struct lfs_user_settings *settings)
 {
@@ -40,8 +56,8 @@ static enum status bind_user(struct lfs_session *session, struct user *user,
         return STATUS_OK;
     user->binding = settings->binding;
     user->bound_to = settings->binding == LFS_UNBOUND ? 0 : settings->bound_to;
-    LIST_EACH (link, &session->lfs->members) {
-        const struct user *other = &CONTAINER_OF(link, struct member, link)->user;
+    LIST_EACH (link, &session->lfs->active_users) {
+        const struct user *other = &CONTAINER_OF(link, struct active_user, link)->user;
         if (user->binding != LFS_UNBOUND && other->binding == user->binding &&
             other->bound_to == user->bound_to && strcmp(other->name, user->name) != 0)
             return TASK_FAIL(session->task, STATUS_EXISTS, "%s: %s %" PRIu32 " is already user %s",
@@ -78,25 +94,25 @@ static enum status add_user(struct lfs_session *session, const char *name,
                          "a user's name is 1 to %d letters, digits, '_', '@', '$', '.' or '-', and "
                          "starts with neither of the last two",
                          USER_NAME_MAX);
-    if (member_named(lfs, name))
+    if (active_user_named(lfs, name))
         return TASK_FAIL(session->task, STATUS_EXISTS, "%s: is a user already", name);
-    if (lfs->member_count == LFS_USERS_MAX)
+    if (lfs->user_count == LFS_USERS_MAX)
         return TASK_FAIL(session->task, STATUS_LIMIT, "a store has at most %d users",
                          LFS_USERS_MAX);
     snprintf(user.name, sizeof user.name, "%s", name);
     TRY(bind_user(session, &user, settings));
 
-    struct member *member = malloc(sizeof *member);
+    struct active_user *active = malloc(sizeof *active);
     const enum status status =
-        member ? add_to_root(session, &user, settings->sets_quota ? settings->quota : 0)
+        active ? add_to_root(session, &user, settings->sets_quota ? settings->quota : 0)
                : STATUS_NO_MEMORY;
     if (status != STATUS_OK) {
-        free(member);
+        free(active);
         return status;
     }
-    *member = (struct member){.user = user};
+    *active = (struct active_user){.user = user};
     disable_enter(&lfs->users_disable);
-    member_add(lfs, member);
+    active_user_add(lfs, active);
     disable_leave(&lfs->users_disable);
     return STATUS_OK;
 }
@@ -121,7 +137,7 @@ static enum status set_once(struct lfs_session *session, const struct user *user
     TRY(user_store(session, file, user, KEYED_UPDATE));
     if (!settings->sets_quota)
         return STATUS_OK;
-    TRY(account_reach(session, user, true, &file));
+    TRY(account_latch(session, user, true, &file));
     return bfs_set_quota(session->bfs, file, settings->quota);
 }
 
@@ -129,22 +145,22 @@ static enum status set_user(struct lfs_session *session, const char *name,
                             const struct lfs_user_settings *settings)
 {
     struct lfs *lfs = session->lfs;
-    struct member *member = member_named(lfs, name);
-    enum status status = STATUS_AGAIN;
+    struct active_user *active = active_user_named(lfs, name);
+    enum status status = BFS_NOT_RUN;
 
-    if (!member)
+    if (!active)
         return no_such_user(session, name);
 
-    struct user user = member->user;
+    struct user user = active->user;
     TRY(bind_user(session, &user, settings));
     while (bfs_transact(session->bfs, BFS_TO_CHANGE, 0, &status))
         status = set_once(session, &user, settings);
     TRY(path_blame(session, name, status));
     disable_enter(&lfs->users_disable);
-    if (user.binding != member->user.binding || user.bound_to != member->user.bound_to)
-        sessions_dismiss(lfs, member, false);
-    member->user.binding = user.binding;
-    member->user.bound_to = user.bound_to;
+    if (user.binding != active->user.binding || user.bound_to != active->user.bound_to)
+        dismiss_sessions(lfs, active, false);
+    active->user.binding = user.binding;
+    active->user.bound_to = user.bound_to;
     disable_leave(&lfs->users_disable);
     return STATUS_OK;
 }
@@ -158,7 +174,7 @@ enum status lfs_set_user(struct lfs_session *session, const char *name,
 
 /* ---- Removing ---- */
 
-static enum status claim_empty_home(struct lfs_session *session, const struct user *user,
+static enum status latch_empty_home(struct lfs_session *session, const struct user *user,
                                     struct bfs_file **home)
 {
     struct file_info info;
@@ -174,7 +190,7 @@ static enum status require_empty_home(struct lfs_session *session, const struct 
 {
     struct bfs_file *home;
 
-    RETURN_TRANSACTION(session, BFS_TO_CHANGE, 0, claim_empty_home(session, user, &home));
+    RETURN_TRANSACTION(session, BFS_TO_CHANGE, 0, latch_empty_home(session, user, &home));
 }
 
 static enum status remove_once(struct lfs_session *session, const struct user *user)
@@ -185,8 +201,8 @@ static enum status remove_once(struct lfs_session *session, const struct user *u
     struct bfs_file *root;
 
     bfs_will_free(session->bfs);
-    TRY(claim_empty_home(session, user, &home));
-    TRY(account_reach(session, user, true, &account));
+    TRY(latch_empty_home(session, user, &home));
+    TRY(account_latch(session, user, true, &account));
     /* A file names its owner by index alone, so no file may outlive the account. */
     if (bfs_balance(session->bfs, account).used != bfs_cost(home))
         return TASK_FAIL(session->task, STATUS_BUSY,
@@ -202,41 +218,41 @@ static enum status remove_from_root(struct lfs_session *session, const struct us
     RETURN_TRANSACTION(session, BFS_TO_CHANGE, 0, remove_once(session, user));
 }
 
-static enum status await_departure(struct lfs_session *session, struct member *member)
+static enum status await_logouts(struct lfs_session *session, struct active_user *active)
 {
     struct lfs *lfs = session->lfs;
     const uint64_t deadline_ns = monotonic_ns() + LEAVING_NS;
 
     disable_enter(&lfs->users_disable);
-    member->leaving = true;
-    sessions_dismiss(lfs, member, true);
-    while (member->sessions > 0 && monotonic_ns() < deadline_ns)
+    active->leaving = true;
+    dismiss_sessions(lfs, active, true);
+    while (active->sessions > 0 && monotonic_ns() < deadline_ns)
         disable_wait_until(&lfs->users_disable, &lfs->users_changed, deadline_ns);
 
-    const bool gone = member->sessions == 0;
+    const bool gone = active->sessions == 0;
     disable_leave(&lfs->users_disable);
     return gone ? STATUS_OK
                 : TASK_FAIL(session->task, STATUS_BUSY,
                             "their sessions have not ended yet; try again");
 }
 
-static enum status remove_member(struct lfs_session *session, struct member *member)
+static enum status remove_user(struct lfs_session *session, struct active_user *active)
 {
     struct lfs *lfs = session->lfs;
 
-    if (member->user.is_first || member == session->member)
+    if (active->user.is_first || active == session->active)
         return TASK_FAIL(session->task, STATUS_DENIED, "the operator's own user cannot be removed");
-    TRY(require_empty_home(session, &member->user));
+    TRY(require_empty_home(session, &active->user));
 
-    enum status status = await_departure(session, member);
+    enum status status = await_logouts(session, active);
     if (status == STATUS_OK)
-        status = remove_from_root(session, &member->user);
+        status = remove_from_root(session, &active->user);
     disable_enter(&lfs->users_disable);
-    member->leaving = false;
+    active->leaving = false;
     if (status == STATUS_OK) {
-        list_remove(&member->link);
-        lfs->member_count--;
-        free(member);
+        list_remove(&active->link);
+        lfs->user_count--;
+        free(active);
     }
     disable_leave(&lfs->users_disable);
     return status;
@@ -246,8 +262,8 @@ enum status lfs_remove_user(struct lfs_session *session, const char *name)
 {
     TRY(begin_managing(session));
 
-    struct member *member = member_named(session->lfs, name);
-    return end_managing(session->lfs,
-                        member ? path_blame(session, name, remove_member(session, member))
-                               : no_such_user(session, name));
+    struct active_user *active = active_user_named(session->lfs, name);
+    return end_managing(session->lfs, active
+                                          ? path_blame(session, name, remove_user(session, active))
+                                          : no_such_user(session, name));
 }

@@ -1,7 +1,9 @@
 /* Users: their entries in the root directory, and the copy of them all that is kept in core. */
-#include "lfs/state.h"
+#include "table.h"
 
 #include "base/name.h"
+#include "lfs/directory.h"
+#include "lfs/session.h"
 
 /* A user's entry in the root directory goes on with these fields. */
 enum user_offset {
@@ -67,17 +69,17 @@ static bool load_user(struct keyed_visitor *visitor, struct span key, struct spa
 {
     struct loader *loader = CONTAINER_OF(visitor, struct loader, visitor);
     struct lfs *lfs = loader->session->lfs;
-    struct member *member = calloc(1, sizeof *member);
+    struct active_user *active = calloc(1, sizeof *active);
 
-    if (member && user_decode(key, value, &member->user) && lfs->member_count < LFS_USERS_MAX) {
-        list_append(&lfs->members, &member->link);
-        lfs->member_count++;
+    if (active && user_decode(key, value, &active->user) && lfs->user_count < LFS_USERS_MAX) {
+        list_append(&lfs->active_users, &active->link);
+        lfs->user_count++;
         return true;
     }
-    loader->status = member ? TASK_FAIL(loader->session->task, STATUS_DAMAGED,
+    loader->status = active ? TASK_FAIL(loader->session->task, STATUS_DAMAGED,
                                         "damaged: a user's entry is malformed")
                             : STATUS_NO_MEMORY;
-    free(member);
+    free(active);
     return false;
 }
 
@@ -102,8 +104,8 @@ enum status users_load(struct lfs_session *session)
 
 void users_free(struct lfs *lfs)
 {
-    LIST_EACH (link, &lfs->members)
-        free(CONTAINER_OF(link, struct member, link));
+    LIST_EACH (link, &lfs->active_users)
+        free(CONTAINER_OF(link, struct active_user, link));
 }
 
 enum status user_make(struct lfs_session *session, struct bfs_file *root, struct user *user,
@@ -153,32 +155,32 @@ enum status users_add_first(struct lfs_session *session, const char *name, uint3
 
 /* ---- Finding ---- */
 
-/* Within the disable: the first member whose name is not before `name`, or else the list's head. */
+/* Within the disable: the first user whose name is not before `name`, or else the list's head. */
 static struct list *position_of(struct lfs *lfs, const char *name)
 {
-    LIST_EACH (link, &lfs->members) {
-        if (strcmp(CONTAINER_OF(link, struct member, link)->user.name, name) >= 0)
+    LIST_EACH (link, &lfs->active_users) {
+        if (strcmp(CONTAINER_OF(link, struct active_user, link)->user.name, name) >= 0)
             return link;
     }
-    return &lfs->members;
+    return &lfs->active_users;
 }
 
-static struct member *member_at(struct lfs *lfs, struct list *link)
+static struct active_user *active_user_at(struct lfs *lfs, struct list *link)
 {
-    return link == &lfs->members ? NULL : CONTAINER_OF(link, struct member, link);
+    return link == &lfs->active_users ? NULL : CONTAINER_OF(link, struct active_user, link);
 }
 
-struct member *member_named(struct lfs *lfs, const char *name)
+struct active_user *active_user_named(struct lfs *lfs, const char *name)
 {
-    struct member *member = member_at(lfs, position_of(lfs, name));
+    struct active_user *active = active_user_at(lfs, position_of(lfs, name));
 
-    return member && strcmp(member->user.name, name) == 0 ? member : NULL;
+    return active && strcmp(active->user.name, name) == 0 ? active : NULL;
 }
 
-void member_add(struct lfs *lfs, struct member *member)
+void active_user_add(struct lfs *lfs, struct active_user *active)
 {
-    list_append(position_of(lfs, member->user.name), &member->link);
-    lfs->member_count++;
+    list_append(position_of(lfs, active->user.name), &active->link);
+    lfs->user_count++;
 }
 
 enum status no_such_user(struct lfs_session *session, const char *name)
@@ -187,18 +189,18 @@ enum status no_such_user(struct lfs_session *session, const char *name)
 }
 
 /* Leaves the disable. */
-static bool copy_out(struct lfs *lfs, const struct member *member, struct user *user)
+static bool copy_out(struct lfs *lfs, const struct active_user *active, struct user *user)
 {
-    if (member)
-        *user = member->user;
+    if (active)
+        *user = active->user;
     disable_leave(&lfs->users_disable);
-    return member != NULL;
+    return active != NULL;
 }
 
 enum status user_named(struct lfs_session *session, const char *name, struct user *user)
 {
     disable_enter(&session->lfs->users_disable);
-    return copy_out(session->lfs, member_named(session->lfs, name), user)
+    return copy_out(session->lfs, active_user_named(session->lfs, name), user)
                ? STATUS_OK
                : no_such_user(session, name);
 }
@@ -206,28 +208,28 @@ enum status user_named(struct lfs_session *session, const char *name, struct use
 bool user_after(struct lfs *lfs, const char *name, struct user *user)
 {
     disable_enter(&lfs->users_disable);
-    struct member *member = member_at(lfs, position_of(lfs, name));
-    if (member && strcmp(member->user.name, name) == 0)
-        member = member_at(lfs, member->link.next);
-    return copy_out(lfs, member, user);
+    struct active_user *active = active_user_at(lfs, position_of(lfs, name));
+    if (active && strcmp(active->user.name, name) == 0)
+        active = active_user_at(lfs, active->link.next);
+    return copy_out(lfs, active, user);
 }
 
 bool user_of_account(struct lfs *lfs, struct file_id account, struct user *user)
 {
     disable_enter(&lfs->users_disable);
-    LIST_EACH (link, &lfs->members) {
-        const struct member *member = CONTAINER_OF(link, struct member, link);
-        if (account.key != 0 ? account.key == member->user.account.key
-                             : account.index == member->user.account.index)
-            return copy_out(lfs, member, user);
+    LIST_EACH (link, &lfs->active_users) {
+        const struct active_user *active = CONTAINER_OF(link, struct active_user, link);
+        if (account.key != 0 ? account.key == active->user.account.key
+                             : account.index == active->user.account.index)
+            return copy_out(lfs, active, user);
     }
     return copy_out(lfs, NULL, user);
 }
 
-enum status account_reach(struct lfs_session *session, const struct user *user, bool claim,
+enum status account_latch(struct lfs_session *session, const struct user *user, bool exclusive,
                           struct bfs_file **out)
 {
-    TRY((claim ? bfs_latch_exclusive : bfs_latch_shared)(session->bfs, user->account, out));
+    TRY((exclusive ? bfs_latch_exclusive : bfs_latch_shared)(session->bfs, user->account, out));
     if (bfs_type(*out) != FILE_ACCOUNT)
         return TASK_FAIL(session->task, STATUS_DAMAGED, "damaged: the user has no account");
     return STATUS_OK;
@@ -238,7 +240,7 @@ static enum status describe_once(struct lfs_session *session, const struct user 
 {
     struct bfs_file *account;
 
-    TRY(account_reach(session, user, false, &account));
+    TRY(account_latch(session, user, false, &account));
 
     const struct bfs_balance balance = bfs_balance(session->bfs, account);
     *info = (struct lfs_user_info){
@@ -250,8 +252,8 @@ static enum status describe_once(struct lfs_session *session, const struct user 
     };
     memcpy(info->name, user->name, sizeof info->name);
     disable_enter(&session->lfs->users_disable);
-    const struct member *member = member_named(session->lfs, user->name);
-    info->sessions = member ? member->sessions : 0;
+    const struct active_user *active = active_user_named(session->lfs, user->name);
+    info->sessions = active ? active->sessions : 0;
     disable_leave(&session->lfs->users_disable);
     return STATUS_OK;
 }
@@ -280,8 +282,8 @@ enum status lfs_own_user(struct lfs_session *session, struct lfs_user_info *info
 {
     struct user user;
 
-    if (session->present)
-        return lfs_own_user(session->present, info);
+    if (session->live)
+        return lfs_own_user(session->live, info);
     TRY(user_named(session, session->user->name, &user));
     return describe_user(session, &user, info);
 }

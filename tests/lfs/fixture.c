@@ -207,10 +207,10 @@ enum status snapshot(enum snapshot_op op, const char *name)
 
 struct lfs_session *enter(struct lfs_session *session, const char *name)
 {
-    struct lfs_session *past;
+    struct lfs_session *in_snapshot;
 
-    OK(lfs_enter_snapshot(session, name, &past));
-    return past;
+    OK(lfs_enter_snapshot(session, name, &in_snapshot));
+    return in_snapshot;
 }
 
 enum status put_seeded(struct lfs_session *session, const char *volume, const char *path,

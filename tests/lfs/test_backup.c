@@ -115,10 +115,11 @@ TEST(a_backup_has_everything_and_the_next_copies_what_changed)
     switch_to("AB");
     two = login(&test_task, "two");
 
-    struct lfs_session *past = enter(me, "second");
+    struct lfs_session *in_snapshot = enter(me, "second");
 
-    assert_true(holds_both(me, 3) && holds_both(past, 2) && holds_seeded(two, "/link", 3, 100000));
-    lfs_logout(past);
+    assert_true(holds_both(me, 3) && holds_both(in_snapshot, 2) &&
+                holds_seeded(two, "/link", 3, 100000));
+    lfs_logout(in_snapshot);
     lfs_logout(two);
     finish();
 }
@@ -376,7 +377,7 @@ TEST(after_going_back_a_backup_copies_only_what_differs)
     }
 }
 
-/* ---- Tails ---- */
+/* ---- Staging logs ---- */
 
 size_t __sanitizer_get_current_allocated_bytes(void) __attribute__((weak)); // NOLINT
 
@@ -392,8 +393,9 @@ static void append_summed(uint8_t *record, uint64_t *end)
     file_write(path_of('a'), (*end)++ * record_size, record, record_size);
 }
 
-/* Moves every record of "a" but the labels to a tail, last first, so that no two make a run. */
-static void move_to_tail(uint64_t records, uint64_t per_group)
+/* Moves every record of "a" but the labels to a staging log, last first, so that no two make a run.
+ */
+static void move_to_log(uint64_t records, uint64_t per_group)
 {
     static const uint8_t zeros[4096];
     uint8_t record[4096] = {0};
@@ -431,7 +433,7 @@ static size_t bytes_to_open(void)
     return allocated_bytes() - before;
 }
 
-TEST(a_backup_with_a_long_tail_is_read_in_bounded_memory)
+TEST(a_backup_with_a_long_staging_log_is_read_in_bounded_memory)
 {
     format_volume("a", 4000);
     use_volumes("a");
@@ -442,11 +444,11 @@ TEST(a_backup_with_a_long_tail_is_read_in_bounded_memory)
     serving.core = CORE_MIN;
     serving.read_only = true;
 
-    const size_t without_tail = bytes_to_open();
+    const size_t without_log = bytes_to_open();
 
     stop();
-    move_to_tail(4000, 70);
-    assert_in_range(bytes_to_open(), 0, without_tail + CORE_MIN / 16);
+    move_to_log(4000, 70);
+    assert_in_range(bytes_to_open(), 0, without_log + CORE_MIN / 16);
     assert_true(holds_seeded(me, "/a", 1, 300 * (size_t)record_size));
     stop();
     serving.read_only = false;

@@ -98,16 +98,16 @@ static void start_with_long_index(void)
         OK(lfs_write(me, AT("/f"), i * section_bytes(), span_of_text("x")));
 }
 
-static void note_claim(struct tracer *tracer, const struct trace_event *event)
+static void note_latch(struct tracer *tracer, const struct trace_event *event)
 {
     (void)tracer;
-    if (strstr(event->text, "claim file"))
+    if (strstr(event->text, ", exclusive"))
         sem_post(&slow.rival_has_asked);
 }
 
 static void *write_first_byte(void *unused)
 {
-    struct task task = {.tracer = &(struct tracer){note_claim}};
+    struct task task = {.tracer = &(struct tracer){note_latch}};
     struct lfs_session *session = login(&task, NULL);
 
     OK(lfs_write(session, AT("/f"), 0, span_of_text("y")));
@@ -149,16 +149,16 @@ TEST(concurrent_commits_go_on_while_a_writer_waits_for_a_slow_reader)
     finish();
 }
 
-static unsigned reads_since_claim;
+static unsigned reads_since_latch;
 static unsigned most_reads;
 
 static void count_reads(struct tracer *tracer, const struct trace_event *event)
 {
     (void)tracer;
-    if (strstr(event->text, "claim file"))
-        reads_since_claim = 0;
-    reads_since_claim += strstr(event->text, "not in the AFIT") != NULL;
-    most_reads = MAX_OF(most_reads, reads_since_claim);
+    if (strstr(event->text, ", exclusive"))
+        reads_since_latch = 0;
+    reads_since_latch += strstr(event->text, "not in the AFIT") != NULL;
+    most_reads = MAX_OF(most_reads, reads_since_latch);
 }
 
 TEST(a_sparse_file_with_a_long_index_is_freed_in_steps)
@@ -209,7 +209,7 @@ static bool count_share(struct lfs_share_lister *lister, const struct lfs_share 
 static struct {
     struct lfs_share_lister lister;
     unsigned found;
-    uint64_t visits; /* of descriptors */
+    uint64_t latches; /* of descriptors */
 } search = {.lister = {count_share}};
 
 static bool count_share(struct lfs_share_lister *lister, const struct lfs_share *share)
@@ -219,7 +219,7 @@ static bool count_share(struct lfs_share_lister *lister, const struct lfs_share 
     return true;
 }
 
-static uint64_t visits(void)
+static uint64_t latches(void)
 {
     const struct table_report avdf = report()->tables[TABLE_AVDF];
 
@@ -228,11 +228,11 @@ static uint64_t visits(void)
 
 static unsigned shares_found(struct lfs_session *session)
 {
-    const uint64_t before = visits();
+    const uint64_t before = latches();
 
     search.found = 0;
     OK(lfs_list_shares(session, &search.lister));
-    search.visits = visits() - before;
+    search.latches = latches() - before;
     return search.found;
 }
 
@@ -266,7 +266,7 @@ TEST(concurrent_commits_go_on_while_a_long_pathname_is_resolved)
     OK(put(me, path, "x"));
     slow_end();
 
-    /* More directories than one request marks. */
+    /* More directories than one request flags. */
     OK(grant(me, path, "two", ACCESS_READ));
     assert_int_equal(shares_found(me), 1);
     assert_int_equal(shares_found(me), 1);
@@ -355,13 +355,13 @@ TEST(a_shared_file_with_hard_links_costs_one_walk_of_the_tree)
     reopen();
     two = login(&test_task, "two");
     assert_int_equal(shares_found(two), 2);
-    assert_in_range(search.visits, 1, 100);
+    assert_in_range(search.latches, 1, 100);
 
     OK(lfs_protect(me, "/d01/1",
                    &(struct lfs_protection){.sets_anyone = true, .drops_grants = true}));
     assert_int_equal(shares_found(two), 0);
     assert_int_equal(shares_found(two), 0);
-    assert_in_range(search.visits, 1, 2);
+    assert_in_range(search.latches, 1, 2);
     lfs_logout(two);
     finish();
 }
@@ -383,7 +383,7 @@ TEST(a_directory_beyond_any_pathname_costs_one_walk_too)
     OK(grant(me, "/f", NULL, ACCESS_READ));
     assert_int_equal(shares_found(me), 3);
     assert_int_equal(shares_found(me), 3);
-    assert_in_range(search.visits, 1, 200);
+    assert_in_range(search.latches, 1, 200);
     OK(lfs_node_rename(me, (struct lfs_name){above, name}, (struct lfs_name){LFS_NODE_HOME, "up"},
                        LFS_RENAME_NO_REPLACE));
     assert_int_equal(shares_found(me), 4);
@@ -401,7 +401,7 @@ TEST(a_detached_volume_hides_no_shares_once_it_is_back)
     OK(lfs_detach(me, "b"));
     assert_int_equal(shares_found(me), 2);
     assert_int_equal(shares_found(me), 2);
-    assert_in_range(search.visits, 1, 200);
+    assert_in_range(search.latches, 1, 200);
     OK(lfs_attach(me, scratch_path("b"), NULL));
     assert_int_equal(shares_found(me), 4);
 
@@ -415,7 +415,7 @@ TEST(a_detached_volume_hides_no_shares_once_it_is_back)
     OK(lfs_attach(me, scratch_path("b"), NULL));
     assert_int_equal(shares_found(me), 6);
     assert_int_equal(shares_found(me), 6);
-    assert_in_range(search.visits, 1, 200);
+    assert_in_range(search.latches, 1, 200);
     OK(lfs_detach(me, "b"));
     finish();
 }
@@ -445,21 +445,21 @@ TEST(a_shared_name_that_moves_during_a_search_is_found_by_the_next)
 
 TEST(files_open_in_snapshots_count_against_their_user)
 {
-    struct lfs_session *pasts[LFS_USER_HANDLES_MAX / LFS_HANDLES_MAX + 1];
+    struct lfs_session *in_snapshots[LFS_USER_HANDLES_MAX / LFS_HANDLES_MAX + 1];
     uint32_t file;
 
     start(1000);
     OK(put(me, "/f", "x"));
     OK(snapshot(SNAPSHOT_CREATE, "s"));
-    for (size_t i = 0; i < COUNT_OF(pasts); i++) {
-        pasts[i] = enter(me, "s");
+    for (size_t i = 0; i < COUNT_OF(in_snapshots); i++) {
+        in_snapshots[i] = enter(me, "s");
         for (unsigned n = 0; i > 0 && n < LFS_HANDLES_MAX; n++)
-            OK(lfs_open(pasts[i], AT("/f"), ACCESS_READ, &file));
+            OK(lfs_open(in_snapshots[i], AT("/f"), ACCESS_READ, &file));
     }
-    EXPECT(STATUS_LIMIT, lfs_open(pasts[0], AT("/f"), ACCESS_READ, &file));
+    EXPECT(STATUS_LIMIT, lfs_open(in_snapshots[0], AT("/f"), ACCESS_READ, &file));
     EXPECT(STATUS_LIMIT, lfs_open(me, AT("/f"), ACCESS_READ, &file));
-    for (size_t i = 0; i < COUNT_OF(pasts); i++)
-        lfs_logout(pasts[i]);
+    for (size_t i = 0; i < COUNT_OF(in_snapshots); i++)
+        lfs_logout(in_snapshots[i]);
     OK(lfs_open(me, AT("/f"), ACCESS_READ, &file));
     finish();
 }

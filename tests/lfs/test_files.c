@@ -186,14 +186,14 @@ TEST(a_draft_whose_target_goes_still_has_a_mode)
     finish();
 }
 
-#define BULKY_RECORDS 4400
+#define LARGE_RECORDS 4400
 
 static atomic_bool replacing;
 
 static void replace_or_read(struct worker *worker)
 {
     struct lfs_session *session = login(&worker->task, NULL);
-    const uint64_t last = (uint64_t)BULKY_RECORDS * record_size - 1;
+    const uint64_t last = (uint64_t)LARGE_RECORDS * record_size - 1;
     uint8_t byte;
     size_t done;
 
@@ -213,9 +213,9 @@ TEST(concurrent_readers_never_see_a_file_half_freed)
     static uint8_t ones[100 * 4096];
 
     memset(ones, 0xff, sizeof ones);
-    start(3 * (uint64_t)BULKY_RECORDS);
+    start(3 * (uint64_t)LARGE_RECORDS);
     for (int round = 0; round < 10; round++) {
-        for (uint64_t at = 0; at < BULKY_RECORDS; at += 100) {
+        for (uint64_t at = 0; at < LARGE_RECORDS; at += 100) {
             if (at == 0)
                 OK(put(me, "/f", ""));
             OK(lfs_write(me, AT("/f"), at * record_size,

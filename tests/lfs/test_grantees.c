@@ -220,15 +220,15 @@ TEST(only_its_locker_deletes_or_replaces_a_locked_file)
     OK(lfs_open(two, AT("/r"), ACCESS_BOTH, &file));
     OK(lfs_lock(two, file, 7, 0));
 
-    struct lfs_session *past = enter(me, "s");
+    struct lfs_session *in_snapshot = enter(me, "s");
     EXPECT(STATUS_BUSY, lfs_delete(me, "/r"));
     EXPECT(STATUS_BUSY, lfs_node_delete(me, (struct lfs_name){LFS_NODE_HOME, "r"}, false));
     EXPECT(STATUS_BUSY, lfs_rename(me, "/f", "/r", LFS_RENAME_REPLACE));
     EXPECT(STATUS_BUSY, lfs_hardlink(me, "/f", "/r", true));
     EXPECT(STATUS_BUSY, lfs_create(me, "/r", &(struct lfs_template){.type = FILE_FIFO}, true));
     EXPECT(STATUS_BUSY, put(me, "/r", "bytes"));
-    EXPECT(STATUS_BUSY, lfs_restore(me, past, "/r", "/r", 0));
-    lfs_logout(past);
+    EXPECT(STATUS_BUSY, lfs_restore(me, in_snapshot, "/r", "/r", 0));
+    lfs_logout(in_snapshot);
 
     /* The file itself stays through all of these. */
     OK(lfs_hardlink(me, "/r", "/second", false));

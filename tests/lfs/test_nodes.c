@@ -1,4 +1,4 @@
-/* What a mount needs: nodes, branches, watchers and extended attributes. */
+/* What a mount needs: nodes, clones, watchers and extended attributes. */
 #include "base/disable.h"
 #include "fixture.h"
 
@@ -174,25 +174,25 @@ TEST(a_watcher_hears_what_others_do_to_what_it_can_see)
     finish();
 }
 
-TEST(a_branch_waits_for_watchers_to_act_on_what_another_branch_did)
+TEST(a_clone_waits_for_watchers_to_act_on_what_another_clone_did)
 {
-    struct lfs_session *branches[2];
+    struct lfs_session *clones[2];
 
     start(4000);
     struct lfs_session *mount = login(&test_task, NULL);
 
     heard[0] = 0;
     lfs_watch(mount, &(struct lfs_watcher){hear});
-    OK(lfs_clone_session(me, &test_task, &branches[0]));
-    OK(lfs_clone_session(me, &test_task, &branches[1]));
+    OK(lfs_clone_session(me, &test_task, &clones[0]));
+    OK(lfs_clone_session(me, &test_task, &clones[1]));
 
     const uint64_t start_ns = monotonic_ns();
 
-    OK(make(branches[0], "/d", FILE_DIRECTORY));
-    lfs_await_watchers(branches[1]);
+    OK(make(clones[0], "/d", FILE_DIRECTORY));
+    lfs_await_watchers(clones[1]);
     REQUIRE(monotonic_ns() - start_ns >= LFS_WATCHER_PATIENCE_MS * NS_PER_MS);
-    lfs_logout(branches[0]);
-    lfs_logout(branches[1]);
+    lfs_logout(clones[0]);
+    lfs_logout(clones[1]);
     lfs_logout(mount);
     finish();
 }
@@ -201,21 +201,21 @@ TEST(a_branch_waits_for_watchers_to_act_on_what_another_branch_did)
 
 static void append_own_number(struct worker *worker)
 {
-    struct lfs_session *branch;
+    struct lfs_session *clone;
     const uint8_t bytes[3] = {(uint8_t)worker->number, 1, 2};
 
-    OK(lfs_clone_session(me, &worker->task, &branch));
+    OK(lfs_clone_session(me, &worker->task, &clone));
     for (int i = 0; i < APPENDS; i++) {
         uint8_t back[sizeof bytes];
         uint64_t offset;
         size_t done;
 
-        OK(lfs_append(branch, AT("/log"), (struct span){bytes, sizeof bytes}, &offset));
-        OK(lfs_extend(branch, AT("/log"), offset)); /* which must cut off nobody's append */
-        OK(lfs_read(branch, AT("/log"), offset, back, sizeof back, &done));
+        OK(lfs_append(clone, AT("/log"), (struct span){bytes, sizeof bytes}, &offset));
+        OK(lfs_extend(clone, AT("/log"), offset)); /* which must cut off nobody's append */
+        OK(lfs_read(clone, AT("/log"), offset, back, sizeof back, &done));
         REQUIRE(done == sizeof back && memcmp(back, bytes, done) == 0);
     }
-    lfs_logout(branch);
+    lfs_logout(clone);
 }
 
 TEST(concurrent_appends_each_get_a_place_of_their_own)
@@ -287,29 +287,29 @@ TEST(saving_by_rename_over_a_shared_file_is_logged)
 
 static uint64_t common_node;
 
-static void open_on_a_branch(struct worker *worker)
+static void open_on_a_clone(struct worker *worker)
 {
-    struct lfs_session *branch;
+    struct lfs_session *clone;
     uint32_t file;
 
-    OK(lfs_clone_session(me, &worker->task, &branch));
+    OK(lfs_clone_session(me, &worker->task, &clone));
     for (int round = 0; round < 200; round++) {
-        OK(lfs_open(branch, NODE(common_node), ACCESS_BOTH, &file));
-        OK(lfs_write(branch, NODE(common_node), worker->number, span_of_text("x")));
+        OK(lfs_open(clone, NODE(common_node), ACCESS_BOTH, &file));
+        OK(lfs_write(clone, NODE(common_node), worker->number, span_of_text("x")));
         if (round > 0)
-            OK(close_file(branch, file));
+            OK(close_file(clone, file));
     }
-    lfs_logout(branch);
+    lfs_logout(clone);
 }
 
-TEST(concurrent_branches_are_one_session)
+TEST(concurrent_clones_are_one_session)
 {
     start(4000);
     struct lfs_session *other = login(&test_task, NULL);
 
     OK(put(me, "/f", ""));
     common_node = find(me, "f").info.node;
-    run_workers(4, open_on_a_branch);
+    run_workers(4, open_on_a_clone);
     assert_string_equal(text_of(other, AT("/f")), "<busy>");
     lfs_logout(me);
     me = other;

@@ -86,10 +86,10 @@ TEST(a_volume_whose_bit_map_is_lost_is_rebuilt_as_it_is_attached)
     REQUIRE(report()->volumes[1].used < 400);
     OK(put_seeded(me, "b", "/new", 3, 50000));
 
-    struct lfs_session *past = enter(me, "s");
+    struct lfs_session *in_snapshot = enter(me, "s");
 
-    REQUIRE(holds_seeded(past, "/old", 1, 50000) && holds_seeded(me, "/old", 2, 50000));
-    lfs_logout(past);
+    REQUIRE(holds_seeded(in_snapshot, "/old", 1, 50000) && holds_seeded(me, "/old", 2, 50000));
+    lfs_logout(in_snapshot);
     finish();
 }
 
@@ -237,7 +237,7 @@ TEST(a_repair_keeps_readable_names_and_puts_the_rest_in_lost_and_found)
     assert_contains(repairs, "corrected its count of links from 2 to 1\n");
     assert_sound();
     assert_int_equal(repair(), 0);
-    assert_string_equal(repairs, "store: rebuilt the bit maps and the lists of dead records: 0 KiB "
+    assert_string_equal(repairs, "store: rebuilt the bit maps and the dead lists: 0 KiB "
                                  "came free\n");
 
     open_store();

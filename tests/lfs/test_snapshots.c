@@ -56,10 +56,10 @@ static void compare_all(const struct tree *now, const struct tree *then, bool b_
     compare(me, now, b_is_away);
     for (size_t n = 0; n < SNAPSHOTS; n++) {
         if (then[n].exists) {
-            struct lfs_session *past = enter(me, numbered("s", n));
+            struct lfs_session *in_snapshot = enter(me, numbered("s", n));
 
-            compare(past, &then[n], b_is_away);
-            lfs_logout(past);
+            compare(in_snapshot, &then[n], b_is_away);
+            lfs_logout(in_snapshot);
         }
     }
 }
@@ -382,17 +382,17 @@ TEST(restoring_brings_back_contents_attributes_and_numbers)
     OK(snapshot(SNAPSHOT_CREATE, "s"));
 
     const struct file_info then = info_of(me, "/f");
-    struct lfs_session *past = enter(me, "s");
+    struct lfs_session *in_snapshot = enter(me, "s");
 
     xattr.op = KEYED_REMOVE;
     OK(lfs_xattr(me, AT("/f"), &xattr));
     OK(put(me, "/f", "now"));
     OK(lfs_delete(me, "/r"));
-    OK(lfs_restore(me, past, "/f", "/f", 0));
-    OK(lfs_restore(me, past, "/s", "/s2", 0));
-    OK(lfs_restore(me, past, "/r", "/r", 0));
-    OK(lfs_restore(me, past, "/", "/", 0));
-    lfs_logout(past);
+    OK(lfs_restore(me, in_snapshot, "/f", "/f", 0));
+    OK(lfs_restore(me, in_snapshot, "/s", "/s2", 0));
+    OK(lfs_restore(me, in_snapshot, "/r", "/r", 0));
+    OK(lfs_restore(me, in_snapshot, "/", "/", 0));
+    lfs_logout(in_snapshot);
 
     const struct file_info now = info_of(me, "/f");
 

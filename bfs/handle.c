@@ -1,0 +1,85 @@
+/*
+ * The handles on a file, and the interlock that they make: between tasks a file has many readers or
+ * one writer. files/open.c opens and closes them.
+ */
+#include "handle.h"
+
+#include "avdf.h"
+
+const struct bfs_handle *interlock_find(const struct bfs_file *file, const struct bfs_task *task,
+                                        enum access mode, bool for_records)
+{
+    LIST_EACH (link, &file->handles) {
+        const struct bfs_handle *handle = CONTAINER_OF(link, struct bfs_handle, link);
+
+        if (handle->leader != task->leader && !(for_records && handle->requester.for_records) &&
+            ((handle->mode | mode) & ACCESS_WRITE))
+            return handle;
+    }
+    return NULL;
+}
+
+enum access bfs_held(struct bfs_task *task, const struct bfs_file *file)
+{
+    enum access held = ACCESS_NONE;
+
+    disable_enter(&task->bfs->disable);
+    LIST_EACH (link, &file->handles) {
+        const struct bfs_handle *handle = CONTAINER_OF(link, struct bfs_handle, link);
+
+        if (handle->leader == task->leader)
+            held |= handle->mode;
+    }
+    disable_leave(&task->bfs->disable);
+    return held;
+}
+
+enum access bfs_handle_mode(const struct bfs_handle *handle)
+{
+    return handle->mode;
+}
+
+void bfs_tie_draft(struct bfs_handle *target, const struct bfs_file *draft)
+{
+    target->draft = bfs_id(draft);
+}
+
+void handles_note_deletion(struct bfs_file *file)
+{
+    LIST_EACH (link, &file->handles) {
+        struct bfs_handle *handle = CONTAINER_OF(link, struct bfs_handle, link);
+        if (handle->requester.account.index != file->descriptor.owner)
+            handle->pending &= ACCESS_READ;
+    }
+}
+
+void handles_update(struct bfs_task *task, struct bfs_file *file, bool keep)
+{
+    LIST_EACH (link, &file->handles) {
+        struct bfs_handle *handle = CONTAINER_OF(link, struct bfs_handle, link);
+
+        if (!keep || handle->pending == handle->mode) {
+            handle->pending = handle->mode;
+            continue;
+        }
+        handle->mode = handle->pending;
+        if (!(handle->mode & ACCESS_WRITE))
+            list_remove(&handle->lock.link);
+        if (handle->mode == ACCESS_NONE)
+            list_move(&file->revoked, link);
+        if (handle->draft.key != 0) {
+            list_move(&task->discards, &handle->discard);
+            task->has_discards = true;
+        }
+    }
+}
+
+void handle_free(struct bfs *bfs, struct bfs_handle *handle)
+{
+    list_remove(&handle->discard);
+    list_remove(&handle->link);
+    list_remove(&handle->lock.link);
+    event_announce(&handle->file->latch.released);
+    avdf_unpin_within(bfs, handle->file);
+    free(handle);
+}

@@ -1,0 +1,47 @@
+/* Opening and closing regular files. Closing a draft publishes it. */
+#include "draft.h"
+
+#include "lfs/handles.h"
+#include "lfs/path.h"
+#include "lfs/session.h"
+
+static enum status open_once(struct lfs_session *session, const struct lfs_where *where,
+                             struct handle *handle)
+{
+    struct bfs_file *file;
+    struct resolved_path resolved;
+
+    TRY(path_find(session, where, false, &resolved, &file));
+    TRY(require_regular(session, resolved.entry.type));
+    handle->link = resolved.entry.link;
+    return bfs_open(session->bfs, file, requester_at(session, resolved.entry, file), handle->mode,
+                    &handle->open);
+}
+
+enum status lfs_open(struct lfs_session *session, const struct lfs_where *where, enum access mode,
+                     uint32_t *file)
+{
+    enum status status = BFS_NOT_RUN;
+    struct handle *handle;
+
+    assert(!where_is_handle(where) && mode != ACCESS_NONE);
+    TRY(handle_new(session, where->path ? where->path : NODE_PATH, mode, file, &handle));
+    while (bfs_transact(session->bfs, BFS_TO_READ, where->wait_ms, &status))
+        status = open_once(session, where, handle);
+    return handle_finish_open(session, *file, handle, status);
+}
+
+enum status lfs_close(struct lfs_session *session, uint32_t file, bool discard, bool *changed)
+{
+    struct handle *handle = handle_take(session->parent, file, true);
+    enum status status = session_check(session);
+
+    *changed = false;
+    if (!handle)
+        return status == STATUS_OK ? handle_not_open(session, file) : status;
+    if (handle->is_draft && !discard && status == STATUS_OK)
+        status = draft_publish(session, handle);
+    *changed = handle->is_draft ? !discard && status == STATUS_OK : handle->changed;
+    handle_end(session, handle);
+    return status;
+}

@@ -1,0 +1,13 @@
+/* Telling watchers of changes. */
+#ifndef LFS_WATCH_H
+#define LFS_WATCH_H
+
+#include "state.h"
+
+/* Has the BFS report each file that the session changes. */
+void watch_init(struct lfs_session *session);
+
+/* Call this before a directory entry changes, while the directory is latched exclusively. */
+void watch_tell_name(struct lfs_session *session, struct file_id directory, const char *name);
+
+#endif
