@@ -135,6 +135,7 @@ lint: all $(patsubst %.c,$(BUILD)/tidy/%.ok,$(filter %.c,$(C_FILES))) | $(BUILD)
 	@clang-format --dry-run --Werror $(C_FILES)
 	@shellcheck $(SCRIPTS)
 	@.ci/layering $(BUILD)/obj
+	@.ci/contracts
 	@echo "lint: clean"
 
 format: | $(BUILD)/packages/lint
