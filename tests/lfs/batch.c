@@ -97,7 +97,7 @@ struct span text_key(const char *text)
     return (struct span){key, (size_t)(span_copy(key + 2, span_of_text(text)) - key)};
 }
 
-struct span integer_key(int64_t value)
+struct span number_key(int64_t value)
 {
     uint8_t *key = key_room();
 

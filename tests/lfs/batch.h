@@ -28,7 +28,7 @@ const char *batch_words(void);
 
 /* Keys of one field. They last for the next few calls. */
 struct span text_key(const char *text);
-struct span integer_key(int64_t value);
+struct span number_key(int64_t value);
 
 enum status make_records(struct lfs_session *session, const char *path,
                          enum organization organization, size_t text_fields,

@@ -174,7 +174,7 @@ TEST(malformed_definitions_keys_and_batches_are_refused)
     const struct record_entry bad[] = {
         {RECORD_INSERT, .key = {(const uint8_t *)&nan, 8}, .data = TEXT("{}")},
         {RECORD_INSERT, .key = TEXT("short"), .data = TEXT("{}")},
-        {RECORD_INSERT, .key = integer_key(0), .data = TEXT("{\n}")},
+        {RECORD_INSERT, .key = number_key(0), .data = TEXT("{\n}")},
         {RECORD_INSERT, .data = TEXT("{}")},
         {RECORD_GET, .number = 1},
         {RECORD_WALK, .count = 1},
@@ -197,7 +197,7 @@ static uint64_t load_ascending(uint8_t fill)
     define("/k", &(struct record_definition){ORGANIZATION_KEYED, .fill = fill, .field_count = 1,
                                              .fields = {{.type = FIELD_INTEGER}}});
     for (int64_t i = 0; i < 5000; i++)
-        ADD(RECORD_INSERT, .key = integer_key(i), .data = TEXT("twenty-five bytes of data"));
+        ADD(RECORD_INSERT, .key = number_key(i), .data = TEXT("twenty-five bytes of data"));
     OK(batch_run(me, AT("/k")));
     return info_of(me, "/k").allocated;
 }
@@ -210,13 +210,13 @@ TEST(an_ascending_load_fills_pages_as_asked_and_reorganizing_compacts)
     assert_in_range(load_ascending(50), cells * 2, cells * 26 / 10);
     assert_in_range(load_ascending(0), cells, cells * 12 / 10);
     for (int64_t i = 0; i < 5000; i += 2)
-        ADD(RECORD_DELETE, .key = integer_key(i));
+        ADD(RECORD_DELETE, .key = number_key(i));
     OK(batch_run(me, AT("/k")));
     assert_true(info_of(me, "/k").allocated > cells);
     reorganize("/k", 0);
     assert_in_range(info_of(me, "/k").allocated, cells / 2, cells * 6 / 10);
     reopen();
-    ADD(RECORD_GET, .key = integer_key(4001));
+    ADD(RECORD_GET, .key = number_key(4001));
     assert_run(me, "/k", "twenty-five bytes of data ");
     assert_in_range(records_info("/k")->reads, records_info("/k")->levels, 12);
     finish();
@@ -285,7 +285,7 @@ static void count_or_append(struct worker *worker)
         ADD(RECORD_GET, .number = 1);
         OK(batch_run(session, &where));
         ADD(RECORD_UPDATE, .number = 1,
-            .data = integer_key((int64_t)get_le64(batch_result().data.data) + 1));
+            .data = number_key((int64_t)get_le64(batch_result().data.data) + 1));
         OK(batch_run(session, &where));
         OK(lfs_unlock(session, &where, 0));
     }
@@ -308,7 +308,7 @@ TEST(concurrent_lockers_writers_and_reorganizing_lose_no_update)
 {
     start(4000);
     OK(make_records(me, "/n", ORGANIZATION_LIST, 0, DUPLICATES_NONE));
-    ADD(RECORD_INSERT, .data = integer_key(0));
+    ADD(RECORD_INSERT, .data = number_key(0));
     OK(batch_run(me, AT("/n")));
     run_workers(WORKERS, count_or_append);
     ADD(RECORD_GET, .number = 1);

@@ -79,7 +79,7 @@ static uint64_t pick(size_t file)
 static void add_naming(enum record_action code, size_t file, uint64_t number, uint32_t count)
 {
     ADD((uint8_t)code, .flags = RECORD_QUIET, .count = count, .number = file == 0 ? 0 : number,
-        .key = file == 0 ? integer_key((int64_t)number) : (struct span){0});
+        .key = file == 0 ? number_key((int64_t)number) : (struct span){0});
 }
 
 /* ---- The model's chains ---- */
@@ -174,7 +174,7 @@ static enum status insert(size_t file)
     struct row row = {.key = 1 + (int64_t)below(file == 2 ? 20 * KEYS : KEYS)};
 
     draw_contents(&row);
-    ADD(RECORD_INSERT, .flags = chained ? RECORD_IN_CHAIN : 0, .key = integer_key(row.key),
+    ADD(RECORD_INSERT, .flags = chained ? RECORD_IN_CHAIN : 0, .key = number_key(row.key),
         .data = data_of(&row));
     if (chained && spot.mother == 0)
         return STATUS_NOT_FOUND;
@@ -200,7 +200,7 @@ static enum status update(size_t file)
 
     draw_contents(&changed);
     changed.key = file == 0 ? (int64_t)number : 1 + (int64_t)below(KEYS);
-    ADD(RECORD_UPDATE, .number = file == 0 ? 0 : number, .key = integer_key(changed.key),
+    ADD(RECORD_UPDATE, .number = file == 0 ? 0 : number, .key = number_key(changed.key),
         .data = data_of(&changed));
     if (!row)
         return STATUS_NOT_FOUND;
@@ -272,7 +272,7 @@ static struct record_entry expect_row(size_t file, const struct row *row)
     const struct record_entry result = batch_result();
 
     REQUIRE(result.code <= RECORD_NEAREST && result.number == (file == 0 ? 0 : row->number));
-    REQUIRE(span_compare(result.key, integer_key(row->key)) == 0);
+    REQUIRE(span_compare(result.key, number_key(row->key)) == 0);
     REQUIRE(span_compare(result.data, data_of(row)) == 0);
     return result;
 }
@@ -297,7 +297,7 @@ static void compare_scans(size_t file)
     memcpy(sorted, table->rows, sizeof sorted);
     qsort(sorted, table->count, sizeof *sorted, in_key_order);
     ADD(RECORD_BEFORE, .flags = RECORD_BY_ARRIVAL, .count = UINT32_MAX);
-    ADD(RECORD_AFTER, .key = integer_key(low), .data = integer_key(high), .count = UINT32_MAX);
+    ADD(RECORD_AFTER, .key = number_key(low), .data = number_key(high), .count = UINT32_MAX);
     OK(batch_run(me, AT(paths[file])));
     for (size_t i = table->count; i-- > 0;)
         expect_row(file, &table->rows[i]);
