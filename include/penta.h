@@ -458,7 +458,7 @@ struct penta_records {
     uint64_t records;
     uint64_t bytes;       /* in their data */
     uint64_t last_number; /* given out by a list file */
-    uint64_t reads;       /* physical records, since the daemon last brought the file into core */
+    uint64_t reads;       /* blocks, since the daemon last brought the file into core */
     uint64_t writes;
     uint32_t levels; /* of its tree */
     bool is_locked;
@@ -929,7 +929,7 @@ const char *penta_device_name(enum penta_device device);
 /* A volume. Its space is in bytes, and all zero while it is not attached. */
 struct penta_volume {
     const char *name;
-    uint64_t record_size;
+    uint64_t record_size; /* of a block, in bytes */
     uint64_t total;
     uint64_t used;
     uint64_t available; /* to new data: less than total - used, by the volume's reserve */
@@ -962,14 +962,14 @@ struct penta_table {
 
 /* The drive of an attached volume. Its counts are since it was attached. */
 struct penta_drive {
-    const char *name;    /* of its volume */
-    uint64_t generation; /* of the volume's last commit */
-    uint64_t records_read;
+    const char *name;      /* of its volume */
+    uint64_t generation;   /* of the volume's last commit */
+    uint64_t records_read; /* this and the next count blocks */
     uint64_t records_written;
-    uint64_t transfers; /* runs of adjacent records, each one operation of the device */
+    uint64_t transfers; /* runs of adjacent blocks, each one operation of the device */
     uint64_t flushes;
     enum penta_device device;
-    uint64_t retired; /* defective records, ever */
+    uint64_t retired; /* defective blocks, ever */
     uint64_t seeks;   /* these three, of a simulated drive */
     uint64_t cylinders;
     uint64_t simulated_ms;
@@ -1065,7 +1065,7 @@ struct penta_fault {
 
 struct penta_progress {
     bool is_finished; /* this is the last, and penta_reply_json() has the reply */
-    uint64_t done;    /* a backup's bytes, or a scrub's records */
+    uint64_t done;    /* a backup's bytes, or a scrub's blocks */
     uint64_t total;   /* in use in the store */
     /* Of a backup: */
     bool is_incremental;       /* so `done` will not reach `total` */
@@ -1099,7 +1099,7 @@ enum penta_status penta_trim(struct penta *session, penta_observer *observer, vo
 
 /* ---- Tracing. For the operator only, who may be acting as another user. ---- */
 
-/* What a simulated drive did for one record. Times are on the drive's own clock. */
+/* What a simulated drive did for one block. Times are on the drive's own clock. */
 struct penta_move {
     const char *drive; /* its location */
     uint64_t sector;

@@ -1,4 +1,7 @@
-/* What to try after a failure. Most of it tells the store's pathnames from local ones. */
+/*
+ * Hints that end an error message. Most are for a local path mistaken for a stored one, or the
+ * reverse.
+ */
 #include "cli/advice.h"
 
 #include <sys/stat.h>
@@ -10,8 +13,8 @@ static bool try_resolve(struct job *job, const char *operand, struct path *path)
            cli_resolve(job, operand, path);
 }
 
-/* The operand whose pathname the last call's message starts with, or NULL. */
-static const char *find_culprit(struct job *job)
+/* The operand that the last call's error message is about, or NULL. */
+static const char *find_failed_operand(struct job *job)
 {
     const char *message = penta_message(job->session);
     struct path path;
@@ -27,7 +30,7 @@ static const char *find_culprit(struct job *job)
 
 static const char *advise_on_missing(struct job *job)
 {
-    const char *operand = find_culprit(job);
+    const char *operand = find_failed_operand(job);
     struct stat info;
 
     if (!operand)
@@ -51,7 +54,7 @@ const char *advise_on_status(struct job *job, enum penta_status status)
     case PENTA_QUOTA:
         return "; 'penta df' shows yours";
     case PENTA_BUSY:
-        /* A deletion does not queue for a lock. */
+        /* A deletion does not wait for a lock, so --wait would not help. */
         return strstr(penta_message(job->session), "cannot be deleted")
                    ? "; see 'penta who'"
                    : "; see 'penta who', or wait longer with --wait";

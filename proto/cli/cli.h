@@ -1,7 +1,9 @@
 /*
- * The commands of penta. A command may be one of many in a long-lived session: it never exits,
- * leaves no call pending, no file open and nothing allocated, and gets every pathname of the store
- * from cli_resolve().
+ * The frame that penta's commands run in.
+ *
+ * A command may be one of many in a long-lived session. So it never exits, leaves no call pending,
+ * no file open and nothing allocated, and gets every pathname of the store from cli_resolve(). To
+ * add one, see commands.c.
  */
 #ifndef CLI_CLI_H
 #define CLI_CLI_H
@@ -20,15 +22,15 @@ struct local_file {
     const char *name;
 };
 
-/* What outlasts a command. */
+/* State that lasts from one command to the next. */
 struct cli {
     const struct term_program *program;
     const struct term_program *shell_program; /* takes its place within the shell */
     struct penta *session;                    /* NULL until a command has needed it */
-    bool is_borrowed;                         /* the session acts as another user */
+    bool is_impersonating;                    /* the session acts as another user */
     bool is_disconnected;
     const char *directory; /* where relative pathnames start */
-    struct shell *shell;   /* NULL outside it */
+    struct shell *shell;   /* NULL outside the shell */
     bool input_is_script;
     bool is_tracing;
     /* From the line that began the session. In the shell a line may override the last two. */
@@ -44,11 +46,11 @@ struct job {
     struct penta *session;
     struct penta *pipeline; /* pass what it returns to job_queue() */
     bool json;
-    bool has_printed;    /* something other than the tally, which --json then leaves out */
+    bool has_printed;    /* so --json does not add the default summary */
     bool is_stopped;     /* by a failure that the rest of the work would only repeat */
     bool changes_store;  /* as its command says, unless `run` knows better */
-    uint64_t failures;   /* any makes the exit code 1 */
-    enum term_exit code; /* if there are none */
+    uint64_t failures;   /* if any, the exit code is 1 */
+    enum term_exit code; /* the exit code if there are no failures */
     uint64_t files;
     uint64_t directories;
     uint64_t bytes;
@@ -67,7 +69,7 @@ struct cli_command {
 /* Parses the words of a command line, rearranging them, and runs the command. */
 enum term_exit cli_run(struct cli *cli, char **words, size_t count);
 
-/* Its two halves. If there is nothing to perform, the first has said so and set `*code`. */
+/* The two halves of cli_run(). If cli_parse() returns false, it has printed why and set `*code`. */
 bool cli_parse(const struct cli *cli, char **words, size_t count, struct term_line *line,
                enum term_exit *code);
 enum term_exit cli_perform(struct cli *cli, const struct term_line *line);
@@ -84,7 +86,7 @@ bool job_change_session(struct job *job, const char *snapshot);
         "at", 0, "SNAPSHOT", "read your tree as it was in this snapshot"                           \
     }
 
-/* Reads "r", "w" or "rw". Anything else is PENTA_NO_ACCESS, of which the second complains. */
+/* Parses "r", "w" or "rw". Anything else is PENTA_NO_ACCESS, which cli_check_mode() reports. */
 enum penta_access cli_parse_mode(const char *word);
 enum term_exit cli_check_mode(const struct term_line *line, const char *word);
 
@@ -98,16 +100,16 @@ bool job_fail_local(struct job *job, const char *path, const char *doing);
 /* Whether a call of libpenta succeeded. Reports it if not. */
 bool job_check(struct job *job, enum penta_status status);
 
-/* The same, for a call about the store as a whole. */
-bool job_check_managed(struct job *job, enum penta_status status);
+/* The same for an administrative call, to which the hints about files do not apply. */
+bool job_check_admin(struct job *job, enum penta_status status);
 
 /* Takes what a call through `pipeline` returned. Collects older calls once many are pending. */
 void job_queue(struct job *job, enum penta_status status);
 
-/* Collects every pending call. Returns whether all of them succeeded. */
-bool job_settle(struct job *job);
+/* Waits for every pending call. Returns whether all of them succeeded. */
+bool job_collect_all(struct job *job);
 
-/* Makes the next SIGINT stop the job in hand. The one after that ends the process, as usual. */
+/* Makes the next SIGINT stop the running job. The one after that ends the process, as usual. */
 void job_catch_interrupt(void);
 
 /* Whether that SIGINT has come. If so the job has failed and is stopped. */
@@ -121,9 +123,9 @@ void job_advance(struct job *job, uint64_t files, uint64_t bytes);
 #define CLI_OFFLINE_HINT "; the operator can bring it back with 'penta volume attach'"
 
 /* Adds the volume, if one was named, to a new file's attributes. */
-struct penta_attributes cli_place(const struct job *job, struct penta_attributes attributes);
+struct penta_attributes cli_add_volume(const struct job *job, struct penta_attributes attributes);
 
-/* Reports a volume that takes none of the user's files: once, where the daemon would for each. */
+/* Checks that the user can make files on that volume, so that an error is reported only once. */
 bool cli_check_volume(struct job *job);
 
 /* ---- Pathnames ---- */
@@ -142,7 +144,7 @@ bool cli_resolve(struct job *job, const char *operand, struct path *path);
 bool path_set(struct job *job, struct path *path, const char *text);
 bool path_push(struct job *job, struct path *path, const char *name);
 
-/* Goes back to an earlier length. */
+/* Truncates the path to an earlier length. */
 void path_cut(struct path *path, size_t length);
 
 /* What follows the last slash. */

@@ -6,9 +6,11 @@
  */
 #include "cli/commands.h"
 
-extern const struct term_command *const put_commands[],
-    *const get_commands[], *const show_commands[], *const change_commands[],
-                                                       *const remove_commands[];
+extern const struct term_command *const put_commands[];
+extern const struct term_command *const get_commands[];
+extern const struct term_command *const show_commands[];
+extern const struct term_command *const change_commands[];
+extern const struct term_command *const remove_commands[];
 static const struct term_subject files = {
     "Files", {put_commands, get_commands, show_commands, change_commands, remove_commands}};
 
@@ -16,25 +18,31 @@ extern const struct term_command *const mount_commands[];
 static const struct term_subject mounting = {"Mounting", {mount_commands}};
 
 extern const struct term_command *const shell_commands[];
-static const struct term_subject shell = {"Many commands in one session", {shell_commands}};
+static const struct term_subject shell = {"The shell", {shell_commands}};
 
-extern const struct term_command *const builtin_commands[], *const handle_commands[];
+extern const struct term_command *const builtin_commands[];
+extern const struct term_command *const handle_commands[];
 static const struct term_subject shell_only = {"Only in the shell",
                                                {builtin_commands, handle_commands}};
 
-extern const struct term_command *const rights_commands[], *const link_commands[];
+extern const struct term_command *const rights_commands[];
+extern const struct term_command *const link_commands[];
 static const struct term_subject sharing = {"Sharing", {rights_commands, link_commands}};
 
-extern const struct term_command *const snapshot_commands[], *const restore_commands[];
+extern const struct term_command *const snapshot_commands[];
+extern const struct term_command *const restore_commands[];
 static const struct term_subject snapshots = {"Snapshots", {snapshot_commands, restore_commands}};
 
-extern const struct term_command *const store_commands[], *const who_commands[],
-                                                              *const trace_commands[];
+extern const struct term_command *const store_commands[];
+extern const struct term_command *const who_commands[];
+extern const struct term_command *const trace_commands[];
 static const struct term_subject status = {"The state of the store",
                                            {store_commands, who_commands, trace_commands}};
 
-extern const struct term_command *const record_import_commands[],
-    *const record_export_commands[], *const record_read_commands[], *const record_change_commands[];
+extern const struct term_command *const record_import_commands[];
+extern const struct term_command *const record_export_commands[];
+extern const struct term_command *const record_read_commands[];
+extern const struct term_command *const record_change_commands[];
 static const struct term_subject records = {
     "Record files",
     {record_import_commands, record_export_commands, record_read_commands, record_change_commands}};
@@ -42,8 +50,9 @@ static const struct term_subject records = {
 extern const struct term_command *const chain_commands[];
 static const struct term_subject chains = {"Chains between record files", {chain_commands}};
 
-extern const struct term_command *const user_commands[], *const volume_commands[],
-                                                             *const maintenance_commands[];
+extern const struct term_command *const user_commands[];
+extern const struct term_command *const volume_commands[];
+extern const struct term_command *const maintenance_commands[];
 static const struct term_subject admin = {"Administration",
                                           {user_commands, volume_commands, maintenance_commands}};
 
@@ -55,7 +64,7 @@ static const struct term_subject *const shell_subjects[] = {
     &files, &shell_only, &mounting, &sharing, &snapshots, &status, &records, &chains, &admin, NULL,
 };
 
-/* The first two settle the session, so a line of the shell has only the rest. */
+/* The first two choose the session, so a line of the shell takes only the rest. */
 #define SESSION_OPTIONS 2
 
 static const struct term_option common_options[] = {

@@ -43,7 +43,7 @@ bool job_check(struct job *job, enum penta_status status)
 {
     if (status == PENTA_OK)
         return true;
-    /* The calls that were already on their way fail for the same reason, or because of it. */
+    /* Calls that were already in flight fail for the same reason, so they are only counted. */
     if (job->is_stopped)
         job->failures++;
     else
@@ -53,8 +53,8 @@ bool job_check(struct job *job, enum penta_status status)
     return false;
 }
 
-/* The usual advice is about files: to wait for one, to remove some, to attach their volume. */
-bool job_check_managed(struct job *job, enum penta_status status)
+/* The usual hints are about files: wait for one, remove some, attach their volume. */
+bool job_check_admin(struct job *job, enum penta_status status)
 {
     if (status != PENTA_BUSY && status != PENTA_NO_SPACE && status != PENTA_OFFLINE)
         return job_check(job, status);
@@ -69,7 +69,7 @@ void job_queue(struct job *job, enum penta_status status)
         job_check(job, penta_collect(job->session));
 }
 
-bool job_settle(struct job *job)
+bool job_collect_all(struct job *job)
 {
     bool all_done = true;
 

@@ -1,4 +1,4 @@
-/* What the commands that print tables share: going from page to page, columns and times. */
+/* What the commands that print tables share: paging, columns and times. */
 #include "cli/listing.h"
 
 #include <inttypes.h>

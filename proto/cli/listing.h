@@ -14,7 +14,7 @@ struct listing {
     void (*begin)(struct listing *listing, const struct penta_listing *first); /* may be NULL */
     void (*take)(struct listing *listing, const struct penta_listing *page, size_t index);
     bool takes_json; /* else --json prints each row as the daemon sent it, in place of `take` */
-    uint64_t rows;   /* before the one in hand */
+    uint64_t rows;   /* rows before the current one */
 };
 
 /* Takes every row, holding one page at a time. False if it was cut short. */

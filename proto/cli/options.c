@@ -21,7 +21,7 @@ enum term_exit cli_check_mode(const struct term_line *line, const char *word)
 
 /* ---- --volume ---- */
 
-struct penta_attributes cli_place(const struct job *job, struct penta_attributes attributes)
+struct penta_attributes cli_add_volume(const struct job *job, struct penta_attributes attributes)
 {
     attributes.volume = term_value(job->line, "volume");
     if (attributes.volume)

@@ -1,4 +1,4 @@
-/* Pathnames under construction. */
+/* Building and resolving pathnames of the store. */
 #include "cli/cli.h"
 
 bool path_set(struct job *job, struct path *path, const char *text)

@@ -42,7 +42,7 @@ bool job_change_session(struct job *job, const char *snapshot)
 {
     const struct cli *cli = job->cli;
     struct penta *session =
-        cli_connect(cli, cli->is_borrowed ? penta_user(cli->session) : NULL, snapshot);
+        cli_connect(cli, cli->is_impersonating ? penta_user(cli->session) : NULL, snapshot);
 
     if (!session) {
         job->failures++;
@@ -60,7 +60,7 @@ static enum term_exit prepare_session(struct cli *cli, const struct term_line *l
     if (read_wait(line, &wait_ms) != TERM_DONE)
         return TERM_MISUSED;
     if (!cli->session) {
-        cli->is_borrowed = term_flag(line, "as");
+        cli->is_impersonating = term_flag(line, "as");
         cli->socket = term_value(line, "socket");
         cli->json = term_flag(line, "json");
         cli->wait_ms = wait_ms;
@@ -72,7 +72,7 @@ static enum term_exit prepare_session(struct cli *cli, const struct term_line *l
     return TERM_DONE;
 }
 
-/* Even a job that failed in part makes durable the part that it did. */
+/* Syncs even after a failure, so that what the job did do is durable. */
 static void make_durable(struct job *job)
 {
     const enum penta_status status = penta_sync(job->session);
@@ -101,7 +101,7 @@ static enum term_exit run_job(struct cli *cli, const struct cli_command *command
     term_progress_begin(&job.progress);
     if (!snapshot || job_change_session(&job, snapshot))
         command->run(&job);
-    job_settle(&job);
+    job_collect_all(&job);
     if (job.changes_store)
         make_durable(&job);
     if (job.session != cli->session)

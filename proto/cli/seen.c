@@ -1,10 +1,10 @@
-/* The set of files with several names, on the C library's balanced tree. */
+/* The set of files with hard links, kept with tsearch(3). */
 #include "cli/seen.h"
 
 #include <search.h>
 #include <stdlib.h>
 
-struct sighting {
+struct seen_file {
     struct seen_key key; /* first, so that a bare key can be compared with it */
     char path[];
 };
@@ -21,7 +21,7 @@ static int compare_keys(const void *left, const void *right)
 
 const char *seen_find(const struct seen *seen, struct seen_key key)
 {
-    struct sighting *const *node = tfind(&key, &seen->tree, compare_keys);
+    struct seen_file *const *node = tfind(&key, &seen->tree, compare_keys);
 
     return node ? (*node)->path : NULL;
 }
@@ -29,18 +29,18 @@ const char *seen_find(const struct seen *seen, struct seen_key key)
 void seen_add(struct job *job, struct seen *seen, struct seen_key key, const char *path)
 {
     const size_t size = strlen(path) + 1;
-    struct sighting *sighting = malloc(sizeof *sighting + size);
-    struct sighting *const *node = NULL;
+    struct seen_file *seen_file = malloc(sizeof *seen_file + size);
+    struct seen_file *const *node = NULL;
 
-    if (sighting) {
-        sighting->key = key;
-        memcpy(sighting->path, path, size);
-        node = tsearch(sighting, &seen->tree, compare_keys);
+    if (seen_file) {
+        seen_file->key = key;
+        memcpy(seen_file->path, path, size);
+        node = tsearch(seen_file, &seen->tree, compare_keys);
     }
     if (!node)
         job_fail(job, "%s: out of memory, so its other names will be separate files", path);
-    if (!node || *node != sighting)
-        free(sighting);
+    if (!node || *node != seen_file)
+        free(seen_file);
 }
 
 void seen_free(struct seen *seen)

@@ -9,7 +9,7 @@ static void visit_page(struct walk *walk, const struct penta_page *page,
     const struct penta_entry *entry;
 
     for (size_t i = 0; !walk->job->is_stopped && (entry = penta_page_entry(page, i)); i++) {
-        /* Were a name to come twice, what was made for the first could divert the second. */
+        /* If a name came twice, a symbolic link made for the first could redirect the second. */
         if (strcmp(entry->name, after) <= 0) {
             job_fail(walk->job, "%s: the daemon lists it out of order", walk->path.text);
             walk->job->is_stopped = true;

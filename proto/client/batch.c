@@ -1,6 +1,6 @@
 /*
- * Keys and batches. Actions are written once, in the form in which they travel, and results are
- * read where they were received. Nothing is allocated once a batch has grown to its size.
+ * Keys and batches. Actions are encoded once, in their wire format, and results are read in the
+ * receive buffer. Nothing is allocated once a batch has grown to its size.
  */
 #include "client/call.h"
 #include "wire/records.h"

@@ -16,7 +16,7 @@
 
 struct connection;
 struct call;
-struct vigil;
+struct long_call;
 
 /* A reply that is no error. Its payload is still to be received. */
 struct reply {
@@ -42,7 +42,7 @@ struct call {
         struct penta_report **report;
         struct penta_records **records;
         struct penta_batch *batch;
-        struct vigil *vigil;
+        struct long_call *long_call;
     } out;
     size_t capacity;       /* of `out` */
     size_t *count;         /* how much of it was filled */
@@ -68,7 +68,7 @@ struct connection {
     uint64_t combination;
     penta_hook *hook;
     void *hook_context;
-    const char *fault; /* why there is no connection; NULL while there is one */
+    const char *fault; /* why it is disconnected; NULL while connected */
     char user[PENTA_NAME_MAX + 1];
     struct call ring[CLIENT_RING_SIZE];
     char message[CLIENT_MESSAGE_SIZE];
@@ -77,7 +77,7 @@ struct connection {
     struct wire_channel channel;
 };
 
-/* A request being written. The first thing wrong with it is kept, for client_submit() to return. */
+/* A request being written. Its first error is kept, for client_submit() to return. */
 struct request {
     struct penta *session;
     struct wire_writer line;
@@ -118,7 +118,7 @@ enum penta_status client_submit(struct request *request, const struct call *call
 enum penta_status client_await_further_reply(struct connection *connection,
                                              const struct call *call);
 
-/* The channel's way to receive a reply while its output is stuck. */
+/* The channel's callback: receives a reply while sending would block. */
 bool client_drain(struct wire_channel *channel);
 
 /* Receives the reply's whole payload. */

@@ -10,7 +10,10 @@ struct penta_cursor {
     size_t part;
     struct penta_key key;
     uint64_t number;
-    /* The verbs of a step. At an end it has left its record, so the way back starts with that. */
+    /*
+     * The verbs for one direction. A cursor past an end is on no record, so going back starts
+     * there.
+     */
     enum penta_verb onward;
     enum penta_verb back;
     struct penta_batch *batch;
@@ -100,7 +103,7 @@ static enum penta_status fill(struct penta_cursor *cursor, const struct penta_pl
     return status == PENTA_OK ? status : client_fail(connection, status, "out of memory");
 }
 
-/* The daemon lends the room for a long record, so that is asked for only once it is needed. */
+/* A large reply costs the daemon pool memory, so it is requested only for a long record. */
 static enum penta_status act(struct penta_cursor *cursor, const struct penta_place *place,
                              struct penta_action action)
 {

@@ -1,4 +1,4 @@
-/* Making, opening and taking back the directory of a backup and the images in it. */
+/* Creates and opens a backup's directory and images, and removes them after a failure. */
 #include "client/images.h"
 
 #include "base/name.h"

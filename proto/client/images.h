@@ -19,7 +19,7 @@ struct images {
     struct image files[STORE_VOLUMES_MAX];
 };
 
-/* Takes the names from the daemon's list of volumes. False if that makes no sense. */
+/* Takes the names from the daemon's list of volumes. False if the list is malformed. */
 bool images_name(struct images *images, const json_t *volumes);
 
 /* Makes or opens the directory and each image. Whatever it returns, images_close() must follow. */

@@ -1,4 +1,4 @@
-/* The calls about what is known of files: of one, or of a directory's, a page at a time. */
+/* The calls that describe files: one file, or a directory a page at a time. */
 #include "base/list.h"
 #include "client/rows.h"
 
@@ -143,7 +143,7 @@ bool penta_page_has_skipped(const struct penta_page *page)
     return page->has_skipped;
 }
 
-/* Callers join these names to local paths, and count on their order to come to an end. */
+/* Callers append these names to local paths, and rely on their rising order to terminate. */
 static bool may_come_next(const struct penta_page *page, const char *name)
 {
     const char *previous = page->count > 0 ? page->slots[page->count - 1].entry.name : "";

@@ -34,7 +34,7 @@ struct row {
 
 struct penta_listing {
     struct row_taker taker;
-    /* Returns false if the object makes no sense. */
+    /* Returns false if the object is malformed. */
     bool (*read)(json_t *object, struct row *row);
     struct rows rows;
     struct row *slots;

@@ -1,4 +1,4 @@
-/* Handing a mount to the daemon. */
+/* Passes a mount's /dev/fuse descriptor to the daemon. */
 #include "client/call.h"
 #include "wire/passing.h"
 

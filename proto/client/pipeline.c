@@ -18,8 +18,8 @@ static struct call *call_numbered(struct connection *connection, uint64_t number
     return &connection->ring[number % CLIENT_RING_SIZE];
 }
 
-/* Ends the connection, and with it every call that has no reply. */
-static void break_off(struct connection *connection, const char *fault)
+/* Closes the connection, and fails every call that has no reply. */
+static void disconnect(struct connection *connection, const char *fault)
 {
     if (!connection->fault)
         connection->fault = fault;
@@ -54,7 +54,7 @@ enum penta_status client_receive_payload(struct reply *reply, uint8_t *bytes)
     return PENTA_DISCONNECTED;
 }
 
-/* Passes over a payload that nobody took, so that the next reply is found. */
+/* Skips a payload that was not read, so that the next reply is found. */
 static bool skip_payload(struct reply *reply)
 {
     struct span part;
@@ -67,8 +67,8 @@ static bool skip_payload(struct reply *reply)
     return true;
 }
 
-/* False if the connection cannot go on. */
-static bool settle(struct call *call, struct reply *reply)
+/* Completes a call from its reply. False if the connection cannot go on. */
+static bool complete(struct call *call, struct reply *reply)
 {
     const char *message;
 
@@ -93,15 +93,15 @@ static void receive_reply(struct connection *connection)
     const enum wire_result result = wire_receive_line(&connection->channel, &line);
 
     if (result != WIRE_OK || connection->answered == connection->issued) {
-        break_off(connection, result == WIRE_CLOSED || result == WIRE_CUT ? LOST : NONSENSE);
+        disconnect(connection, result == WIRE_CLOSED || result == WIRE_CUT ? LOST : NONSENSE);
         return;
     }
     *span_copy((uint8_t *)connection->reply_line, line) = '\0';
 
     struct reply reply = {.connection = connection, .members = wire_parse(line, &error)};
 
-    if (!settle(call_numbered(connection, connection->answered), &reply))
-        break_off(connection, NONSENSE);
+    if (!complete(call_numbered(connection, connection->answered), &reply))
+        disconnect(connection, NONSENSE);
     json_decref(reply.members);
 }
 
@@ -115,13 +115,13 @@ bool client_drain(struct wire_channel *channel)
     return !connection->fault;
 }
 
-/* Waits for a call's reply, and makes its failure the session's. */
+/* Waits for a call's reply, and sets the session's message if it failed. */
 static enum penta_status await(struct connection *connection, uint64_t number)
 {
     struct call *call = call_numbered(connection, number);
 
     while (connection->answered <= number) {
-        /* While replies are at hand, requests may go on gathering. Flushing can receive some. */
+        /* While replies are buffered, requests can wait. Flushing can receive replies. */
         if (!wire_has_line(&connection->channel))
             wire_flush(&connection->channel);
         if (connection->answered <= number)
@@ -138,7 +138,7 @@ static enum penta_status await(struct connection *connection, uint64_t number)
     return call->status;
 }
 
-/* For the last call, which is not to be collected. */
+/* Waits for the latest call, and takes it off the queue. */
 static enum penta_status await_last(struct connection *connection)
 {
     const uint64_t number = connection->issued - 1;
@@ -173,7 +173,7 @@ enum penta_status client_submit(struct request *request, const struct call *call
     const uint64_t number = connection->issued++;
 
     *call_numbered(connection, number) = call ? *call : (struct call){0};
-    /* A failure to send shows when the reply is awaited, after any last word from the daemon. */
+    /* A failure to send shows when the reply is awaited, after any final error from the daemon. */
     wire_send(&connection->channel, wire_written(&request->line), request->payload);
     return is_pipelined ? PENTA_OK : await_last(connection);
 }

@@ -1,4 +1,4 @@
-/* A session's beginning and end, and what can be asked of it without a word to the daemon. */
+/* Opening and closing a session, and the getters that need no request. */
 #include "client/call.h"
 
 #include "wire/address.h"

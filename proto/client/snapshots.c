@@ -1,4 +1,4 @@
-/* The calls that make and delete snapshots, and bring files back from them. */
+/* The calls that create and delete snapshots, and restore files from them. */
 #include "client/call.h"
 
 _Static_assert(PENTA_SNAPSHOT_NAME_MAX == SNAPSHOT_NAME_MAX, "penta.h must mirror the limit");

@@ -24,15 +24,15 @@ static enum penta_status decode_name(const struct call *call, struct reply *repl
 
 static void put_location(struct request *request, const char *location)
 {
-    char anchored[WIRE_LOCATION_MAX + 1];
+    char absolute[WIRE_LOCATION_MAX + 1];
     struct task task = {0};
     enum status status = location ? wire_location_check(&task, location)
                                   : TASK_FAIL(&task, STATUS_BAD_REQUEST, "the location is NULL");
 
     if (status == STATUS_OK)
-        status = wire_location_anchor(&task, location, anchored);
+        status = wire_location_absolute(&task, location, absolute);
     if (status == STATUS_OK)
-        wire_put_name(&request->line, "location", anchored);
+        wire_put_name(&request->line, "location", absolute);
     else
         client_refuse(request, (enum penta_status)status, task_cause(&task, status));
 }

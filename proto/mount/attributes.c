@@ -18,12 +18,12 @@
 #define DESCRIPTOR_COST 256        /* roughly, for the count of files that could still be made */
 
 /*
- * No file has a node below 2^32. A placeholder's has its status in the bits below a link's, and
- * above them enough of its file's identity to make it an inode of its own.
+ * A placeholder stands for a broken link. No file has a node below 2^32, so placeholders use that
+ * range: the status in the lowest bits, and a hash of the file's identity above the link bits.
  */
 #define PLACEHOLDER_STATUS UINT64_C(0x3f)
 #define PLACEHOLDER_HASH   UINT64_C(0xffffff00)
-#define PLACEHOLDER_MARK   UINT64_C(0x80000000)
+#define PLACEHOLDER_FLAG   UINT64_C(0x80000000)
 #define PLACEHOLDER_INODE  (UINT64_C(1) << 62)
 
 mode_t mode_of_type(enum file_type type)
@@ -55,7 +55,7 @@ static void describe_link(const struct mount *mount, const struct lfs_info *info
     out->st_gid = mount->gid;
 }
 
-/* If its size cannot be found it keeps that of its pages, so that a read is tried, and fails. */
+/* If the export cannot be measured, the stored size is kept, so that a read is tried and fails. */
 static void describe_records(uint64_t node, struct stat *out)
 {
     uint64_t size;
@@ -85,19 +85,19 @@ static void describe(const struct mount *mount, const struct lfs_info *info, str
         .st_mtim = file->attributes.mtime,
         .st_ctim = file->ctime,
     };
-    /* A few bytes lie in the descriptor. Archivers take a file without blocks for one hole. */
+    /* A tiny file is in its descriptor. Archivers take a file without blocks for one hole. */
     if (file->type == FILE_REGULAR && file->size > 0 && file->size <= SECTOR_SIZE)
         out->st_blocks = MAX_OF(out->st_blocks, 1);
     if (info->link != ACCESS_NONE)
         describe_link(mount, info, out);
     if (is_record_file(file))
         describe_records(info->node, out);
-    /* It may have been made before the user was bound, and only root could give it to them. */
+    /* The home directory may predate the user's binding to a uid, and only root could chown it. */
     if (info->node == LFS_NODE_HOME && mount->uid != 0)
         out->st_uid = mount->uid;
 }
 
-/* Archivers do not read such a file, though the kernel may hold stores to a mapping of it. */
+/* Archivers do not read such a file, though the kernel may hold dirty mapped pages of it. */
 static bool looks_like_one_hole(const struct stat *attributes)
 {
     return S_ISREG(attributes->st_mode) && attributes->st_size > 0 && attributes->st_blocks == 0;
@@ -120,12 +120,12 @@ void describe_entry(const struct mount *mount, uint64_t directory, const struct 
 
 enum status placeholder_status(uint64_t node)
 {
-    if (node > UINT32_MAX || !(node & PLACEHOLDER_MARK))
+    if (node > UINT32_MAX || !(node & PLACEHOLDER_FLAG))
         return STATUS_OK;
     return (enum status)MIN_OF(node & PLACEHOLDER_STATUS, STATUS_IO);
 }
 
-/* Where the mode lets an open through, it fails with an error that says more. */
+/* The mode lets an open through, so that it can fail with a more exact error than EACCES. */
 static struct stat stat_placeholder(const struct mount *mount, uint64_t node)
 {
     return (struct stat){
@@ -142,7 +142,7 @@ void describe_placeholder(const struct mount *mount, const struct lfs_entry *lin
                           struct fuse_entry_param *entry)
 {
     const uint64_t hash = hash_mix(inode_of(link->info.file.id)) + ((uint64_t)link->info.link << 8);
-    const uint64_t node = PLACEHOLDER_MARK | (hash & PLACEHOLDER_HASH) | link->status;
+    const uint64_t node = PLACEHOLDER_FLAG | (hash & PLACEHOLDER_HASH) | link->status;
 
     *entry = (struct fuse_entry_param){.ino = node, .attr = stat_placeholder(mount, node)};
 }
@@ -156,7 +156,7 @@ struct description {
     struct timespec btime;
 };
 
-/* `change` is for a file that has only a grave. */
+/* `change` is applied if the file is deleted and has only a tombstone. */
 static enum status find_attributes(struct worker *worker, uint64_t node,
                                    const struct file_attributes *change, struct description *out)
 {
@@ -170,7 +170,8 @@ static enum status find_attributes(struct worker *worker, uint64_t node,
 
     const enum status status = lfs_stat(worker->session, &(struct lfs_where){.node = node}, &info);
 
-    if (status == STATUS_STALE_LINK && grave_visit(worker->mount, node, change, &out->attributes))
+    if (status == STATUS_STALE_LINK &&
+        tombstone_stat(worker->mount, node, change, &out->attributes))
         return STATUS_OK;
     TRY(status);
     describe(worker->mount, &info, &out->attributes);
@@ -187,7 +188,7 @@ static enum status find_current_attributes(struct worker *worker, uint64_t node,
     TRY(find_attributes(worker, node, NULL, out));
     if (!looks_like_one_hole(&out->attributes))
         return STATUS_OK;
-    if (courier_write_back(worker->mount, node, 0) != WRITE_BACK_LATE)
+    if (invalidator_write_back(worker->mount, node, 0) != WRITE_BACK_LATE)
         return find_attributes(worker, node, NULL, out);
     out->attributes.st_blocks = (blkcnt_t)divide_up((uint64_t)out->attributes.st_size, SECTOR_SIZE);
     return STATUS_OK;
@@ -241,8 +242,7 @@ static struct statx statx_of(const struct description *found)
 /* The kernel asks this way only when a program wants the time of birth. */
 void serve_statx(struct worker *worker)
 {
-    /* A header and the kernel's struct fuse_statx_out, whose last part is laid out as statx(2)'s.
-     */
+    /* A header and the kernel's struct fuse_statx_out, which ends with a struct statx. */
     struct {
         struct fuse_out_header header;
         uint64_t valid_seconds;
@@ -305,8 +305,8 @@ static bool is_in_group(fuse_req_t request, gid_t group)
     return found;
 }
 
-/* The bits of a mode that the caller's change clears, if it clears any. The rule is ext4's. */
-static mode_t doomed_bits(fuse_req_t request, mode_t mode, gid_t group)
+/* The set-id bits that a change by this caller clears. The rule is ext4's. */
+static mode_t bits_to_clear(fuse_req_t request, mode_t mode, gid_t group)
 {
     const bool loses_gid =
         mode & S_ISGID &&
@@ -332,19 +332,19 @@ enum status clear_privileges(fuse_req_t request, uint64_t node)
     }
 
     const mode_t mode = info.file.attributes.mode;
-    const mode_t doomed = doomed_bits(request, mode, info.file.attributes.gid);
-    const struct file_attributes change = {ATTRIBUTE_MODE, .mode = mode & ~doomed};
+    const mode_t cleared = bits_to_clear(request, mode, info.file.attributes.gid);
+    const struct file_attributes change = {ATTRIBUTE_MODE, .mode = mode & ~cleared};
 
     if (change.mode != mode && write->write_flags & FUSE_WRITE_KILL_SUIDGID) {
         TRY(lfs_set_attributes(worker->session, &where, &change));
-        courier_drop_pages(worker->mount, node, true); /* and with them the cached mode */
+        invalidate_pages(worker->mount, node, true); /* and with them the cached mode */
     }
     return STATUS_OK;
 }
 
 /*
- * Adds the clearing of set-id bits to a change that calls for it. False if the caller may not. A
- * change of nothing is chown(-1, -1), or comes before a write by somebody without privilege.
+ * Adds the clearing of set-id bits to a change that calls for it. False if the caller may not. An
+ * empty change is chown(-1, -1), or precedes a write by an unprivileged caller.
  */
 static bool clear_set_id(fuse_req_t request, uint64_t node, int given,
                          struct file_attributes *change)
@@ -359,12 +359,12 @@ static bool clear_set_id(fuse_req_t request, uint64_t node, int given,
         find_attributes(worker, node, NULL, &found) != STATUS_OK || S_ISDIR(now->st_mode))
         return true;
 
-    const mode_t doomed = doomed_bits(request, now->st_mode, now->st_gid);
+    const mode_t cleared = bits_to_clear(request, now->st_mode, now->st_gid);
 
-    if (doomed == 0)
+    if (cleared == 0)
         return true;
     change->given |= ATTRIBUTE_MODE;
-    change->mode = now->st_mode & FILE_MODE_MASK & ~doomed;
+    change->mode = now->st_mode & FILE_MODE_MASK & ~cleared;
     return given != 0 || caller == 0 || caller == now->st_uid ||
            find_handle(worker->mount, node, ACCESS_WRITE, 0) != 0;
 }
@@ -387,7 +387,7 @@ void serve_setattr(fuse_req_t request, fuse_ino_t node, struct stat *wanted, int
         return;
     }
     if (status == STATUS_OK && truncates) {
-        courier_before_change(worker->mount, node);
+        invalidator_before_change(worker->mount, node);
         status = lfs_truncate(worker->session, &where, (uint64_t)wanted->st_size);
     }
     if (status == STATUS_WRONG_TYPE)
@@ -395,13 +395,13 @@ void serve_setattr(fuse_req_t request, fuse_ino_t node, struct stat *wanted, int
     if (status == STATUS_OK && (attributes.given != 0 || !truncates))
         status = lfs_set_attributes(worker->session, &where, &attributes);
     if (status == STATUS_OK)
-        courier_tell_aliases(worker->mount, node, true);
+        invalidate_aliases(worker->mount, node, true);
     if (status == STATUS_OK || (status == STATUS_STALE_LINK && !truncates && is_file))
         status = find_attributes(worker, node, &attributes, &found);
     reply_attributes(request, status, &found);
 }
 
-/* ---- Space: that of the volumes on which a file made here could go, or less by the quota ---- */
+/* ---- statfs: the volumes on which a new file here could go, limited by the quota ---- */
 
 /* New files stay on the user's personal volume, and from anywhere else go to a system volume. */
 static uint64_t owner_of_space(struct worker *worker, const struct store_report *report,
@@ -420,7 +420,7 @@ static uint64_t owner_of_space(struct worker *worker, const struct store_report 
 void serve_statfs(fuse_req_t request, fuse_ino_t node)
 {
     struct worker *worker = worker_self();
-    struct store_report *report = memset(worker->room, 0, sizeof *report);
+    struct store_report *report = memset(worker->buffer, 0, sizeof *report);
     struct lfs_user_info user;
     uint64_t total = 0;
     uint64_t unused = 0;

@@ -9,11 +9,11 @@ ino_t inode_of(struct file_id id);
 void describe_entry(const struct mount *mount, uint64_t directory, const struct lfs_info *info,
                     struct fuse_entry_param *entry);
 
-/* What stands for a link that leads nowhere, so that it can be listed and removed. */
+/* Describes a stand-in for a broken link, so that the link can be listed and removed. */
 void describe_placeholder(const struct mount *mount, const struct lfs_entry *link,
                           struct fuse_entry_param *entry);
 
-/* Why the link is of no use; STATUS_OK if the node is no placeholder. */
+/* Why the link is broken; STATUS_OK if the node is no placeholder. */
 enum status placeholder_status(uint64_t node);
 
 void serve_getattr(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file);

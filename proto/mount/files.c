@@ -1,7 +1,9 @@
 /*
- * Open files and their contents. A handle of the LFS holds the interlock and keeps a deleted file
- * alive. Reads and writes go by node, so that any thread can serve them, and name the handle too,
- * so that a descriptor whose access was taken back stays without it.
+ * Requests on open files and their contents.
+ *
+ * A handle of the LFS holds the interlock and keeps a deleted file alive. Reads and writes go by
+ * node, so that any thread can serve them. They name the handle too, so that a descriptor whose
+ * access was revoked does not regain it with a new grant.
  */
 #include "mount/files.h"
 
@@ -24,8 +26,8 @@ static enum access access_of(int flags)
 }
 
 /*
- * Enters a new handle in the table, or closes it. An appender bypasses the page cache, which cuts a
- * write in two at the end of a page: an append through another name could come between the parts.
+ * Adds a new handle to the table, or closes it. An O_APPEND descriptor bypasses the page cache,
+ * which splits writes at page boundaries: an append through another name could come between them.
  */
 static enum status adopt_handle(struct worker *worker, uint64_t node, uint32_t handle,
                                 struct fuse_file_info *file)
@@ -37,7 +39,7 @@ static enum status adopt_handle(struct worker *worker, uint64_t node, uint32_t h
                                .is_direct = appends && mount->kernel.writes_past_cache};
 
     disable_enter(&mount->disable);
-    opened.kernel_knows_size = courier_kernel_knows_size(&mount->courier, node);
+    opened.kernel_knows_size = invalidator_kernel_knows_size(&mount->invalidator, node);
 
     const bool is_added = open_files_add(mount, handle, opened);
 
@@ -58,7 +60,7 @@ static enum status open_node(struct worker *worker, uint64_t node, struct fuse_f
 
     TRY(placeholder_status(node));
     TRY(lfs_open(worker->session, &where, access_of(file->flags), &handle));
-    file->keep_cache = courier_catch_up(worker->mount, node);
+    file->keep_cache = invalidator_catch_up(worker->mount, node);
     return adopt_handle(worker, node, handle, file);
 }
 
@@ -68,7 +70,7 @@ static void close_file(struct worker *worker, uint64_t handle)
         handle_close(worker, (uint32_t)handle);
 }
 
-/* Its mode says as much, but root is not bound by that. */
+/* A record file is read-only here. Its mode says so, but root is not bound by the mode. */
 static enum status refuse_record_writer(struct worker *worker, uint64_t node, int flags)
 {
     struct lfs_info info;
@@ -102,7 +104,7 @@ void serve_create(fuse_req_t request, fuse_ino_t directory, const char *name, mo
     struct lfs_info info;
     uint32_t handle;
 
-    courier_note_look(worker->mount, request, directory);
+    invalidator_note_lookup(worker->mount, request, directory);
 
     enum status status = lfs_node_create_open(worker->session, (struct lfs_name){directory, name},
                                               &template, access_of(file->flags), &info, &handle);
@@ -138,7 +140,7 @@ static enum status read_contents(struct worker *worker, uint64_t node, uint64_t 
 
     const struct lfs_where where = {.node = node, .file = (uint32_t)handle};
     const enum status status =
-        lfs_read(worker->session, &where, wanted.offset, worker->room, (size_t)wanted.size, done);
+        lfs_read(worker->session, &where, wanted.offset, worker->buffer, (size_t)wanted.size, done);
 
     return status == STATUS_WRONG_TYPE ? export_read(worker, node, handle, wanted, done) : status;
 }
@@ -152,7 +154,7 @@ void serve_read(fuse_req_t request, fuse_ino_t node, size_t size, off_t offset,
         read_contents(worker, node, file->fh, (struct extent){(uint64_t)offset, size}, &done);
 
     if (status == STATUS_OK)
-        fuse_reply_buf(request, (const char *)worker->room, done);
+        fuse_reply_buf(request, (const char *)worker->buffer, done);
     else
         reply_status(request, status);
 }
@@ -186,8 +188,8 @@ static enum status write_back_pages(struct worker *worker, struct lfs_where wher
            (where.file = find_handle(worker->mount, where.node, ACCESS_BOTH, where.file)) != 0)
         status = lfs_write(worker->session, &where, offset, bytes);
     TRY(status);
-    /* The courier may be what is waiting for these pages. */
-    courier_tell_aliases(worker->mount, where.node, false);
+    /* No waiting: the invalidator may itself be waiting for these pages. */
+    invalidate_aliases(worker->mount, where.node, false);
     return STATUS_OK;
 }
 
@@ -216,15 +218,15 @@ static enum status write_contents(fuse_req_t request, struct lfs_where where, in
     const bool is_direct = open_files_get(mount, where.file).is_direct;
     uint64_t start = offset;
 
-    courier_before_change(mount, where.node);
+    invalidator_before_change(mount, where.node);
     if (is_direct)
         TRY(clear_privileges(request, where.node));
     TRY(flags & O_APPEND && is_append(worker, where, offset)
             ? lfs_append(worker->session, &where, bytes, &start)
             : lfs_write(worker->session, &where, offset, bytes));
     if (start != offset)
-        courier_drop_pages(mount, where.node, is_direct);
-    courier_tell_aliases(mount, where.node, true);
+        invalidate_pages(mount, where.node, is_direct);
+    invalidate_aliases(mount, where.node, true);
     /* The kernel follows only a cached write with an fsync. O_SYNC has this bit too. */
     return is_direct && flags & O_DSYNC ? commit(worker) : STATUS_OK;
 }
@@ -245,7 +247,7 @@ void serve_write(fuse_req_t request, fuse_ino_t node, const char *bytes, size_t 
         reply_status(request, status);
 }
 
-/* Every write takes new records, so none can be set aside: to allocate is only to lengthen. */
+/* Under copy-on-write every write takes new blocks, so none can be preallocated: only extend. */
 static enum status allocate(struct lfs_session *session, struct lfs_where where, int mode,
                             struct extent span)
 {
@@ -264,19 +266,19 @@ void serve_fallocate(fuse_req_t request, fuse_ino_t node, int mode, off_t offset
 {
     struct worker *worker = worker_self();
 
-    courier_before_change(worker->mount, node);
+    invalidator_before_change(worker->mount, node);
 
     const enum status status =
         allocate(worker->session, at_open_file(worker->mount, node, file, ACCESS_WRITE), mode,
                  (struct extent){(uint64_t)offset, (uint64_t)size});
 
-    courier_tell_aliases(worker->mount, node, true);
+    invalidate_aliases(worker->mount, node, true);
     reply_status(request, status);
 }
 
 /*
  * As lfs_find_data(), but it never reports a hole where there may be data: the kernel may hold
- * stores that were made through a mapping. The export of a record file has no holes.
+ * dirty mapped pages. The export of a record file has no holes.
  */
 static enum status find_data(struct worker *worker, struct lfs_where where, uint64_t from,
                              struct extent *data)
@@ -291,7 +293,7 @@ static enum status find_data(struct worker *worker, struct lfs_where where, uint
         TRY(lfs_stat(worker->session, &where, &info));
         if (data->offset <= from && data->offset + data->size == info.file.size)
             return STATUS_OK;
-        if (courier_write_back(worker->mount, where.node, 0) != WRITE_BACK_LATE)
+        if (invalidator_write_back(worker->mount, where.node, 0) != WRITE_BACK_LATE)
             return lfs_find_data(worker->session, &where, from, data);
     }
     data->offset = MIN_OF(from, info.file.size);
@@ -318,7 +320,7 @@ void serve_lseek(fuse_req_t request, fuse_ino_t node, off_t offset, int whence,
         fuse_reply_lseek(request, (off_t)(data.offset > from ? from : data.offset + data.size));
 }
 
-/* ---- Durability: a commit takes in the whole store ---- */
+/* ---- Durability: a commit covers the whole store ---- */
 
 void serve_fsync(fuse_req_t request, fuse_ino_t node, int data_only, struct fuse_file_info *file)
 {
@@ -330,7 +332,7 @@ void serve_fsync(fuse_req_t request, fuse_ino_t node, int data_only, struct fuse
     reply_status(request, status);
 }
 
-/* The directory is locked, so two mounts that waited for each other's couriers here could jam. */
+/* The directory is locked, so waiting here for other mounts could deadlock with them. */
 void serve_fsyncdir(fuse_req_t request, fuse_ino_t node, int data_only, struct fuse_file_info *file)
 {
     (void)node, (void)data_only, (void)file;

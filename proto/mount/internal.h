@@ -1,9 +1,11 @@
 /*
  * The mount's structures.
  *
- * The kernel's number for an inode is the LFS's node, so nothing is kept for what it has looked up.
- * It caches names, attributes and pages, and the courier tells it what other sessions change. Of a
- * link it caches only pages, and those only from one open to the next.
+ * The kernel's inode number is the LFS's node, so no table is kept of what it has looked up. It
+ * caches names, attributes and pages, and the invalidator drops those that other sessions change.
+ *
+ * To the kernel a link is another inode, an alias of its file, with a page cache of its own. Of a
+ * link it caches only pages, and those only from one open to the next. A disable is a mutex.
  */
 #ifndef MOUNT_INTERNAL_H
 #define MOUNT_INTERNAL_H
@@ -17,45 +19,46 @@
 #include <semaphore.h>
 #include <stdatomic.h>
 
-#define WORKERS_MAX      16
-#define TRANSFER_MAX     MIB
-#define INTERRUPTS_KEPT  (2 * WORKERS_MAX)
-#define INTERLOCK_MS     5000
-#define CACHE_SECONDS    60.0
-#define TOP_NAME_SECONDS 1.0 /* see courier_sweep() */
-#define LISTINGS_MAX     4096
-#define OPEN_LINKS_MAX   1024
-#define GRAVES_MAX       256
-#define LOOKERS_MAX      256
-#define HEARD_SLOTS      256
-#define NODE_LINK_UNIT                                                                             \
-    (LFS_NODE_LINK / ACCESS_BOTH) /* times a link's access is its part of a node */
+#define WORKERS_MAX        16
+#define TRANSFER_MAX       MIB
+#define INTERRUPTS_KEPT    (2 * WORKERS_MAX)
+#define INTERLOCK_MS       5000
+#define CACHE_SECONDS      60.0
+#define TOP_NAME_SECONDS   1.0 /* see invalidator_resync() */
+#define LISTINGS_MAX       4096
+#define OPEN_LINKS_MAX     1024
+#define TOMBSTONES_MAX     256
+#define RECENT_LOOKUPS_MAX 256
+#define CHANGE_SLOTS       256
+
+/* A link's node is its file's, plus its access times this. */
+#define NODE_LINK_UNIT (LFS_NODE_LINK / ACCESS_BOTH)
 
 /* One of the threads that serve requests. */
 struct worker {
     struct mount *mount;
     pthread_t thread;
     struct task task;
-    struct lfs_session *session; /* a branch */
+    struct lfs_session *session; /* a clone of the mount's */
     uint8_t *memory;
-    uint8_t *room; /* TRANSFER_MAX bytes for a reply; a request's long name reaches into them */
-    const struct fuse_in_header *request; /* in hand */
+    uint8_t *buffer; /* TRANSFER_MAX bytes for a reply; a long request overlaps them */
+    const struct fuse_in_header *request; /* being served */
     bool is_waiting;                      /* for an interlock */
-    bool is_reading;                      /* within the crew's disable */
+    bool is_reading;                      /* within the pool's disable */
     uint32_t queued;                      /* requests in a row that it found waiting */
-    uint32_t penalty;                     /* grows with each poll in vain */
-    uint32_t abstains;                    /* from polling, for this many more requests */
+    uint32_t backoff;                     /* grows with each poll that finds nothing */
+    uint32_t polls_to_skip;               /* one for each request */
 };
 
-struct crew {
+struct worker_pool {
     struct disable disable; /* RANK_SERVER */
     struct event wanted;
     size_t count;
     size_t listening; /* reading the descriptor, or about to */
-    size_t resting;
-    size_t summoned; /* of those resting */
-    uint64_t taken;  /* requests so far */
-    bool has_lookout;
+    size_t idle;
+    size_t woken;   /* of the idle ones */
+    uint64_t taken; /* requests so far */
+    bool has_watchdog;
     bool is_ending;
     atomic_bool is_cut_off; /* the kernel has ended the connection */
     atomic_uint waiting;
@@ -64,39 +67,39 @@ struct crew {
     struct worker workers[WORKERS_MAX];
 };
 
-/* The last directory in which a thread of some program was given entries. */
-struct looker {
+/* The last directory in which a thread of some program looked up or listed names. */
+struct recent_lookup {
     uint32_t thread;
     uint64_t directory;
 };
 
-/* Changes, packed. */
-struct mailbag {
+/* Invalidations, packed. */
+struct batch {
     uint8_t *bytes;
     size_t size;
-    size_t last;   /* where the last one starts */
-    uint64_t owed; /* to lfs_watcher_done(), once they have been sent */
+    size_t last;       /* where the last one starts */
+    uint64_t acks_due; /* for lfs_watcher_done(), once they have been sent */
 };
 
-/* What is on its way to the kernel. Within the mount's disable. */
-struct courier {
+/* The queue of invalidations. Within the mount's disable. */
+struct invalidator {
     struct lfs_watcher watcher;
     struct event posted;
     struct event delivered;
-    struct mailbag bags[2]; /* the first is being filled */
+    struct batch batches[2]; /* the first is being filled */
     uint64_t rounds_begun;
     uint64_t rounds_done;
     uint64_t round_began_ns;
-    uint64_t lost; /* changes for which there was no room, since the last sweep */
-    uint64_t owed_by_sweep;
+    uint64_t lost; /* changes that did not fit, since the last resync */
+    uint64_t acks_after_resync;
     bool has_ever_lost;
     bool is_ending;
     bool has_ended;
-    struct looker lookers[LOOKERS_MAX];
-    size_t looker_count;
-    uint64_t heard_ns[HEARD_SLOTS]; /* by a node's hash: when its contents were last changed */
-    struct disable account;         /* RANK_SERVER; guards the next member */
-    struct lfs_session *session;    /* NULL once it may have been logged out */
+    struct recent_lookup recent_lookups[RECENT_LOOKUPS_MAX];
+    size_t lookup_count;
+    uint64_t changed_ns[CHANGE_SLOTS]; /* by a node's hash: when its contents were last changed */
+    struct disable session_guard;      /* RANK_SERVER; guards the next member */
+    struct lfs_session *session;       /* NULL once it may have been logged out */
 };
 
 struct open_file {
@@ -115,15 +118,15 @@ struct open_files {
 };
 
 /* A file that the mount has deleted, and the kernel has yet to forget. */
-struct grave {
+struct tombstone {
     uint64_t node;
     uint32_t handle; /* 0: none */
     struct stat last;
 };
 
 /* Within the mount's disable. */
-struct graves {
-    struct grave all[GRAVES_MAX];
+struct tombstones {
+    struct tombstone all[TOMBSTONES_MAX];
     size_t count;
 };
 
@@ -136,7 +139,7 @@ struct listings {
 
 /* What the running kernel can be relied on to do. */
 struct kernel {
-    bool drops_names;       /* when the courier tells it to; otherwise it must not cache them */
+    bool drops_names;       /* when told to; otherwise it must not cache them */
     bool writes_past_cache; /* a direct write leaves no stale page behind */
 };
 
@@ -152,18 +155,18 @@ struct mount {
     int descriptor;
     struct kernel kernel;
     struct fuse_session *fuse;
-    sem_t alarm; /* wakes the session's thread */
+    sem_t wakeup; /* wakes the session's thread */
     atomic_bool is_stopping;
     atomic_bool clears_set_id; /* the kernel leaves that to the mount */
-    /* The courier, or what closes a refused descriptor. The client can keep either from ending. */
-    pthread_t straggler;
-    bool has_straggler;
+    /* The invalidator, or the closer of a refused descriptor. The client can block either. */
+    pthread_t background;
+    bool has_background;
 
     struct disable disable; /* RANK_WATCHER */
-    struct crew crew;
-    struct courier courier;
+    struct worker_pool pool;
+    struct invalidator invalidator;
     struct open_files files;
-    struct graves graves;
+    struct tombstones tombstones;
     struct listings listings;
     struct bookmarks *bookmarks; /* NULL until a record file is read */
 };
@@ -185,7 +188,7 @@ static inline double name_seconds(const struct mount *mount, uint64_t directory)
 static inline void mount_request_stop(struct mount *mount)
 {
     atomic_store(&mount->is_stopping, true);
-    sem_post(&mount->alarm);
+    sem_post(&mount->wakeup);
 }
 
 static inline struct lfs_where at_node(uint64_t node)

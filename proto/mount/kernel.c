@@ -1,4 +1,4 @@
-/* What differs between kernels, and is not among the terms that FUSE negotiates. */
+/* What differs between kernel versions, and is not negotiated by FUSE_INIT. */
 #include "mount/kernel.h"
 
 #include <stdio.h>

@@ -1,10 +1,10 @@
 /*
  * Open directories. The kernel resumes a listing from a cookie, and the LFS after a name. So each
- * listing keeps the names that it has given, one after another, and a cookie is a place in that
+ * listing keeps the names that it has returned in a stream, and a cookie is an offset in that
  * stream. Whatever is made or removed meanwhile, no other entry is skipped or repeated.
  *
- * A long stream loses its beginning. A cookie from there is found by counting the directory's names
- * again, which is exact if they have not changed.
+ * The beginning of a long stream is discarded. A cookie from there is found by counting the
+ * directory's names again, which is exact if they have not changed.
  */
 #include "mount/listings.h"
 
@@ -29,7 +29,7 @@ enum cookie {
 struct listing {
     bool is_in_use;
     char *names;   /* each with its NUL */
-    uint64_t base; /* the place of names[0] in the stream */
+    uint64_t base; /* the offset of names[0] in the stream */
     size_t size;
     size_t capacity;
 };
@@ -67,9 +67,10 @@ static void drop_older_half(struct listing *listing)
 }
 
 /* Empty if that part of the stream is not kept. */
-static const char *name_at(const struct listing *listing, uint64_t place)
+static const char *name_at(const struct listing *listing, uint64_t position)
 {
-    return place - listing->base < listing->size ? listing->names + (place - listing->base) : "";
+    return position - listing->base < listing->size ? listing->names + (position - listing->base)
+                                                    : "";
 }
 
 /* ---- Filling a reply ---- */
@@ -96,12 +97,12 @@ static void add(struct filler *filler, const char *name, const struct fuse_entry
                 uint64_t cookie)
 {
     filler->size +=
-        fuse_add_direntry_plus(filler->request, (char *)filler->worker->room + filler->size,
+        fuse_add_direntry_plus(filler->request, (char *)filler->worker->buffer + filler->size,
                                filler->capacity - filler->size, name, entry, (off_t)cookie);
 }
 
-/* Leaves `next` at the name's place. False if that would cost the names in this very reply. */
-static bool place_name(struct filler *filler, const char *name)
+/* Sets `next` to the name's offset. False if that would discard names of this very reply. */
+static bool locate_name(struct filler *filler, const char *name)
 {
     struct listing *listing = filler->listing;
     const size_t size = strlen(name) + 1;
@@ -121,7 +122,7 @@ static bool place_name(struct filler *filler, const char *name)
 }
 
 /* An entry without a node is listed, and looked up if it is wanted. */
-static struct fuse_entry_param outline(const struct file_info *file)
+static struct fuse_entry_param brief_entry(const struct file_info *file)
 {
     return (struct fuse_entry_param){
         .attr = {.st_ino = inode_of(file->id), .st_mode = mode_of_type(file->type)}};
@@ -130,9 +131,9 @@ static struct fuse_entry_param outline(const struct file_info *file)
 static bool take(struct lfs_lister *lister, const struct lfs_entry *listed)
 {
     struct filler *filler = CONTAINER_OF(lister, struct filler, lister);
-    struct fuse_entry_param entry = outline(&listed->info.file);
+    struct fuse_entry_param entry = brief_entry(&listed->info.file);
 
-    if (!fits(filler, listed->name) || !place_name(filler, listed->name))
+    if (!fits(filler, listed->name) || !locate_name(filler, listed->name))
         return false;
     /* The size of a record file may take long to find, so that waits for a lookup. */
     if (listed->status == STATUS_OK && listed->info.link == ACCESS_NONE &&
@@ -156,13 +157,13 @@ static enum status add_dots(struct filler *filler, const char *name, enum cookie
     if (!fits(filler, name))
         return STATUS_BAD_REQUEST;
 
-    const struct fuse_entry_param entry = outline(&found.info.file);
+    const struct fuse_entry_param entry = brief_entry(&found.info.file);
 
     add(filler, name, &entry, cookie);
     return STATUS_OK;
 }
 
-/* Finds the name at a place that the stream has lost. */
+/* Finds the name at an offset that the stream has discarded. */
 struct recount {
     struct lfs_lister lister;
     uint64_t wanted;
@@ -191,15 +192,15 @@ static enum status fill(struct filler *filler, uint64_t cookie)
     if (cookie <= COOKIE_DOT)
         TRY(add_dots(filler, "..", COOKIE_DOTS));
     if (cookie >= COOKIE_NAMES) {
-        const uint64_t place = cookie - COOKIE_NAMES;
-        const char *name = name_at(filler->listing, place);
-        struct recount recount = {{count, .is_brief = true}, place, .name = after};
+        const uint64_t position = cookie - COOKIE_NAMES;
+        const char *name = name_at(filler->listing, position);
+        struct recount recount = {{count, .is_brief = true}, position, .name = after};
 
         if (name[0] != 0)
             memcpy(after, name, strlen(name) + 1);
         else
             TRY(lfs_list(session, &where, "", &recount.lister));
-        filler->next = name[0] != 0 ? place + strlen(name) + 1 : recount.next;
+        filler->next = name[0] != 0 ? position + strlen(name) + 1 : recount.next;
     }
     /* The stream goes on from here, so that the directory is counted only once. */
     if (filler->next < filler->listing->base ||
@@ -227,7 +228,7 @@ void listings_destroy(struct listings *listings)
         listing_free(listings, listings->by_handle[i]);
 }
 
-/* NULL unless it is open and nobody is using it. With `for_good` it is no longer open. */
+/* NULL unless it is open and not in use. With `for_good` it is also taken out of the table. */
 static struct listing *borrow(struct mount *mount, uint64_t handle, bool for_good)
 {
     struct listings *listings = &mount->listings;
@@ -314,7 +315,7 @@ void serve_readdirplus(fuse_req_t request, fuse_ino_t node, size_t size, off_t c
         fuse_reply_err(request, EBADF);
         return;
     }
-    courier_note_look(worker->mount, request, node);
+    invalidator_note_lookup(worker->mount, request, node);
 
     const enum status status = fill(&filler, (uint64_t)cookie);
 
@@ -322,7 +323,7 @@ void serve_readdirplus(fuse_req_t request, fuse_ino_t node, size_t size, off_t c
     filler.listing->is_in_use = false;
     disable_leave(&worker->mount->disable);
     if (status == STATUS_OK || filler.has_names)
-        fuse_reply_buf(request, (const char *)worker->room, filler.size);
+        fuse_reply_buf(request, (const char *)worker->buffer, filler.size);
     else
         reply_status(request, status);
 }

@@ -1,4 +1,4 @@
-/* A mount's life: its place among the daemon's, the descriptor, and the terms with the kernel. */
+/* Starting and stopping a mount: the daemon's list of them, the descriptor, and FUSE_INIT. */
 #include "mount/attributes.h"
 #include "mount/files.h"
 #include "mount/internal.h"
@@ -40,12 +40,12 @@ static void serve_init(void *unused, struct fuse_conn_info *terms)
 }
 
 /*
- * The kernel asks for a file's capabilities before every write, which doubles its round trips,
- * unless the mount takes over the clearing of set-id bits. libfuse 3.14 has no word for that offer,
- * nor for the one that lets a file be mapped although it was opened for direct I/O.
+ * Edits the reply to FUSE_INIT, to add two flags that libfuse 3.14 does not know. With one the
+ * mount clears set-id bits itself; otherwise the kernel asks for a file's capabilities before every
+ * write, which doubles the round trips. The other lets a file opened for direct I/O be mapped.
  */
-static void amend_terms(struct mount *mount, const struct fuse_in_header *request,
-                        struct fuse_init_out *terms)
+static void amend_init_reply(struct mount *mount, const struct fuse_in_header *request,
+                             struct fuse_init_out *terms)
 {
     const struct fuse_init_in *offer = (const struct fuse_init_in *)(request + 1);
 
@@ -62,11 +62,11 @@ static ssize_t send_message(int descriptor, struct iovec *parts, int count, void
     const struct worker *worker = worker_self();
 
     if (worker && worker->request->opcode == FUSE_INIT && count == 2)
-        amend_terms(mount, worker->request, parts[1].iov_base);
+        amend_init_reply(mount, worker->request, parts[1].iov_base);
     return writev(descriptor, parts, count);
 }
 
-/* libfuse wants one, though the crew reads for itself. */
+/* libfuse requires this callback, though the workers read for themselves. */
 static ssize_t receive_message(int descriptor, void *bytes, size_t size, void *unused)
 {
     (void)unused;
@@ -116,21 +116,21 @@ static void destroy(struct mount *mount)
     listings_destroy(&mount->listings);
     free(mount->files.by_handle);
     free(mount->bookmarks);
-    courier_destroy(&mount->courier);
-    crew_destroy(&mount->crew);
+    invalidator_destroy(&mount->invalidator);
+    workers_destroy(&mount->pool);
     disable_destroy(&mount->disable);
-    sem_destroy(&mount->alarm);
+    sem_destroy(&mount->wakeup);
     free(mount);
 }
 
-/* Within the disable. A mount keeps its memory and its place for as long as it has a thread. */
-static void reap(struct mounts *mounts)
+/* Frees the mounts whose last thread has ended. Within the disable. */
+static void reclaim(struct mounts *mounts)
 {
     LIST_EACH (link, &mounts->all) {
         struct mount *mount = CONTAINER_OF(link, struct mount, link);
 
         if (mount->is_freed &&
-            (!mount->has_straggler || pthread_tryjoin_np(mount->straggler, NULL) == 0)) {
+            (!mount->has_background || pthread_tryjoin_np(mount->background, NULL) == 0)) {
             list_remove(link);
             destroy(mount);
         }
@@ -145,9 +145,9 @@ void mounts_init(struct mounts *mounts)
 
 void mounts_destroy(struct mounts *mounts)
 {
-    reap(mounts);
+    reclaim(mounts);
     LIST_EACH (link, &mounts->all)
-        pthread_detach(CONTAINER_OF(link, struct mount, link)->straggler);
+        pthread_detach(CONTAINER_OF(link, struct mount, link)->background);
     disable_destroy(&mounts->disable);
 }
 
@@ -160,14 +160,14 @@ void mounts_stop(struct mounts *mounts)
     disable_leave(&mounts->disable);
 }
 
-static enum status take_place(struct mount *mount)
+static enum status take_slot(struct mount *mount)
 {
     struct mounts *mounts = mount->mounts;
     size_t count = 0;
     size_t own = 0;
 
     disable_enter(&mounts->disable);
-    reap(mounts);
+    reclaim(mounts);
     mount->is_stopping = mounts->are_stopping;
     LIST_EACH (link, &mounts->all) {
         count++;
@@ -197,15 +197,15 @@ enum status mount_new(struct mounts *mounts, struct lfs_session *session, struct
     mount->gid = gid;
     mount->kernel = kernel_describe();
     snprintf(mount->user, sizeof mount->user, "%s", lfs_user_name(session));
-    sem_init(&mount->alarm, 0, 0);
+    sem_init(&mount->wakeup, 0, 0);
     disable_init(&mount->disable, RANK_WATCHER);
-    crew_init(&mount->crew);
+    workers_init(&mount->pool);
     mount->files.by_handle = calloc(LFS_USER_HANDLES_MAX + 1, sizeof(struct open_file));
 
-    enum status status = courier_init(&mount->courier);
+    enum status status = invalidator_init(&mount->invalidator);
 
     if (status == STATUS_OK)
-        status = mount->files.by_handle ? take_place(mount) : STATUS_NO_MEMORY;
+        status = mount->files.by_handle ? take_slot(mount) : STATUS_NO_MEMORY;
     if (status == STATUS_OK)
         *out = mount;
     else
@@ -222,13 +222,13 @@ void mount_free(struct mount *mount)
 
     disable_enter(&mounts->disable);
     mount->is_freed = true;
-    reap(mounts);
+    reclaim(mounts);
     disable_leave(&mounts->disable);
 }
 
 /* ---- The descriptor ---- */
 
-/* It may be a file whose server never answers, so that must not be asked for its attributes. */
+/* It may be a file of a FUSE server that never answers, so do not fetch its attributes. */
 static bool is_fuse_device(int descriptor)
 {
     struct statx info;
@@ -247,8 +247,8 @@ static void *close_descriptor(void *mount)
 /* Closing such a file waits for its server too. */
 static void discard_descriptor(struct mount *mount)
 {
-    mount->has_straggler = thread_start(&mount->straggler, close_descriptor, mount) == 0;
-    if (!mount->has_straggler)
+    mount->has_background = thread_start(&mount->background, close_descriptor, mount) == 0;
+    if (!mount->has_background)
         close(mount->descriptor);
 }
 
@@ -271,8 +271,8 @@ static enum status adopt_descriptor(struct mount *mount)
     return STATUS_OK;
 }
 
-/* Closes it, but leaves its number taken, for libfuse to close once the courier has ended. */
-static void let_go_of_descriptor(struct mount *mount)
+/* Closes it, but keeps its number in use, for libfuse to close once the invalidator has ended. */
+static void release_descriptor(struct mount *mount)
 {
     dup3(STDERR_FILENO, mount->descriptor, O_CLOEXEC);
 }
@@ -282,13 +282,13 @@ static void let_go_of_descriptor(struct mount *mount)
 static void finish(struct mount *mount)
 {
     mount_stop(mount);
-    if (mount->has_straggler && courier_stop(mount)) {
-        pthread_join(mount->straggler, NULL);
-        mount->has_straggler = false;
+    if (mount->has_background && invalidator_stop(mount)) {
+        pthread_join(mount->background, NULL);
+        mount->has_background = false;
     }
-    crew_stop(mount);
+    workers_stop(mount);
     lfs_watch(mount->session, NULL);
-    let_go_of_descriptor(mount);
+    release_descriptor(mount);
 }
 
 enum status mount_start(struct mount *mount, int descriptor)
@@ -305,10 +305,10 @@ enum status mount_start(struct mount *mount, int descriptor)
         close(descriptor);
         return status;
     }
-    lfs_watch(mount->session, &mount->courier.watcher);
-    status = courier_start(mount);
+    lfs_watch(mount->session, &mount->invalidator.watcher);
+    status = invalidator_start(mount);
     if (status == STATUS_OK)
-        status = crew_start(mount);
+        status = workers_start(mount);
     if (status != STATUS_OK)
         finish(mount);
     return status;
@@ -317,8 +317,8 @@ enum status mount_start(struct mount *mount, int descriptor)
 void mount_run(struct mount *mount)
 {
     while (!atomic_load(&mount->is_stopping)) {
-        courier_sweep(mount);
-        sem_wait(&mount->alarm);
+        invalidator_resync(mount);
+        sem_wait(&mount->wakeup);
     }
     finish(mount);
 }

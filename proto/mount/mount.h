@@ -21,7 +21,7 @@ struct mount;
 /* The daemon's mounts, and what they need of it. Embed it in the state that the callbacks need. */
 struct mounts {
     struct lfs *lfs;
-    /* Any thread calls these: the first after whatever may have changed the store. */
+    /* Any thread calls these. `notice` follows anything that may have changed the store. */
     void (*notice)(struct mounts *mounts);
     enum status (*commit)(struct mounts *mounts, struct task *task);
     struct disable disable;
@@ -38,7 +38,7 @@ void mounts_destroy(struct mounts *mounts);
 /* Calls mount_stop() on each, and on any that come later. */
 void mounts_stop(struct mounts *mounts);
 
-/* Takes one of the user's places for a mount. Links are shown as files of `uid` and `gid`. */
+/* Counts against the user's limit of mounts. Links are shown as files of `uid` and `gid`. */
 enum status mount_new(struct mounts *mounts, struct lfs_session *session, struct task *task,
                       uint32_t uid, uint32_t gid, struct mount **out);
 

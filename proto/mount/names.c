@@ -23,12 +23,12 @@ void serve_lookup(fuse_req_t request, fuse_ino_t directory, const char *name)
     struct fuse_entry_param entry = {.entry_timeout = name_seconds(worker->mount, directory)};
     struct lfs_entry found;
 
-    courier_note_look(worker->mount, request, directory);
+    invalidator_note_lookup(worker->mount, request, directory);
 
     enum status status = lfs_node_find(worker->session, (struct lfs_name){directory, name}, &found);
 
     if (status == STATUS_NOT_FOUND)
-        status = STATUS_OK; /* an entry without a node, which the kernel remembers too */
+        status = STATUS_OK; /* a negative entry, which the kernel caches too */
     else if (status == STATUS_OK && found.status == STATUS_OK)
         describe_entry(worker->mount, directory, &found.info, &entry);
     else if (status == STATUS_OK && found.info.link != ACCESS_NONE)
@@ -62,7 +62,7 @@ static void make(fuse_req_t request, struct lfs_name name, struct lfs_template t
     struct fuse_entry_param entry;
     struct lfs_info info;
 
-    courier_note_look(worker->mount, request, name.directory);
+    invalidator_note_lookup(worker->mount, request, name.directory);
 
     const enum status status = lfs_node_create(worker->session, name, &template, &info);
 
@@ -126,7 +126,7 @@ void serve_link(fuse_req_t request, fuse_ino_t node, fuse_ino_t directory, const
         fuse_reply_err(request, EPERM);
         return;
     }
-    courier_note_look(worker->mount, request, directory);
+    invalidator_note_lookup(worker->mount, request, directory);
     reply_entry(request, add_name(worker, node, (struct lfs_name){directory, name}, &entry),
                 &entry);
 }
@@ -136,10 +136,10 @@ void serve_link(fuse_req_t request, fuse_ino_t node, fuse_ino_t directory, const
 static void delete_name(fuse_req_t request, struct lfs_name name, bool is_directory)
 {
     struct worker *worker = worker_self();
-    const struct grave grave = grave_prepare(worker, name, false);
+    const struct tombstone tombstone = tombstone_prepare(worker, name, false);
     const enum status status = lfs_node_delete(worker->session, name, is_directory);
 
-    grave_settle(worker, &grave, status == STATUS_OK);
+    tombstone_finish(worker, &tombstone, status == STATUS_OK);
     reply_status(request, status);
 }
 
@@ -156,10 +156,10 @@ void serve_rmdir(fuse_req_t request, fuse_ino_t directory, const char *name)
 /* Whoever opens a name while it is being replaced must get the old file or the new one. */
 static enum status replace(struct worker *worker, struct lfs_name from, struct lfs_name to)
 {
-    const struct grave grave = grave_prepare(worker, to, true);
+    const struct tombstone tombstone = tombstone_prepare(worker, to, true);
     const enum status status = lfs_node_rename(worker->session, from, to, LFS_RENAME_REPLACE);
 
-    grave_settle(worker, &grave, status == STATUS_OK);
+    tombstone_finish(worker, &tombstone, status == STATUS_OK);
     return status;
 }
 

@@ -35,7 +35,7 @@ uint32_t find_handle(struct mount *mount, uint64_t node, enum access access, uin
     return found;
 }
 
-/* NULL if the number could be no handle. */
+/* NULL if the number is out of range. */
 static struct open_file *file_at(struct mount *mount, uint64_t handle)
 {
     return handle <= LFS_USER_HANDLES_MAX ? &mount->files.by_handle[handle] : NULL;

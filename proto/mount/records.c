@@ -1,8 +1,9 @@
 /*
  * A record file reads as its JSON Lines export. No index leads from an offset to a record, so each
- * read leaves a bookmark, and the next one scans on from the nearest that lies before it. A
- * bookmark holds for one state of its file. One at the end tells the size. A long seek leaves more,
- * each at half of the way that is left, so that a file can be read backwards too.
+ * read leaves a bookmark, and the next one scans on from the nearest that lies before it.
+ *
+ * A bookmark is valid for one version of its file. One at the end gives the size. A long seek
+ * leaves more, each at half of the remaining distance, so that a file can be read backwards too.
  */
 #include "mount/records.h"
 
@@ -16,7 +17,7 @@
 #define USUAL_ROOM           (64 * KIB)
 
 /* Every change sets the time; the counts guard against a clock that is coarse or is set back. */
-struct edition {
+struct file_version {
     struct file_id id;
     struct timespec ctime;
     uint64_t records;
@@ -25,10 +26,10 @@ struct edition {
 
 /* The line of the record after this one starts at `offset`. */
 struct bookmark {
-    struct edition edition;
+    struct file_version version;
     uint64_t offset;
     bool is_end;
-    uint64_t handle; /* that left it; 0 for stat(2), and on the way */
+    uint64_t handle; /* that left it; 0 for stat(2) and during a seek */
     uint64_t age;    /* the least is the oldest */
     uint64_t number;
     size_t key_size;
@@ -52,7 +53,7 @@ struct reading {
 
 /* ---- Bookmarks ---- */
 
-static bool is_same_edition(const struct edition *a, const struct edition *b)
+static bool is_same_edition(const struct file_version *a, const struct file_version *b)
 {
     return file_id_equal(a->id, b->id) && a->ctime.tv_sec == b->ctime.tv_sec &&
            a->ctime.tv_nsec == b->ctime.tv_nsec && a->records == b->records && a->bytes == b->bytes;
@@ -66,20 +67,20 @@ static void find_bookmark(struct mount *mount, uint64_t offset, struct bookmark 
         const struct bookmark *other = &mount->bookmarks->all[i];
 
         if (other->offset >= mark->offset && other->offset <= offset &&
-            is_same_edition(&other->edition, &mark->edition))
+            is_same_edition(&other->version, &mark->version))
             *mark = *other;
     }
     disable_leave(&mount->disable);
 }
 
-/* A busy reader takes back its own, and so leaves those of a slow one alone. */
-static struct bookmark *find_place(struct bookmarks *marks, uint64_t handle)
+/* A busy reader replaces its own bookmarks, so that a slow one keeps those that it has. */
+static struct bookmark *choose_slot(struct bookmarks *bookmarks, uint64_t handle)
 {
-    struct bookmark *oldest = marks->all;
+    struct bookmark *oldest = bookmarks->all;
     struct bookmark *own = NULL;
     size_t own_count = 0;
 
-    for (struct bookmark *mark = marks->all; mark < marks->all + marks->count; mark++) {
+    for (struct bookmark *mark = bookmarks->all; mark < bookmarks->all + bookmarks->count; mark++) {
         if (mark->age < oldest->age)
             oldest = mark;
         if (handle != 0 && mark->handle == handle && (own_count++ == 0 || mark->age < own->age))
@@ -87,7 +88,7 @@ static struct bookmark *find_place(struct bookmarks *marks, uint64_t handle)
     }
     if (own_count >= HANDLE_BOOKMARKS_MAX)
         return own;
-    return marks->count < BOOKMARKS_MAX ? &marks->all[marks->count++] : oldest;
+    return bookmarks->count < BOOKMARKS_MAX ? &bookmarks->all[bookmarks->count++] : oldest;
 }
 
 static void leave_bookmark(struct mount *mount, const struct bookmark *mark, uint64_t handle)
@@ -96,18 +97,18 @@ static void leave_bookmark(struct mount *mount, const struct bookmark *mark, uin
     if (!mount->bookmarks)
         mount->bookmarks = calloc(1, sizeof *mount->bookmarks);
     if (mount->bookmarks) {
-        struct bookmark *place = find_place(mount->bookmarks, handle);
+        struct bookmark *slot = choose_slot(mount->bookmarks, handle);
 
-        *place = *mark;
-        place->handle = handle;
-        place->age = ++mount->bookmarks->left;
+        *slot = *mark;
+        slot->handle = handle;
+        slot->age = ++mount->bookmarks->left;
     }
     disable_leave(&mount->disable);
 }
 
 /* ---- Scanning ---- */
 
-static enum status run_scan(struct reading *reading, size_t room)
+static enum status run_scan(struct reading *reading, size_t buffer)
 {
     const struct bookmark *mark = &reading->mark;
     const struct record_entry scan = {RECORD_AFTER,
@@ -120,9 +121,9 @@ static enum status run_scan(struct reading *reading, size_t room)
 
     record_entry_begin(action, &scan);
     span_copy(action + RECORD_ENTRY_SIZE, scan.key);
-    if (room > batch.results.capacity) {
+    if (buffer > batch.results.capacity) {
         free(batch.results.bytes);
-        batch.results = (struct record_output){malloc(room), .capacity = room};
+        batch.results = (struct record_output){malloc(buffer), .capacity = buffer};
     }
 
     const enum status status = batch.results.bytes
@@ -133,7 +134,7 @@ static enum status run_scan(struct reading *reading, size_t room)
     return status;
 }
 
-/* Returns whether the window has room for more. A record that it cuts stays ahead of the mark. */
+/* Returns whether the window has room for more. The bookmark stays before a record that is cut. */
 static bool spell_results(struct reading *reading)
 {
     struct span rest = {reading->results.bytes, reading->results.size};
@@ -155,7 +156,7 @@ static bool spell_results(struct reading *reading)
     return true;
 }
 
-/* Where a seek that has come to the mark leaves its next bookmark. */
+/* Where a seek that has reached `mark` leaves its next bookmark. */
 static uint64_t halfway(const struct reading *reading)
 {
     const uint64_t from = reading->mark.offset;
@@ -201,21 +202,21 @@ static enum status begin_reading(struct worker *worker, uint64_t node, struct re
     TRY(lfs_stat(worker->session, &reading->where, &info));
     TRY(lfs_describe_records(worker->session, &reading->where, &records));
     reading->definition = records.definition;
-    reading->mark.edition =
-        (struct edition){info.file.id, info.file.ctime, records.records, records.bytes};
+    reading->mark.version =
+        (struct file_version){info.file.id, info.file.ctime, records.records, records.bytes};
     return STATUS_OK;
 }
 
-/* ---- What the mount asks ---- */
+/* ---- The interface ---- */
 
 enum status export_size(struct worker *worker, uint64_t node, uint64_t *size)
 {
     struct reading reading;
-    const struct edition *edition = &reading.mark.edition;
+    const struct file_version *version = &reading.mark.version;
 
     TRY(begin_reading(worker, node, &reading));
-    if (reading.definition.holds_json || edition->records == 0) {
-        *size = edition->bytes + edition->records;
+    if (reading.definition.holds_json || version->records == 0) {
+        *size = version->bytes + version->records;
         return STATUS_OK;
     }
     reading.window.start = FILE_SIZE_MAX;
@@ -230,7 +231,7 @@ enum status export_read(struct worker *worker, uint64_t node, uint64_t handle, s
     struct reading reading;
 
     TRY(begin_reading(worker, node, &reading));
-    reading.window = (struct wire_window){worker->room, (size_t)wanted.size,
+    reading.window = (struct wire_window){worker->buffer, (size_t)wanted.size,
                                           .start = MIN_OF(wanted.offset, FILE_SIZE_MAX)};
     TRY(read_on(&reading, handle));
 

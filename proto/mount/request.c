@@ -15,10 +15,10 @@ void worker_set_self(struct worker *worker)
 
 bool worker_is_interrupted(const struct worker *worker)
 {
-    const struct crew *crew = &worker->mount->crew;
+    const struct worker_pool *pool = &worker->mount->pool;
 
-    for (size_t i = 0; i < COUNT_OF(crew->interrupts); i++) {
-        if (atomic_load(&crew->interrupts[i]) == worker->request->unique)
+    for (size_t i = 0; i < COUNT_OF(pool->interrupts); i++) {
+        if (atomic_load(&pool->interrupts[i]) == worker->request->unique)
             return true;
     }
     return false;

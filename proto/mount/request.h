@@ -4,7 +4,7 @@
 
 #include "mount/internal.h"
 
-/* The calling thread; NULL if it is not of a crew. */
+/* The calling thread; NULL if it is not a worker. */
 struct worker *worker_self(void);
 void worker_set_self(struct worker *worker);
 

@@ -1,8 +1,10 @@
 /*
- * A program can hold a file of which the mount hears no open: a FIFO, its working directory, a
- * descriptor made with O_PATH, a name that it has looked up and is about to open. If the mount
- * deletes such a file, a grave keeps its attributes until the kernel forgets the inode. For any
- * other file that is at once, so there are few.
+ * Tombstones: the attributes of deleted files that the kernel still refers to.
+ *
+ * A program can hold a file without the mount seeing an open: a FIFO, its working directory, an
+ * O_PATH descriptor, a name that it has looked up and is about to open. If the mount deletes such a
+ * file, a tombstone keeps its attributes until the kernel forgets the inode. The kernel forgets any
+ * other deleted file at once, so there are few.
  */
 #include "mount/tombstones.h"
 
@@ -10,7 +12,7 @@
 #include "mount/open_files.h"
 #include "mount/request.h"
 
-struct grave grave_prepare(struct worker *worker, struct lfs_name name, bool keeps_contents)
+struct tombstone tombstone_prepare(struct worker *worker, struct lfs_name name, bool keeps_contents)
 {
     struct fuse_entry_param described;
     struct lfs_entry entry;
@@ -18,50 +20,50 @@ struct grave grave_prepare(struct worker *worker, struct lfs_name name, bool kee
     if (lfs_node_find(worker->session, name, &entry) != STATUS_OK || entry.status != STATUS_OK ||
         entry.info.link != ACCESS_NONE ||
         (entry.info.file.type != FILE_DIRECTORY && entry.info.file.links > 1))
-        return (struct grave){0};
+        return (struct tombstone){0};
     describe_entry(worker->mount, name.directory, &entry.info, &described);
 
-    struct grave grave = {.node = entry.info.node, .last = described.attr};
+    struct tombstone tombstone = {.node = entry.info.node, .last = described.attr};
 
-    grave.last.st_nlink = 0;
+    tombstone.last.st_nlink = 0;
     if (keeps_contents && entry.info.file.type == FILE_REGULAR &&
-        lfs_open(worker->session, &(struct lfs_where){.node = grave.node}, ACCESS_READ,
-                 &grave.handle) != STATUS_OK)
-        grave.handle = 0;
-    return grave;
+        lfs_open(worker->session, &(struct lfs_where){.node = tombstone.node}, ACCESS_READ,
+                 &tombstone.handle) != STATUS_OK)
+        tombstone.handle = 0;
+    return tombstone;
 }
 
 /* Within the disable. Returns its handle. */
-static uint32_t remove_at(struct graves *graves, size_t index)
+static uint32_t remove_at(struct tombstones *tombstones, size_t index)
 {
-    const uint32_t handle = graves->all[index].handle;
+    const uint32_t handle = tombstones->all[index].handle;
 
-    graves->count--;
-    memmove(&graves->all[index], &graves->all[index + 1],
-            (graves->count - index) * sizeof *graves->all);
+    tombstones->count--;
+    memmove(&tombstones->all[index], &tombstones->all[index + 1],
+            (tombstones->count - index) * sizeof *tombstones->all);
     return handle;
 }
 
-/* Within the disable. The count of graves if there is none. */
-static size_t index_of(const struct graves *graves, uint64_t node)
+/* Within the disable. Returns the count of tombstones if the node has none. */
+static size_t index_of(const struct tombstones *tombstones, uint64_t node)
 {
     size_t index = 0;
 
-    while (index < graves->count && graves->all[index].node != node)
+    while (index < tombstones->count && tombstones->all[index].node != node)
         index++;
     return index;
 }
 
-void grave_settle(struct worker *worker, const struct grave *grave, bool was_deleted)
+void tombstone_finish(struct worker *worker, const struct tombstone *tombstone, bool was_deleted)
 {
     struct mount *mount = worker->mount;
-    struct graves *graves = &mount->graves;
-    uint32_t spare = grave->handle;
+    struct tombstones *tombstones = &mount->tombstones;
+    uint32_t spare = tombstone->handle;
 
-    if (grave->node != 0 && was_deleted) {
+    if (tombstone->node != 0 && was_deleted) {
         disable_enter(&mount->disable);
-        spare = graves->count == GRAVES_MAX ? remove_at(graves, 0) : 0;
-        graves->all[graves->count++] = *grave;
+        spare = tombstones->count == TOMBSTONES_MAX ? remove_at(tombstones, 0) : 0;
+        tombstones->all[tombstones->count++] = *tombstone;
         disable_leave(&mount->disable);
     }
     handle_close(worker, spare);
@@ -82,20 +84,20 @@ static void apply(struct stat *last, const struct file_attributes *change)
     clock_gettime(CLOCK_REALTIME, &last->st_ctim);
 }
 
-bool grave_visit(struct mount *mount, uint64_t node, const struct file_attributes *change,
-                 struct stat *attributes)
+bool tombstone_stat(struct mount *mount, uint64_t node, const struct file_attributes *change,
+                    struct stat *attributes)
 {
-    struct graves *graves = &mount->graves;
+    struct tombstones *tombstones = &mount->tombstones;
 
     disable_enter(&mount->disable);
 
-    const size_t index = index_of(graves, node);
-    const bool exists = index < graves->count;
+    const size_t index = index_of(tombstones, node);
+    const bool exists = index < tombstones->count;
 
     if (exists && change)
-        apply(&graves->all[index].last, change);
+        apply(&tombstones->all[index].last, change);
     if (exists)
-        *attributes = graves->all[index].last;
+        *attributes = tombstones->all[index].last;
     disable_leave(&mount->disable);
     return exists;
 }
@@ -103,13 +105,13 @@ bool grave_visit(struct mount *mount, uint64_t node, const struct file_attribute
 void serve_forget(fuse_req_t request, fuse_ino_t node, uint64_t lookups)
 {
     struct worker *worker = worker_self();
-    struct graves *graves = &worker->mount->graves;
+    struct tombstones *tombstones = &worker->mount->tombstones;
 
     (void)lookups;
     disable_enter(&worker->mount->disable);
 
-    const size_t index = index_of(graves, node);
-    const uint32_t handle = index < graves->count ? remove_at(graves, index) : 0;
+    const size_t index = index_of(tombstones, node);
+    const uint32_t handle = index < tombstones->count ? remove_at(tombstones, index) : 0;
 
     disable_leave(&worker->mount->disable);
     handle_close(worker, handle);

@@ -1,10 +1,10 @@
 /*
- * The threads that serve a mount. A request runs on the thread that read it.
+ * The pool of threads that serve a mount. A request runs on the thread that read it.
  *
  * Waking a thread costs more than most requests do. So while they are quick and come one at a time,
- * one thread serves them all, and polls a moment for the next before it sleeps. Another is called
- * to listen when the request in hand is a slow one or more are queued, and by the lookout: a
- * resting thread that sees to it that no request waits long behind one that has blocked.
+ * one thread serves them all, and polls briefly for the next before it sleeps. Another is woken to
+ * listen when a request is slow or more are queued. One idle thread is the watchdog: it wakes a
+ * listener if a request has blocked, so that none waits long behind it.
  */
 #include "mount/workers.h"
 
@@ -20,13 +20,13 @@
 #define WAKE_SIGNAL   SIGURG
 #define WAKE_AGAIN_NS NS_PER_MS
 
-#define LOOK_PERIOD_NS NS_PER_MS
-#define POLL_NS        (NS_PER_MS / 8)
-#define ABSTAIN_MAX    255 /* requests for which a thread does not poll, after polls in vain */
-#define QUEUED_MAX     16  /* requests in a row that were waiting, before help is called */
-#define SLOW_SIZE      (64 * KIB) /* of a read or a write */
+#define WATCHDOG_NS NS_PER_MS
+#define POLL_NS     (NS_PER_MS / 8)
+#define BACKOFF_MAX 255        /* most requests for which a thread skips polling */
+#define QUEUED_MAX  16         /* requests in a row found waiting, before a thread is woken */
+#define SLOW_SIZE   (64 * KIB) /* of a read or a write */
 
-/* A request is read to where the bytes of a write fall on `room`, which starts a page. */
+/* A request is read at an offset that puts a write's data at `buffer`, which is page-aligned. */
 #define HEADROOM     (4 * KIB)
 #define WRITE_HEADER (sizeof(struct fuse_in_header) + sizeof(struct fuse_write_in))
 
@@ -37,7 +37,7 @@ static bool is_abandoned(struct task *task)
 
     if (!worker->is_waiting) {
         worker->is_waiting = true;
-        if (atomic_fetch_add(&mount->crew.waiting, 1) >= WAITERS_MAX)
+        if (atomic_fetch_add(&mount->pool.waiting, 1) >= WAITERS_MAX)
             return true;
     }
     return atomic_load(&mount->is_stopping) || worker_is_interrupted(worker);
@@ -48,14 +48,14 @@ static bool is_abandoned(struct task *task)
 static void serve(struct worker *worker, struct fuse_buf message)
 {
     struct mount *mount = worker->mount;
-    struct crew *crew = &mount->crew;
+    struct worker_pool *pool = &mount->pool;
     const struct fuse_in_header *header = message.mem;
 
-    /* libfuse would keep one that came too late until the next request, and lose it at the end. */
+    /* libfuse would hold a late interrupt until the next request, and leak it at the end. */
     if (header->opcode == FUSE_INTERRUPT) {
-        const unsigned slot = atomic_fetch_add(&crew->interrupt_count, 1) % INTERRUPTS_KEPT;
+        const unsigned slot = atomic_fetch_add(&pool->interrupt_count, 1) % INTERRUPTS_KEPT;
 
-        atomic_store(&crew->interrupts[slot],
+        atomic_store(&pool->interrupts[slot],
                      ((const struct fuse_interrupt_in *)(header + 1))->unique);
         return;
     }
@@ -65,36 +65,36 @@ static void serve(struct worker *worker, struct fuse_buf message)
     else
         fuse_session_process_buf(mount->fuse, &message);
     if (worker->is_waiting)
-        atomic_fetch_sub(&crew->waiting, 1);
+        atomic_fetch_sub(&pool->waiting, 1);
     worker->is_waiting = false;
     mount->mounts->notice(mount->mounts);
 }
 
-/* Where polling does not pay, as when the processors are busy, it is tried less and less often. */
+/* Backs off exponentially where polling does not pay, as when the processors are busy. */
 static void poll_briefly(struct worker *worker)
 {
     struct pollfd watch = {.fd = worker->mount->descriptor, .events = POLLIN};
 
-    if (worker->abstains > 0) {
-        worker->abstains--;
+    if (worker->polls_to_skip > 0) {
+        worker->polls_to_skip--;
         return;
     }
     worker->queued = poll(&watch, 1, 0) != 0 ? worker->queued + 1 : 0;
     for (const uint64_t end = monotonic_ns() + POLL_NS; watch.revents == 0;) {
         poll(&watch, 1, 0);
         if (monotonic_ns() > end) {
-            worker->abstains = worker->penalty = MIN_OF(2 * worker->penalty + 1, ABSTAIN_MAX);
+            worker->polls_to_skip = worker->backoff = MIN_OF(2 * worker->backoff + 1, BACKOFF_MAX);
             return;
         }
     }
-    worker->penalty /= 2;
+    worker->backoff /= 2;
 }
 
 /* Returns an empty message if there is none yet, and stops the mount if there never will be. */
 static struct fuse_buf receive(struct worker *worker)
 {
     struct mount *mount = worker->mount;
-    uint8_t *start = worker->room - WRITE_HEADER;
+    uint8_t *start = worker->buffer - WRITE_HEADER;
 
     poll_briefly(worker);
 
@@ -105,25 +105,25 @@ static struct fuse_buf receive(struct worker *worker)
     if (size < 0 && errno == EAGAIN)
         poll(&(struct pollfd){.fd = mount->descriptor, .events = POLLIN}, 1, -1);
     else if (size >= 0 || (errno != EINTR && errno != ENOENT))
-        atomic_store(&mount->crew.is_cut_off, true);
-    if (atomic_load(&mount->crew.is_cut_off))
+        atomic_store(&mount->pool.is_cut_off, true);
+    if (atomic_load(&mount->pool.is_cut_off))
         mount_request_stop(mount);
     return (struct fuse_buf){0};
 }
 
-static enum status hire(struct mount *mount);
+static enum status add_worker(struct mount *mount);
 
-/* Within the disable. If there can be no other listener, requests wait for a thread to finish. */
-static void summon(struct mount *mount)
+/* Wakes or starts a listener, within the disable. At the limit, requests wait for a free thread. */
+static void wake_listener(struct mount *mount)
 {
-    struct crew *crew = &mount->crew;
+    struct worker_pool *pool = &mount->pool;
 
-    if (crew->resting > crew->summoned) {
-        crew->summoned++;
-        crew->listening++;
-        event_announce(&crew->wanted);
-    } else if (crew->count < WORKERS_MAX) {
-        hire(mount);
+    if (pool->idle > pool->woken) {
+        pool->woken++;
+        pool->listening++;
+        event_announce(&pool->wanted);
+    } else if (pool->count < WORKERS_MAX) {
+        add_worker(mount);
     }
 }
 
@@ -138,102 +138,102 @@ static bool is_slow(struct fuse_buf message)
 }
 
 /* Within the disable, for a worker that is about to serve a request and leaves nobody listening. */
-static void find_relief(struct worker *worker, struct fuse_buf message)
+static void ensure_listener(struct worker *worker, struct fuse_buf message)
 {
-    struct crew *crew = &worker->mount->crew;
+    struct worker_pool *pool = &worker->mount->pool;
 
-    if (is_slow(message) || worker->queued >= QUEUED_MAX || crew->resting == crew->summoned) {
+    if (is_slow(message) || worker->queued >= QUEUED_MAX || pool->idle == pool->woken) {
         worker->queued = 0;
-        summon(worker->mount);
-    } else if (!crew->has_lookout) {
-        event_announce(&crew->wanted);
+        wake_listener(worker->mount);
+    } else if (!pool->has_watchdog) {
+        event_announce(&pool->wanted);
     }
 }
 
-/* Within the disable. Returns whether any request was taken meanwhile. */
-static bool look_out(struct mount *mount)
+/* Waits one period, within the disable. Returns whether any request was taken meanwhile. */
+static bool run_watchdog(struct mount *mount)
 {
-    struct crew *crew = &mount->crew;
-    const uint64_t taken = crew->taken;
+    struct worker_pool *pool = &mount->pool;
+    const uint64_t taken = pool->taken;
 
-    crew->has_lookout = true;
-    disable_wait_until(&crew->disable, &crew->wanted, monotonic_ns() + LOOK_PERIOD_NS);
-    crew->has_lookout = false;
-    if (crew->taken == taken && crew->listening == 0 && !crew->is_ending)
-        summon(mount);
-    return crew->taken != taken;
+    pool->has_watchdog = true;
+    disable_wait_until(&pool->disable, &pool->wanted, monotonic_ns() + WATCHDOG_NS);
+    pool->has_watchdog = false;
+    if (pool->taken == taken && pool->listening == 0 && !pool->is_ending)
+        wake_listener(mount);
+    return pool->taken != taken;
 }
 
 /* Within the disable. Returns when the worker has been counted as listening, or is to end. */
-static void rest_if_spare(struct mount *mount)
+static void idle_if_spare(struct mount *mount)
 {
-    struct crew *crew = &mount->crew;
-    bool is_lively = false;
+    struct worker_pool *pool = &mount->pool;
+    bool is_active = false;
 
-    if (crew->listening == 0 && !atomic_load(&crew->is_cut_off)) {
-        crew->listening++;
+    if (pool->listening == 0 && !atomic_load(&pool->is_cut_off)) {
+        pool->listening++;
         return;
     }
-    crew->resting++;
-    while (crew->summoned == 0 && !crew->is_ending) {
-        if (!crew->has_lookout && !atomic_load(&crew->is_cut_off) &&
-            (is_lively || crew->listening == 0))
-            is_lively = look_out(mount);
+    pool->idle++;
+    while (pool->woken == 0 && !pool->is_ending) {
+        if (!pool->has_watchdog && !atomic_load(&pool->is_cut_off) &&
+            (is_active || pool->listening == 0))
+            is_active = run_watchdog(mount);
         else
-            disable_wait(&crew->disable, &crew->wanted);
+            disable_wait(&pool->disable, &pool->wanted);
     }
-    crew->summoned -= crew->summoned > 0;
-    crew->resting--;
+    pool->woken -= pool->woken > 0;
+    pool->idle--;
 }
 
 static void *work(void *argument)
 {
     struct worker *worker = argument;
     struct mount *mount = worker->mount;
-    struct crew *crew = &mount->crew;
+    struct worker_pool *pool = &mount->pool;
     sigset_t wake;
 
     worker_set_self(worker);
     sigemptyset(&wake);
     sigaddset(&wake, WAKE_SIGNAL);
     pthread_sigmask(SIG_UNBLOCK, &wake, NULL);
-    disable_enter(&crew->disable);
-    while (!crew->is_ending) {
+    disable_enter(&pool->disable);
+    while (!pool->is_ending) {
         worker->is_reading = true;
-        disable_leave(&crew->disable);
+        disable_leave(&pool->disable);
 
         const struct fuse_buf message = receive(worker);
 
-        disable_enter(&crew->disable);
+        disable_enter(&pool->disable);
         worker->is_reading = false;
-        crew->listening--;
-        if (message.size > 0 && !crew->is_ending) {
-            crew->taken++;
-            if (crew->listening == 0)
-                find_relief(worker, message);
-            disable_leave(&crew->disable);
+        pool->listening--;
+        if (message.size > 0 && !pool->is_ending) {
+            pool->taken++;
+            if (pool->listening == 0)
+                ensure_listener(worker, message);
+            disable_leave(&pool->disable);
             serve(worker, message);
-            disable_enter(&crew->disable);
+            disable_enter(&pool->disable);
         }
-        rest_if_spare(mount);
+        idle_if_spare(mount);
     }
-    disable_leave(&crew->disable);
+    disable_leave(&pool->disable);
     return NULL;
 }
 
-/* ---- The crew ---- */
+/* ---- The pool ---- */
 
-static void dismiss(struct worker *worker)
+static void free_worker(struct worker *worker)
 {
     lfs_logout(worker->session);
     free(worker->memory);
 }
 
 /* Within the disable. */
-static enum status hire(struct mount *mount)
+static enum status add_worker(struct mount *mount)
 {
-    struct crew *crew = &mount->crew;
-    struct worker *worker = &crew->workers[crew->count];
+    struct worker_pool *pool = &mount->pool;
+    struct worker *worker = &pool->workers[pool->count];
 
     *worker = (struct worker){
         .mount = mount,
@@ -242,27 +242,27 @@ static enum status hire(struct mount *mount)
     };
     if (worker->memory &&
         lfs_clone_session(mount->session, &worker->task, &worker->session) == STATUS_OK) {
-        worker->room = worker->memory + HEADROOM;
+        worker->buffer = worker->memory + HEADROOM;
         if (thread_start(&worker->thread, work, worker) == 0) {
-            crew->count++;
-            crew->listening++;
+            pool->count++;
+            pool->listening++;
             return STATUS_OK;
         }
     }
-    dismiss(worker);
+    free_worker(worker);
     return STATUS_NO_MEMORY;
 }
 
-void crew_init(struct crew *crew)
+void workers_init(struct worker_pool *pool)
 {
-    disable_init(&crew->disable, RANK_SERVER);
-    event_init(&crew->wanted);
+    disable_init(&pool->disable, RANK_SERVER);
+    event_init(&pool->wanted);
 }
 
-void crew_destroy(struct crew *crew)
+void workers_destroy(struct worker_pool *pool)
 {
-    event_destroy(&crew->wanted);
-    disable_destroy(&crew->disable);
+    event_destroy(&pool->wanted);
+    disable_destroy(&pool->disable);
 }
 
 static void do_nothing(int signal)
@@ -270,32 +270,32 @@ static void do_nothing(int signal)
     (void)signal;
 }
 
-enum status crew_start(struct mount *mount)
+enum status workers_start(struct mount *mount)
 {
     sigaction(WAKE_SIGNAL, &(struct sigaction){.sa_handler = do_nothing}, NULL);
-    disable_enter(&mount->crew.disable);
-    const enum status status = hire(mount);
-    disable_leave(&mount->crew.disable);
+    disable_enter(&mount->pool.disable);
+    const enum status status = add_worker(mount);
+    disable_leave(&mount->pool.disable);
     return status;
 }
 
-/* Only a signal ends a read of the device, and one that comes just before the read is lost. */
-void crew_stop(struct mount *mount)
+/* Only a signal interrupts a read of the device, and one sent just before the read is lost. */
+void workers_stop(struct mount *mount)
 {
-    struct crew *crew = &mount->crew;
+    struct worker_pool *pool = &mount->pool;
 
-    disable_enter(&crew->disable);
-    crew->is_ending = true;
-    event_announce(&crew->wanted);
-    for (size_t i = 0; i < crew->count; i++) {
-        while (crew->workers[i].is_reading) {
-            pthread_kill(crew->workers[i].thread, WAKE_SIGNAL);
-            disable_wait_until(&crew->disable, &crew->wanted, monotonic_ns() + WAKE_AGAIN_NS);
+    disable_enter(&pool->disable);
+    pool->is_ending = true;
+    event_announce(&pool->wanted);
+    for (size_t i = 0; i < pool->count; i++) {
+        while (pool->workers[i].is_reading) {
+            pthread_kill(pool->workers[i].thread, WAKE_SIGNAL);
+            disable_wait_until(&pool->disable, &pool->wanted, monotonic_ns() + WAKE_AGAIN_NS);
         }
     }
-    disable_leave(&crew->disable);
-    for (size_t i = 0; i < crew->count; i++) {
-        pthread_join(crew->workers[i].thread, NULL);
-        dismiss(&crew->workers[i]);
+    disable_leave(&pool->disable);
+    for (size_t i = 0; i < pool->count; i++) {
+        pthread_join(pool->workers[i].thread, NULL);
+        free_worker(&pool->workers[i]);
     }
 }

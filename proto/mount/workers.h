@@ -4,11 +4,11 @@
 
 #include "mount/internal.h"
 
-void crew_init(struct crew *crew);
-void crew_destroy(struct crew *crew);
-enum status crew_start(struct mount *mount);
+void workers_init(struct worker_pool *pool);
+void workers_destroy(struct worker_pool *pool);
+enum status workers_start(struct mount *mount);
 
-/* Waits for the requests in hand, and takes no more. */
-void crew_stop(struct mount *mount);
+/* Waits for the requests being served, and takes no more. */
+void workers_stop(struct mount *mount);
 
 #endif

@@ -56,7 +56,7 @@ static void reply_bytes(fuse_req_t request, int error, size_t size, size_t capac
     else if (size > MIN_OF(capacity, TRANSFER_MAX))
         fuse_reply_err(request, ERANGE);
     else
-        fuse_reply_buf(request, (const char *)worker_self()->room, size);
+        fuse_reply_buf(request, (const char *)worker_self()->buffer, size);
 }
 
 void serve_getxattr(fuse_req_t request, fuse_ino_t node, const char *name, size_t size)
@@ -65,7 +65,7 @@ void serve_getxattr(fuse_req_t request, fuse_ino_t node, const char *name, size_
 
     snprintf(kept, sizeof kept, "%s", name);
 
-    struct keyed_request get = {KEYED_GET, span_of_text(kept), .into = worker_self()->room,
+    struct keyed_request get = {KEYED_GET, span_of_text(kept), .into = worker_self()->buffer,
                                 .capacity = MIN_OF(size, TRANSFER_MAX)};
     const int error = run_on_name(node, &get);
 
@@ -77,7 +77,7 @@ static void change(fuse_req_t request, uint64_t node, struct keyed_request wante
     const int error = run_on_name(node, &wanted);
 
     if (error == 0 && node_is_link(node))
-        courier_tell_aliases(worker_self()->mount, node, true);
+        invalidate_aliases(worker_self()->mount, node, true);
     fuse_reply_err(request, error);
 }
 
@@ -124,13 +124,13 @@ void serve_listxattr(fuse_req_t request, fuse_ino_t node, size_t size)
 {
     struct gatherer gatherer = {
         .visitor.visit = gather,
-        .names = worker_self()->room,
+        .names = worker_self()->buffer,
         .only_users = node_is_link(node),
         .hides_trusted = fuse_req_ctx(request)->uid != 0,
     };
     struct keyed_request scan = {KEYED_SCAN, .start = KEYED_FROM, .visitor = &gatherer.visitor};
     const int error = placeholder_status(node) != STATUS_OK ? 0 : run(node, &scan);
 
-    /* A link for writing has none to show. */
+    /* A write-only link shows none. */
     reply_bytes(request, error == EACCES ? 0 : error, gatherer.size, size);
 }

@@ -14,7 +14,7 @@ struct inspection {
     uint64_t repairs;
     uint64_t printed; /* faults */
     bool json;
-    bool lists_repairs; /* the JSON report has yet to come to the faults */
+    bool lists_repairs; /* the JSON report has not reached the faults yet */
     struct unchecked unchecked;
 };
 
@@ -77,7 +77,7 @@ static void show_progress(struct audit *audit)
     struct inspection *inspection = CONTAINER_OF(audit, struct inspection, audit);
 
     if (term_progress_is_due(&inspection->progress))
-        term_progress_show(&inspection->progress, "checked %" PRIu64 " of %" PRIu64 " records",
+        term_progress_show(&inspection->progress, "checked %" PRIu64 " of %" PRIu64 " blocks",
                            audit->records, audit->records_used);
 }
 
@@ -98,7 +98,7 @@ static void print_json_summary(const struct inspection *inspection, const struct
 
 static void print_summary(const struct audit *audit)
 {
-    printf("%" PRIu64 " files, %" PRIu64 " directories; records: %" PRIu64 " used, %" PRIu64
+    printf("%" PRIu64 " files, %" PRIu64 " directories; blocks: %" PRIu64 " used, %" PRIu64
            " free, %" PRIu64 " in all\n",
            audit->files, audit->directories, audit->records_used, audit->records_free,
            audit->records_total);
@@ -171,11 +171,10 @@ const struct daemon_command command_check = {
     .syntax.least = 1,
     .syntax.most = STORE_VOLUMES_MAX,
     .syntax.summary = "verify all of a store that is not being served",
-    .syntax.details =
-        "Reads every record in use, and checks its checksum, the order of each tree,\n"
-        "link counts and the allocation bit map. It never writes.\n"
-        "Name the volume that holds the root first. Those left out are reported.\n"
-        "Exits 0 if all that was given is sound, 1 if it is not.\n",
+    .syntax.details = "Reads every block in use, and checks its checksum, the order of each tree,\n"
+                      "link counts and the allocation bit map. It never writes.\n"
+                      "Name the volume that holds the root first. Those left out are reported.\n"
+                      "Exits 0 if all that was given is sound, 1 if it is not.\n",
     .syntax.example = "check store.img",
     .syntax.options = inspection_options,
     .run = run_check,

@@ -1,4 +1,4 @@
-/* Copying what can be read of one file out of a damaged store. */
+/* Copies what can be read of one file out of a damaged store. */
 #include "pentad/extract.h"
 
 #include "base/list.h"
@@ -12,9 +12,9 @@
 
 /* ---- Losses ---- */
 
-void rescue_lose(struct rescue *rescue, const char *format, ...)
+void extract_report_loss(struct extraction *extraction, const char *format, ...)
 {
-    const struct lfs_salvaged *find = rescue->find;
+    const struct lfs_salvaged *found = extraction->found;
     char loss[2 * TASK_CAUSE_SIZE];
     char *subject;
     va_list arguments;
@@ -22,48 +22,50 @@ void rescue_lose(struct rescue *rescue, const char *format, ...)
     va_start(arguments, format);
     vsnprintf(loss, sizeof loss, format, arguments);
     va_end(arguments);
-    if (asprintf(&subject, find->is_lost ? "lost+found/%s%s" : "%s:%s", find->user, find->path) < 0)
+    if (asprintf(&subject, found->is_lost ? "lost+found/%s%s" : "%s:%s", found->user, found->path) <
+        0)
         subject = NULL;
-    term_progress_clear(&rescue->progress);
+    term_progress_clear(&extraction->progress);
     term_print_fault(NULL,
-                     find->user[0] == '\0' ? "the list of users"
-                     : subject             ? subject
-                                           : find->path,
+                     found->user[0] == '\0' ? "the list of users"
+                     : subject              ? subject
+                                            : found->path,
                      loss);
     free(subject);
-    rescue->losses++;
+    extraction->losses++;
 }
 
-bool rescue_fail(struct rescue *rescue, const char *doing)
+bool extract_fail(struct extraction *extraction, const char *doing)
 {
     const int error = errno;
 
-    rescue_lose(rescue, "%s: %s", doing, strerror(error));
-    rescue->is_stopped |= error == ENOSPC || error == EDQUOT || error == EROFS;
+    extract_report_loss(extraction, "%s: %s", doing, strerror(error));
+    extraction->is_stopped |= error == ENOSPC || error == EDQUOT || error == EROFS;
     return false;
 }
 
-static bool rescue_write(struct rescue *rescue, int descriptor, uint64_t offset, struct span bytes)
+static bool extract_write(struct extraction *extraction, int descriptor, uint64_t offset,
+                          struct span bytes)
 {
     while (bytes.size > 0) {
         const ssize_t written = pwrite(descriptor, bytes.data, bytes.size, (off_t)offset);
 
         if (written < 0)
-            return rescue_fail(rescue, "cannot write the copy");
+            return extract_fail(extraction, "cannot write the copy");
         bytes = span_after(bytes, (size_t)written);
         offset += (uint64_t)written;
-        rescue->bytes += (uint64_t)written;
+        extraction->bytes += (uint64_t)written;
     }
-    if (term_progress_is_due(&rescue->progress))
-        term_progress_show(&rescue->progress, "salvage: %" PRIu64 " files, %s", rescue->files,
-                           term_format_size(rescue->bytes).text);
+    if (term_progress_is_due(&extraction->progress))
+        term_progress_show(&extraction->progress, "salvage: %" PRIu64 " files, %s",
+                           extraction->files, term_format_size(extraction->bytes).text);
     return true;
 }
 
 /* ---- Bytes ---- */
 
 struct copying {
-    struct rescue *rescue;
+    struct extraction *extraction;
     struct lfs_where where;
     int descriptor;
     uint64_t offset; /* all before it has been dealt with */
@@ -74,13 +76,13 @@ struct copying {
 /* Copies from `offset` up to `end`, or to the first part that cannot be read. */
 static enum status copy_until(struct copying *copying, uint64_t end)
 {
-    struct rescue *rescue = copying->rescue;
+    struct extraction *extraction = copying->extraction;
 
     for (size_t done; copying->offset < end && !copying->has_failed; copying->offset += done) {
-        TRY(lfs_read(rescue->session, &copying->where, copying->offset, rescue->buffer,
-                     (size_t)MIN_OF(end - copying->offset, RESCUE_BUFFER_SIZE), &done));
-        copying->has_failed = !rescue_write(rescue, copying->descriptor, copying->offset,
-                                            (struct span){rescue->buffer, done});
+        TRY(lfs_read(extraction->session, &copying->where, copying->offset, extraction->buffer,
+                     (size_t)MIN_OF(end - copying->offset, EXTRACT_BUFFER_SIZE), &done));
+        copying->has_failed = !extract_write(extraction, copying->descriptor, copying->offset,
+                                             (struct span){extraction->buffer, done});
     }
     return STATUS_OK;
 }
@@ -90,7 +92,7 @@ static enum status copy_while_sound(struct copying *copying, uint64_t size)
     while (copying->offset < size && !copying->has_failed) {
         struct extent data;
 
-        TRY(lfs_find_data(copying->rescue->session, &copying->where, copying->offset, &data));
+        TRY(lfs_find_data(copying->extraction->session, &copying->where, copying->offset, &data));
         copying->offset = data.offset;
         TRY(copy_until(copying, data.offset + data.size));
     }
@@ -100,8 +102,8 @@ static enum status copy_while_sound(struct copying *copying, uint64_t size)
 static void list_lost(struct copying *copying, uint64_t end)
 {
     if (copying->lost > 0)
-        rescue_lose(copying->rescue, "bytes %" PRIu64 " to %" PRIu64 " are lost",
-                    end - copying->lost, end - 1);
+        extract_report_loss(copying->extraction, "bytes %" PRIu64 " to %" PRIu64 " are lost",
+                            end - copying->lost, end - 1);
     copying->lost = 0;
 }
 
@@ -111,7 +113,7 @@ static void copy_piecemeal(struct copying *copying, uint64_t size)
         const uint64_t start = copying->offset;
         struct file_piece piece = {.end = size};
         enum status status =
-            lfs_salvage_piece(copying->rescue->session, copying->where.node, start, &piece);
+            lfs_salvage_piece(copying->extraction->session, copying->where.node, start, &piece);
 
         if (status == STATUS_OK && !piece.is_hole)
             status = copy_until(copying, piece.end);
@@ -124,23 +126,23 @@ static void copy_piecemeal(struct copying *copying, uint64_t size)
     list_lost(copying, copying->offset);
 }
 
-void rescue_bytes(struct rescue *rescue, int descriptor)
+void extract_bytes(struct extraction *extraction, int descriptor)
 {
-    const struct lfs_info *info = &rescue->find->info;
-    struct copying copying = {rescue, {.node = info->node}, .descriptor = descriptor};
+    const struct lfs_info *info = &extraction->found->info;
+    struct copying copying = {extraction, {.node = info->node}, .descriptor = descriptor};
 
     if (copy_while_sound(&copying, info->file.size) != STATUS_OK)
         copy_piecemeal(&copying, info->file.size);
     if (!copying.has_failed && ftruncate(descriptor, (off_t)info->file.size) != 0)
-        rescue_fail(rescue, "cannot give the copy its length");
+        extract_fail(extraction, "cannot give the copy its length");
 }
 
 /* ---- Records ---- */
 
 #define LINES_SIZE (64 * KIB)
 
-/* A line may be many times as long as its record, so the text is spelled a window at a time. */
-static bool write_line(struct rescue *rescue, int descriptor, struct wire_window *window,
+/* A line may be many times as long as its record, so it is formatted a window at a time. */
+static bool write_line(struct extraction *extraction, int descriptor, struct wire_window *window,
                        const struct record_definition *definition,
                        const struct record_entry *record)
 {
@@ -148,46 +150,48 @@ static bool write_line(struct rescue *rescue, int descriptor, struct wire_window
         wire_export_record(window, definition, record);
         if (window->length - window->start <= window->capacity)
             return true;
-        if (!rescue_write(rescue, descriptor, window->start,
-                          (struct span){window->bytes, window->capacity}))
+        if (!extract_write(extraction, descriptor, window->start,
+                           (struct span){window->bytes, window->capacity}))
             return false;
         window->start += window->capacity;
     }
 }
 
-void rescue_records(struct rescue *rescue, int descriptor)
+void extract_records(struct extraction *extraction, int descriptor)
 {
     uint8_t lines[LINES_SIZE];
     struct wire_window window = {lines, .capacity = sizeof lines};
-    struct record_salvage salvage = {.results = {rescue->buffer, .capacity = RESCUE_BUFFER_SIZE}};
+    struct record_salvage salvage = {
+        .results = {extraction->buffer, .capacity = EXTRACT_BUFFER_SIZE}};
     enum status status = STATUS_OK;
 
     while (status == STATUS_OK && !salvage.is_done) {
         struct record_entry record;
 
-        status = lfs_salvage_records(rescue->session, rescue->find->info.node, &salvage);
-        for (struct span left = {rescue->buffer, salvage.results.size};
+        status = lfs_salvage_records(extraction->session, extraction->found->info.node, &salvage);
+        for (struct span left = {extraction->buffer, salvage.results.size};
              status == STATUS_OK && record_entry_take(&left, &record);) {
-            if (!write_line(rescue, descriptor, &window, &salvage.definition, &record))
+            if (!write_line(extraction, descriptor, &window, &salvage.definition, &record))
                 return;
         }
     }
-    rescue_write(rescue, descriptor, window.start,
-                 (struct span){lines, (size_t)(window.length - window.start)});
+    extract_write(extraction, descriptor, window.start,
+                  (struct span){lines, (size_t)(window.length - window.start)});
     if (status != STATUS_OK)
-        rescue_lose(rescue, "some records are lost: %s", task_cause(&rescue->task, status));
+        extract_report_loss(extraction, "some records are lost: %s",
+                            task_cause(&extraction->task, status));
     else if (!salvage.is_defined)
-        rescue_lose(rescue, "its definition is lost, so its records have no keys");
+        extract_report_loss(extraction, "its definition is lost, so its records have no keys");
     if (salvage.lost > 0)
-        rescue_lose(rescue, "the records of %" PRIu64 " page%s are lost", salvage.lost,
-                    salvage.lost == 1 ? "" : "s");
+        extract_report_loss(extraction, "the records of %" PRIu64 " page%s are lost", salvage.lost,
+                            salvage.lost == 1 ? "" : "s");
 }
 
 /* ---- Extended attributes ---- */
 
 struct xattr_copier {
     struct keyed_visitor visitor;
-    struct rescue *rescue;
+    struct extraction *extraction;
     int descriptor;
 };
 
@@ -199,19 +203,21 @@ static bool copy_xattr(struct keyed_visitor *visitor, struct span key, struct sp
 
     snprintf(name, sizeof name, "%.*s", (int)key.size, (const char *)key.data);
     if (!span_starts_with(key, span_of_text("user.")))
-        rescue_lose(copier->rescue, "extended attribute %s is left out: it may grant rights", name);
+        extract_report_loss(copier->extraction,
+                            "extended attribute %s is left out: it may grant rights", name);
     else if (fsetxattr(copier->descriptor, name, value.data, value.size, 0) != 0)
-        rescue_lose(copier->rescue, "extended attribute %s is left out: %s", name, strerror(errno));
+        extract_report_loss(copier->extraction, "extended attribute %s is left out: %s", name,
+                            strerror(errno));
     return true;
 }
 
-void rescue_xattrs(struct rescue *rescue, int descriptor)
+void extract_xattrs(struct extraction *extraction, int descriptor)
 {
-    struct xattr_copier copier = {{copy_xattr}, rescue, descriptor};
+    struct xattr_copier copier = {{copy_xattr}, extraction, descriptor};
     struct keyed_request scan = {KEYED_SCAN, .start = KEYED_FROM, .visitor = &copier.visitor,
                                  .skips_damage = true};
-    const struct lfs_where where = {.node = rescue->find->info.node};
+    const struct lfs_where where = {.node = extraction->found->info.node};
 
-    if (lfs_xattr(rescue->session, &where, &scan) != STATUS_OK || scan.has_skipped)
-        rescue_lose(rescue, "some of its extended attributes are lost");
+    if (lfs_xattr(extraction->session, &where, &scan) != STATUS_OK || scan.has_skipped)
+        extract_report_loss(extraction, "some of its extended attributes are lost");
 }

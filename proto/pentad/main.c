@@ -1,4 +1,4 @@
-/* pentad: everything that touches volumes. */
+/* pentad: the daemon, and the tools that work on volumes directly. */
 #include "base/list.h"
 #include "pentad/commands.h"
 #include "wire/location.h"

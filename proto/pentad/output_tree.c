@@ -1,4 +1,4 @@
-/* Gives each file that a salvage finds a place and a name in a local tree. */
+/* Gives each file that a salvage finds a directory and a name in the local tree. */
 #include "pentad/output_tree.h"
 
 #include <dirent.h>
@@ -11,7 +11,7 @@
 
 /* No user's name has a plus sign. */
 #define LOST_AND_FOUND "lost+found"
-#define WORKSHOP       "+unfinished"
+#define STAGING        "+unfinished"
 
 #define DIRECTORY_FLAGS (O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC)
 #define MODE_KEPT       (ACCESSPERMS | S_ISVTX)
@@ -35,44 +35,44 @@ static bool set_attributes(int directory, const char *name, enum file_type type,
 }
 
 /* Attributes come last: each new entry changes a directory's time, and its mode may forbid them. */
-static void leave_until(struct refuge *refuge, size_t depth)
+static void leave_until(struct output_tree *tree, size_t depth)
 {
-    while (refuge->depth > depth) {
-        struct level level = refuge->levels[--refuge->depth];
-        const int outer = refuge->depth > 0 ? openat(refuge->directory, "..", DIRECTORY_FLAGS) : -1;
+    while (tree->depth > depth) {
+        struct level level = tree->levels[--tree->depth];
+        const int outer = tree->depth > 0 ? openat(tree->directory, "..", DIRECTORY_FLAGS) : -1;
 
-        if (refuge->depth == 0) /* a user's tree stays private */
+        if (tree->depth == 0) /* a user's tree stays private */
             level.attributes.mode = S_IRWXU;
         if (level.node != 0 &&
-            !set_attributes(refuge->directory, ".", FILE_DIRECTORY, &level.attributes)) {
+            !set_attributes(tree->directory, ".", FILE_DIRECTORY, &level.attributes)) {
             term_say("cannot set a directory's mode and times: %s", strerror(errno));
-            refuge->rescue->losses++;
+            tree->extraction->losses++;
         }
-        close(refuge->directory);
-        refuge->directory = outer;
+        close(tree->directory);
+        tree->directory = outer;
     }
 }
 
 /* Takes over the descriptor, or reports why there is none. */
-static bool enter(struct refuge *refuge, int descriptor, struct level level)
+static bool enter(struct output_tree *tree, int descriptor, struct level level)
 {
     if (descriptor < 0)
-        return rescue_fail(refuge->rescue, "cannot make the directory");
-    if (refuge->depth == refuge->capacity) {
-        const size_t capacity = 2 * refuge->capacity + 16;
-        struct level *levels = reallocarray(refuge->levels, capacity, sizeof *levels);
+        return extract_fail(tree->extraction, "cannot make the directory");
+    if (tree->depth == tree->capacity) {
+        const size_t capacity = 2 * tree->capacity + 16;
+        struct level *levels = reallocarray(tree->levels, capacity, sizeof *levels);
 
         if (!levels) {
             close(descriptor);
-            return rescue_fail(refuge->rescue, "cannot enter the directory");
+            return extract_fail(tree->extraction, "cannot enter the directory");
         }
-        refuge->levels = levels;
-        refuge->capacity = capacity;
+        tree->levels = levels;
+        tree->capacity = capacity;
     }
-    if (refuge->directory >= 0)
-        close(refuge->directory);
-    refuge->directory = descriptor;
-    refuge->levels[refuge->depth++] = level;
+    if (tree->directory >= 0)
+        close(tree->directory);
+    tree->directory = descriptor;
+    tree->levels[tree->depth++] = level;
     return true;
 }
 
@@ -83,23 +83,23 @@ static int make_directory(int parent, const char *name, bool may_exist)
     return openat(parent, name, DIRECTORY_FLAGS);
 }
 
-static void take_directory(struct refuge *refuge, int parent, const char *name)
+static void take_directory(struct output_tree *tree, int parent, const char *name)
 {
-    const struct lfs_info *info = &refuge->rescue->find->info;
+    const struct lfs_info *info = &tree->extraction->found->info;
 
-    if (!enter(refuge, make_directory(parent, name, false),
+    if (!enter(tree, make_directory(parent, name, false),
                (struct level){info->node, info->file.attributes}))
         return;
-    rescue_xattrs(refuge->rescue, refuge->directory);
-    refuge->rescue->directories++;
+    extract_xattrs(tree->extraction, tree->directory);
+    tree->extraction->directories++;
 }
 
-static void enter_lost_and_found(struct refuge *refuge, const char *user)
+static void enter_lost_and_found(struct output_tree *tree, const char *user)
 {
-    const int lost = make_directory(refuge->top, LOST_AND_FOUND, true);
+    const int lost = make_directory(tree->top, LOST_AND_FOUND, true);
 
-    leave_until(refuge, 0);
-    enter(refuge, lost < 0 ? -1 : make_directory(lost, user, true), (struct level){0});
+    leave_until(tree, 0);
+    enter(tree, lost < 0 ? -1 : make_directory(lost, user, true), (struct level){0});
     if (lost >= 0)
         close(lost);
 }
@@ -110,7 +110,7 @@ struct name {
     char text[LFS_NAME_MAX + 1];
 };
 
-static struct name name_in_workshop(const struct lfs_info *info, bool is_partial)
+static struct name name_in_staging(const struct lfs_info *info, bool is_partial)
 {
     struct name name;
 
@@ -119,100 +119,100 @@ static struct name name_in_workshop(const struct lfs_info *info, bool is_partial
     return name;
 }
 
-static bool make_regular(struct refuge *refuge, const char *name, bool *is_partial)
+static bool make_regular(struct output_tree *tree, const char *name, bool *is_partial)
 {
-    struct rescue *rescue = refuge->rescue;
-    const uint64_t losses = rescue->losses;
+    struct extraction *extraction = tree->extraction;
+    const uint64_t losses = extraction->losses;
     const int descriptor =
-        openat(refuge->workshop, name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, S_IRUSR | S_IWUSR);
+        openat(tree->staging, name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, S_IRUSR | S_IWUSR);
 
     if (descriptor < 0)
-        return rescue_fail(rescue, "cannot make the copy");
-    if (rescue->find->info.file.organization == ORGANIZATION_DIRECT)
-        rescue_bytes(rescue, descriptor);
+        return extract_fail(extraction, "cannot make the copy");
+    if (extraction->found->info.file.organization == ORGANIZATION_DIRECT)
+        extract_bytes(extraction, descriptor);
     else
-        rescue_records(rescue, descriptor);
-    *is_partial = rescue->losses > losses;
-    rescue_xattrs(rescue, descriptor);
+        extract_records(extraction, descriptor);
+    *is_partial = extraction->losses > losses;
+    extract_xattrs(extraction, descriptor);
     if (close(descriptor) != 0)
-        *is_partial = !rescue_fail(rescue, "cannot write the copy");
+        *is_partial = !extract_fail(extraction, "cannot write the copy");
     return true;
 }
 
-static bool make_other(struct refuge *refuge, const char *name)
+static bool make_other(struct output_tree *tree, const char *name)
 {
-    struct rescue *rescue = refuge->rescue;
-    const struct lfs_info *info = &rescue->find->info;
+    struct extraction *extraction = tree->extraction;
+    const struct lfs_info *info = &extraction->found->info;
     char target[LFS_PATH_MAX + 1];
 
     if (info->file.type == FILE_CHARACTER || info->file.type == FILE_BLOCK) {
-        rescue_lose(rescue, "left out: a device file (%c %u %u)",
-                    info->file.type == FILE_BLOCK ? 'b' : 'c', major(info->file.device),
-                    minor(info->file.device));
+        extract_report_loss(extraction, "left out: a device file (%c %u %u)",
+                            info->file.type == FILE_BLOCK ? 'b' : 'c', major(info->file.device),
+                            minor(info->file.device));
         return false;
     }
     if (info->file.type != FILE_SYMLINK)
-        return mknodat(refuge->workshop, name, info->file.type == FILE_FIFO ? S_IFIFO : S_IFSOCK,
-                       0) == 0 ||
-               rescue_fail(rescue, "cannot make the copy");
+        return mknodat(tree->staging, name, info->file.type == FILE_FIFO ? S_IFIFO : S_IFSOCK, 0) ==
+                   0 ||
+               extract_fail(extraction, "cannot make the copy");
 
     const enum status status =
-        lfs_read_symlink(rescue->session, &(struct lfs_where){.node = info->node}, target);
+        lfs_read_symlink(extraction->session, &(struct lfs_where){.node = info->node}, target);
 
     if (status != STATUS_OK) {
-        rescue_lose(rescue, "%s", task_cause(&rescue->task, status));
+        extract_report_loss(extraction, "%s", task_cause(&extraction->task, status));
         return false;
     }
-    return symlinkat(target, refuge->workshop, name) == 0 ||
-           rescue_fail(rescue, "cannot make the copy");
+    return symlinkat(target, tree->staging, name) == 0 ||
+           extract_fail(extraction, "cannot make the copy");
 }
 
-static bool is_in_workshop(const struct refuge *refuge, bool is_partial)
+static bool is_in_staging(const struct output_tree *tree, bool is_partial)
 {
     struct stat info;
 
-    return fstatat(refuge->workshop, name_in_workshop(&refuge->rescue->find->info, is_partial).text,
+    return fstatat(tree->staging, name_in_staging(&tree->extraction->found->info, is_partial).text,
                    &info, AT_SYMLINK_NOFOLLOW) == 0;
 }
 
-/* Makes the file in the workshop, unless an earlier name of it has. */
-static bool make_file(struct refuge *refuge, bool *is_partial)
+/* Makes the file in the staging directory, unless it is there from an earlier hard link. */
+static bool make_file(struct output_tree *tree, bool *is_partial)
 {
-    const struct lfs_info *info = &refuge->rescue->find->info;
-    const struct name name = name_in_workshop(info, false);
+    const struct lfs_info *info = &tree->extraction->found->info;
+    const struct name name = name_in_staging(info, false);
 
-    *is_partial = info->file.links > 1 && is_in_workshop(refuge, true);
-    if (*is_partial || (info->file.links > 1 && is_in_workshop(refuge, false)))
+    *is_partial = info->file.links > 1 && is_in_staging(tree, true);
+    if (*is_partial || (info->file.links > 1 && is_in_staging(tree, false)))
         return true;
-    if (info->file.type == FILE_REGULAR ? !make_regular(refuge, name.text, is_partial)
-                                        : !make_other(refuge, name.text))
+    if (info->file.type == FILE_REGULAR ? !make_regular(tree, name.text, is_partial)
+                                        : !make_other(tree, name.text))
         return false;
-    if (!set_attributes(refuge->workshop, name.text, info->file.type, &info->file.attributes))
-        rescue_fail(refuge->rescue, "cannot set the copy's mode and times");
+    if (!set_attributes(tree->staging, name.text, info->file.type, &info->file.attributes))
+        extract_fail(tree->extraction, "cannot set the copy's mode and times");
     return !*is_partial ||
-           renameat(refuge->workshop, name.text, refuge->workshop,
-                    name_in_workshop(info, true).text) == 0 ||
-           rescue_fail(refuge->rescue, "cannot name the copy");
+           renameat(tree->staging, name.text, tree->staging, name_in_staging(info, true).text) ==
+               0 ||
+           extract_fail(tree->extraction, "cannot name the copy");
 }
 
 /*
- * A name that is made up must not take the place of one that is yet to come. A file's own may be
- * taken too, where the host folds case.
+ * A generated name must not displace one that is yet to come. A file's own name may be taken too,
+ * where the host folds case.
  */
-static bool is_taken(const struct refuge *refuge, const char *name, bool is_made_up)
+static bool is_taken(const struct output_tree *tree, const char *name, bool is_made_up)
 {
-    const struct lfs_name stored = {refuge->levels[refuge->depth - 1].node, name};
+    const struct lfs_name stored = {tree->levels[tree->depth - 1].node, name};
     struct lfs_entry entry;
     struct stat info;
 
-    return fstatat(refuge->directory, name, &info, AT_SYMLINK_NOFOLLOW) == 0 ||
+    return fstatat(tree->directory, name, &info, AT_SYMLINK_NOFOLLOW) == 0 ||
            (is_made_up && stored.directory != 0 &&
-            lfs_node_find(refuge->rescue->session, stored, &entry) == STATUS_OK);
+            lfs_node_find(tree->extraction->session, stored, &entry) == STATUS_OK);
 }
 
-static struct name choose_name(const struct refuge *refuge, const char *own, bool is_partial)
+static struct name choose_name(const struct output_tree *tree, const char *own, bool is_partial)
 {
-    const struct file_info *info = &refuge->rescue->find->info.file;
+    const struct file_info *info = &tree->extraction->found->info.file;
     const bool has_records =
         info->type == FILE_REGULAR && info->organization != ORGANIZATION_DIRECT;
     struct name name;
@@ -227,32 +227,32 @@ static struct name choose_name(const struct refuge *refuge, const char *own, boo
                  is_partial ? ".partial" : "");
         snprintf(name.text, sizeof name.text - strlen(suffix), "%s", own);
         memcpy(name.text + strlen(name.text), suffix, strlen(suffix) + 1);
-        if (!is_taken(refuge, name.text, suffix[0] != '\0'))
+        if (!is_taken(tree, name.text, suffix[0] != '\0'))
             return name;
     }
 }
 
-static void take_file(struct refuge *refuge, const char *own)
+static void take_file(struct output_tree *tree, const char *own)
 {
-    struct rescue *rescue = refuge->rescue;
+    struct extraction *extraction = tree->extraction;
     bool is_partial;
 
-    if (!make_file(refuge, &is_partial))
+    if (!make_file(tree, &is_partial))
         return;
 
-    const struct name made = name_in_workshop(&rescue->find->info, is_partial);
-    const struct name name = choose_name(refuge, own, is_partial);
+    const struct name made = name_in_staging(&extraction->found->info, is_partial);
+    const struct name name = choose_name(tree, own, is_partial);
 
     /* Where the host has no hard links, each name gets a copy of its own. */
-    if ((rescue->find->info.file.links < 2 ||
-         linkat(refuge->workshop, made.text, refuge->directory, name.text, 0) != 0) &&
-        renameat(refuge->workshop, made.text, refuge->directory, name.text) != 0) {
-        rescue_fail(rescue, "cannot name the copy");
+    if ((extraction->found->info.file.links < 2 ||
+         linkat(tree->staging, made.text, tree->directory, name.text, 0) != 0) &&
+        renameat(tree->staging, made.text, tree->directory, name.text) != 0) {
+        extract_fail(extraction, "cannot name the copy");
         return;
     }
-    rescue->files++;
+    extraction->files++;
     if (is_partial)
-        rescue_lose(rescue, "its copy is partial: %s", name.text);
+        extract_report_loss(extraction, "its copy is partial: %s", name.text);
 }
 
 /* ---- The tree ---- */
@@ -266,29 +266,29 @@ static size_t count_slashes(const char *path)
     return count;
 }
 
-void refuge_place(struct refuge *refuge)
+void output_tree_add(struct output_tree *tree)
 {
-    const struct lfs_salvaged *find = refuge->rescue->find;
-    const char *name = strrchr(find->path, '/') + 1;
-    const size_t depth = count_slashes(find->path);
+    const struct lfs_salvaged *found = tree->extraction->found;
+    const char *name = strrchr(found->path, '/') + 1;
+    const size_t depth = count_slashes(found->path);
 
-    if (strcmp(find->path, "/") == 0) {
-        leave_until(refuge, 0);
-        take_directory(refuge, refuge->top, find->user);
+    if (strcmp(found->path, "/") == 0) {
+        leave_until(tree, 0);
+        take_directory(tree, tree->top, found->user);
         return;
     }
-    if (find->is_lost && depth == 1)
-        enter_lost_and_found(refuge, find->user);
-    leave_until(refuge, depth);
-    if (refuge->depth < depth)
-        rescue_lose(refuge->rescue, "left out: its directory could not be made");
-    else if (find->info.file.type == FILE_DIRECTORY)
-        take_directory(refuge, refuge->directory, choose_name(refuge, name, false).text);
+    if (found->is_lost && depth == 1)
+        enter_lost_and_found(tree, found->user);
+    leave_until(tree, depth);
+    if (tree->depth < depth)
+        extract_report_loss(tree->extraction, "left out: its directory could not be made");
+    else if (found->info.file.type == FILE_DIRECTORY)
+        take_directory(tree, tree->directory, choose_name(tree, name, false).text);
     else
-        take_file(refuge, name);
+        take_file(tree, name);
 }
 
-/* Counts the names in a directory, up to the first; or removes them all. -1 if it cannot. */
+/* Whether a directory has any name (1 or 0); or removes them all. -1 on an error. */
 static int sweep(int directory, bool removes)
 {
     const int descriptor = openat(directory, ".", DIRECTORY_FLAGS);
@@ -306,21 +306,22 @@ static int sweep(int directory, bool removes)
     return count;
 }
 
-int refuge_begin(struct refuge *refuge, struct rescue *rescue, int top)
+int output_tree_begin(struct output_tree *tree, struct extraction *extraction, int top)
 {
     const int names = sweep(top, false);
 
     if (names != 0)
         return names > 0 ? ENOTEMPTY : errno;
-    *refuge = (struct refuge){rescue, top, make_directory(top, WORKSHOP, false), .directory = -1};
-    return refuge->workshop < 0 ? errno : 0;
+    *tree =
+        (struct output_tree){extraction, top, make_directory(top, STAGING, false), .directory = -1};
+    return tree->staging < 0 ? errno : 0;
 }
 
-void refuge_end(struct refuge *refuge)
+void output_tree_end(struct output_tree *tree)
 {
-    leave_until(refuge, 0);
-    sweep(refuge->workshop, true);
-    close(refuge->workshop);
-    unlinkat(refuge->top, WORKSHOP, AT_REMOVEDIR);
-    free(refuge->levels);
+    leave_until(tree, 0);
+    sweep(tree->staging, true);
+    close(tree->staging);
+    unlinkat(tree->top, STAGING, AT_REMOVEDIR);
+    free(tree->levels);
 }

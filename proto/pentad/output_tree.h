@@ -7,14 +7,14 @@
 
 #include "pentad/extract.h"
 
-struct refuge {
-    struct rescue *rescue;
+struct output_tree {
+    struct extraction *extraction;
     int top; /* DIR */
     /*
      * A file is made here, under its identity, and gets its name once it is known whether it is
-     * whole. One with several names stays until the end, for the others to be linked to.
+     * complete. One with hard links stays until the end, for its other names to be linked to.
      */
-    int workshop;
+    int staging;
     int directory; /* of the last level; -1 if there is none */
     size_t depth;
     size_t capacity;
@@ -22,11 +22,11 @@ struct refuge {
 };
 
 /* Starts in the open directory `top`, which stays the caller's. Returns 0 or an errno. */
-int refuge_begin(struct refuge *refuge, struct rescue *rescue, int top);
+int output_tree_begin(struct output_tree *tree, struct extraction *extraction, int top);
 
-/* Copies the rescue's file in hand. Files must come as a walk meets them, each directory first. */
-void refuge_place(struct refuge *refuge);
+/* Copies the extraction's current file. Files must come in walk order, each directory first. */
+void output_tree_add(struct output_tree *tree);
 
-void refuge_end(struct refuge *refuge);
+void output_tree_end(struct output_tree *tree);
 
 #endif

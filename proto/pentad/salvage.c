@@ -12,27 +12,27 @@
 
 struct salvage {
     struct lfs_salvager salvager;
-    struct rescue rescue;
-    struct refuge refuge;
+    struct extraction extraction;
+    struct output_tree tree;
 };
 
-static enum status take_find(struct lfs_salvager *salvager, struct lfs_session *session,
-                             const struct lfs_salvaged *find)
+static enum status take_found(struct lfs_salvager *salvager, struct lfs_session *session,
+                              const struct lfs_salvaged *found)
 {
     struct salvage *salvage = CONTAINER_OF(salvager, struct salvage, salvager);
-    struct rescue *rescue = &salvage->rescue;
+    struct extraction *extraction = &salvage->extraction;
 
-    rescue->session = session;
-    rescue->find = find;
-    task_reset(&rescue->task);
-    if (find->status != STATUS_OK)
-        rescue_lose(rescue, "%s", find->cause);
-    else if (!name_is_plain(find->user, USER_NAME_MAX, "@$#"))
-        rescue_lose(rescue, "left out: the user's name is malformed");
+    extraction->session = session;
+    extraction->found = found;
+    task_reset(&extraction->task);
+    if (found->status != STATUS_OK)
+        extract_report_loss(extraction, "%s", found->cause);
+    else if (!name_is_plain(found->user, USER_NAME_MAX, "@$#"))
+        extract_report_loss(extraction, "left out: the user's name is malformed");
     else
-        refuge_place(&salvage->refuge);
-    if (rescue->is_stopped)
-        return TASK_FAIL(&rescue->task, STATUS_NO_SPACE,
+        output_tree_add(&salvage->tree);
+    if (extraction->is_stopped)
+        return TASK_FAIL(&extraction->task, STATUS_NO_SPACE,
                          "stopped, because the copies cannot be written; salvage to a place with "
                          "more room");
     return STATUS_OK;
@@ -41,31 +41,31 @@ static enum status take_find(struct lfs_salvager *salvager, struct lfs_session *
 static enum term_exit fill_top(struct salvage *salvage, const struct store_options *options,
                                const char *to, int top)
 {
-    struct rescue *rescue = &salvage->rescue;
-    const int error = refuge_begin(&salvage->refuge, rescue, top);
+    struct extraction *extraction = &salvage->extraction;
+    const int error = output_tree_begin(&salvage->tree, extraction, top);
 
     if (error == ENOTEMPTY)
         return TERM_FAIL("%s: is not empty; name a new directory", to);
     if (error != 0)
         return TERM_FAIL("%s: cannot write there: %s", to, strerror(error));
-    term_progress_begin(&rescue->progress);
+    term_progress_begin(&extraction->progress);
 
-    const enum status status = lfs_salvage(&rescue->task, options, &salvage->salvager);
+    const enum status status = lfs_salvage(&extraction->task, options, &salvage->salvager);
 
-    refuge_end(&salvage->refuge);
-    term_progress_clear(&rescue->progress);
+    output_tree_end(&salvage->tree);
+    term_progress_clear(&extraction->progress);
     if (status != STATUS_OK)
-        return TERM_FAIL("%s", task_cause(&rescue->task, status));
+        return TERM_FAIL("%s", task_cause(&extraction->task, status));
     if (syncfs(top) != 0)
         return TERM_FAIL("%s: cannot flush the copies: %s", to, strerror(errno));
-    printf("Salvaged %" PRIu64 " files and %" PRIu64 " directories, %s. %s\n", rescue->files,
-           rescue->directories, term_format_size(rescue->bytes).text,
-           rescue->losses == 0 ? "Nothing was lost." : "What is listed above was lost.");
+    printf("Salvaged %" PRIu64 " files and %" PRIu64 " directories, %s. %s\n", extraction->files,
+           extraction->directories, term_format_size(extraction->bytes).text,
+           extraction->losses == 0 ? "Nothing was lost." : "What is listed above was lost.");
     if (options->takes_previous)
         puts("The copies lack the changes of the last commit.");
-    else if (rescue->losses > 0)
+    else if (extraction->losses > 0)
         puts("A second salvage, with --previous, may find older copies of it.");
-    return rescue->losses == 0 ? TERM_DONE : TERM_FAILED;
+    return extraction->losses == 0 ? TERM_DONE : TERM_FAILED;
 }
 
 static enum term_exit salvage_to(struct salvage *salvage, const struct store_options *options,
@@ -92,7 +92,7 @@ static enum term_exit salvage_to(struct salvage *salvage, const struct store_opt
 static enum term_exit run_salvage(const struct term_line *line)
 {
     const char *to = term_value(line, "to");
-    struct salvage salvage = {.salvager = {take_find}};
+    struct salvage salvage = {.salvager = {take_found}};
     struct store_options options = {
         .locations = (const char *const *)line->operands,
         .location_count = line->operand_count,
@@ -105,13 +105,13 @@ static enum term_exit run_salvage(const struct term_line *line)
         return term_misuse(line, "name the directory for the copies with --to");
     if (!term_size_value(line, "core", CORE_MIN, CORE_MAX, &options.core))
         return TERM_MISUSED;
-    salvage.rescue.buffer = malloc(RESCUE_BUFFER_SIZE);
-    if (!salvage.rescue.buffer)
+    salvage.extraction.buffer = malloc(EXTRACT_BUFFER_SIZE);
+    if (!salvage.extraction.buffer)
         return TERM_FAIL("out of memory");
 
     const enum term_exit code = salvage_to(&salvage, &options, to);
 
-    free(salvage.rescue.buffer);
+    free(salvage.extraction.buffer);
     return code;
 }
 

@@ -157,7 +157,7 @@ const struct daemon_command command_serve = {
             {"core", 0, "SIZE", "memory for caches and tables (default: 256M)"},
             {"read-only", 0, NULL, "refuse every change, and never write to a volume"},
             {"realtime", 0, NULL, "make a simulated drive take as long as the real one"},
-            {"schedule", 0, "ORDER", "serve waiting records by elevator (the default) or fifo"},
+            {"schedule", 0, "ORDER", "serve waiting blocks by elevator (the default) or fifo"},
             {0},
         },
     .run = run_serve,

@@ -1,4 +1,4 @@
-/* A queue of sockets to close, and a thread for each close that is asleep. */
+/* A queue of sockets to close, and a thread for each close(2) that is blocked. */
 #include "server/closer.h"
 
 #include "base/disable.h"
@@ -73,7 +73,7 @@ int closer_start(void)
     return error;
 }
 
-/* A listening socket cannot tell, though callers in its backlog may have sent something. */
+/* A listening socket cannot tell, and connections in its backlog may have sent something. */
 static bool may_have_input(int socket)
 {
     int unread;

@@ -10,7 +10,7 @@
 #ifndef SERVER_CLOSER_H
 #define SERVER_CLOSER_H
 
-#define CLOSER_THREADS_MAX 64 /* while all of these are asleep, further sockets queue */
+#define CLOSER_THREADS_MAX 64 /* while all are blocked, further sockets queue */
 
 /* Starts the first thread, so that there is one even at the host's limit. Returns 0 or an errno. */
 int closer_start(void);

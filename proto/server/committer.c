@@ -4,7 +4,7 @@
 #include "base/list.h"
 #include "term/term.h"
 
-/* Half of the second that is promised; the other half is for the commit itself. */
+/* Half of the guaranteed second; the other half is for the commit itself. */
 #define COMMIT_DELAY_MS 500
 
 enum status committer_commit(struct committer *committer, struct task *task)
@@ -72,7 +72,7 @@ int committer_start(struct committer *committer, uv_loop_t *loop, struct lfs *lf
     if (error != 0)
         return error;
     uv_timer_init(loop, &committer->timer);
-    /* libuv starts its threads at their first work, and aborts if sessions have left no room. */
+    /* libuv starts its threads on first use, and aborts if sessions have left it none. */
     return uv_queue_work(loop, &committer->work, do_nothing, after_commit);
 }
 

@@ -19,9 +19,7 @@ struct committer {
 /* Returns 0 or an error of libuv. On the loop's thread. */
 int committer_start(struct committer *committer, uv_loop_t *loop, struct lfs *lfs);
 
-/*
- * On the loop's thread, once no other will call. The loop runs on until a commit in hand is over.
- */
+/* On the loop's thread, once no other will call. The loop runs until a commit in progress ends. */
 void committer_stop(struct committer *committer);
 
 /* Any thread calls this after anything that may have changed the store. Cheap. */

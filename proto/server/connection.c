@@ -8,8 +8,8 @@
 #include <stdlib.h>
 #include <sys/socket.h>
 
-#define STRANGER_WAIT_MS 2000
-#define REFUSAL_MAX      (8 * TASK_CAUSE_SIZE)
+#define REFUSAL_WAIT_MS  2000
+#define REFUSAL_LINE_MAX (8 * TASK_CAUSE_SIZE)
 
 #if WIRE_PAYLOAD_MAX > LFS_TRANSFER_MAX
 #error "a payload must fit in one transfer"
@@ -17,7 +17,7 @@
 
 /* ---- Callbacks of the task and the channel ---- */
 
-/* The socket stays open until the session's thread has ended, and that thread does the rest. */
+/* Called from another thread. The socket stays open until the session's own has ended. */
 static void dismiss(struct task *task)
 {
     struct session *session = CONTAINER_OF(task, struct session, task);
@@ -27,7 +27,7 @@ static void dismiss(struct task *task)
         mount_stop(session->mount);
 }
 
-/* Once a client has heard that a change is made, no mount may show what was there before. */
+/* Before a reply is sent: once a client hears of a change, no mount may show the old state. */
 static void await_mounts(struct wire_channel *channel)
 {
     struct session *session = CONTAINER_OF(channel, struct session, channel);
@@ -64,7 +64,7 @@ static enum status receive_payload(struct request *request)
     if (size <= WIRE_IN_PLACE_MAX) {
         result = wire_receive_in_place(&session->channel, size, &request->payload);
     } else {
-        /* A request borrows once, so this takes in the room that it asks for its reply. */
+        /* A request may borrow only once, so this includes the room that it asks for its reply. */
         const size_t room = MIN_OF(wire_number(request->members, "room"), WIRE_PAYLOAD_MAX);
         uint8_t *bytes = session_borrow(session, size + room);
 
@@ -116,7 +116,7 @@ static enum status receive_request(struct request *request)
 
 /* ---- Answering ---- */
 
-/* Starts the reply afresh, with the request's id if it has a fit one. */
+/* Starts the reply afresh, with the request's id if that is valid. */
 static void begin_reply(struct request *request)
 {
     const json_t *id = json_object_get(request->members, "id");
@@ -186,18 +186,18 @@ static void serve_request(struct session *session)
     session->requests++;
 }
 
-/* Waits a little for a stranger's first line, so that the refusal reads as the reply to it. */
-static void turn_away(struct session *session, enum status status)
+/* Refuses a caller who is no user. Waits briefly for a request, so that the refusal answers it. */
+static void refuse_login(struct session *session, enum status status)
 {
-    struct lobby *lobby = &session->service->lobby;
+    struct refusals *refusals = &session->service->refusals;
     struct pollfd watch = {.fd = session->channel.socket, .events = POLLIN};
     struct request request = {.session = session};
     struct span line;
     json_error_t error;
 
-    if (lobby_enter(lobby, session->uid)) {
-        poll(&watch, 1, STRANGER_WAIT_MS);
-        lobby_leave(lobby, session->uid);
+    if (refusals_enter(refusals, session->uid)) {
+        poll(&watch, 1, REFUSAL_WAIT_MS);
+        refusals_leave(refusals, session->uid);
     }
     /* What has arrived can still be read, and nothing more is waited for. */
     shutdown(watch.fd, SHUT_RD);
@@ -210,7 +210,7 @@ static void turn_away(struct session *session, enum status status)
 
 void connection_refuse(int socket, enum status status, const char *message)
 {
-    uint8_t line[REFUSAL_MAX];
+    uint8_t line[REFUSAL_LINE_MAX];
     struct wire_writer writer = wire_writer_on(line, sizeof line);
 
     wire_begin_object(&writer, NULL);
@@ -238,10 +238,13 @@ void connection_serve(struct service *service, int socket)
     const enum status status = session_login(session, NULL);
 
     if (status != STATUS_OK)
-        turn_away(session, status);
+        refuse_login(session, status);
     while (!session->is_ending && !atomic_load(&service->is_stopping))
         serve_request(session);
-    /* First, so that a client which never reads its last replies still counts against its user. */
+    /*
+     * Flush before logout, so that a client which never reads still counts against its user's
+     * limit.
+     */
     if (!wire_flush(&session->channel) && session->mount)
         mount_stop(session->mount);
     session_drop_trace(session);

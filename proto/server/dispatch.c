@@ -1,4 +1,4 @@
-/* The table of ops, and the way of a request through it. */
+/* Finds a request's op in the tables of ops/, checks the request and runs it. */
 #include "server/op.h"
 
 /* One table from each file in ops/. */
@@ -57,7 +57,7 @@ static const char *find_subject(const struct request *request)
     return path && path[0] == '\0' ? "/" : path;
 }
 
-/* Earlier replies must not be held back by a wait, so the first try is made without one. */
+/* A wait must not hold back earlier replies, so the op is tried without waiting first. */
 static enum status run(struct request *request, const struct op *op)
 {
     const struct wire_writer fresh = request->reply;
@@ -94,7 +94,7 @@ enum status op_dispatch(struct request *request)
         status = run(request, op);
     else if (request_has(request, "bytes") || (op && op->changes_file))
         spoil_drafts(request);
-    if (status != STATUS_OK && op && op->is_vital)
+    if (status != STATUS_OK && op && op->ends_on_failure)
         request->session->is_ending = true;
     return status;
 }

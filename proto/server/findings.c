@@ -1,7 +1,7 @@
-/* The faults and the summary of an audit. */
+/* Writes the faults and the summary of an audit (fsck or scrub) as JSON. */
 #include "server/findings.h"
 
-/* JSON takes at most six bytes for one of a name, and a subject is given twice. */
+/* JSON takes at most six bytes for each byte of a name, and a subject is given twice. */
 #define SUBJECT_MAX 4400
 _Static_assert(UINT64_C(12) * SUBJECT_MAX + 6 * KIB <= FINDINGS_FAULT_MAX, "any fault fits");
 

@@ -7,7 +7,7 @@
 
 #define FINDINGS_FAULT_MAX (60 * KIB) /* bytes of JSON for one fault */
 
-/* The volumes that an audit has missed. */
+/* The volumes that an audit could not check. */
 struct unchecked {
     char names[STORE_VOLUMES_MAX][VOLUME_NAME_MAX + 1];
 };

@@ -32,7 +32,7 @@ static void offer(struct interim *interim)
              interim->size - interim->sent, MSG_DONTWAIT | MSG_NOSIGNAL);
 
     interim->sent += sent > 0 ? (size_t)sent : 0;
-    /* Once half of it has gone, so that each byte is moved about once. */
+    /* Compacts the queue once half has been sent, so that each byte is moved about once. */
     if (interim->sent >= interim->size - interim->sent) {
         memmove(interim->queue, interim->queue + interim->sent, interim->size - interim->sent);
         interim->size -= interim->sent;

@@ -1,7 +1,7 @@
 /*
- * Interim lines: what a long op tells of its work before its reply, if the request asks for them.
+ * Interim lines: the progress that a long op reports before its reply, if the request asks for it.
  *
- * The work holds things that others need, so it never waits for the client. Lines that the socket
+ * The op holds resources that others need, so it never waits for the client. Lines that the socket
  * does not take are queued, up to INTERIM_QUEUE_SIZE, and beyond that they are dropped.
  */
 #ifndef SERVER_INTERIM_H
@@ -21,16 +21,16 @@ struct interim {
 
 extern const struct member members_interim[]; /* "interim" */
 
-/* Sends the replies so far. Until interim_end() the op adds nothing to its own. */
+/* Flushes earlier replies. Until interim_end() the op must add nothing to its own reply. */
 enum status interim_begin(struct interim *interim, const struct request *request);
 
-/* An open object for the next line's members. It counts only once it has been given back. */
+/* An open object for the next line's members. Pass it to interim_add_line(). */
 struct wire_writer interim_begin_line(struct interim *interim);
 
 /* False if the line is dropped. */
 bool interim_add_line(struct interim *interim, struct wire_writer line);
 
-/* Whether it is time to tell of progress, and the client has taken all that went before. */
+/* Whether a line of progress is due, and the client has read all earlier ones. */
 bool interim_is_due(struct interim *interim);
 
 /* Call it once the work holds nothing: it waits until the client has taken what is queued. */

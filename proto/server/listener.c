@@ -1,4 +1,4 @@
-/* Puts the socket in place, accepts connections on it and takes it away again. */
+/* Creates the listening socket, accepts connections on it and removes it. */
 #include "server/listener.h"
 
 #include "base/list.h"
@@ -45,14 +45,14 @@ enum status listener_check_vacant(struct task *task, const struct sockaddr_un *a
     return STATUS_OK;
 }
 
-/* A name of this process's own beside `address`. False if there is no room for one. */
-static bool make_interim_address(const struct sockaddr_un *address, struct sockaddr_un *interim)
+/* A temporary name beside `address`, unique to this process. False if it would be too long. */
+static bool make_temporary_address(const struct sockaddr_un *address, struct sockaddr_un *temporary)
 {
-    const size_t room = sizeof interim->sun_path;
+    const size_t room = sizeof temporary->sun_path;
 
-    *interim = (struct sockaddr_un){.sun_family = AF_UNIX};
-    return (size_t)snprintf(interim->sun_path, room, "%s.%ld", address->sun_path, (long)getpid()) <
-           room;
+    *temporary = (struct sockaddr_un){.sun_family = AF_UNIX};
+    return (size_t)snprintf(temporary->sun_path, room, "%s.%ld", address->sun_path,
+                            (long)getpid()) < room;
 }
 
 /* Returns 0 or an errno. On failure no name is left behind. */
@@ -70,24 +70,24 @@ static int listen_at(int socket, const struct sockaddr_un *address)
 }
 
 /*
- * bind(2) shows a name before listen(2) makes it work, so both are done under an interim name.
+ * bind(2) creates the name before listen(2) makes it work, so both are done under a temporary name.
  * link(2) then gives the real one, and fails if another daemon has just taken it.
  */
 static enum status publish(struct listener *listener, struct task *task)
 {
     const char *path = listener->address.sun_path;
-    struct sockaddr_un interim;
-    const bool has_interim = make_interim_address(&listener->address, &interim);
+    struct sockaddr_un temporary;
+    const bool has_interim = make_temporary_address(&listener->address, &temporary);
 
     TRY(listener_check_vacant(task, &listener->address));
     if (unlink(path) != 0 && errno != ENOENT)
         return task_fail_errno(task, errno, path, "cannot remove the stale socket");
 
-    int error = listen_at(listener->socket, has_interim ? &interim : &listener->address);
+    int error = listen_at(listener->socket, has_interim ? &temporary : &listener->address);
 
     if (error == 0 && has_interim) {
-        error = link(interim.sun_path, path) == 0 ? 0 : errno;
-        unlink(interim.sun_path);
+        error = link(temporary.sun_path, path) == 0 ? 0 : errno;
+        unlink(temporary.sun_path);
     }
     if (error == 0 && lstat(path, &listener->node) != 0)
         error = errno;

@@ -13,10 +13,10 @@ struct listener {
     void (*accepted)(struct listener *listener, int socket);
     int socket;
     struct sockaddr_un address;
-    struct stat node; /* of the socket's name, to know it again */
+    struct stat node; /* of the socket's name, to recognise it at the end */
     uv_poll_t poll;
     uv_timer_t pause;
-    bool is_starved; /* of descriptors; it has been logged */
+    bool is_starved; /* out of descriptors, and that has been logged */
 };
 
 /* Refuses an address at which there is anything but the socket of a daemon that has died. */

@@ -9,7 +9,7 @@
 
 #define LISTING_CURSOR_MAX 64
 
-/* JSON takes at most six bytes for one of a name. */
+/* JSON takes at most six bytes for each byte of a name. */
 _Static_assert((LFS_NAME_MAX + LFS_PATH_MAX) * UINT64_C(6) + KIB <= SESSION_SCRATCH_SIZE,
                "any row fits on a page");
 
@@ -18,7 +18,7 @@ struct listing {
     bool is_full; /* a row did not fit */
 };
 
-/* Where a row stands, in a listing that has no names to go by. Rows come in rising order. */
+/* A row's position, in a listing that has no names to resume from. Rows come in rising order. */
 struct position {
     uint64_t group;
     uint64_t row;
@@ -29,7 +29,7 @@ extern const struct member members_cursor[]; /* "cursor" */
 /* A listing in the session's own buffer. */
 struct listing listing_begin(const struct request *request);
 
-/* An open object for the next row's members. It counts only once it has been given back. */
+/* An open object for the next row's members. Pass it to listing_add_row(). */
 struct wire_writer listing_begin_row(const struct listing *listing);
 
 /* False if the row does not fit, or an earlier one did not. */

@@ -3,7 +3,8 @@
  * is checked against the entry first, so that function finds every member present if it is
  * required, of its type and within its range.
  *
- * The table is made of one list per subject, each in a file ops_SUBJECT.c and named in dispatch.c.
+ * Each file in ops/ ends with its table, and dispatch.c lists the tables. A new op goes into its
+ * subject's table and nowhere else in the server.
  */
 #ifndef SERVER_OP_H
 #define SERVER_OP_H
@@ -23,7 +24,7 @@ struct request {
     uint32_t wait_ms;
     struct wire_writer reply; /* an open object, for the op to add members to */
     struct span reply_payload;
-    bool has_action; /* an error tells how far the batch got */
+    bool has_action; /* an error reply says how far the batch got */
     uint32_t action;
 };
 
@@ -57,8 +58,8 @@ struct op {
     /* Does all of its work or none: after STATUS_BUSY it may be run again, to wait. */
     enum status (*run)(struct request *request);
     const struct member *members[OP_MEMBER_LISTS_MAX];
-    bool changes_file; /* a draft that misses this request must not be published */
-    bool is_vital;     /* if it fails the session ends, so that nothing after it runs */
+    bool changes_file;    /* a draft that misses this request must not be published */
+    bool ends_on_failure; /* if it fails the session ends, so that nothing after it runs */
     bool is_untraced;
 };
 
@@ -102,7 +103,7 @@ const struct record_definition *request_definition(const struct request *request
 /* Gives the reply a payload, which must last until the reply has been sent. */
 void request_reply_with(struct request *request, struct span payload);
 
-/* Sends `first`, a copy of the reply so far, as the word that descriptors may come now. */
+/* Sends `first`, a copy of the reply so far, to tell the client to pass its descriptors now. */
 void request_say_ready(const struct request *request, struct wire_writer first);
 
 /* Sets -1 if the client sent none. Fails if the daemon could not take it. */

@@ -1,4 +1,7 @@
-/* Lends stretches of one block of memory, lowest first, so that a quiet daemon touches little. */
+/*
+ * A first-fit allocator over one region, lowest address first, so that a quiet daemon touches
+ * little.
+ */
 #include "server/pool.h"
 
 #include "term/term.h"
@@ -12,7 +15,7 @@
 struct credit {
     struct list link; /* in the pool's `credits` */
     size_t borrowers;
-    size_t taken;      /* lent, or promised to those in the pool's queue */
+    size_t taken;      /* lent, or reserved for those in the pool's queue */
     struct list queue; /* those who wait for credit, oldest first */
     char user[];
 };
@@ -84,7 +87,7 @@ void pool_leave(struct pool *pool, struct loan *loan)
 }
 
 /* Gives the loan the first gap that is large enough. The caller holds the disable. */
-static bool place(struct pool *pool, struct loan *loan, size_t size)
+static bool allocate(struct pool *pool, struct loan *loan, size_t size)
 {
     uint8_t *gap = pool->memory;
     struct list *next = pool->loans.next;
@@ -144,13 +147,14 @@ bool pool_try_borrow(struct pool *pool, struct loan *loan, size_t size)
     list_init(&loan->link);
     disable_enter(&pool->disable);
 
-    const bool is_placed = list_is_empty(&credit->queue) && credit->taken + size <= POOL_CREDIT &&
-                           list_is_empty(&pool->queue) && place(pool, loan, size);
+    const bool is_allocated = list_is_empty(&credit->queue) &&
+                              credit->taken + size <= POOL_CREDIT && list_is_empty(&pool->queue) &&
+                              allocate(pool, loan, size);
 
-    if (is_placed)
+    if (is_allocated)
         credit->taken += size;
     disable_leave(&pool->disable);
-    return is_placed;
+    return is_allocated;
 }
 
 /* Joins a queue, leaving any other, and waits to be first in it. The caller holds the disable. */
@@ -163,7 +167,7 @@ static void await_turn(struct pool *pool, struct list *queue, struct loan *loan)
         disable_wait(&pool->disable, &pool->changed);
 }
 
-/* Waits a while for something to be repaid, and returns whether it had to recall a loan. */
+/* Waits a while for memory. Returns whether it had to disconnect a stalled client. */
 static bool await_repayment(struct pool *pool, const struct credit *credit)
 {
     const bool has_recalled = recall_stalled(pool, credit);
@@ -186,7 +190,7 @@ void pool_borrow(struct pool *pool, struct loan *loan, size_t size)
         has_recalled |= await_repayment(pool, credit);
     credit->taken += size;
     await_turn(pool, &pool->queue, loan);
-    while (!place(pool, loan, size))
+    while (!allocate(pool, loan, size))
         has_recalled |= await_repayment(pool, NULL);
     event_announce(&pool->changed);
     disable_leave(&pool->disable);

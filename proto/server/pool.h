@@ -1,7 +1,7 @@
 /*
- * The memory for large payloads. Sessions borrow from it for one request at a time, first come,
- * first served, so that it bounds what all of them hold together. The sessions of one user first
- * take turns at that user's credit, which is half of the pool, so they cannot crowd out the rest.
+ * The memory pool for large payloads. A session borrows from it for one request at a time, first
+ * come, first served, so that it bounds what all of them hold together. The sessions of one user
+ * first queue for that user's credit, which is half of the pool, so they cannot starve the rest.
  *
  * A client that stops in the middle of a payload keeps its loan for as long as nobody else needs
  * it. If others are waiting and it has been stalled for POOL_PATIENCE_MS, it is disconnected.
@@ -32,7 +32,7 @@ struct loan {
 };
 
 struct pool {
-    struct disable disable; /* guards the lists, the credits, and each loan's place and size */
+    struct disable disable; /* guards the lists, the credits, and each loan's address and size */
     struct event changed;
     uint8_t *memory;
     struct list loans;   /* by address */

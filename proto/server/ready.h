@@ -1,4 +1,4 @@
-/* Telling a service manager that the daemon takes calls. */
+/* Tells a service manager that the daemon is ready. */
 #ifndef SERVER_READY_H
 #define SERVER_READY_H
 

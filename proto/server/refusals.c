@@ -1,42 +1,42 @@
 /* Counts the refused connections of each uid. */
 #include "server/refusals.h"
 
-void lobby_init(struct lobby *lobby)
+void refusals_init(struct refusals *refusals)
 {
-    disable_init(&lobby->disable, RANK_SERVER);
-    lobby->count = 0;
+    disable_init(&refusals->disable, RANK_SERVER);
+    refusals->count = 0;
 }
 
-void lobby_destroy(struct lobby *lobby)
+void refusals_destroy(struct refusals *refusals)
 {
-    assert(lobby->count == 0);
-    disable_destroy(&lobby->disable);
+    assert(refusals->count == 0);
+    disable_destroy(&refusals->disable);
 }
 
-bool lobby_enter(struct lobby *lobby, uint32_t uid)
+bool refusals_enter(struct refusals *refusals, uint32_t uid)
 {
     size_t taken = 0;
 
-    disable_enter(&lobby->disable);
-    for (size_t i = 0; i < lobby->count; i++)
-        taken += lobby->uids[i] == uid;
+    disable_enter(&refusals->disable);
+    for (size_t i = 0; i < refusals->count; i++)
+        taken += refusals->uids[i] == uid;
 
-    const bool has_place = lobby->count < LOBBY_SIZE && taken < LOBBY_UID_MAX;
+    const bool has_room = refusals->count < REFUSALS_MAX && taken < REFUSALS_UID_MAX;
 
-    if (has_place)
-        lobby->uids[lobby->count++] = uid;
-    disable_leave(&lobby->disable);
-    return has_place;
+    if (has_room)
+        refusals->uids[refusals->count++] = uid;
+    disable_leave(&refusals->disable);
+    return has_room;
 }
 
-void lobby_leave(struct lobby *lobby, uint32_t uid)
+void refusals_leave(struct refusals *refusals, uint32_t uid)
 {
     size_t i = 0;
 
-    disable_enter(&lobby->disable);
-    while (lobby->uids[i] != uid)
+    disable_enter(&refusals->disable);
+    while (refusals->uids[i] != uid)
         i++;
-    assert(i < lobby->count);
-    lobby->uids[i] = lobby->uids[--lobby->count];
-    disable_leave(&lobby->disable);
+    assert(i < refusals->count);
+    refusals->uids[i] = refusals->uids[--refusals->count];
+    disable_leave(&refusals->disable);
 }

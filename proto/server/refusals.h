@@ -1,6 +1,6 @@
 /*
- * The connections that have been refused a session and are given a moment to send their first
- * request. Each takes a thread, so there are few places, and no one uid gets many of them.
+ * Limits the refused connections that are waiting briefly for their first request, to answer it
+ * with the refusal. Each takes a thread, so there is a limit in all, and a lower one for each uid.
  */
 #ifndef SERVER_REFUSALS_H
 #define SERVER_REFUSALS_H
@@ -9,20 +9,20 @@
 
 #include <stddef.h>
 
-#define LOBBY_SIZE    128
-#define LOBBY_UID_MAX 8
+#define REFUSALS_MAX     128
+#define REFUSALS_UID_MAX 8
 
-struct lobby {
+struct refusals {
     struct disable disable; /* guards the rest */
-    uint32_t uids[LOBBY_SIZE];
+    uint32_t uids[REFUSALS_MAX];
     size_t count;
 };
 
-void lobby_init(struct lobby *lobby);
-void lobby_destroy(struct lobby *lobby);
+void refusals_init(struct refusals *refusals);
+void refusals_destroy(struct refusals *refusals);
 
-/* False if there is no place for this uid. */
-bool lobby_enter(struct lobby *lobby, uint32_t uid);
-void lobby_leave(struct lobby *lobby, uint32_t uid);
+/* False if either limit has been reached. */
+bool refusals_enter(struct refusals *refusals, uint32_t uid);
+void refusals_leave(struct refusals *refusals, uint32_t uid);
 
 #endif

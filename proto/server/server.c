@@ -1,4 +1,4 @@
-/* The loop: starts a thread for each session, buries those that end, and stops on a signal. */
+/* The event loop: starts a thread for each session, joins those that end, and stops on a signal. */
 #include "server/server.h"
 
 #include "server/closer.h"
@@ -11,7 +11,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-/* Addresses; only the pages in use are resident. TSan takes 768 KiB of a stack for itself. */
+/* Address space; only the pages in use are resident. TSan takes 768 KiB of a stack for itself. */
 #ifdef __SANITIZE_THREAD__
 #define SESSION_STACK_SIZE (1280 * KIB)
 #else
@@ -25,7 +25,7 @@ struct server {
     uv_loop_t loop;
     struct listener listener;
     uv_signal_t signals[COUNT_OF(stop_signals)];
-    uv_async_t reaper;
+    uv_async_t joiner;
     struct list workers; /* the loop's thread alone uses the list and its count */
     size_t worker_count;
 };
@@ -45,7 +45,7 @@ static void work(void *argument)
 
     connection_serve(&worker->server->service, worker->socket);
     atomic_store(&worker->has_ended, true);
-    uv_async_send(&worker->server->reaper);
+    uv_async_send(&worker->server->joiner);
 }
 
 static bool start_worker(struct server *server, int socket)
@@ -83,14 +83,14 @@ static void admit(struct listener *listener, int socket)
 static void finish_if_idle(struct server *server)
 {
     if (atomic_load(&server->service.is_stopping) && server->worker_count == 0) {
-        uv_close((uv_handle_t *)&server->reaper, NULL);
+        uv_close((uv_handle_t *)&server->joiner, NULL);
         committer_stop(&server->service.committer);
     }
 }
 
-static void reap(uv_async_t *reaper)
+static void join_ended(uv_async_t *joiner)
 {
-    struct server *server = CONTAINER_OF(reaper, struct server, reaper);
+    struct server *server = CONTAINER_OF(joiner, struct server, joiner);
 
     LIST_EACH (link, &server->workers) {
         struct worker *worker = CONTAINER_OF(link, struct worker, link);
@@ -127,7 +127,7 @@ static int start_handles(struct server *server)
     int error = uv_translate_sys_error(closer_start());
 
     if (error == 0)
-        error = uv_async_init(&server->loop, &server->reaper, reap);
+        error = uv_async_init(&server->loop, &server->joiner, join_ended);
     for (size_t i = 0; i < COUNT_OF(stop_signals) && error == 0; i++) {
         error = uv_signal_init(&server->loop, &server->signals[i]);
         if (error == 0) {
@@ -191,7 +191,7 @@ enum status server_run(struct task *task, struct lfs *lfs, const char *name,
 
     list_init(&server.workers);
     TRY(pool_init(&server.service.pool));
-    lobby_init(&server.service.lobby);
+    refusals_init(&server.service.refusals);
     service_init_mounts(&server.service);
 
     const int error = uv_loop_init(&server.loop);
@@ -201,7 +201,7 @@ enum status server_run(struct task *task, struct lfs *lfs, const char *name,
     if (error == 0)
         close_loop(&server);
     mounts_destroy(&server.service.mounts);
-    lobby_destroy(&server.service.lobby);
+    refusals_destroy(&server.service.refusals);
     pool_destroy(&server.service.pool);
     return status;
 }

@@ -10,7 +10,7 @@
 #include <sys/un.h>
 
 #define SERVER_SESSIONS_MAX      2048
-#define SERVER_SESSIONS_RESERVED 16 /* the last of them, which only the operator gets */
+#define SERVER_SESSIONS_RESERVED 16 /* the last few, which only the operator gets */
 
 /*
  * Serves the store, which the log calls `name`, until SIGTERM or SIGINT. Then it ends every session

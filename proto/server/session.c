@@ -47,10 +47,10 @@ void session_logout(struct session *session)
     pool_repay(pool, &session->loan);
     pool_leave(pool, &session->loan);
     session_drop_source(session);
-    if (session->user != session->present)
+    if (session->user != session->live)
         lfs_logout(session->user);
-    lfs_logout(session->present);
-    session->user = session->present = NULL;
+    lfs_logout(session->live);
+    session->user = session->live = NULL;
 }
 
 enum status session_login(struct session *session, const char *as)
@@ -84,7 +84,7 @@ enum status session_login(struct session *session, const char *as)
 
     free(groups);
     TRY(status);
-    session->user = session->present = user;
+    session->user = session->live = user;
     return pool_join(&session->service->pool, &session->loan, lfs_user_name(user));
 }
 
@@ -117,7 +117,7 @@ void session_drop_source(struct session *session)
 
 /* ---- Hiding the locations of volumes from users ---- */
 
-/* Where a cause has the location as the subject of a clause: "LOCATION: cannot read". */
+/* Finds the location where it is the subject of a clause, as in "LOCATION: cannot read". */
 static const char *find_subject(const char *cause, const char *location, size_t *length)
 {
     const size_t whole = strlen(location);

@@ -17,7 +17,7 @@ struct service {
     struct lfs *lfs;
     struct committer committer;
     struct pool pool;
-    struct lobby lobby;
+    struct refusals refusals;
     struct mounts mounts;
     atomic_bool is_stopping;
 };
@@ -26,15 +26,15 @@ struct service {
 enum handle_state {
     HANDLE_PLAIN,
     HANDLE_DRAFT,
-    HANDLE_SPOILED, /* a draft that missed a change, of which the LFS never heard */
+    HANDLE_SPOILED, /* a draft that missed a change, which never reached the LFS */
 };
 
 struct session {
     struct service *service;
     struct task task;
-    struct lfs_session *present; /* NULL if the caller is no user */
-    struct lfs_session *user;    /* the same or, after a hello with "at", in that snapshot */
-    struct lfs_session *source;  /* in the snapshot that was last restored from, or NULL */
+    struct lfs_session *live;   /* in the live store; NULL if the caller is no user */
+    struct lfs_session *user;   /* the same or, after a hello with "at", in that snapshot */
+    struct lfs_session *source; /* in the snapshot that was last restored from, or NULL */
     char source_name[SNAPSHOT_NAME_MAX + 1];
     uint32_t uid; /* of the caller */
     uint32_t gid;
@@ -44,7 +44,7 @@ struct session {
     bool is_mounted;
     struct loan loan;
     uint64_t requests;                    /* answered so far */
-    bool is_ending;                       /* after the reply in hand */
+    bool is_ending;                       /* after the current reply */
     uint8_t handles[LFS_HANDLES_MAX + 1]; /* enum handle_state */
     /* These are left uninitialised, so that a page takes memory only once it is used. */
     uint8_t reply[SESSION_REPLY_MAX];
@@ -64,16 +64,16 @@ enum status session_login(struct session *session, const char *as);
 /* Ends its sessions of the LFS, and returns its memory to the pool. It need not be logged in. */
 void session_logout(struct session *session);
 
-/* Borrows memory until the reply in hand has been sent. A request may borrow once. */
+/* Borrows pool memory until the current reply has been sent. A request may borrow once. */
 uint8_t *session_borrow(struct session *session, size_t size);
 
 /* Sends the replies so far, since this may take a while, and commits. */
 enum status session_commit(struct session *session);
 
-/* Except for the operator, makes the cause of `status` name volumes in place of their locations. */
+/* Replaces volumes' locations with their names in the error message, except for the operator. */
 void session_conceal_locations(struct session *session, enum status status);
 
-/* Leaves the snapshot that was last restored from. */
+/* Ends the snapshot session that was last restored from. */
 void session_drop_source(struct session *session);
 
 #endif

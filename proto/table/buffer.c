@@ -1,28 +1,28 @@
-/* Bytes that grow. */
+/* Growing byte buffers. */
 #include "table/internal.h"
 
 #include <stdlib.h>
 
-bool heap_reserve(struct heap *heap, size_t more)
+bool buffer_reserve(struct buffer *buffer, size_t more)
 {
-    if (more <= heap->capacity - heap->size)
+    if (more <= buffer->capacity - buffer->size)
         return true;
 
-    const size_t capacity = MAX_OF(heap->size + more, 2 * heap->capacity);
-    uint8_t *bytes = realloc(heap->bytes, capacity);
+    const size_t capacity = MAX_OF(buffer->size + more, 2 * buffer->capacity);
+    uint8_t *bytes = realloc(buffer->bytes, capacity);
 
-    heap->has_failed |= !bytes;
+    buffer->has_failed |= !bytes;
     if (!bytes)
         return false;
-    heap->bytes = bytes;
-    heap->capacity = capacity;
+    buffer->bytes = bytes;
+    buffer->capacity = capacity;
     return true;
 }
 
-void heap_add(struct heap *heap, struct span bytes)
+void buffer_add(struct buffer *buffer, struct span bytes)
 {
-    if (bytes.size == 0 || !heap_reserve(heap, bytes.size))
+    if (bytes.size == 0 || !buffer_reserve(buffer, bytes.size))
         return;
-    memcpy(heap->bytes + heap->size, bytes.data, bytes.size);
-    heap->size += bytes.size;
+    memcpy(buffer->bytes + buffer->size, bytes.data, bytes.size);
+    buffer->size += bytes.size;
 }

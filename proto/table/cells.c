@@ -43,7 +43,7 @@ static void end_cell(void *bytes, size_t size, void *context)
 {
     struct cells *cells = context;
 
-    heap_add(&cells->text, (struct span){bytes, size});
+    buffer_add(&cells->text, (struct span){bytes, size});
     if (cells->count < TABLE_COLUMNS_MAX)
         cells->ends[cells->count] = (uint32_t)cells->text.size;
     cells->count++;
@@ -79,7 +79,7 @@ int cells_feed(struct cells *cells, struct span line)
 
 struct span cells_at(const struct cells *cells, size_t index)
 {
-    const struct span text = heap_span(&cells->text);
+    const struct span text = buffer_span(&cells->text);
 
     if (index >= MIN_OF(cells->count, TABLE_COLUMNS_MAX))
         return (struct span){text.data, 0};
@@ -137,7 +137,7 @@ static bool read_any_row(struct table_reader *reader)
 /* In a table of one column, quotes are what tells an empty cell from a blank row. */
 static bool is_blank(const struct table_reader *reader)
 {
-    return span_trim(heap_span(&reader->cells.text)).size == 0 &&
+    return span_trim(buffer_span(&reader->cells.text)).size == 0 &&
            !(reader->starts_quoted && json_array_size(reader->columns) == 1);
 }
 
@@ -184,17 +184,17 @@ static size_t find_name(const json_t *names, struct span name)
     return count == 1 ? found : SIZE_MAX;
 }
 
-/* A column without a name is called by its place, from 1. `taken` is the set of names so far. */
+/* A column without a name is called by its position, from 1. `taken` is the set of names so far. */
 static bool add_column(struct table_reader *reader, struct span name, json_t *taken)
 {
     const size_t known = find_name(reader->options.columns, name);
-    char place[24];
+    char position[24];
 
-    snprintf(place, sizeof place, "%zu", json_array_size(reader->columns) + 1);
+    snprintf(position, sizeof position, "%zu", json_array_size(reader->columns) + 1);
     if (known != SIZE_MAX)
         name = name_at(reader->options.columns, known);
     if (name.size == 0)
-        name = span_of_text(place);
+        name = span_of_text(position);
 
     const char *text = (const char *)name.data;
 
@@ -262,7 +262,7 @@ bool delimited_begin(struct table_reader *reader, struct span sample)
     }
     if (!options->has_no_header)
         cells_clear(&reader->cells);
-    return heap_reserve(&reader->record, RECORD_DATA_MAX) || reader_fail(reader, 0, NO_MEMORY);
+    return buffer_reserve(&reader->record, RECORD_DATA_MAX) || reader_fail(reader, 0, NO_MEMORY);
 }
 
 /* ---- Records ---- */
@@ -284,7 +284,7 @@ static bool check_width(struct table_reader *reader)
     return true;
 }
 
-/* As where several files have been joined, each perhaps with its byte-order mark. */
+/* Detects a repeated header, as in concatenated files, each perhaps with its byte-order mark. */
 static bool repeats_header(const struct table_reader *reader)
 {
     const struct span mark = span_of_text("\xef\xbb\xbf");
@@ -318,7 +318,7 @@ static bool read_data_row(struct table_reader *reader)
     return false;
 }
 
-/* Without a header, the row that gave the number of columns is still in hand at first. */
+/* Without a header, the first row has already been read, to count the columns. */
 bool delimited_read(struct table_reader *reader)
 {
     struct wire_writer record = wire_writer_on(reader->record.bytes, RECORD_DATA_MAX);

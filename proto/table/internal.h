@@ -11,21 +11,21 @@
 #define SAMPLE_LINES 100
 #define NO_MEMORY    "out of memory"
 
-/* ---- Bytes that grow (heap.c). Zero is an empty one. ---- */
+/* ---- Growing buffers (buffer.c). All zero is an empty one. ---- */
 
-struct heap {
+struct buffer {
     uint8_t *bytes;
     size_t size;
     size_t capacity;
-    bool has_failed; /* it once got no memory */
+    bool has_failed; /* an allocation has failed */
 };
 
-bool heap_reserve(struct heap *heap, size_t more);
-void heap_add(struct heap *heap, struct span bytes);
+bool buffer_reserve(struct buffer *buffer, size_t more);
+void buffer_add(struct buffer *buffer, struct span bytes);
 
-static inline struct span heap_span(const struct heap *heap)
+static inline struct span buffer_span(const struct buffer *buffer)
 {
-    return (struct span){heap->bytes ? heap->bytes : (const uint8_t *)"", heap->size};
+    return (struct span){buffer->bytes ? buffer->bytes : (const uint8_t *)"", buffer->size};
 }
 
 /* ---- The state ---- */
@@ -34,7 +34,7 @@ enum charset {
     CHARSET_UNSEEN, /* all has been ASCII */
     CHARSET_UTF8,
     CHARSET_WINDOWS,
-    CHARSET_STATED, /* by a mark or an option; the input is converted as it comes */
+    CHARSET_STATED, /* by a byte-order mark or an option; converted as it comes */
 };
 
 struct text {
@@ -44,10 +44,10 @@ struct text {
     bool has_ended;
     bool is_cut_short; /* by bytes that are not of the stated encoding */
     size_t raw_size;
-    struct heap input;
+    struct buffer input;
     size_t input_taken;
-    struct heap converted; /* one line, from Windows-1252 */
-    struct heap sample;    /* lines that were looked at ahead */
+    struct buffer converted; /* one line, from Windows-1252 */
+    struct buffer sample;    /* lines that were read ahead */
     size_t sample_taken;
     uint64_t lines_decoded;
     uint64_t line; /* the number of the one last given */
@@ -57,7 +57,7 @@ struct text {
 /* One row of a delimited table, as libcsv hands it over. */
 struct cells {
     struct csv_parser parser;
-    struct heap text;
+    struct buffer text;
     size_t count; /* may be more than are kept */
     bool is_complete;
     uint32_t ends[TABLE_COLUMNS_MAX];
@@ -76,9 +76,9 @@ struct table_reader {
     enum table_format format; /* TABLE_RECOGNISED until it has begun */
     json_t *columns;
     size_t key_columns[RECORD_FIELDS_MAX];
-    struct heap keys[RECORD_FIELDS_MAX];
-    struct heap name;
-    struct heap record;
+    struct buffer keys[RECORD_FIELDS_MAX];
+    struct buffer name;
+    struct buffer record;
     struct table_row row;
     bool starts_quoted; /* that row */
     bool has_repeated;  /* the header has come again */
@@ -93,7 +93,7 @@ __attribute__((format(printf, 3, 4))) bool reader_fail(struct table_reader *read
 __attribute__((format(printf, 2, 3))) void reader_remark(struct table_reader *reader,
                                                          const char *format, ...);
 
-/* Reports that the row in hand makes too long a record. */
+/* Reports that the current row makes too long a record. */
 bool reader_refuse_size(struct table_reader *reader);
 
 bool spans_agree(struct span a, struct span b);
@@ -124,7 +124,7 @@ int cells_feed(struct cells *cells, struct span line);
 /* Empty if the row has no such cell. */
 struct span cells_at(const struct cells *cells, size_t index);
 
-/* Finds the delimiter and the header in the sample, which starts after the line in hand. */
+/* Finds the delimiter and the header in the sample, which starts after the current line. */
 bool layout_find(struct table_reader *reader, struct span sample, struct layout *layout);
 
 bool delimited_begin(struct table_reader *reader, struct span sample);
@@ -132,7 +132,7 @@ bool delimited_read(struct table_reader *reader);
 
 /* ---- JSON (objects.c) ---- */
 
-/* Makes the row in hand of one object. */
+/* Makes the current row from one object. */
 bool object_read(struct table_reader *reader, struct span text);
 
 /*
@@ -141,7 +141,7 @@ bool object_read(struct table_reader *reader, struct span text);
  */
 bool object_take_member(struct span *rest, struct span *name, struct span *value);
 
-/* The text of a string, which may go into `heap`; any other value as it is written. */
-bool object_decode(struct span value, struct heap *heap, struct span *text);
+/* The text of a string, which may go into `buffer`; any other value as it is written. */
+bool object_decode(struct span value, struct buffer *buffer, struct span *text);
 
 #endif

@@ -71,7 +71,7 @@ static void measure(const struct table_reader *reader, struct shape *shape)
             shape->width = i + 1;
         }
     }
-    /* A key such as "2" may name a column by its place, and a cell of data be just that. */
+    /* A key such as "2" may name a column by its position, and a data cell may be "2" too. */
     shape->has_keys = reader->options.key_count > 0;
     for (size_t i = 0; i < reader->options.key_count; i++)
         shape->has_keys &= !table_is_number(span_of_text(reader->options.keys[i])) &&
@@ -129,7 +129,7 @@ static void try_delimiter(struct table_reader *reader, struct span sample, char 
     trial->width = find_usual(trial, true, &times);
 }
 
-/* A table of one column may have such a character here and there. */
+/* Rules out a delimiter that only occurs here and there in a table of one column. */
 static bool is_credible(const struct trial *trial)
 {
     size_t undivided = 0;

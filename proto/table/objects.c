@@ -1,6 +1,6 @@
 /*
- * JSON objects as rows. jansson judges the text and decodes escapes, but it would round numbers, so
- * a record is the text itself and its members are found where they are written.
+ * JSON objects as rows. jansson validates the text and decodes escapes, but it would round numbers,
+ * so a record is the text itself and its members are found in that text.
  */
 #include "table/internal.h"
 
@@ -8,7 +8,7 @@
 
 /* ---- Members ---- */
 
-/* Where the value at the start of `text` ends: at a mark outside its strings and brackets. */
+/* Where the value at the start of `text` ends: at punctuation outside its strings and brackets. */
 static size_t measure_value(struct span text)
 {
     bool is_quoted = false;
@@ -33,7 +33,7 @@ static size_t measure_value(struct span text)
     return text.size;
 }
 
-/* Takes a mark and the value after it. Another mark must follow. */
+/* Takes a punctuation character and the value after it. Another such character must follow. */
 static bool take_value(struct span *rest, struct span *value)
 {
     const struct span text = span_after(*rest, 1);
@@ -61,7 +61,7 @@ bool object_take_member(struct span *rest, struct span *name, struct span *value
     return false;
 }
 
-bool object_decode(struct span value, struct heap *heap, struct span *text)
+bool object_decode(struct span value, struct buffer *buffer, struct span *text)
 {
     *text = value;
     if (value.size < 2 || value.data[0] != '"')
@@ -74,12 +74,12 @@ bool object_decode(struct span value, struct heap *heap, struct span *text)
         json_loadb((const char *)value.data, value.size, JSON_DECODE_ANY | JSON_ALLOW_NUL, NULL);
     const bool is_string = json_is_string(string);
 
-    heap->size = 0;
-    heap_add(heap,
-             (struct span){(const uint8_t *)json_string_value(string), json_string_length(string)});
+    buffer->size = 0;
+    buffer_add(buffer, (struct span){(const uint8_t *)json_string_value(string),
+                                     json_string_length(string)});
     json_decref(string);
-    *text = heap_span(heap);
-    return is_string && !heap->has_failed;
+    *text = buffer_span(buffer);
+    return is_string && !buffer->has_failed;
 }
 
 /* ---- Rows ---- */
@@ -142,12 +142,12 @@ static bool read_key(struct table_reader *reader, size_t index)
 
 bool object_read(struct table_reader *reader, struct span text)
 {
-    struct heap *record = &reader->record;
+    struct buffer *record = &reader->record;
 
     record->size = 0;
-    if (!heap_reserve(record, text.size))
+    if (!buffer_reserve(record, text.size))
         return reader_fail(reader, 0, NO_MEMORY);
-    /* In sound JSON these are only space between values. */
+    /* In valid JSON these can only be white space between values. */
     for (size_t i = 0; i < text.size; i++) {
         if (text.data[i] >= ' ')
             record->bytes[record->size++] = text.data[i];
@@ -156,7 +156,7 @@ bool object_read(struct table_reader *reader, struct span text)
         return reader_refuse_size(reader);
     if (!check_object(reader, text))
         return false;
-    reader->row.record = heap_span(record);
+    reader->row.record = buffer_span(record);
     for (size_t i = 0; i < reader->options.key_count; i++) {
         if (!read_key(reader, i))
             return false;

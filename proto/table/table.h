@@ -60,7 +60,7 @@ void table_close(struct table_reader *reader);
 /* The next row. NULL at the end, and from the first fault on. */
 const struct table_row *table_read(struct table_reader *reader);
 
-/* The row of one JSON object that is at hand. */
+/* Makes a row from one JSON object in memory. */
 const struct table_row *table_read_object(struct table_reader *reader, struct span text);
 
 /* "line 7: cause; next step", or NULL if there has been no fault. */
@@ -92,8 +92,8 @@ struct table_writer;
 struct table_writer *table_writer_new(char delimiter, bool is_exact, const json_t *columns);
 void table_writer_free(struct table_writer *writer);
 
-/* Adds a column for each member that has none. Every record is surveyed before any is written. */
-const char *table_survey(struct table_writer *writer, struct span record);
+/* Adds a column for each member that has none. Call it for every record before writing any. */
+const char *table_add_columns(struct table_writer *writer, struct span record);
 
 /* The lines have no ends. The header is empty if there are no columns. */
 const char *table_write_header(struct table_writer *writer, struct span *line);

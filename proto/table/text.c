@@ -1,7 +1,7 @@
 /*
- * Bytes become lines of UTF-8. A byte-order mark or an option states the encoding. Otherwise the
- * first line that is not ASCII settles it, as UTF-8 or Windows-1252, and a later line that speaks
- * against that is a fault: so nothing has to be read twice.
+ * Decodes bytes into lines of UTF-8. A byte-order mark or an option states the encoding. Otherwise
+ * the first line that is not ASCII decides between UTF-8 and Windows-1252, and a later line that
+ * contradicts it is an error, so nothing has to be read twice.
  */
 #include "table/internal.h"
 
@@ -56,14 +56,14 @@ static bool open_converter(struct table_reader *reader, const char *encoding)
 }
 
 /* Takes what it converts off `*from`; with NULL, ends the input. Returns 0 or an errno. */
-static int convert(iconv_t converter, struct span *from, struct heap *to)
+static int convert(iconv_t converter, struct span *from, struct buffer *to)
 {
     char *in = from ? (char *)from->data : NULL;
     size_t in_left = from ? from->size : 0;
     int error = E2BIG;
 
     while (error == E2BIG) {
-        if (!heap_reserve(to, UTF8_GROWTH * in_left + KIB))
+        if (!buffer_reserve(to, UTF8_GROWTH * in_left + KIB))
             return ENOMEM;
 
         char *out = (char *)to->bytes + to->size;
@@ -83,7 +83,7 @@ static void accept_raw(struct text *text)
     struct span rest = {text->raw, text->raw_size};
 
     if (text->charset != CHARSET_STATED) {
-        heap_add(&text->input, rest);
+        buffer_add(&text->input, rest);
         text->raw_size = 0;
         return;
     }
@@ -114,7 +114,7 @@ static bool refuse_binary(struct table_reader *reader, struct span start)
     return true;
 }
 
-/* The encoding that the first bytes tell of, or NULL. It drops a mark. */
+/* The encoding that the first bytes indicate, or NULL. Drops a byte-order mark. */
 static const char *find_encoding(struct text *text, const char *stated)
 {
     static const struct {
@@ -209,7 +209,7 @@ static bool split_line(struct table_reader *reader, struct span *line)
     const uint64_t number = text->lines_decoded + 1;
 
     for (size_t from = 0;;) {
-        const struct span rest = span_after(heap_span(&text->input), text->input_taken);
+        const struct span rest = span_after(buffer_span(&text->input), text->input_taken);
         const bool is_all = text->has_ended && !text->is_cut_short;
 
         *line = (struct span){rest.data, measure_line(rest, from, is_all)};
@@ -285,14 +285,14 @@ static bool decode_line(struct table_reader *reader, struct span *line)
                       "--encoding names another",
                       number);
     text->charset = CHARSET_WINDOWS;
-    *line = heap_span(&text->converted);
+    *line = buffer_span(&text->converted);
     return true;
 }
 
 bool text_line(struct table_reader *reader, struct span *line)
 {
     struct text *text = &reader->text;
-    struct span held = span_after(heap_span(&text->sample), text->sample_taken);
+    struct span held = span_after(buffer_span(&text->sample), text->sample_taken);
 
     *line = text_take_line(&held);
     text->sample_taken += line->size;
@@ -304,13 +304,13 @@ bool text_line(struct table_reader *reader, struct span *line)
 
 bool text_sample(struct table_reader *reader, struct span *sample)
 {
-    struct heap *held = &reader->text.sample;
+    struct buffer *held = &reader->text.sample;
     struct span line;
 
     for (size_t i = 0; i < SAMPLE_LINES && held->size < SAMPLE_SIZE && !table_fault(reader) &&
                        decode_line(reader, &line);
          i++)
-        heap_add(held, line);
-    *sample = heap_span(held);
+        buffer_add(held, line);
+    *sample = buffer_span(held);
     return held->has_failed ? reader_fail(reader, 0, NO_MEMORY) : !table_fault(reader);
 }

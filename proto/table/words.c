@@ -1,4 +1,4 @@
-/* What a cell or a name says: its spaces, its case, and whether it is a number. */
+/* Text helpers for cells and names: trimming, comparing without case, recognising numbers. */
 #include "table/internal.h"
 
 #include "wire/utf8.h"

@@ -9,24 +9,25 @@
 struct table_writer {
     char delimiter;
     bool is_exact;
-    json_t *places; /* the index of each column, by its name and in order */
+    json_t *indexes; /* the index of each column, by its name and in order */
     size_t names_size;
-    struct heap decoded;
-    struct heap line;
-    struct span values[TABLE_COLUMNS_MAX]; /* of the row in hand */
+    struct buffer decoded;
+    struct buffer line;
+    struct span values[TABLE_COLUMNS_MAX]; /* of the current row */
 };
 
 static const char *add_column(struct table_writer *writer, struct span name)
 {
     const char *text = (const char *)name.data;
-    const size_t count = json_object_size(writer->places);
+    const size_t count = json_object_size(writer->indexes);
 
-    if (json_object_getn(writer->places, text, name.size))
+    if (json_object_getn(writer->indexes, text, name.size))
         return NULL;
     writer->names_size += name.size;
     if (count == TABLE_COLUMNS_MAX || writer->names_size > NAMES_MAX)
         return "the records have too many different members; export the file as JSON Lines";
-    if (json_object_setn_new(writer->places, text, name.size, json_integer((json_int_t)count)) != 0)
+    if (json_object_setn_new(writer->indexes, text, name.size, json_integer((json_int_t)count)) !=
+        0)
         return MALFORMED;
     return NULL;
 }
@@ -34,15 +35,15 @@ static const char *add_column(struct table_writer *writer, struct span name)
 struct table_writer *table_writer_new(char delimiter, bool is_exact, const json_t *columns)
 {
     struct table_writer *writer = calloc(1, sizeof *writer);
-    json_t *places = writer ? json_object() : NULL;
+    json_t *indexes = writer ? json_object() : NULL;
 
-    if (!places) {
+    if (!indexes) {
         free(writer);
         return NULL;
     }
     writer->delimiter = delimiter;
     writer->is_exact = is_exact;
-    writer->places = places;
+    writer->indexes = indexes;
     for (size_t i = 0; i < json_array_size(columns); i++) {
         const char *name = json_string_value(json_array_get(columns, i));
 
@@ -56,13 +57,13 @@ void table_writer_free(struct table_writer *writer)
 {
     if (!writer)
         return;
-    json_decref(writer->places);
+    json_decref(writer->indexes);
     free(writer->decoded.bytes);
     free(writer->line.bytes);
     free(writer);
 }
 
-const char *table_survey(struct table_writer *writer, struct span record)
+const char *table_add_columns(struct table_writer *writer, struct span record)
 {
     struct span name;
     struct span value;
@@ -99,15 +100,15 @@ static bool needs_quotes(const struct table_writer *writer, struct span cell)
         if (byte == (uint8_t)writer->delimiter || byte == '"' || byte == '\r' || byte == '\n')
             return true;
     }
-    return json_object_size(writer->places) == 1 && span_trim(cell).size == 0; /* else blank */
+    return json_object_size(writer->indexes) == 1 && span_trim(cell).size == 0; /* else blank */
 }
 
 static void add_cell(struct table_writer *writer, size_t index, struct span cell)
 {
-    struct heap *line = &writer->line;
+    struct buffer *line = &writer->line;
     const bool is_quoted = needs_quotes(writer, cell);
 
-    if (!heap_reserve(line, 2 * cell.size + sizeof ",\"'\""))
+    if (!buffer_reserve(line, 2 * cell.size + sizeof ",\"'\""))
         return;
 
     uint8_t *at = line->bytes + line->size;
@@ -130,7 +131,7 @@ static void add_cell(struct table_writer *writer, size_t index, struct span cell
 
 static const char *end_line(const struct table_writer *writer, struct span *line)
 {
-    *line = heap_span(&writer->line);
+    *line = buffer_span(&writer->line);
     return writer->line.has_failed ? NO_MEMORY : NULL;
 }
 
@@ -138,18 +139,18 @@ const char *table_write_header(struct table_writer *writer, struct span *line)
 {
     const char *name;
     size_t size;
-    json_t *place;
+    json_t *position;
 
     writer->line.size = 0;
-    json_object_keylen_foreach (writer->places, name, size, place)
-        add_cell(writer, (size_t)json_integer_value(place),
+    json_object_keylen_foreach (writer->indexes, name, size, position)
+        add_cell(writer, (size_t)json_integer_value(position),
                  (struct span){(const uint8_t *)name, size});
     return end_line(writer, line);
 }
 
 const char *table_write_row(struct table_writer *writer, struct span record, struct span *line)
 {
-    const size_t count = json_object_size(writer->places);
+    const size_t count = json_object_size(writer->indexes);
     struct span name;
     struct span value;
 
@@ -159,12 +160,13 @@ const char *table_write_row(struct table_writer *writer, struct span record, str
         if (!object_decode(name, &writer->decoded, &name))
             return MALFORMED;
 
-        const json_t *place = json_object_getn(writer->places, (const char *)name.data, name.size);
+        const json_t *position =
+            json_object_getn(writer->indexes, (const char *)name.data, name.size);
 
-        if (!place)
+        if (!position)
             return "a record got a new member during the export; try again";
         if (span_compare(value, span_of_text("null")) != 0)
-            writer->values[json_integer_value(place)] = value;
+            writer->values[json_integer_value(position)] = value;
     }
     writer->line.size = 0;
     for (size_t i = 0; i < count; i++) {

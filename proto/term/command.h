@@ -31,9 +31,7 @@ struct term_command {
     const struct term_option *options; /* may be NULL */
 };
 
-/*
- * What people try that is no command of the program. A list ends with an entry that has no words.
- */
+/* Advice for a word that people try but that is no command. A list ends with an empty entry. */
 struct term_stray {
     const char *words; /* alternatives, with a space between them */
     const char *advice;

@@ -15,7 +15,7 @@ struct guess {
 
 void guess_offer(struct guess *guess, const char *name);
 
-/* The program's advice for a word among its strays, or NULL. */
+/* The program's advice for a word that is no command, or NULL. */
 const char *guess_stray(const struct term_program *program, const char *typed);
 
 #endif

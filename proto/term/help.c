@@ -1,4 +1,4 @@
-/* Help, from a program's table. */
+/* Prints help from a program's tables of commands. */
 #include "term/command.h"
 
 #define HELP_COLUMN 24

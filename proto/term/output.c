@@ -17,7 +17,7 @@
 void term_start(void)
 {
     for (int descriptor = STDIN_FILENO; descriptor <= STDERR_FILENO; descriptor++) {
-        /* Opened the wrong way round, so that using it still fails. */
+        /* Opened with the opposite access, so that using it still fails. */
         const int mode = descriptor == STDIN_FILENO ? O_WRONLY : O_RDONLY;
 
         if (fcntl(descriptor, F_GETFD) < 0 && open("/dev/null", mode) != descriptor)
@@ -79,7 +79,7 @@ void term_print_name(const char *name)
 {
     const char *rest = name;
 
-    /* Most names are plain, and need no question to the kernel. */
+    /* Most names are plain, and need no isatty(3). */
     while (*rest >= ' ' && *rest <= '~')
         rest++;
     if (*rest == '\0')

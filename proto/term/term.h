@@ -1,4 +1,4 @@
-/* How both programs speak to a person: messages, names, sizes, progress and the exit code. */
+/* Terminal output that both programs share: messages, names, sizes, progress and the exit code. */
 #ifndef TERM_TERM_H
 #define TERM_TERM_H
 

@@ -22,7 +22,7 @@ void wire_init(struct wire_channel *channel, int socket)
 
 /* ---- Output ---- */
 
-/* Waits until the socket may take more, or a message has been taken from it. */
+/* Waits until the socket is writable, or a message has been received from it. */
 static bool await_room(struct wire_channel *channel)
 {
     struct pollfd watch = {.fd = channel->socket, .events = POLLIN | POLLOUT};

@@ -1,4 +1,4 @@
-/* Looks into a URI only as far as it must. Parsing it is libnbd's job. */
+/* Checks and resolves locations. It looks into a URI only as far as it must: libnbd parses it. */
 #include "wire/location.h"
 
 #include <limits.h>
@@ -26,7 +26,7 @@ static const char *find_parameter(const char *uri, const char *key)
     return NULL;
 }
 
-/* It may have been typed with its slashes unescaped, so only a port rules one out. */
+/* A password may have unescaped slashes, so only a port number after the colon rules one out. */
 static bool holds_password(const char *rest)
 {
     const char *colon = rest + strcspn(rest, ":/?@[");
@@ -81,8 +81,8 @@ static enum status spell_directory(struct task *task, bool for_uri, char spelled
     return STATUS_OK;
 }
 
-enum status wire_location_anchor(struct task *task, const char *location,
-                                 char anchored[WIRE_LOCATION_MAX + 1])
+enum status wire_location_absolute(struct task *task, const char *location,
+                                   char absolute[WIRE_LOCATION_MAX + 1])
 {
     const char *relative = find_relative_part(location);
     const int head = relative ? (int)(relative - location) : 0;
@@ -93,7 +93,7 @@ enum status wire_location_anchor(struct task *task, const char *location,
         TRY(spell_directory(task, head > 0, directory));
     if (strncmp(tail, "./", 2) == 0)
         tail += 2;
-    if (snprintf(anchored, WIRE_LOCATION_MAX + 1, "%.*s%s%s", head, location, directory, tail) >
+    if (snprintf(absolute, WIRE_LOCATION_MAX + 1, "%.*s%s%s", head, location, directory, tail) >
         WIRE_LOCATION_MAX)
         return TASK_FAIL(task, STATUS_NAME_TOO_LONG,
                          "%.100s: from the root, a volume's location may have %d bytes; reach it "

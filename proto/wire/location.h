@@ -4,9 +4,7 @@
 
 #include "base/store.h"
 
-/*
- * Of one that is attached while serving. A cause starts with it, and must have room for the rest.
- */
+/* For a volume attached while serving. An error message starts with it, and needs room for more. */
 #define WIRE_LOCATION_MAX 255
 _Static_assert(WIRE_LOCATION_MAX <= VOLUME_LOCATION_SHOWN, "a report keeps all of it");
 
@@ -19,8 +17,8 @@ enum status wire_location_check(struct task *task, const char *location);
 /* Whether it depends on the working directory: a relative path, or a URI with one as its socket. */
 bool wire_location_is_relative(const char *location);
 
-/* Spells a location so that it means the same in any working directory. */
-enum status wire_location_anchor(struct task *task, const char *location,
-                                 char anchored[WIRE_LOCATION_MAX + 1]);
+/* Rewrites a location so that it means the same in any working directory. */
+enum status wire_location_absolute(struct task *task, const char *location,
+                                   char absolute[WIRE_LOCATION_MAX + 1]);
 
 #endif

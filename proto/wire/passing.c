@@ -46,7 +46,7 @@ int wire_receive_descriptor(int socket)
 
     if (header && header->cmsg_type == SCM_RIGHTS && header->cmsg_len == CMSG_LEN(sizeof(int)))
         memcpy(&descriptor, CMSG_DATA(header), sizeof descriptor);
-    else /* There was room, so one that was cut off had no number to take. */
+    else /* There was room for it, so MSG_CTRUNC means that this process is out of descriptors. */
         errno = received == 1 && message.msg_flags & MSG_CTRUNC ? EMFILE : EBADMSG;
     return descriptor;
 }

@@ -8,7 +8,7 @@
 /* With -1, the newline alone. If this fails, the end of the output makes the peer answer. */
 void wire_send_descriptor(int socket, int descriptor);
 
-/* -1 if the next byte brings none; errno is then EMFILE if this process had no number for it. */
+/* -1 if the next byte brings none; errno is then EMFILE if this process is out of descriptors. */
 int wire_receive_descriptor(int socket);
 
 #endif

@@ -11,9 +11,7 @@
 #define WIRE_PAYLOAD_MAX (2 * MIB)
 #define WIRE_EXTENTS_MAX 512 /* in one reply */
 
-/*
- * Each list is indexed by its enumeration and ends with NULL. "" marks a value that never travels.
- */
+/* Each list is indexed by its enumeration and ends with NULL. A value with "" is never sent. */
 extern const char *const wire_file_types[];
 extern const char *const wire_organizations[];
 extern const char *const wire_devices[];

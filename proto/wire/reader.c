@@ -20,7 +20,7 @@ json_t *wire_parse(struct span line, json_error_t *error)
     return message;
 }
 
-/* No fewer than there are: every value but the outermost follows a comma or an opening bracket. */
+/* An upper bound: every value but the outermost follows a comma or an opening bracket. */
 static size_t count_values(struct span line)
 {
     size_t count = 1;

@@ -21,7 +21,7 @@ bool wire_read_definition(const json_t *object, struct record_definition *defini
 /* Takes the first field off `*key`, without its size. False if it is not all there. */
 bool wire_take_field(struct span *key, enum field_type type, struct span *value);
 
-/* Keeps of a long text the part that starts at `start` and fits. Without room it only measures. */
+/* A window on a long text: keeps what fits from `start` on. Without a buffer it only measures. */
 struct wire_window {
     uint8_t *bytes;
     size_t capacity;

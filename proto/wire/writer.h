@@ -1,7 +1,6 @@
 /*
- * Writes JSON into a buffer of the caller's, without allocating. What does not fit sets
- * `overflowed`, which is checked once, at the end. A copy of the struct is a mark that can be gone
- * back to.
+ * Writes JSON into the caller's buffer, without allocating. What does not fit sets `overflowed`,
+ * which is checked once, at the end. Copy the struct to save a position, and assign it to go back.
  *
  * `member` names the value within an object, and needs no escaping. It is NULL elsewhere.
  */

@@ -32,7 +32,7 @@ static void check_record(struct table_writer *writer, struct span record)
     FUZZ_REQUIRE(record.data[0] == '{' && record.data[record.size - 1] == '}');
     for (size_t i = 0; i < record.size; i++)
         FUZZ_REQUIRE(record.data[i] >= ' ');
-    FUZZ_REQUIRE(!table_survey(writer, record) && !table_write_row(writer, record, &line));
+    FUZZ_REQUIRE(!table_add_columns(writer, record) && !table_write_row(writer, record, &line));
     json_decref(object);
 }
 
@@ -62,7 +62,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     FUZZ_REQUIRE(table_fault(reader) || input.rest.size == 0);
 
     /* A program may store a record that only looks like JSON. */
-    table_survey(writer, text);
+    table_add_columns(writer, text);
     table_write_row(writer, text, &line);
     table_writer_free(writer);
     table_close(reader);

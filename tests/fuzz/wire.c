@@ -56,7 +56,7 @@ static void prepare(void)
     rig_close(&rig);
     original = rig_save(&rig);
     FUZZ_REQUIRE(pool_init(&service.pool) == STATUS_OK);
-    lobby_init(&service.lobby);
+    refusals_init(&service.refusals);
     /* There is no loop to wake, so the committer is told that its timer runs already. */
     atomic_store(&service.committer.is_armed, true);
 }

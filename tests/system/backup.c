@@ -252,7 +252,7 @@ SYSTEM_TEST(a_backup_does_not_take_a_volume_behind_an_export_for_its_copy)
     FAILS(1, refusal, "penta backup live");
     PRINTS("arc.img\n", "ls live");
 
-    /* Now the roll of a real backup names it. */
+    /* Now the volume table of a real backup names it. */
     RUN("penta volume detach arc; penta backup live --skip-detached; penta volume "
         "attach " SLOW_URI);
     FAILS(1, refusal, "penta backup live");

@@ -16,6 +16,15 @@ SYSTEM_TEST(every_command_has_help_with_an_example)
         "done");
 }
 
+SYSTEM_TEST(help_lists_commands_by_subject_with_files_first)
+{
+    PRINTS("Commands:\n Files:\n  put\n",
+           "penta --help | grep -A2 ^Commands: | sed 's/ LOCAL.*//'");
+    PRINTS("Sharing:\n",
+           "penta --help | awk '/^ [A-Z]/ { subject = $1 } $1 == \"link\" { print subject }'");
+    PRINTS("0\n", "penta snapshot --help | grep -c '^ [A-Z]' || :");
+}
+
 SYSTEM_TEST(a_groups_help_lists_that_group_alone)
 {
     PRINTS("create\ndelete\nlist\n", "penta snapshot --help | awk '/^  [a-z]/ { print $2 }'");

@@ -186,7 +186,7 @@ SYSTEM_TEST(kills_under_socket_and_mount_load_lose_nothing_acknowledged)
     RUN("penta put - /written0; penta put - /synced0");
     for (uint64_t round = 0; round < kills; round++) {
         alarm(RIG_PATIENCE_S);
-        /* A new one, since the keeper of the last may still be unmounting. */
+        /* A new one, since the last `penta mount` may still be unmounting. */
         snprintf(mountpoint, sizeof mountpoint, "m%" PRIu64, round);
         RUN("mkdir %s; penta mount %s", mountpoint, mountpoint);
         kill_under_load(rig, (useconds_t)random_below(&random, DELAY_MAX_US));

@@ -12,14 +12,14 @@
 #define AWAIT_ONE_SESSION "until (($(penta who --json | grep -c '\"pid\"') == 1)); do :; done"
 
 /* The mount's source ends with it. */
-static pid_t keeper_of_mount(struct rig *rig)
+static pid_t background_process(struct rig *rig)
 {
     RUN("grep \" $PWD/m fuse.pentad \" /proc/mounts | cut -d' ' -f1 | cut -d: -f3");
 
-    const long keeper = strtol(rig->output, NULL, 10);
+    const long background = strtol(rig->output, NULL, 10);
 
-    assert_true(keeper > 1);
-    return (pid_t)keeper;
+    assert_true(background > 1);
+    return (pid_t)background;
 }
 
 /* `states` are letters of /proc/PID/stat; a process that is gone counts as Z. */
@@ -114,7 +114,7 @@ SYSTEM_TEST(mounted_concurrent_work_is_committed_when_the_daemon_stops)
 {
     start_mounted(rig, "");
 
-    const pid_t keeper = keeper_of_mount(rig);
+    const pid_t background = background_process(rig);
     const int file = DOES(open("m/f", O_RDWR | O_CREAT | O_CLOEXEC, 0644));
 
     DOES(write(file, "kept", 4));
@@ -122,7 +122,7 @@ SYSTEM_TEST(mounted_concurrent_work_is_committed_when_the_daemon_stops)
     REFUSES(ENOTCONN, write(file, "lost", 4));
     close(file);
     RUN(AWAIT_UNMOUNT);
-    await_state(keeper, "Z");
+    await_state(background, "Z");
     daemon_start(rig, "--read-only");
     PRINTS("kept", "penta mount m -o rw; cat m/f");
     RUN("grep \" $PWD/m fuse.pentad ro,.*noatime\" /proc/mounts");
@@ -138,19 +138,19 @@ SYSTEM_TEST(mounted_trees_end_with_their_user)
     RUN("mkdir m; ./alice mount m; touch m/f; rm m/f; penta user remove alice; " AWAIT_UNMOUNT);
 }
 
-SYSTEM_TEST(mounted_trees_do_without_their_keeper)
+SYSTEM_TEST(mounted_trees_do_without_their_background_process)
 {
     start_mounted(rig, "");
 
     /* When it wakes, another mount has the same place and the same numbers. */
-    const pid_t sleeper = keeper_of_mount(rig);
+    const pid_t sleeper = background_process(rig);
 
     kill(sleeper, SIGSTOP);
     RUN("echo text > m/f; fusermount3 -u m; " AWAIT_ONE_SESSION "; penta mount m");
     kill(sleeper, SIGCONT);
     await_state(sleeper, "Z");
 
-    const pid_t victim = keeper_of_mount(rig);
+    const pid_t victim = background_process(rig);
 
     kill(victim, SIGKILL);
     await_state(victim, "Z");
@@ -171,7 +171,7 @@ struct jam {
 
 /*
  * One program has a file locked while it waits for the interlock, and another has the directory
- * locked while it waits for the first. So a change in that directory holds up the mount's courier.
+ * locked while it waits for the first. So a change in that directory holds up the invalidator.
  */
 static struct jam jam_mount(struct rig *rig)
 {
@@ -207,18 +207,18 @@ SYSTEM_TEST(mounted_programs_get_errors_when_the_daemon_is_killed_in_a_jam)
         rig_skip("without fusectl only root can abort a connection");
     start_mounted(rig, "");
 
-    const pid_t keeper = keeper_of_mount(rig);
+    const pid_t background = background_process(rig);
     const struct jam jam = jam_mount(rig);
     const pid_t killed = rig->daemon;
 
-    /* Even before the keeper has done anything, the volume and the socket are free. */
-    kill(keeper, SIGSTOP);
+    /* Even before that process has done anything, the volume and the socket are free. */
+    kill(background, SIGSTOP);
     kill(killed, SIGKILL);
     rig->daemon = 0;
     penta_await_end(jam.session);
     RUN("until pentad check " RIG_VOLUME "; do sleep 0.01; done");
     daemon_start(rig, "");
-    kill(keeper, SIGCONT);
+    kill(background, SIGCONT);
     assert_int_not_equal(await_jam(&jam), 0);
     assert_int_equal(waitpid(killed, NULL, 0), killed);
     RUN("penta mount m; test -e m/jam/g");
@@ -227,7 +227,7 @@ SYSTEM_TEST(mounted_programs_get_errors_when_the_daemon_is_killed_in_a_jam)
 SYSTEM_TEST(mounted_concurrent_waits_end_when_the_daemon_stops_in_a_jam)
 {
     start_mounted(rig, "");
-    kill(keeper_of_mount(rig), SIGKILL);
+    kill(background_process(rig), SIGKILL);
 
     const struct jam jam = jam_mount(rig);
 
@@ -289,7 +289,7 @@ SYSTEM_TEST(mounted_concurrent_changes_outrun_a_jam_and_are_seen_after_it)
     const struct jam jam = jam_mount(rig);
     struct penta *session = jam.session;
 
-    /* More names than the courier's bag holds; what comes after them is lost. */
+    /* More names than the invalidator's batch holds; what comes after them is lost. */
     for (int i = 0; i < 1100; i++) {
         snprintf(path, sizeof path, "/jam/%0255d", i);
         assert_done(session, penta_hardlink(session, "/jam/g", path, 0));

@@ -1,4 +1,4 @@
-/* Time runs to the right, from each drive's first move, and cylinders upward. */
+/* Draws the chart of arm movements: time since each drive's first move across, cylinders upward. */
 #include "cli/admin/chart.h"
 
 #include "term/term.h"
@@ -82,7 +82,7 @@ static uint64_t duration_of(const struct penta_move *move)
     return (uint64_t)move->seek_ms + move->turn_ms + move->transfer_ms;
 }
 
-/* A drive's clock starts again when it is attached again, and the picture must not go back. */
+/* A drive's clock restarts when it is reattached, but time in the chart must not run backwards. */
 static uint64_t start_of(const struct chart_panel *panel, size_t index, uint64_t previous_end_ms)
 {
     const struct penta_move *move = &panel->moves[index];

@@ -4,7 +4,7 @@
 
 #include <inttypes.h>
 
-/* Giving the call up ends its session, which in the shell must not be the shell's. */
+/* Cancelling the call ends its session, so within the shell it gets a session of its own. */
 static bool begin_watch(struct job *job)
 {
     job->has_printed = true;
@@ -31,7 +31,7 @@ static bool warn_of_detached(struct job *job, const char *consequence)
 
 /* ---- backup ---- */
 
-/* So that the line can be pasted into a shell. */
+/* Quotes the word, so that the line can be pasted into a shell. */
 static void print_word(const char *directory, const char *name)
 {
     const char *const plain = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789_.-/+";
@@ -99,7 +99,7 @@ static void run_backup(struct job *job)
     const enum penta_status status = penta_backup(
         job->session, watch.directory.text, skips ? PENTA_SKIP_DETACHED : 0, follow_backup, &watch);
 
-    /* The usual advice is about the store's files, not the backup's. */
+    /* The usual hints are about the store's files, not the backup's. */
     if (status == PENTA_OFFLINE)
         job_fail(job, "%s; attach it, or add --skip-detached", penta_message(job->session));
     else if (status == PENTA_OK || status == PENTA_DISCONNECTED)
@@ -151,7 +151,7 @@ static bool follow_scrub(void *context, const struct penta_progress *progress)
     else if (fault)
         term_print_fault(fault->snapshot, fault->subject, fault->message);
     else if (!progress->is_finished && term_progress_is_due(&job->progress))
-        term_progress_show(&job->progress, "scrub: checked %" PRIu64 " of %" PRIu64 " records",
+        term_progress_show(&job->progress, "scrub: checked %" PRIu64 " of %" PRIu64 " blocks",
                            progress->done, progress->total);
     watch->listed += fault != NULL;
     watch->faults = progress->faults;
@@ -181,7 +181,7 @@ static void run_scrub(struct job *job)
     if (watch.is_finished)
         job->failures += watch.faults;
     else
-        job_check_managed(job, status);
+        job_check_admin(job, status);
 }
 
 static const struct cli_command command_scrub = {
@@ -189,9 +189,9 @@ static const struct cli_command command_scrub = {
     .syntax.operands = "",
     .syntax.summary = "verify all of the store, while it is in use",
     .syntax.details =
-        "For the operator only. Reads every record from its device, checks what\n"
+        "For the operator only. Reads every block from its device, checks what\n"
         "'pentad check' does, and lists each damaged path with its user and snapshot.\n"
-        "It mends labels, bit maps and records that have a second copy, and still lists them.\n"
+        "It mends labels, bit maps and blocks that have a second copy, and still lists them.\n"
         "Exits 0 if the store is sound, 1 if it is not.\n",
     .syntax.example = "scrub --json",
     .run = run_scrub,
@@ -223,7 +223,7 @@ static void run_trim(struct job *job)
     if (!begin_watch(job))
         return;
     warn_of_detached(job, "it is not trimmed");
-    job_check_managed(job, penta_trim(job->session, follow_trim, job));
+    job_check_admin(job, penta_trim(job->session, follow_trim, job));
 }
 
 static const struct cli_command command_trim = {

@@ -120,7 +120,7 @@ static void print_drives(const struct penta_report *report)
     const struct penta_drive *drive;
 
     print_column("DSM   DRIVE");
-    printf(" %11s %11s %11s %11s %11s %11s\n", "RECORDS IN", "RECORDS OUT", "TRANSFERS", "FLUSHES",
+    printf(" %11s %11s %11s %11s %11s %11s\n", "BLOCKS IN", "BLOCKS OUT", "TRANSFERS", "FLUSHES",
            "RETIRED", "GENERATION");
     for (size_t i = 0; (drive = penta_report_drive(report, i)); i++) {
         const uint64_t counts[] = {drive->records_read, drive->records_written, drive->transfers,
@@ -172,7 +172,7 @@ static const struct cli_command command_stats = {
     .syntax.details =
         "For the operator only.\n"
         "A table's reads and writes are entries moved from and to the layer beneath.\n"
-        "A drive's transfers are runs of adjacent records; retired records are defective.\n"
+        "A drive's transfers are runs of adjacent blocks; retired blocks are defective.\n"
         "A simulated drive also has its seeks, cylinders travelled and busy time.\n",
     .syntax.example = "stats",
     .run = run_stats,

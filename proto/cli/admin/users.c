@@ -197,7 +197,7 @@ static const struct cli_command command_user_list = {
 
 /* ---- user remove ---- */
 
-/* The operator has no way into a user's tree but as that user, so this takes a second session. */
+/* The operator reaches a user's tree only as that user, so this takes a second session. */
 static void delete_files_of(struct job *job, const char *name)
 {
     struct penta *own = job->session;
@@ -210,13 +210,13 @@ static void delete_files_of(struct job *job, const char *name)
     job->session = theirs;
     job->pipeline = penta_pipeline(theirs);
     remove_everything(job);
-    job_settle(job);
+    job_collect_all(job);
     job->session = own;
     job->pipeline = penta_pipeline(own);
     penta_free(theirs);
 }
 
-/* The daemon says that a tree is not empty only of a user who could otherwise be removed. */
+/* The daemon reports a tree as not empty only if nothing else prevents the removal. */
 static void run_remove(struct job *job)
 {
     const char *name = job->line->operands[0];

@@ -62,8 +62,8 @@ static void run_attach(struct job *job)
     char name[PENTA_VOLUME_NAME_MAX + 1];
 
     job->has_printed = true;
-    if (!job_check_managed(job, penta_volume_attach(job->session, job->line->operands[0],
-                                                    term_value(job->line, "owner"), name)))
+    if (!job_check_admin(job, penta_volume_attach(job->session, job->line->operands[0],
+                                                  term_value(job->line, "owner"), name)))
         return;
     if (job->json) {
         puts(penta_reply_json(job->session));
@@ -95,7 +95,7 @@ static const struct cli_command command_volume_attach = {
 
 static void run_detach(struct job *job)
 {
-    job_check_managed(job, penta_volume_detach(job->session, job->line->operands[0]));
+    job_check_admin(job, penta_volume_detach(job->session, job->line->operands[0]));
 }
 
 static const struct cli_command command_volume_detach = {
@@ -133,7 +133,7 @@ static void run_grow(struct job *job)
     uint64_t size;
 
     read_size(job->line, &size);
-    job_check_managed(job, penta_volume_grow(job->session, job->line->operands[0], size));
+    job_check_admin(job, penta_volume_grow(job->session, job->line->operands[0], size));
 }
 
 static const struct cli_command command_volume_grow = {

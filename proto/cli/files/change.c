@@ -1,12 +1,13 @@
-/* penta mkdir, mv and truncate: the small changes. */
+/* penta mkdir, mv and truncate. */
 #include "cli/cli.h"
 
 /* ---- mkdir ---- */
 
 static bool make_directory(struct job *job, const char *path, bool may_exist)
 {
-    const struct penta_attributes place = cli_place(job, (struct penta_attributes){0});
-    enum penta_status status = penta_create(job->session, path, PENTA_TYPE_DIRECTORY, &place, 0);
+    const struct penta_attributes on_volume = cli_add_volume(job, (struct penta_attributes){0});
+    enum penta_status status =
+        penta_create(job->session, path, PENTA_TYPE_DIRECTORY, &on_volume, 0);
     struct penta_info info;
 
     job->directories += status == PENTA_OK;
@@ -16,7 +17,7 @@ static bool make_directory(struct job *job, const char *path, bool may_exist)
     }
     if (status == PENTA_OK || !may_exist)
         return job_check(job, status);
-    /* Only a call that succeeds leaves the message of the one before. */
+    /* A call that succeeds leaves the previous error message in place. */
     if (penta_stat(job->session, penta_at(path), &info, sizeof info) == PENTA_OK &&
         info.type == PENTA_TYPE_DIRECTORY)
         return true;

@@ -1,20 +1,20 @@
-/* The end of a removal that has met files in chain groups. */
+/* Removes the files in chain groups that rm has put off until its end. */
 #include "cli/files/deferred.h"
 
 #include <stdlib.h>
 
-struct spared_name {
-    struct spared_name *next;
+struct deferred_name {
+    struct deferred_name *next;
     struct seen_key key;
     bool is_directory;
     char path[];
 };
 
-void spared_add(struct job *job, struct spared *spared, const char *path,
-                const struct penta_info *info)
+void deferred_add(struct job *job, struct deferred *deferred, const char *path,
+                  const struct penta_info *info)
 {
     const size_t size = strlen(path) + 1;
-    struct spared_name *name = malloc(sizeof *name + size);
+    struct deferred_name *name = malloc(sizeof *name + size);
 
     if (!name) {
         job_fail_local(job, path, "cannot remove");
@@ -24,15 +24,15 @@ void spared_add(struct job *job, struct spared *spared, const char *path,
     name->key = seen_key_of(info->identity);
     name->is_directory = info->type == PENTA_TYPE_DIRECTORY;
     memcpy(name->path, path, size);
-    *(spared->last ? &spared->last->next : &spared->first) = name;
-    spared->last = name;
-    spared->count++;
-    if (!name->is_directory && !seen_find(&spared->files, name->key))
-        seen_add(job, &spared->files, name->key, path);
+    *(deferred->last ? &deferred->last->next : &deferred->first) = name;
+    deferred->last = name;
+    deferred->count++;
+    if (!name->is_directory && !seen_find(&deferred->files, name->key))
+        seen_add(job, &deferred->files, name->key, path);
 }
 
-/* Reports a file that is joined to one that stays. */
-static bool may_go(struct job *job, const struct spared *spared, const char *path)
+/* Whether all of the file's partners are being removed too. Reports it if not. */
+static bool may_go(struct job *job, const struct deferred *deferred, const char *path)
 {
     const struct penta_group *group;
     struct penta_records *records;
@@ -42,7 +42,7 @@ static bool may_go(struct job *job, const struct spared *spared, const char *pat
     for (size_t i = 0; (group = penta_records_group(records, i)); i++) {
         const struct seen_key partner = seen_key_of(group->partner);
 
-        if (!seen_find(&spared->files, partner) || seen_find(&spared->staying, partner))
+        if (!seen_find(&deferred->files, partner) || seen_find(&deferred->staying, partner))
             break;
     }
     if (group)
@@ -54,17 +54,18 @@ static bool may_go(struct job *job, const struct spared *spared, const char *pat
     return group == NULL;
 }
 
-/* One round. A file that is found to stay holds back its partners in the next. */
-static bool find_staying(struct job *job, struct spared *spared)
+/* One pass. A file that must stay makes its partners stay in the next. */
+static bool find_staying(struct job *job, struct deferred *deferred)
 {
     bool has_found = false;
 
-    for (struct spared_name *name = spared->first; name && !job->is_stopped; name = name->next) {
-        if (name->is_directory || seen_find(&spared->staying, name->key) ||
-            may_go(job, spared, name->path))
+    for (struct deferred_name *name = deferred->first; name && !job->is_stopped;
+         name = name->next) {
+        if (name->is_directory || seen_find(&deferred->staying, name->key) ||
+            may_go(job, deferred, name->path))
             continue;
-        seen_add(job, &spared->staying, name->key, name->path);
-        job->is_stopped |= !seen_find(&spared->staying, name->key);
+        seen_add(job, &deferred->staying, name->key, name->path);
+        job->is_stopped |= !seen_find(&deferred->staying, name->key);
         has_found = true;
     }
     return has_found;
@@ -84,29 +85,29 @@ static bool drop_groups(struct job *job, const char *path)
     return is_free;
 }
 
-void spared_remove(struct job *job, struct spared *spared)
+void deferred_remove(struct job *job, struct deferred *deferred)
 {
     bool has_failed = false;
 
-    job_settle(job);
-    while (find_staying(job, spared))
+    job_collect_all(job);
+    while (find_staying(job, deferred))
         continue;
-    while (spared->first) {
-        struct spared_name *name = spared->first;
+    while (deferred->first) {
+        struct deferred_name *name = deferred->first;
 
-        if (job->is_stopped || seen_find(&spared->staying, name->key) ||
+        if (job->is_stopped || seen_find(&deferred->staying, name->key) ||
             (!name->is_directory && !drop_groups(job, name->path))) {
             has_failed = true;
         } else {
             const enum penta_status status = penta_delete(job->session, name->path);
 
-            /* That a directory stays for the sake of such a file need not be said. */
+            /* A directory that stays only because of such a file is not reported. */
             if (!(status == PENTA_NOT_EMPTY && has_failed) && job_check(job, status))
                 ++*(name->is_directory ? &job->directories : &job->files);
         }
-        spared->first = name->next;
+        deferred->first = name->next;
         free(name);
     }
-    seen_free(&spared->files);
-    seen_free(&spared->staying);
+    seen_free(&deferred->files);
+    seen_free(&deferred->staying);
 }

@@ -1,25 +1,25 @@
 /*
- * Files in chain groups that a removal has come to, and the directories that hold them. They wait
- * until its end, when it is known whether the files that they are joined to are to go as well.
+ * Deferred removals: files in chain groups, and the directories that hold them. They wait until rm
+ * has seen everything, when it is known whether their partners are being removed as well.
  */
 #ifndef CLI_FILES_DEFERRED_H
 #define CLI_FILES_DEFERRED_H
 
 #include "cli/seen.h"
 
-/* Zero is an empty one. */
-struct spared {
+/* All zero is an empty list. */
+struct deferred {
     struct seen files;
-    struct seen staying;       /* those of them that groups join to a file outside, at any remove */
-    struct spared_name *first; /* in the order in which they can go */
-    struct spared_name *last;
+    struct seen staying;         /* those joined, directly or not, to a file that is not removed */
+    struct deferred_name *first; /* in an order in which they can be removed */
+    struct deferred_name *last;
     uint64_t count;
 };
 
-void spared_add(struct job *job, struct spared *spared, const char *path,
-                const struct penta_info *info);
+void deferred_add(struct job *job, struct deferred *deferred, const char *path,
+                  const struct penta_info *info);
 
 /* Removes each file whose groups join it only to others here, reports the rest, and frees all. */
-void spared_remove(struct job *job, struct spared *spared);
+void deferred_remove(struct job *job, struct deferred *deferred);
 
 #endif

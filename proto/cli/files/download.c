@@ -23,7 +23,7 @@ struct stream {
     struct local_file to;
     bool keep_holes;
     bool has_failed;
-    uint64_t asked; /* reads so far; the pending calls are the last of them */
+    uint64_t asked; /* reads issued so far; the pending calls are the last of them */
     struct chunk chunks[READS_IN_FLIGHT];
 };
 

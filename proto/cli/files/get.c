@@ -12,8 +12,8 @@
 
 #define FILES_IN_FLIGHT 32
 
-/* A small file of the current directory, whose one read is pending. */
-struct parcel {
+/* A small file of the current directory, to be fetched with one pipelined read. */
+struct small_file {
     char name[PENTA_NAME_MAX + 1];
     struct penta_info info;
     uint8_t *bytes;
@@ -29,95 +29,95 @@ struct get {
     int directory;
     size_t depth;
     struct seen firsts; /* files with several names, by the first one's path within the tree */
-    struct parcel parcels[FILES_IN_FLIGHT];
-    size_t parcel_count;
+    struct small_file small_files[FILES_IN_FLIGHT];
+    size_t small_count;
 };
 
-static bool get_regular(struct job *job, struct penta_where where, struct place place)
+static bool get_regular(struct job *job, struct penta_where where, struct local_name at)
 {
-    struct newcomer newcomer;
+    struct new_file new_file;
     struct penta_info info;
 
-    if (!local_begin_file(job, place, &newcomer))
+    if (!local_begin_file(job, at, &new_file))
         return false;
 
-    const bool is_whole = download_file(job, where, newcomer.file, true, &info);
+    const bool is_whole = download_file(job, where, new_file.file, true, &info);
 
-    return local_end_file(job, &newcomer, is_whole ? &info : NULL);
+    return local_end_file(job, &new_file, is_whole ? &info : NULL);
 }
 
 /* ---- Small files, many at a time ---- */
 
-/* Writes a parcel out. If the file has changed since it was listed, it is fetched again instead. */
-static void unpack(struct get *get, const struct parcel *parcel)
+/* Writes a small file out. If it has changed since it was listed, it is fetched again instead. */
+static void write_small_file(struct get *get, const struct small_file *small_file)
 {
     struct job *job = get->walk.job;
     const size_t local_length = get->local.length;
     const size_t stored_length = get->stored.length;
-    const struct place place = {get->directory, parcel->name, get->local.text};
-    struct newcomer newcomer;
+    const struct local_name at = {get->directory, small_file->name, get->local.text};
+    struct new_file new_file;
 
-    if (!path_push(job, &get->local, parcel->name))
+    if (!path_push(job, &get->local, small_file->name))
         return;
-    if (parcel->size != parcel->info.size) {
-        if (path_push(job, &get->stored, parcel->name))
-            job_advance(job, get_regular(job, penta_at_name(get->stored.text), place), 0);
-    } else if (local_begin_file(job, place, &newcomer)) {
-        const bool is_whole =
-            download_from_memory(job, (struct span){parcel->bytes, parcel->size}, newcomer.file);
+    if (small_file->size != small_file->info.size) {
+        if (path_push(job, &get->stored, small_file->name))
+            job_advance(job, get_regular(job, penta_at_name(get->stored.text), at), 0);
+    } else if (local_begin_file(job, at, &new_file)) {
+        const bool is_whole = download_from_memory(
+            job, (struct span){small_file->bytes, small_file->size}, new_file.file);
 
-        job_advance(job, local_end_file(job, &newcomer, is_whole ? &parcel->info : NULL), 0);
+        job_advance(job, local_end_file(job, &new_file, is_whole ? &small_file->info : NULL), 0);
     }
     path_cut(&get->local, local_length);
     path_cut(&get->stored, stored_length);
 }
 
 /* Each is written as it arrives, but fetching one again must wait until no call is pending. */
-static void deliver_parcels(struct get *get)
+static void collect_small_files(struct get *get)
 {
     struct job *job = get->walk.job;
     bool has_changed[FILES_IN_FLIGHT] = {false};
 
-    for (size_t i = 0; i < get->parcel_count; i++) {
-        const struct parcel *parcel = &get->parcels[i];
+    for (size_t i = 0; i < get->small_count; i++) {
+        const struct small_file *small_file = &get->small_files[i];
 
         if (job_check(job, penta_collect(job->session)) && !job->is_stopped) {
-            has_changed[i] = parcel->size != parcel->info.size;
+            has_changed[i] = small_file->size != small_file->info.size;
             if (!has_changed[i])
-                unpack(get, parcel);
+                write_small_file(get, small_file);
         }
     }
-    for (size_t i = 0; i < get->parcel_count; i++) {
+    for (size_t i = 0; i < get->small_count; i++) {
         if (has_changed[i] && !job->is_stopped)
-            unpack(get, &get->parcels[i]);
-        free(get->parcels[i].bytes);
+            write_small_file(get, &get->small_files[i]);
+        free(get->small_files[i].bytes);
     }
-    get->parcel_count = 0;
+    get->small_count = 0;
 }
 
-/* Asks for one byte more than the listing told of, which shows whether the file has grown. */
-static void order_parcel(struct get *get, const struct penta_entry *entry)
+/* Asks for one byte more than the listed size, to detect that the file has grown. */
+static void request_small_file(struct get *get, const struct penta_entry *entry)
 {
     struct job *job = get->walk.job;
-    struct parcel *parcel = &get->parcels[get->parcel_count];
+    struct small_file *small_file = &get->small_files[get->small_count];
     const size_t room = entry->info->size + 1;
 
-    parcel->info = *entry->info;
-    parcel->bytes = malloc(room);
-    memcpy(parcel->name, entry->name, strlen(entry->name) + 1);
-    if (!parcel->bytes) {
+    small_file->info = *entry->info;
+    small_file->bytes = malloc(room);
+    memcpy(small_file->name, entry->name, strlen(entry->name) + 1);
+    if (!small_file->bytes) {
         job_fail_local(job, get->walk.path.text, "cannot copy");
     } else if (!job_check(job, penta_read(job->pipeline, penta_at_name(get->walk.path.text), 0,
-                                          parcel->bytes, room, &parcel->size))) {
-        free(parcel->bytes);
-    } else if (++get->parcel_count == FILES_IN_FLIGHT) {
-        deliver_parcels(get);
+                                          small_file->bytes, room, &small_file->size))) {
+        free(small_file->bytes);
+    } else if (++get->small_count == FILES_IN_FLIGHT) {
+        collect_small_files(get);
     }
 }
 
 /* ---- Trees ---- */
 
-static void get_leaf(struct get *get, struct place place, const struct penta_entry *entry)
+static void get_leaf(struct get *get, struct local_name at, const struct penta_entry *entry)
 {
     struct job *job = get->walk.job;
     const struct penta_info *info = entry->info;
@@ -127,17 +127,17 @@ static void get_leaf(struct get *get, struct place place, const struct penta_ent
     bool is_made;
 
     if (first)
-        is_made = local_make_link(job, place, get->top, first);
+        is_made = local_make_link(job, at, get->top, first);
     else if (info->type == PENTA_TYPE_FILE)
-        is_made = get_regular(job, penta_at_name(get->walk.path.text), place);
+        is_made = get_regular(job, penta_at_name(get->walk.path.text), at);
     else
-        is_made = local_make_node(job, place, info, entry->target);
+        is_made = local_make_node(job, at, info, entry->target);
     if (is_made && !first && has_other_names(info))
         seen_add(job, &get->firsts, key, within + (within[0] == '/'));
     job_advance(job, is_made, 0);
 }
 
-static void get_directory(struct get *get, struct place place, const struct penta_info *info)
+static void get_directory(struct get *get, struct local_name at, const struct penta_info *info)
 {
     struct job *job = get->walk.job;
     const int outer = get->directory;
@@ -148,7 +148,7 @@ static void get_directory(struct get *get, struct place place, const struct pent
         return;
     }
 
-    const int descriptor = local_open_directory(job, place, get->depth == 0);
+    const int descriptor = local_open_directory(job, at, get->depth == 0);
 
     if (descriptor < 0)
         return;
@@ -157,9 +157,12 @@ static void get_directory(struct get *get, struct place place, const struct pent
     get->directory = descriptor;
     path_set(job, &get->stored, get->walk.path.text);
     walk_directory(&get->walk);
-    deliver_parcels(get);
-    /* Last, since each new entry changes a directory's time, and its mode may forbid them. */
-    local_restore(job, (struct local_file){descriptor, place.shown}, info);
+    collect_small_files(get);
+    /*
+     * Attributes come last: each new entry changes a directory's time, and its mode may forbid
+     * them.
+     */
+    local_restore(job, (struct local_file){descriptor, at.shown}, info);
     close(descriptor);
     path_cut(&get->stored, outer_length);
     get->directory = outer;
@@ -171,24 +174,24 @@ static void get_entry(struct walk *walk, const struct penta_entry *entry)
 {
     struct get *get = CONTAINER_OF(walk, struct get, walk);
     const struct penta_info *info = entry->info;
-    const struct place place = {get->directory, entry->name, get->local.text};
+    const struct local_name at = {get->directory, entry->name, get->local.text};
     const size_t length = get->local.length;
 
     if (!walk_check(walk, entry))
         return;
-    /* A parcel gets its mode from the listing, and a grantee may write the file after that. */
+    /* A small file gets its mode from the listing, and a grantee may write the file after that. */
     if (info->type == PENTA_TYPE_FILE && info->organization == PENTA_DIRECT &&
         info->size < TRANSFER_CHUNK && info->links <= 1 && !(info->mode & (S_ISUID | S_ISGID))) {
-        order_parcel(get, entry);
+        request_small_file(get, entry);
         return;
     }
-    deliver_parcels(get);
+    collect_small_files(get);
     if (walk->job->is_stopped || !path_push(walk->job, &get->local, entry->name))
         return;
     if (info->type == PENTA_TYPE_DIRECTORY)
-        get_directory(get, place, info);
+        get_directory(get, at, info);
     else
-        get_leaf(get, place, entry);
+        get_leaf(get, at, entry);
     path_cut(&get->local, length);
 }
 
@@ -204,7 +207,7 @@ static void get_tree(struct job *job, const struct path *path, const char *local
     get->walk = (struct walk){job, *path, get_entry};
     get->top_length = path->length;
     if (path_set(job, &get->local, local))
-        get_directory(get, (struct place){AT_FDCWD, local, get->local.text}, info);
+        get_directory(get, (struct local_name){AT_FDCWD, local, get->local.text}, info);
     seen_free(&get->firsts);
     free(get);
 }
@@ -221,7 +224,7 @@ static void stream_to(struct job *job, const char *path, struct local_file to)
 static void stream_to_output(struct job *job, const char *path)
 {
     job->has_printed = true;
-    /* The line would land among the file's bytes, or on a pager's screen. */
+    /* The progress line would land among the file's bytes, or on a pager's screen. */
     job->progress.is_wanted &= lseek(STDOUT_FILENO, 0, SEEK_CUR) >= 0 && !isatty(STDOUT_FILENO);
     fflush(stdout);
     stream_to(job, path, (struct local_file){STDOUT_FILENO, "standard output"});
@@ -256,7 +259,8 @@ static void replace_file(struct job *job, const char *path, const char *local)
         job_fail_local(job, local, "cannot create");
         return;
     }
-    job_advance(job, get_regular(job, penta_at(path), (struct place){directory, name, local}), 0);
+    job_advance(job, get_regular(job, penta_at(path), (struct local_name){directory, name, local}),
+                0);
     close(directory);
 }
 

@@ -21,14 +21,14 @@ static struct acl_file acl_of(struct local_file file)
 }
 
 /* No call on extended attributes takes a directory's descriptor, so the path goes through it. */
-struct place_path {
+struct proc_path {
     char text[sizeof OWN_DESCRIPTORS + 16 + PENTA_NAME_MAX];
 };
 
-static struct acl_file acl_at(struct place place, struct place_path *path)
+static struct acl_file acl_at(struct local_name at, struct proc_path *path)
 {
-    snprintf(path->text, sizeof path->text, OWN_DESCRIPTORS "/%d/%s", place.directory, place.name);
-    return (struct acl_file){-1, path->text, place.shown};
+    snprintf(path->text, sizeof path->text, OWN_DESCRIPTORS "/%d/%s", at.directory, at.name);
+    return (struct acl_file){-1, path->text, at.shown};
 }
 
 struct times {
@@ -42,15 +42,15 @@ static struct times times_of(const struct penta_info *info)
 }
 
 /*
- * A set-id bit lends the rights of the file's owner, so it is kept only if the copy has the owner
- * that was stored. Users may store any owner, so of another user's file it is never kept.
+ * A set-id bit grants the rights of the file's owner, so it is kept only if the copy has the owner
+ * that was stored. Users may store any owner, so it is never kept for another user's file.
  */
 static mode_t safe_mode(const struct job *job, int descriptor, const struct penta_info *info)
 {
     mode_t mode = info->mode & ~(mode_t)SET_ID_BITS;
     struct stat copy;
 
-    if (mode == info->mode || job->cli->is_borrowed ||
+    if (mode == info->mode || job->cli->is_impersonating ||
         strcmp(info->owner, penta_user(job->session)) != 0 || fstat(descriptor, &copy) != 0)
         return mode;
     if (copy.st_uid == info->uid)
@@ -71,80 +71,80 @@ bool local_restore(struct job *job, struct local_file file, const struct penta_i
 
 /* ---- Replacing ---- */
 
-/* Every use of the name is exclusive, so a clash is an error and never an overwrite. */
-static void make_interim_name(char name[LOCAL_INTERIM_SIZE])
+/* The name is only ever created exclusively, so a clash is an error and never an overwrite. */
+static void make_temporary_name(char name[LOCAL_TEMPORARY_SIZE])
 {
     struct timespec now;
 
     clock_gettime(CLOCK_REALTIME, &now);
-    snprintf(name, LOCAL_INTERIM_SIZE, ".penta-%" PRIx32 "-%" PRIx32, (uint32_t)getpid(),
+    snprintf(name, LOCAL_TEMPORARY_SIZE, ".penta-%" PRIx32 "-%" PRIx32, (uint32_t)getpid(),
              (uint32_t)now.tv_nsec);
 }
 
-static bool move_into_place(struct job *job, struct place place, const char *interim)
+static bool move_into_place(struct job *job, struct local_name at, const char *temporary)
 {
-    acl_warn_of_replacing(acl_at(place, &(struct place_path){""}));
-    if (renameat(place.directory, interim, place.directory, place.name) == 0)
+    acl_warn_of_replacing(acl_at(at, &(struct proc_path){""}));
+    if (renameat(at.directory, temporary, at.directory, at.name) == 0)
         return true;
-    job_fail_local(job, place.shown, "cannot replace");
-    unlinkat(place.directory, interim, 0);
+    job_fail_local(job, at.shown, "cannot replace");
+    unlinkat(at.directory, temporary, 0);
     return false;
 }
 
 /* ---- Regular files ---- */
 
-/* It has no name until it is whole, where the host allows, so that a killed get leaves nothing. */
-bool local_begin_file(struct job *job, struct place place, struct newcomer *newcomer)
+/* Uses O_TMPFILE where the host has it, so that a killed get leaves no partial file. */
+bool local_begin_file(struct job *job, struct local_name at, struct new_file *new_file)
 {
     int descriptor = -1;
 
-    *newcomer = (struct newcomer){.place = place};
+    *new_file = (struct new_file){.at = at};
     if (access(OWN_DESCRIPTORS, X_OK) == 0)
-        descriptor = openat(place.directory, ".", O_TMPFILE | O_WRONLY | O_CLOEXEC, 0600);
+        descriptor = openat(at.directory, ".", O_TMPFILE | O_WRONLY | O_CLOEXEC, 0600);
     if (descriptor < 0) {
-        make_interim_name(newcomer->interim);
-        descriptor = openat(place.directory, newcomer->interim, CREATE_FLAGS, 0600);
+        make_temporary_name(new_file->temporary);
+        descriptor = openat(at.directory, new_file->temporary, CREATE_FLAGS, 0600);
     }
-    newcomer->file = (struct local_file){descriptor, place.shown};
-    return descriptor >= 0 || job_fail_local(job, place.shown, "cannot create");
+    new_file->file = (struct local_file){descriptor, at.shown};
+    return descriptor >= 0 || job_fail_local(job, at.shown, "cannot create");
 }
 
-/* Gives a nameless file its own name or, if that is taken, an interim one. */
-static bool give_name(struct job *job, struct newcomer *newcomer)
+/* Links an O_TMPFILE file under its own name or, if that is taken, a temporary one. */
+static bool give_name(struct job *job, struct new_file *new_file)
 {
-    const struct place place = newcomer->place;
+    const struct local_name at = new_file->at;
     char self[sizeof OWN_DESCRIPTORS + 16];
 
-    snprintf(self, sizeof self, OWN_DESCRIPTORS "/%d", newcomer->file.descriptor);
-    if (linkat(AT_FDCWD, self, place.directory, place.name, AT_SYMLINK_FOLLOW) == 0)
+    snprintf(self, sizeof self, OWN_DESCRIPTORS "/%d", new_file->file.descriptor);
+    if (linkat(AT_FDCWD, self, at.directory, at.name, AT_SYMLINK_FOLLOW) == 0)
         return true;
     if (errno != EEXIST)
-        return job_fail_local(job, place.shown, "cannot create");
-    make_interim_name(newcomer->interim);
-    if (linkat(AT_FDCWD, self, place.directory, newcomer->interim, AT_SYMLINK_FOLLOW) == 0)
+        return job_fail_local(job, at.shown, "cannot create");
+    make_temporary_name(new_file->temporary);
+    if (linkat(AT_FDCWD, self, at.directory, new_file->temporary, AT_SYMLINK_FOLLOW) == 0)
         return true;
-    newcomer->interim[0] = '\0';
-    return job_fail_local(job, place.shown, "cannot replace");
+    new_file->temporary[0] = '\0';
+    return job_fail_local(job, at.shown, "cannot replace");
 }
 
-bool local_end_file(struct job *job, struct newcomer *newcomer, const struct penta_info *info)
+bool local_end_file(struct job *job, struct new_file *new_file, const struct penta_info *info)
 {
-    const struct place place = newcomer->place;
+    const struct local_name at = new_file->at;
 
     /* A host that keeps no modes or times still gets the contents. */
-    if (info && acl_remove_inherited(job, acl_of(newcomer->file)))
-        local_restore(job, newcomer->file, info);
+    if (info && acl_remove_inherited(job, acl_of(new_file->file)))
+        local_restore(job, new_file->file, info);
 
-    const bool is_named = newcomer->interim[0] != '\0' || (info && give_name(job, newcomer));
-    const bool is_interim = newcomer->interim[0] != '\0';
+    const bool is_named = new_file->temporary[0] != '\0' || (info && give_name(job, new_file));
+    const bool is_temporary = new_file->temporary[0] != '\0';
     bool is_whole = info && is_named;
 
-    if (close(newcomer->file.descriptor) != 0 && is_whole)
-        is_whole = job_fail_local(job, place.shown, "cannot write");
+    if (close(new_file->file.descriptor) != 0 && is_whole)
+        is_whole = job_fail_local(job, at.shown, "cannot write");
     if (is_whole)
-        return !is_interim || move_into_place(job, place, newcomer->interim);
+        return !is_temporary || move_into_place(job, at, new_file->temporary);
     if (is_named)
-        unlinkat(place.directory, is_interim ? newcomer->interim : place.name, 0);
+        unlinkat(at.directory, is_temporary ? new_file->temporary : at.name, 0);
     return false;
 }
 
@@ -165,41 +165,41 @@ static int make_node(int directory, const char *name, const struct penta_info *i
     return mknodat(directory, name, kinds[info->type] | 0600, info->device);
 }
 
-static bool restore_node(struct job *job, struct place place, const struct penta_info *info)
+static bool restore_node(struct job *job, struct local_name at, const struct penta_info *info)
 {
     const mode_t mode = info->mode & ~(mode_t)SET_ID_BITS;
 
-    if (!acl_remove_inherited(job, acl_at(place, &(struct place_path){""})))
+    if (!acl_remove_inherited(job, acl_at(at, &(struct proc_path){""})))
         return false;
     if (info->type != PENTA_TYPE_SYMLINK &&
-        fchmodat(place.directory, place.name, mode, AT_SYMLINK_NOFOLLOW) != 0)
-        return job_fail_local(job, place.shown, "cannot set its mode");
-    if (utimensat(place.directory, place.name, times_of(info).pair, AT_SYMLINK_NOFOLLOW) != 0)
-        return job_fail_local(job, place.shown, "cannot set its times");
+        fchmodat(at.directory, at.name, mode, AT_SYMLINK_NOFOLLOW) != 0)
+        return job_fail_local(job, at.shown, "cannot set its mode");
+    if (utimensat(at.directory, at.name, times_of(info).pair, AT_SYMLINK_NOFOLLOW) != 0)
+        return job_fail_local(job, at.shown, "cannot set its times");
     return true;
 }
 
-bool local_make_node(struct job *job, struct place place, const struct penta_info *info,
+bool local_make_node(struct job *job, struct local_name at, const struct penta_info *info,
                      const char *target)
 {
     const bool is_device = info->type == PENTA_TYPE_CHARACTER || info->type == PENTA_TYPE_BLOCK;
-    char interim[LOCAL_INTERIM_SIZE];
+    char temporary[LOCAL_TEMPORARY_SIZE];
 
     if (info->type < PENTA_TYPE_SYMLINK || info->type > PENTA_TYPE_BLOCK) {
-        job_fail(job, "%s: left out: its type is unknown to this penta", place.shown);
+        job_fail(job, "%s: left out: its type is unknown to this penta", at.shown);
         return false;
     }
-    if (is_device && job->cli->is_borrowed) {
+    if (is_device && job->cli->is_impersonating) {
         job_fail(job, "%s: left out: another user's device file would open that device to them",
-                 place.shown);
+                 at.shown);
         return false;
     }
-    if (make_node(place.directory, place.name, info, target) == 0)
-        return restore_node(job, place, info);
-    make_interim_name(interim);
-    if (errno != EEXIST || make_node(place.directory, interim, info, target) != 0)
-        return job_fail_local(job, place.shown, "cannot create");
-    return move_into_place(job, place, interim) && restore_node(job, place, info);
+    if (make_node(at.directory, at.name, info, target) == 0)
+        return restore_node(job, at, info);
+    make_temporary_name(temporary);
+    if (errno != EEXIST || make_node(at.directory, temporary, info, target) != 0)
+        return job_fail_local(job, at.shown, "cannot create");
+    return move_into_place(job, at, temporary) && restore_node(job, at, info);
 }
 
 /* Opens the directory that holds a relative path's last name, one step at a time. */
@@ -220,44 +220,44 @@ static int open_parent(int root, const char *path)
     return directory;
 }
 
-bool local_make_link(struct job *job, struct place place, int root, const char *first)
+bool local_make_link(struct job *job, struct local_name at, int root, const char *first)
 {
     const char *name = path_last_name(first);
     const int parent = open_parent(root, first);
-    char interim[LOCAL_INTERIM_SIZE];
-    bool is_made = parent >= 0 && linkat(parent, name, place.directory, place.name, 0) == 0;
+    char temporary[LOCAL_TEMPORARY_SIZE];
+    bool is_made = parent >= 0 && linkat(parent, name, at.directory, at.name, 0) == 0;
 
     if (!is_made) {
-        make_interim_name(interim);
-        is_made = errno == EEXIST && linkat(parent, name, place.directory, interim, 0) == 0
-                      ? move_into_place(job, place, interim)
-                      : job_fail_local(job, place.shown, "cannot make the hard link");
+        make_temporary_name(temporary);
+        is_made = errno == EEXIST && linkat(parent, name, at.directory, temporary, 0) == 0
+                      ? move_into_place(job, at, temporary)
+                      : job_fail_local(job, at.shown, "cannot make the hard link");
     }
     if (parent >= 0)
         close(parent);
     return is_made;
 }
 
-int local_open_directory(struct job *job, struct place place, bool follow)
+int local_open_directory(struct job *job, struct local_name at, bool follow)
 {
-    const bool is_new = mkdirat(place.directory, place.name, S_IRWXU) == 0;
+    const bool is_new = mkdirat(at.directory, at.name, S_IRWXU) == 0;
     struct stat info;
 
     if (!is_new && errno != EEXIST) {
-        job_fail_local(job, place.shown, "cannot make the directory");
+        job_fail_local(job, at.shown, "cannot make the directory");
         return -1;
     }
 
-    const int descriptor = openat(place.directory, place.name,
+    const int descriptor = openat(at.directory, at.name,
                                   O_RDONLY | O_DIRECTORY | O_CLOEXEC | (follow ? 0 : O_NOFOLLOW));
 
     if (descriptor < 0 && (errno == ENOTDIR || errno == ELOOP))
         job_fail(job, "%s: not a directory, so none can be copied over it; remove it first",
-                 place.shown);
+                 at.shown);
     else if (descriptor < 0)
-        job_fail_local(job, place.shown, "cannot open");
+        job_fail_local(job, at.shown, "cannot open");
     else if (is_new)
-        acl_remove_inherited(job, acl_of((struct local_file){descriptor, place.shown}));
+        acl_remove_inherited(job, acl_of((struct local_file){descriptor, at.shown}));
     else if (fstat(descriptor, &info) == 0 && (info.st_mode & S_IRWXU) != S_IRWXU)
         fchmod(descriptor, (info.st_mode & ALLPERMS) | S_IRWXU); /* until local_restore() */
     return descriptor;

@@ -10,7 +10,7 @@
 
 struct put {
     struct job *job;
-    struct path local;   /* of the file in hand, for messages */
+    struct path local;   /* of the current file, for messages */
     struct path path;    /* where it goes */
     struct seen sources; /* local files with several names, by where the first went */
     struct seen copies;  /* the stored files that those became */
@@ -18,7 +18,7 @@ struct put {
     uint8_t buffer[TRANSFER_CHUNK];
 };
 
-/* Of the file in hand. Its descriptor is -1 if it is of a kind that is not opened. */
+/* The current file's attributes. `descriptor` is -1 for a kind of file that is not opened. */
 static struct penta_attributes attributes_of(const struct put *put, int descriptor,
                                              const struct stat *info)
 {
@@ -38,7 +38,7 @@ static struct penta_attributes attributes_of(const struct put *put, int descript
 static void put_contents(struct put *put, int descriptor, const struct stat *info, uint32_t flags)
 {
     const bool is_regular = info && S_ISREG(info->st_mode);
-    const struct penta_attributes attributes = cli_place(
+    const struct penta_attributes attributes = cli_add_volume(
         put->job, is_regular ? attributes_of(put, descriptor, info) : (struct penta_attributes){0});
     const struct upload upload = {
         .from = {descriptor, put->local.text},
@@ -71,7 +71,8 @@ static void put_regular(struct put *put, int directory, const char *name, uint32
 
 static void put_symlink(struct put *put, int directory, const char *name, const struct stat *info)
 {
-    const struct penta_attributes attributes = cli_place(put->job, attributes_of(put, -1, info));
+    const struct penta_attributes attributes =
+        cli_add_volume(put->job, attributes_of(put, -1, info));
     char *target = (char *)put->buffer;
     const ssize_t length = readlinkat(directory, name, target, TRANSFER_CHUNK - 1);
 
@@ -87,7 +88,8 @@ static void put_symlink(struct put *put, int directory, const char *name, const 
 
 static void put_special(struct put *put, const struct stat *info)
 {
-    const struct penta_attributes attributes = cli_place(put->job, attributes_of(put, -1, info));
+    const struct penta_attributes attributes =
+        cli_add_volume(put->job, attributes_of(put, -1, info));
     struct job *job = put->job;
     const char *path = put->path.text;
 
@@ -117,9 +119,9 @@ static void put_leaf(struct put *put, int directory, const char *name, const str
 }
 
 /*
- * The first name of a file that has several. The stored file keeps its identity and its other
- * names, unless an earlier local file has claimed it. Later names are linked only to a copy that is
- * whole.
+ * Copies the first name of a file with hard links. The stored file keeps its identity and its other
+ * names, unless an earlier local file was copied to it. Later names are linked only to a complete
+ * copy.
  */
 static void put_first_name(struct put *put, int directory, const char *name,
                            const struct stat *info)
@@ -128,14 +130,14 @@ static void put_first_name(struct put *put, int directory, const char *name,
     const struct penta_where where = penta_at_name(put->path.text);
     struct penta_info stored;
 
-    job_settle(job);
+    job_collect_all(job);
 
     const uint64_t failures = job->failures;
     const bool is_claimed = penta_stat(job->session, where, &stored, sizeof stored) == PENTA_OK &&
                             seen_find(&put->copies, seen_key_of(stored.identity));
 
     put_leaf(put, directory, name, info, is_claimed ? PENTA_UNSHARE : 0);
-    job_settle(job);
+    job_collect_all(job);
     if (job->failures == failures &&
         job_check(job, penta_stat(job->session, where, &stored, sizeof stored))) {
         seen_add(job, &put->sources, (struct seen_key){info->st_dev, info->st_ino}, where.path);
@@ -222,9 +224,10 @@ static void put_entries(struct put *put, int directory, bool is_fresh)
 
 static enum penta_status create_directory(const struct put *put, struct penta *session)
 {
-    const struct penta_attributes place = cli_place(put->job, (struct penta_attributes){0});
+    const struct penta_attributes on_volume =
+        cli_add_volume(put->job, (struct penta_attributes){0});
 
-    return penta_create(session, put->path.text, PENTA_TYPE_DIRECTORY, &place, 0);
+    return penta_create(session, put->path.text, PENTA_TYPE_DIRECTORY, &on_volume, 0);
 }
 
 /*
@@ -269,7 +272,7 @@ static void put_directory(struct put *put, int descriptor, bool in_fresh)
     put_entries(put, descriptor, is_fresh);
     put->depth--;
 
-    /* Last, since each new entry changes a directory's time. */
+    /* Attributes come last, since each new entry changes a directory's time. */
     const struct penta_attributes attributes = attributes_of(put, descriptor, &info);
 
     if (!job->is_stopped)

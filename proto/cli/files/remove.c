@@ -17,10 +17,10 @@
 struct removal {
     struct walk walk;
     uint64_t kept; /* files on volumes that are not attached, which keep their directories too */
-    struct spared *spared;
+    struct deferred *deferred;
     size_t depth;
     struct path top; /* the directory that deep ones are moved to */
-    char prefix[32]; /* of their temporary names, which end in a number; empty until there is one */
+    char prefix[32]; /* of their temporary names, which end in a number; empty until one is moved */
     uint64_t moved;
     uint64_t moved_and_removed;
 };
@@ -100,7 +100,7 @@ static void remove_record_file(struct removal *removal, const struct penta_info 
     const enum penta_status status = penta_delete(job->session, path);
 
     if (status == PENTA_CHAINED)
-        spared_add(job, removal->spared, path, info);
+        deferred_add(job, removal->deferred, path, info);
     else
         job_advance(job, job_check(job, status), 0);
 }
@@ -111,7 +111,7 @@ static void remove_entry(struct walk *walk, const struct penta_entry *entry)
     struct job *job = walk->job;
     const bool is_directory = entry->info->type == PENTA_TYPE_DIRECTORY;
     const uint64_t kept = removal->kept;
-    const uint64_t spared = removal->spared->count;
+    const uint64_t deferred = removal->deferred->count;
 
     if (was_moved(removal, entry->name))
         return;
@@ -126,8 +126,8 @@ static void remove_entry(struct walk *walk, const struct penta_entry *entry)
         empty_directory(removal);
     if (job->is_stopped || removal->kept > kept)
         return;
-    if (removal->spared->count > spared) {
-        spared_add(job, removal->spared, walk->path.text, entry->info);
+    if (removal->deferred->count > deferred) {
+        deferred_add(job, removal->deferred, walk->path.text, entry->info);
     } else if (entry->info->organization != PENTA_DIRECT) {
         remove_record_file(removal, entry->info);
     } else {
@@ -139,18 +139,18 @@ static void remove_entry(struct walk *walk, const struct penta_entry *entry)
 
 void remove_everything(struct job *job)
 {
-    struct spared spared = {0};
-    struct removal removal = {.walk = {.job = job, .visit = remove_entry}, .spared = &spared};
+    struct deferred deferred = {0};
+    struct removal removal = {.walk = {.job = job, .visit = remove_entry}, .deferred = &deferred};
 
     path_set(job, &removal.walk.path, "/");
     removal.top = removal.walk.path;
     empty_directory(&removal);
-    spared_remove(job, &spared);
+    deferred_remove(job, &deferred);
 }
 
-static void remove_operand(struct job *job, struct spared *spared, const char *operand)
+static void remove_operand(struct job *job, struct deferred *deferred, const char *operand)
 {
-    struct removal removal = {.walk = {.job = job, .visit = remove_entry}, .spared = spared};
+    struct removal removal = {.walk = {.job = job, .visit = remove_entry}, .deferred = deferred};
     const char *path = removal.walk.path.text;
     struct penta_info info;
 
@@ -175,7 +175,7 @@ static void remove_operand(struct job *job, struct spared *spared, const char *o
         job_fail(job, "%s: the directory is not empty; add -r to remove all that is in it", path);
         return;
     }
-    /* What is moved stays within the operand, if that leaves its pathnames room. */
+    /* Deep directories are moved to within the operand, unless its own path is too long. */
     path_set(job, &removal.top, removal.walk.path.length < PENTA_PATH_MAX / 2 ? path : "/");
     remove_entry(&removal.walk, &(struct penta_entry){.info = &info});
     remove_moved(&removal);
@@ -183,11 +183,11 @@ static void remove_operand(struct job *job, struct spared *spared, const char *o
 
 static void run_rm(struct job *job)
 {
-    struct spared spared = {0};
+    struct deferred deferred = {0};
 
     for (size_t i = 0; i < job->line->operand_count && !job->is_stopped; i++)
-        remove_operand(job, &spared, job->line->operands[i]);
-    spared_remove(job, &spared);
+        remove_operand(job, &deferred, job->line->operands[i]);
+    deferred_remove(job, &deferred);
 }
 
 static const struct cli_command command_rm = {

@@ -73,7 +73,7 @@ struct description {
     struct penta_page *page; /* NULL, or what `entry` points into; the caller frees it */
 };
 
-/* A link that leads to nothing cannot be asked about, but its directory tells of it. */
+/* A broken link cannot be given to stat, so this finds it in its directory's listing. */
 static bool describe_broken_link(struct job *job, const char *path, struct description *out)
 {
     const char *name = path_last_name(path);
@@ -158,7 +158,7 @@ static void list_entry(struct walk *walk, const struct penta_entry *entry)
     const bool descends = ls->is_recursive && entry->info->type == PENTA_TYPE_DIRECTORY;
 
     print_entry(ls, entry, ls->shows_paths ? walk->path.text : entry->name);
-    /* A volume that is away is no fault, unless something on it was to be listed. */
+    /* A detached volume is no error, unless something on it was to be listed. */
     if (is_broken_link(entry) || (entry->status == PENTA_OFFLINE && !descends))
         return;
     if (walk_check(walk, entry) && descends)

@@ -43,7 +43,7 @@ static bool read_chunk(struct job *job, struct local_file from, uint8_t *buffer,
     return true;
 }
 
-/* Collects calls until `left` are pending. Of one draft's failures only the first is news. */
+/* Collects calls until `left` are pending. Only a draft's first failure is reported. */
 static void collect_writes(struct stream *stream, size_t left)
 {
     while (penta_pending(stream->job->session) > left) {
@@ -129,7 +129,7 @@ static void send_draft(struct stream *stream, bool is_sparse)
     const struct upload *upload = stream->upload;
     struct job *job = stream->job;
 
-    job_settle(job);
+    job_collect_all(job);
     if (job->is_stopped ||
         !job_check(job, penta_open_draft(job->session, upload->path, upload->attributes,
                                          upload->flags, &stream->file)))

@@ -1,7 +1,7 @@
 /*
- * penta mount. The work is done by a process of its own, the keeper, which mounts, hands the
- * descriptor to the daemon and lets the command return. Then it only waits for the session to end,
- * to free the mount point. The mount does not depend on it.
+ * penta mount. A background process mounts, passes the /dev/fuse descriptor to the daemon and lets
+ * the command return. Then it only waits for the session to end, to free the mount point. The mount
+ * keeps working if that process dies.
  */
 #define FUSE_USE_VERSION 35
 
@@ -16,13 +16,13 @@
 #include <unistd.h>
 
 #define OPTIONS_MAX 1024
-#define REPORT      3 /* the keeper's descriptor of the pipe to the command */
+#define REPORT      3 /* in the background process: the pipe to the command */
 
 /* ---- Options ---- */
 
 enum treatment {
     PASSED,
-    PASSED_FOR_ROOT, /* fusermount3 would drop it without a word */
+    PASSED_FOR_ROOT, /* fusermount3 would silently drop it */
     IMPLIED,
 };
 
@@ -87,7 +87,7 @@ static enum term_exit check_mount(const struct term_line *line)
     return read_options(line, passed);
 }
 
-/* ---- The keeper ---- */
+/* ---- The background process ---- */
 
 static enum term_exit vacate(struct mountpoint *point)
 {
@@ -114,14 +114,14 @@ static enum term_exit vacate(struct mountpoint *point)
     }
 }
 
-/* Numbers of mounts and devices are used again at once, so a mount is known by its source. */
+/* Mount ids and device numbers are reused at once, so a mount is identified by its source. */
 static void clear_if_ours(struct mountpoint *point, const char *source)
 {
     if (mountpoint_examine(point->path, point) == 0 && strcmp(point->source, source) == 0)
         mountpoint_clear(point);
 }
 
-/* In a snapshot, or by --read-only. The top directory exists, so this never changes anything. */
+/* True in a snapshot, or with --read-only. The root exists, so the probe changes nothing. */
 static bool is_read_only(struct penta *session)
 {
     return penta_create(session, "/", PENTA_TYPE_DIRECTORY, NULL, 0) == PENTA_READ_ONLY;
@@ -153,7 +153,7 @@ static enum term_exit mount_at(struct mountpoint *point, const struct term_line 
     return TERM_FAIL("%s: %s", point->path, penta_message(session));
 }
 
-/* Whoever reads the command's output, or unmounts its working directory, must not wait for this. */
+/* Drops the standard streams and the working directory, so that no pipe or unmount waits for us. */
 static void detach(void)
 {
     const int nothing = open("/dev/null", O_RDWR | O_CLOEXEC);
@@ -167,7 +167,7 @@ static void detach(void)
 }
 
 /* Reports an exit code through the pipe, and goes on only if that is TERM_DONE. */
-static void keep(const struct job *job)
+static void run_background(const struct job *job)
 {
     const struct cli *cli = job->cli;
     const char *operand = job->line->operands[0];
@@ -175,7 +175,7 @@ static void keep(const struct job *job)
     struct mountpoint point;
     const int error = mountpoint_examine(operand, &point);
     struct penta *session =
-        error == 0 ? cli_connect(cli, cli->is_borrowed ? penta_user(job->session) : NULL,
+        error == 0 ? cli_connect(cli, cli->is_impersonating ? penta_user(job->session) : NULL,
                                  term_value(job->line, "at"))
                    : NULL;
     uint8_t code = TERM_FAILED;
@@ -191,7 +191,7 @@ static void keep(const struct job *job)
         close(lock);
     }
     detach();
-    /* Even if the command has been killed meanwhile, the mount is there to be kept. */
+    /* Even if the command has been killed meanwhile, the mount exists and must be looked after. */
     signal(SIGPIPE, SIG_IGN);
     TEMP_FAILURE_RETRY(write(REPORT, &code, 1));
     close(REPORT);
@@ -203,7 +203,7 @@ static void keep(const struct job *job)
 }
 
 /* Forks twice, so that the shell is left with no child to wait for. */
-static pid_t start_keeper(const struct job *job, int report)
+static pid_t start_background(const struct job *job, int report)
 {
     fflush(NULL);
 
@@ -216,7 +216,7 @@ static pid_t start_keeper(const struct job *job, int report)
         fcntl(REPORT, F_SETFD, FD_CLOEXEC);
         closefrom(REPORT + 1);
         signal(SIGCHLD, SIG_DFL);
-        keep(job);
+        run_background(job);
     }
     _exit(0);
 }
@@ -231,7 +231,7 @@ static void run_mount(struct job *job)
         return;
     }
 
-    const pid_t child = start_keeper(job, report[1]);
+    const pid_t child = start_background(job, report[1]);
 
     close(report[1]);
     if (child > 0)

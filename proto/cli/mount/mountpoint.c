@@ -52,7 +52,7 @@ static int examine_open(int place, struct mountpoint *point)
 
     const ssize_t length = readlink(name, point->path, sizeof point->path - 1);
 
-    /* Asked for nothing, FUSE tells even those who may not use the mount which one it is. */
+    /* With an empty mask, FUSE gives the mount's id even to those who may not use the mount. */
     if (length < 0 || statx(place, "", AT_EMPTY_PATH | AT_STATX_DONT_SYNC, 0, &info) != 0)
         return errno;
     point->path[length] = '\0';

@@ -1,4 +1,4 @@
-/* Finding out what is mounted at a directory, and taking it away. The mount may be dead or hung. */
+/* Finding out what is mounted at a directory, and unmounting it. The mount may be dead or hung. */
 #ifndef CLI_MOUNT_MOUNTPOINT_H
 #define CLI_MOUNT_MOUNTPOINT_H
 
@@ -22,18 +22,17 @@ int mountpoint_examine(const char *path, struct mountpoint *point);
 enum mount_health {
     MOUNT_ALIVE,
     MOUNT_DEAD,
-    MOUNT_SILENT, /* for some seconds */
+    MOUNT_SILENT, /* no answer for some seconds */
 };
 
 enum mount_health mountpoint_probe(const struct mountpoint *point);
 
-/* Fails the calls that wait for the mount, as far as the caller may, and unmounts it lazily. */
+/* Aborts the calls that wait for the mount, if the caller may, and unmounts it lazily. */
 void mountpoint_clear(const struct mountpoint *point);
 
 /*
- * Keeps another penta from examining and clearing meanwhile, so that neither takes the other's new
- * mount for the old one. Waits a little, and then goes on without. Close what it returns, if not
- * -1.
+ * Locks out another penta, so that neither takes the other's new mount for the dead one. After a
+ * short wait it goes on without the lock. Close the descriptor that it returns, unless that is -1.
  */
 int mountpoint_lock(const struct mountpoint *point);
 

@@ -1,4 +1,4 @@
-/* penta chain: groups between files, and the chains of a group, by way of its daughter file. */
+/* penta chain: defines chain groups between record files, and works on their chains. */
 #include "cli/records/records.h"
 
 #include <inttypes.h>
@@ -59,7 +59,7 @@ static const struct cli_command command_chain_drop = {
     .changes_store = true,
 };
 
-/* ---- Places ---- */
+/* ---- Positions in a chain ---- */
 
 /* The group that the first operand names. */
 static const struct penta_group *find_group(struct record_file *file)
@@ -86,7 +86,7 @@ struct spot {
     struct penta_place place;
 };
 
-/* At an end of the chain of the mother that the words, or --mother-number, name. */
+/* The position at one end of a mother's chain. The words, or --mother-number, name the mother. */
 static bool find_end(struct record_file *file, char *const *words, size_t count, bool is_first,
                      struct spot *spot)
 {
@@ -232,7 +232,7 @@ static const struct cli_command command_chain_connect = {
     .changes_store = true,
 };
 
-/* Makes a call about the daughter that the last operand names. NULL if it came to nothing. */
+/* Makes a call on the daughter that the last operand names. NULL if it failed or found nothing. */
 static const struct penta_group *call_on_daughter(struct record_file *file,
                                                   enum penta_status (*call)(struct penta_cursor *,
                                                                             uint32_t, uint64_t))

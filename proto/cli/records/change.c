@@ -5,7 +5,7 @@
 
 static void run_create(struct job *job)
 {
-    const struct penta_attributes place = cli_place(job, (struct penta_attributes){0});
+    const struct penta_attributes place = cli_add_volume(job, (struct penta_attributes){0});
     const uint32_t flags = term_flag(job->line, "replace") ? 0 : PENTA_NO_REPLACE;
     const char *names[PENTA_FIELDS_MAX];
     struct path path;
@@ -91,7 +91,7 @@ static const struct cli_command command_records_insert = {
 
 #define DELETE_WORDS_MAX 4096 /* so that they fit in one batch */
 
-/* Refuses a key that several records share. Only a reader can tell, so this goes by the path. */
+/* Refuses a key that several records share. That needs read access, so this goes by the path. */
 static bool is_single(struct record_file *file, struct penta_which which)
 {
     struct job *job = file->job;
@@ -214,7 +214,7 @@ static const struct cli_command command_records_delete = {
 
 /* ---- take ---- */
 
-/* The record has left the file, so it must not go unseen. */
+/* The record has already been deleted, so it must be shown even if the output fails. */
 static void hand_over(struct record_file *file, const struct penta_result *record)
 {
     const struct local_file errors = {STDERR_FILENO, "standard error"};

@@ -1,10 +1,10 @@
-/* Writing out all of a record file: for penta records export, and for the commands that copy. */
+/* Exports a whole record file: for penta records export, and for get and cat. */
 #include "base/list.h"
 #include "cli/records/records.h"
 
 #include <strings.h>
 
-/* A keyed file comes in the order of its keys, and a list in that of arrival. */
+/* A keyed file comes in key order, and a list file in order of arrival. */
 static bool scan_all(struct record_file *file, struct record_taker *taker)
 {
     struct scan scan = {.action = {PENTA_FROM, .flags = PENTA_BY_ARRIVAL}};
@@ -29,8 +29,8 @@ bool download_records(struct job *job, const char *path, uint32_t handle, struct
 
 /* ---- As a table ---- */
 
-struct tabling {
-    struct record_taker surveyor;
+struct table_export {
+    struct record_taker column_finder;
     struct record_taker printer;
     struct record_file *file;
     struct output *output;
@@ -49,40 +49,41 @@ static char export_delimiter(const struct term_line *line)
     return strcasecmp(format, "tsv") == 0 ? '\t' : '\0';
 }
 
-static bool check_table(const struct tabling *tabling, const char *fault)
+static bool check_table(const struct table_export *table_export, const char *fault)
 {
     if (fault)
-        job_fail(tabling->file->job, "%s: %s", tabling->file->path.text, fault);
+        job_fail(table_export->file->job, "%s: %s", table_export->file->path.text, fault);
     return !fault;
 }
 
-static bool survey_row(struct record_taker *taker, const struct penta_result *record)
+static bool find_columns(struct record_taker *taker, const struct penta_result *record)
 {
-    const struct tabling *tabling = CONTAINER_OF(taker, struct tabling, surveyor);
+    const struct table_export *table_export =
+        CONTAINER_OF(taker, struct table_export, column_finder);
     struct span json;
 
-    return output_spell(tabling->output, record, &json) &&
-           check_table(tabling, table_survey(tabling->writer, json));
+    return output_spell(table_export->output, record, &json) &&
+           check_table(table_export, table_add_columns(table_export->writer, json));
 }
 
 static bool print_row(struct record_taker *taker, const struct penta_result *record)
 {
-    const struct tabling *tabling = CONTAINER_OF(taker, struct tabling, printer);
+    const struct table_export *table_export = CONTAINER_OF(taker, struct table_export, printer);
     struct span json;
     struct span row;
 
-    return output_spell(tabling->output, record, &json) &&
-           check_table(tabling, table_write_row(tabling->writer, json, &row)) &&
-           output_line(tabling->output, row, "\r\n");
+    return output_spell(table_export->output, record, &json) &&
+           check_table(table_export, table_write_row(table_export->writer, json, &row)) &&
+           output_line(table_export->output, row, "\r\n");
 }
 
-static bool print_header(const struct tabling *tabling)
+static bool print_header(const struct table_export *table_export)
 {
     struct span header;
 
-    return term_flag(tabling->file->job->line, "no-header") ||
-           (check_table(tabling, table_write_header(tabling->writer, &header)) &&
-            (header.size == 0 || output_line(tabling->output, header, "\r\n")));
+    return term_flag(table_export->file->job->line, "no-header") ||
+           (check_table(table_export, table_write_header(table_export->writer, &header)) &&
+            (header.size == 0 || output_line(table_export->output, header, "\r\n")));
 }
 
 /* It reads the file twice, since any record may have a member that no other has. */
@@ -91,12 +92,12 @@ static void export_table(struct record_file *file, struct output *output)
     const struct term_line *line = file->job->line;
     struct table_writer *writer = table_writer_new(export_delimiter(line), term_flag(line, "exact"),
                                                    json_object_get(file->note, "columns"));
-    struct tabling tabling = {{survey_row}, {print_row}, file, output, writer};
+    struct table_export table_export = {{find_columns}, {print_row}, file, output, writer};
 
     if (!writer)
         job_fail(file->job, "out of memory");
-    else if (scan_all(file, &tabling.surveyor) && print_header(&tabling))
-        scan_all(file, &tabling.printer);
+    else if (scan_all(file, &table_export.column_finder) && print_header(&table_export))
+        scan_all(file, &table_export.printer);
     table_writer_free(writer);
 }
 

@@ -1,4 +1,4 @@
-/* A record file that a command has open: its note, and the records that a line names or gives. */
+/* A record file that a command has open: its note, and the records named on the command line. */
 #include "cli/records/records.h"
 
 #include <inttypes.h>
@@ -121,7 +121,7 @@ bool choice_read(struct job *job, const struct penta_definition *definition, con
     return true;
 }
 
-/* Words that make no whole number of keys are one key, which is too short or too long. */
+/* If the words do not divide into whole keys, they are taken as one key of the wrong length. */
 static size_t words_per_choice(const struct record_file *file)
 {
     const size_t count = file->job->line->operand_count - 1;

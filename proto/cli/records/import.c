@@ -1,4 +1,4 @@
-/* penta records import: a table is read into a draft, which takes the file's place at the end. */
+/* penta records import: loads a table into a draft, which replaces the file at the end. */
 #include "base/list.h"
 #include "cli/records/records.h"
 
@@ -9,9 +9,9 @@
 #include <strings.h>
 
 #define LOAD_ROWS 2048
-#define LOAD_SIZE (256 * KIB) /* of its records, unless it has only one */
+#define LOAD_SIZE (256 * KIB) /* bytes of records, unless it has only one */
 
-/* A batch of inserts, and what a message would say of each. */
+/* A batch of inserts, with what is needed to report an error in each. */
 struct load {
     struct penta_batch *batch;
     size_t count;
@@ -28,7 +28,7 @@ struct import {
     struct table_options options;
     struct table_reader *reader;
     uint64_t records;
-    size_t filling; /* the other load may be with the daemon */
+    size_t filling; /* the other load may be in flight */
     struct load loads[2];
 };
 
@@ -130,7 +130,7 @@ static bool plan_agrees(const struct import *import)
     return true;
 }
 
-/* The file that is added to settles the key and the spelling of columns. */
+/* When adding to a file, that file decides the key and the spelling of the columns. */
 static bool adopt_file(struct import *import)
 {
     struct record_file *file = &import->file;
@@ -156,7 +156,7 @@ static bool open_draft(struct import *import)
 {
     struct record_file *file = &import->file;
     struct job *job = file->job;
-    const struct penta_attributes place = cli_place(job, (struct penta_attributes){0});
+    const struct penta_attributes place = cli_add_volume(job, (struct penta_attributes){0});
     const bool replaces = term_flag(job->line, "replace");
     enum penta_status status = PENTA_NOT_FOUND;
 
@@ -177,7 +177,7 @@ static bool open_draft(struct import *import)
 
 /* ---- Loading ---- */
 
-/* Collects the load that is with the daemon, if one is. */
+/* Waits for the load that is in flight, if there is one. */
 static bool collect(struct import *import)
 {
     struct job *job = import->file.job;
@@ -279,7 +279,7 @@ static bool fill_draft(struct import *import)
         return job_fail_local(file->job, import->from.name, "cannot import");
     if (!load_rows(import))
         return false;
-    /* A note that a program wrote is its own. */
+    /* A note that another program wrote is left alone. */
     if (options->columns ||
         (file->info && file->info->note.size > 0 &&
          !(json_object_size(file->note) == 1 && json_object_get(file->note, "key"))))

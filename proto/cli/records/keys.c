@@ -9,8 +9,8 @@
 #define NUMBER_TEXT_MAX 400
 #define SHOWN_MAX       100 /* bytes of a value, in a message */
 
-/* As in 12.0, which programs write for 12. In 12.000 the point may part thousands. */
-static bool is_idle_fraction(const char *text)
+/* Accepts 12.0, which programs write for 12. In 12.000 the point may separate thousands. */
+static bool is_zero_fraction(const char *text)
 {
     const size_t zeros = text[0] == '.' ? strspn(text + 1, "0") : 0;
 
@@ -36,7 +36,7 @@ static const char *add_number(struct penta_key *key, bool is_real, struct span t
         return isinf(value) ? "is too large for a real" : NULL;
     }
     penta_key_add_integer(key, strtoll(digits, &end, 10));
-    if (end == digits || (*end != '\0' && !is_idle_fraction(end)))
+    if (end == digits || (*end != '\0' && !is_zero_fraction(end)))
         return refusal;
     return errno != 0 ? "is too large for an integer of 64 bits" : NULL;
 }
@@ -123,7 +123,7 @@ bool key_parse(struct job *job, const struct penta_definition *definition, char 
     return true;
 }
 
-/* The library spells a key within the line of a record. */
+/* The library formats a key only as part of a record's line, so it is cut out of one. */
 struct phrase phrase_which(const struct penta_definition *definition, struct penta_which which)
 {
     static const char before[] = "{\"key\":[";

@@ -80,7 +80,7 @@ bool output_open(struct output *output, struct job *job, const struct penta_defi
                           definition->options & PENTA_HOLDS_JSON;
     if (to.descriptor == STDOUT_FILENO) {
         job->has_printed = true;
-        /* The line would land among the records, or on a pager's screen. */
+        /* The progress line would land among the records, or on a pager's screen. */
         job->progress.is_wanted &= lseek(STDOUT_FILENO, 0, SEEK_CUR) >= 0 && !output->is_terminal;
         fflush(stdout);
     }

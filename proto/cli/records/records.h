@@ -130,7 +130,7 @@ void record_file_tell_number(struct record_file *file);
 
 /* ---- Scans (scan.c) ---- */
 
-/* Embed it in the state that `take` needs. That returns false to end the scan. */
+/* Embed it in the state that `take` needs, which returns false to end the scan. */
 struct record_taker {
     bool (*take)(struct record_taker *taker, const struct penta_result *record);
 };
@@ -140,7 +140,7 @@ struct scan {
     struct penta_action action;
     uint64_t limit; /* 0: none */
     uint64_t count; /* of the records that it gave */
-    bool is_absent; /* its record or its place is not there */
+    bool is_absent; /* its starting record or its chain does not exist */
 };
 
 /* Hands each record to the taker. False if it was cut short. */

@@ -9,7 +9,7 @@ bool batch_add(struct job *job, struct penta_batch *batch, struct penta_action a
     return false;
 }
 
-/* Room for a long record is asked for only once it is needed. */
+/* A large reply buffer is requested only once a long record needs it. */
 static bool ask(struct job *job, struct penta_where where, struct scan *scan,
                 struct penta_batch *batch)
 {
@@ -25,7 +25,7 @@ static bool ask(struct job *job, struct penta_where where, struct scan *scan,
                               : status);
 }
 
-/* `last` lies in the batch's results, which stay until it has been filled and is run again. */
+/* `last` points into the batch's results, which stay valid until the batch is run again. */
 static void go_on_after(struct scan *scan, struct penta_which last)
 {
     const enum penta_verb from = scan->place.verb;

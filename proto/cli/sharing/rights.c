@@ -4,8 +4,8 @@
 
 #define ANY_USER "(all)"
 
-/* A file's rights as they stand. */
-struct survey {
+/* A file's current rights. */
+struct rights_query {
     struct listing listing;
     const char *path;
     struct penta_rights rights;
@@ -16,9 +16,9 @@ struct survey {
 static enum penta_status ask_rights(struct listing *listing, const char *cursor,
                                     struct penta_listing **page)
 {
-    const struct survey *survey = CONTAINER_OF(listing, struct survey, listing);
+    const struct rights_query *query = CONTAINER_OF(listing, struct rights_query, listing);
 
-    return penta_list_rights(listing->job->session, survey->path, cursor, page);
+    return penta_list_rights(listing->job->session, query->path, cursor, page);
 }
 
 static void note_rights(struct listing *listing, const struct penta_listing *first)
@@ -26,23 +26,23 @@ static void note_rights(struct listing *listing, const struct penta_listing *fir
     const struct penta_rights *rights = penta_listing_rights(first);
 
     if (rights)
-        CONTAINER_OF(listing, struct survey, listing)->rights = *rights;
+        CONTAINER_OF(listing, struct rights_query, listing)->rights = *rights;
 }
 
 static void note_grant(struct listing *listing, const struct penta_listing *page, size_t index)
 {
-    struct survey *survey = CONTAINER_OF(listing, struct survey, listing);
+    struct rights_query *query = CONTAINER_OF(listing, struct rights_query, listing);
     const struct penta_share *share = penta_listing_share(page, index);
 
-    if (survey->user && share->user && strcmp(share->user, survey->user) == 0)
-        survey->grant = share->access;
+    if (query->user && share->user && strcmp(share->user, query->user) == 0)
+        query->grant = share->access;
 }
 
-/* Makes the change, and leaves in `before` how things stood. */
+/* Makes the change, and leaves the previous rights in `before`. */
 static bool protect(struct job *job, const char *path, const struct penta_protection *protection,
-                    struct survey *before)
+                    struct rights_query *before)
 {
-    *before = (struct survey){
+    *before = (struct rights_query){
         .listing = {job, ask_rights, note_rights, note_grant, .takes_json = true},
         .path = path,
         .user = protection->user,
@@ -54,12 +54,12 @@ static bool protect(struct job *job, const char *path, const struct penta_protec
     return true;
 }
 
-/* What one user is granted adds to what all are, which is easily overlooked. */
-static void warn_of_wider_access(const struct survey *survey, enum penta_access granted)
+/* A user's grant adds to the grant to all users, which is easily overlooked. */
+static void warn_of_wider_access(const struct rights_query *query, enum penta_access granted)
 {
-    if (survey->user && survey->rights.is_linkable && survey->rights.anyone & ~granted)
+    if (query->user && query->rights.is_linkable && query->rights.anyone & ~granted)
         term_say("%s: %s still has '%s', as all users do; 'penta revoke PATH --all' ends that",
-                 survey->path, survey->user, penta_access_name(survey->rights.anyone));
+                 query->path, query->user, penta_access_name(query->rights.anyone));
 }
 
 /* ---- grant, revoke ---- */
@@ -97,7 +97,7 @@ static void run_grant(struct job *job)
         .user = is_for_all ? NULL : line->operands[1],
         .access = access,
     };
-    struct survey before;
+    struct rights_query before;
     struct path path;
 
     if (!cli_resolve(job, line->operands[0], &path) ||
@@ -141,7 +141,7 @@ static void run_revoke(struct job *job)
         .given = is_for_all ? PENTA_PROTECT_ANYONE | PENTA_PROTECT_DROP_GRANTS : PENTA_PROTECT_USER,
         .user = is_for_all ? NULL : job->line->operands[1],
     };
-    struct survey before;
+    struct rights_query before;
     struct path path;
 
     if (!cli_resolve(job, job->line->operands[0], &path) ||
@@ -174,8 +174,8 @@ static const struct cli_command command_revoke = {
 
 static void print_rights(struct listing *listing, const struct penta_listing *first)
 {
-    const struct survey *survey = CONTAINER_OF(listing, struct survey, listing);
-    const struct penta_rights *rights = &survey->rights;
+    const struct rights_query *query = CONTAINER_OF(listing, struct rights_query, listing);
+    const struct penta_rights *rights = &query->rights;
     char path[PENTA_JSON_NAME_SIZE];
 
     note_rights(listing, first);
@@ -183,7 +183,7 @@ static void print_rights(struct listing *listing, const struct penta_listing *fi
     if (!listing->job->json)
         printf("owner: %s\nlinks: %s\n  all: %s\n", penta_access_name(rights->owner),
                rights->is_linkable ? "allowed" : "forbidden", penta_access_name(rights->anyone));
-    else if (penta_json_name(survey->path, path, sizeof path))
+    else if (penta_json_name(query->path, path, sizeof path))
         printf("{\"path\":%s,\"linkable\":%s,\"anyone_access\":\"%s\",\"owner_access\":\"%s\","
                "\"grants\":[",
                path, rights->is_linkable ? "true" : "false", penta_access_name(rights->anyone),
@@ -230,13 +230,13 @@ static bool change_rights(struct job *job, const char *path)
 static void run_rights(struct job *job)
 {
     struct path path;
-    struct survey survey = {
+    struct rights_query query = {
         .listing = {job, ask_rights, print_rights, print_grant, .takes_json = true},
         .path = path.text,
     };
 
     if (cli_resolve(job, job->line->operands[0], &path) && change_rights(job, path.text))
-        listing_run(&survey.listing);
+        listing_run(&query.listing);
     if (job->json && job->has_printed)
         puts("]}");
     job->has_printed = true;

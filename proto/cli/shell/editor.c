@@ -170,7 +170,7 @@ bool editor_read(struct editor *editor, struct span *line)
 
     *line = (struct span){0};
     if (!text) {
-        /* An interrupt gives up the line, and nothing more. */
+        /* An interrupt discards the line, and does not end the shell. */
         const bool is_interrupted = count < 0 && errno == EINTR;
 
         fputc('\n', editor->screen);

@@ -35,8 +35,8 @@ static enum term_exit run_line(struct shell *shell, struct span text)
     return code;
 }
 
-/* At a terminal each failure has been seen and dealt with, so only a lost session counts. */
-static enum term_exit converse(struct shell *shell)
+/* At a terminal the user has seen each failure, so only a lost session sets the exit code. */
+static enum term_exit run_interactive(struct shell *shell)
 {
     struct editor *editor = editor_open(shell);
     struct span line;
@@ -101,7 +101,7 @@ static void run_shell(struct job *job)
     cli->shell = shell;
     cli->directory = shell->directory.text;
     cli->input_is_script = !shell->is_interactive;
-    job->code = shell->is_interactive ? converse(shell)
+    job->code = shell->is_interactive ? run_interactive(shell)
                                       : run_script(shell, term_flag(job->line, "stop-on-error"));
     cli->shell = NULL;
     cli->directory = outer_directory;

@@ -1,4 +1,4 @@
-/* The shell's words: from a line to them, and back. */
+/* Splits a line of the shell into words, and quotes a word. */
 #include "cli/shell/split.h"
 
 #include "term/term.h"
@@ -75,8 +75,8 @@ static enum split_result take_word(struct splitter *splitter)
     return result;
 }
 
-/* What editors on Windows add to a script. */
-static struct span without_marks(struct span line)
+/* Strips the byte-order mark and the CR that editors on Windows add. */
+static struct span without_bom_and_cr(struct span line)
 {
     const struct span mark = span_of_text("\xef\xbb\xbf");
 
@@ -94,7 +94,7 @@ static bool contains(struct span line, char byte)
 
 enum split_result split_line(struct span whole, struct split *split)
 {
-    const struct span line = without_marks(whole);
+    const struct span line = without_bom_and_cr(whole);
     struct splitter splitter = {.line = line, .split = split, .end = split->text};
     enum split_result result = SPLIT_OK;
 

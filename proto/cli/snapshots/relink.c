@@ -6,7 +6,7 @@
 
 #include <stdlib.h>
 
-#define CONNECT_MAX 4096 /* actions that gather before they are run */
+#define CONNECT_MAX 4096 /* actions in one batch */
 
 struct restored_file {
     struct restored_file *next;
@@ -44,8 +44,8 @@ struct linking {
     struct pair now;
     struct penta_which mother; /* whose chain is being copied */
     struct penta_batch *connections;
-    size_t gathered; /* actions in that batch */
-    bool has_place;  /* it has named this mother */
+    size_t gathered; /* actions queued in that batch */
+    bool has_place;  /* the batch has named this mother */
 };
 
 static bool run_connections(struct linking *linking)

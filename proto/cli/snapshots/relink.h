@@ -22,7 +22,7 @@ struct relink {
 void relink_note(struct relink *relink, const struct penta_info *info, const char *from,
                  const char *to);
 
-/* Brings back the groups that it can, warns of the others, and frees what was noted. */
+/* Restores the groups that it can, warns of the others, and frees what was noted. */
 void relink_finish(struct relink *relink);
 
 #endif

@@ -1,6 +1,6 @@
 /*
- * penta restore. A second session walks the tree in the snapshot, and for each name the daemon is
- * asked to bring it back, so no contents pass through the client.
+ * penta restore. A second session walks the tree in the snapshot and asks the daemon to restore
+ * each name, so no contents pass through the client.
  */
 #include "base/list.h"
 #include "cli/snapshots/relink.h"
@@ -14,8 +14,8 @@ struct restore {
     struct relink relink;
     /* Files that had several names: */
     struct seen firsts;    /* by where the first went */
-    struct seen survivors; /* by one that leads to the same file today */
-    bool may_survey; /* for survivors; a copy that is made with --to has no identity to keep */
+    struct seen survivors; /* by a name that still leads to the same file */
+    bool may_search; /* for survivors; a copy that is made with --to has no identity to keep */
 };
 
 static bool check_restored(struct restore *restore, enum penta_status status)
@@ -32,7 +32,7 @@ static bool check_restored(struct restore *restore, enum penta_status status)
     return status == PENTA_OK;
 }
 
-static bool bring_back(struct restore *restore)
+static bool request_restore(struct restore *restore)
 {
     return check_restored(restore, penta_restore(restore->job->session, restore->snapshot,
                                                  restore->walk.path.text, restore->to.text));
@@ -40,7 +40,7 @@ static bool bring_back(struct restore *restore)
 
 /* ---- Hard links. A file keeps its identity where it can, and with that its grants. ---- */
 
-/* Whether the name leads today to the file that `then` describes. Zeroes `now` if to none. */
+/* Whether the name still leads to the file that `then` describes. Zeroes `now` if it is missing. */
 static bool still_leads_to(struct job *job, const char *path, const struct penta_info *then,
                            struct penta_info *now)
 {
@@ -50,14 +50,14 @@ static bool still_leads_to(struct job *job, const char *path, const struct penta
            memcmp(&now->identity, &then->identity, sizeof now->identity) == 0;
 }
 
-struct survey {
+struct search {
     struct walk walk;
     struct restore *restore;
 };
 
-static void survey_entry(struct walk *walk, const struct penta_entry *entry)
+static void search_entry(struct walk *walk, const struct penta_entry *entry)
 {
-    struct restore *restore = CONTAINER_OF(walk, struct survey, walk)->restore;
+    struct restore *restore = CONTAINER_OF(walk, struct search, walk)->restore;
     const struct penta_info *then = entry->info;
     struct penta_info now;
 
@@ -67,19 +67,19 @@ static void survey_entry(struct walk *walk, const struct penta_entry *entry)
         seen_add(restore->job, &restore->survivors, seen_key_of(then->identity), walk->path.text);
 }
 
-/* Few trees need this second walk. */
+/* Finds a name by which the file still exists. That takes a second walk, which few trees need. */
 static const char *find_survivor(struct restore *restore, const struct penta_info *then)
 {
-    struct survey survey = {{&restore->reading, .visit = survey_entry}, restore};
+    struct search search = {{&restore->reading, .visit = search_entry}, restore};
 
-    if (restore->may_survey &&
-        cli_resolve(restore->job, restore->job->line->operands[0], &survey.walk.path))
-        walk_directory(&survey.walk);
-    restore->may_survey = false;
+    if (restore->may_search &&
+        cli_resolve(restore->job, restore->job->line->operands[0], &search.walk.path))
+        walk_directory(&search.walk);
+    restore->may_search = false;
     return seen_find(&restore->survivors, seen_key_of(then->identity));
 }
 
-/* Has the name lead to the right file, or at least not to one that other names lead to. */
+/* Makes the name lead to the right file, or at least not to one that has other names. */
 static bool prepare_name(struct restore *restore, const struct penta_info *then)
 {
     struct penta *session = restore->job->session;
@@ -106,7 +106,7 @@ static void restore_leaf(struct restore *restore, const struct penta_info *info)
     const bool is_back =
         first ? check_restored(restore,
                                penta_hardlink(job->session, first, restore->to.text, PENTA_REPLACE))
-              : prepare_name(restore, info) && bring_back(restore);
+              : prepare_name(restore, info) && request_restore(restore);
 
     if (is_back && has_other_names(info) && !first)
         seen_add(job, &restore->firsts, key, restore->to.text);
@@ -115,7 +115,7 @@ static void restore_leaf(struct restore *restore, const struct penta_info *info)
     job_advance(job, is_back, is_back && !first && info->link == PENTA_NO_ACCESS ? info->size : 0);
 }
 
-/* The daemon would put the directory in its place, and nothing need have a copy of that file. */
+/* The daemon would replace such a file with the directory, and it may be the only copy. */
 static bool is_free_of_files(struct restore *restore)
 {
     struct job *job = restore->job;
@@ -134,10 +134,10 @@ static void restore_name(struct restore *restore, const struct penta_info *info)
 {
     if (info->type != PENTA_TYPE_DIRECTORY) {
         restore_leaf(restore, info);
-    } else if (is_free_of_files(restore) && bring_back(restore)) {
+    } else if (is_free_of_files(restore) && request_restore(restore)) {
         walk_directory(&restore->walk);
-        /* Again, since each new entry has changed its time. */
-        restore->job->directories += !restore->job->is_stopped && bring_back(restore);
+        /* Restores the directory again, since each new entry has changed its time. */
+        restore->job->directories += !restore->job->is_stopped && request_restore(restore);
     }
 }
 
@@ -160,7 +160,7 @@ static void restore_operand(struct restore *restore)
     struct penta_info info;
     const enum penta_status status = penta_stat(past, penta_at_name(path), &info, sizeof info);
 
-    restore->may_survey = status == PENTA_OK && info.type == PENTA_TYPE_DIRECTORY &&
+    restore->may_search = status == PENTA_OK && info.type == PENTA_TYPE_DIRECTORY &&
                           !term_flag(restore->job->line, "to");
     if (status == PENTA_NOT_FOUND)
         job_fail(restore->job, "%s: not in snapshot %s; 'penta ls --at %s' shows what is", path,

@@ -5,7 +5,7 @@
 
 static void run_create(struct job *job)
 {
-    job_check_managed(job, penta_snapshot_create(job->session, job->line->operands[0]));
+    job_check_admin(job, penta_snapshot_create(job->session, job->line->operands[0]));
     job->has_printed = true;
     if (job->json && job->failures == 0)
         puts(penta_reply_json(job->session));
@@ -27,7 +27,7 @@ static const struct cli_command command_snapshot_create = {
 static void run_delete(struct job *job)
 {
     for (size_t i = 0; i < job->line->operand_count && !job->is_stopped; i++)
-        job_check_managed(job, penta_snapshot_delete(job->session, job->line->operands[i]));
+        job_check_admin(job, penta_snapshot_delete(job->session, job->line->operands[i]));
 }
 
 static const struct cli_command command_snapshot_delete = {

@@ -64,7 +64,7 @@ static enum status op_close(struct request *request)
         is_spoiled = session->handles[file] == HANDLE_SPOILED;
         session->handles[file] = HANDLE_PLAIN;
     }
-    /* The handle's pathname goes with the handle, and an error will need it. */
+    /* Closing frees the handle's pathname, which an error message would need. */
     if (request->subject) {
         snprintf((char *)session->scratch, sizeof session->scratch, "%s", request->subject);
         request->subject = (const char *)session->scratch;

@@ -1,4 +1,4 @@
-/* Ops about what is known of files: stat, setattr, list. */
+/* Ops on attributes and directories: stat, setattr, list. */
 #include "server/listing.h"
 
 #define EVERY_ATTRIBUTE                                                                            \

@@ -18,14 +18,14 @@ struct copy {
     char locations[STORE_VOLUMES_MAX][WIRE_LOCATION_MAX + VOLUME_NAME_MAX + sizeof "/.img"];
 };
 
-/* What can be refused is refused here, before the client has made a file. */
+/* Makes every check that it can now, before the client has created a file. */
 static enum status choose_targets(const struct request *request, struct copy *copy)
 {
     struct session *session = request->session;
     const char *directory = request_name(request, "directory");
     struct store_report report = {0};
 
-    if (!lfs_is_operator(session->present))
+    if (!lfs_is_operator(session->live))
         return TASK_FAIL(&session->task, STATUS_DENIED, "only the operator makes backups");
     lfs_report(session->service->lfs, &report);
     for (size_t i = 0; i < report.volume_count; i++) {

@@ -1,6 +1,6 @@
 /*
- * The op that turns a session into a mount. The descriptor comes after a first reply, so that no
- * other read of a socket ever takes one in, and so that a refusal comes before it is sent.
+ * The op that turns a session into a mount. The client passes the descriptor after a first reply,
+ * so that no other read of a socket ever receives one, and a refusal comes before it is sent.
  */
 #include "server/op.h"
 
@@ -28,6 +28,6 @@ static enum status op_mount(struct request *request)
 }
 
 const struct op ops_mount[] = {
-    {"mount", op_mount, .members = {NULL}, .is_vital = true},
+    {"mount", op_mount, .members = {NULL}, .ends_on_failure = true},
     {0},
 };

@@ -24,7 +24,7 @@ const struct record_definition *request_definition(const struct request *request
                : NULL;
 }
 
-/* A large payload was borrowed together with the room. */
+/* A large payload's loan already includes the room for the reply. */
 static uint8_t *find_room(struct request *request, size_t room)
 {
     struct session *session = request->session;

@@ -53,7 +53,7 @@ static bool take_share(struct lfs_share_lister *lister, const struct lfs_share *
     return true;
 }
 
-/* Each page passes over the rows before it, so a listing that proves long gets large pages. */
+/* Each page must skip all rows before it, so a listing that proves long gets large pages. */
 static enum status begin_share_page(struct request *request, struct share_page *page)
 {
     *page = (struct share_page){.lister.take = take_share, .listing = listing_begin(request)};

@@ -24,10 +24,10 @@ static enum status op_snapshot_delete(struct request *request)
     return lfs_snapshot(request->session->user, &delete);
 }
 
-/* Sizes would tell a user of what others have deleted. */
+/* Only the operator gets sizes: they would show a user what others have deleted. */
 static enum status op_snapshot_list(struct request *request)
 {
-    struct lfs_session *user = request->session->present;
+    struct lfs_session *user = request->session->live;
     const bool measures = lfs_is_operator(user);
     struct snapshot_request next = {.op = measures ? SNAPSHOT_NEXT_MEASURED : SNAPSHOT_NEXT};
     struct listing listing = listing_begin(request);
@@ -53,7 +53,7 @@ static enum status op_snapshot_list(struct request *request)
 
 /* ---- Restoring ---- */
 
-/* The one that was entered may have been deleted since, and its name given to another. */
+/* Opens a snapshot session, or reuses the last one, unless its snapshot has since been deleted. */
 static enum status enter_source(struct session *session, const char *name)
 {
     struct lfs_info info;
@@ -64,7 +64,7 @@ static enum status enter_source(struct session *session, const char *name)
     session_drop_source(session);
     task_reset(&session->task);
     snprintf(session->source_name, sizeof session->source_name, "%s", name);
-    return lfs_enter_snapshot(session->present, name, &session->source);
+    return lfs_enter_snapshot(session->live, name, &session->source);
 }
 
 static enum status op_restore(struct request *request)
@@ -75,7 +75,7 @@ static enum status op_restore(struct request *request)
     const char *at = request_name(request, "at");
     struct lfs_info info;
 
-    if (session->user != session->present)
+    if (session->user != session->live)
         return TASK_FAIL(&session->task, STATUS_READ_ONLY, "not possible in a snapshot");
     TRY(enter_source(session, at));
 

@@ -15,7 +15,7 @@ static enum status op_hello(struct request *request)
     if (as)
         TRY(session_login(session, as));
     if (at)
-        TRY(lfs_enter_snapshot(session->present, at, &session->user));
+        TRY(lfs_enter_snapshot(session->live, at, &session->user));
     wire_put_number(&request->reply, "version", WIRE_VERSION);
     wire_put_name(&request->reply, "user", lfs_user_name(session->user));
     wire_put_text(&request->reply, "daemon", PENTAD_VERSION);
@@ -79,7 +79,10 @@ static enum status op_df(struct request *request)
     return STATUS_OK;
 }
 
-/* The counters would tell one user of what others do, and whether a name exists in their trees. */
+/*
+ * Operator only: the counters would reveal what others do, and whether a name exists in their
+ * trees.
+ */
 static enum status op_stats(struct request *request)
 {
     struct wire_writer *reply = &request->reply;
@@ -112,7 +115,7 @@ static const struct member hello_members[] = {
 };
 
 const struct op ops_store[] = {
-    {"hello", op_hello, {hello_members}, .is_vital = true},
+    {"hello", op_hello, {hello_members}, .ends_on_failure = true},
     {"sync", op_sync, .members = {NULL}},
     {"df", op_df, .members = {NULL}},
     {"stats", op_stats, .members = {NULL}},

@@ -18,7 +18,7 @@ struct recording {
     uint64_t start_ns;
     /* Not a disable: it is taken within any of them, and nothing is taken within it. */
     pthread_mutex_t mutex;
-    uint64_t dropped; /* once one event is, all later ones are, so that the rest has no gaps */
+    uint64_t dropped; /* after one is dropped all are, so that the trace has no gaps */
     size_t size;
     uint8_t rows[TRACE_SIZE];
 };
@@ -70,7 +70,7 @@ void session_drop_trace(struct session *session)
     session->task.tracer = NULL;
 }
 
-/* It is the caller who counts, so that the operator can trace what another user's command does. */
+/* The caller's own rights count, so that the operator can trace a command run as another user. */
 static enum status op_trace_start(struct request *request)
 {
     struct session *session = request->session;

@@ -84,8 +84,8 @@ struct who_page {
     struct lfs_session_lister lister;
     struct listing listing;
     struct position first; /* the row that the client asked for */
-    struct position next;  /* the row in hand; it stays at one that did not fit */
-    const char *asker;
+    struct position next;  /* the current row; it stays at one that did not fit */
+    const char *requester;
     bool is_operator;
 };
 
@@ -117,7 +117,7 @@ static void take_session(struct lfs_session_lister *lister, const struct lfs_ses
     struct wire_writer row = begin_who_row(page, "session");
 
     wire_put_name(&row, "user", session->user);
-    if (page->is_operator || strcmp(session->user, page->asker) == 0) {
+    if (page->is_operator || strcmp(session->user, page->requester) == 0) {
         wire_put_number(&row, "uid", session->uid);
         wire_put_number(&row, "pid", session->pid);
     }
@@ -147,11 +147,11 @@ static bool take_file(struct lfs_session_lister *lister, const char *path, enum 
 
 static enum status op_who(struct request *request)
 {
-    struct lfs_session *user = request->session->present;
+    struct lfs_session *user = request->session->live;
     struct who_page page = {
         .lister = {take_session, take_file},
         .listing = listing_begin(request),
-        .asker = lfs_user_name(user),
+        .requester = lfs_user_name(user),
         .is_operator = lfs_is_operator(user),
     };
 

@@ -19,10 +19,10 @@ void reply_put_volume(struct wire_writer *writer, const struct volume_report *vo
     wire_put_number(writer, "files", volume->files);
 }
 
-/* With locations that could be attached again, which those on the command line may not be. */
-static void report_anchored(const struct session *session, struct store_report *report)
+/* Reports absolute locations, which can be attached again from any working directory. */
+static void report_absolute(const struct session *session, struct store_report *report)
 {
-    char anchored[WIRE_LOCATION_MAX + 1];
+    char absolute[WIRE_LOCATION_MAX + 1];
     struct task task = {0};
 
     lfs_report(session->service->lfs, report);
@@ -30,8 +30,8 @@ static void report_anchored(const struct session *session, struct store_report *
         struct volume_report *volume = &report->volumes[i];
 
         if (volume->is_attached &&
-            wire_location_anchor(&task, volume->location, anchored) == STATUS_OK)
-            memcpy(volume->location, anchored, strlen(anchored) + 1);
+            wire_location_absolute(&task, volume->location, absolute) == STATUS_OK)
+            memcpy(volume->location, absolute, strlen(absolute) + 1);
     }
 }
 
@@ -43,7 +43,7 @@ static enum status op_volume_list(struct request *request)
     struct position next;
 
     TRY(listing_read_position(request, &next));
-    report_anchored(request->session, &report);
+    report_absolute(request->session, &report);
     for (; next.row < report.volume_count; next.row++) {
         const struct volume_report *volume = &report.volumes[next.row];
         struct wire_writer row = listing_begin_row(&listing);
@@ -72,7 +72,7 @@ static enum status op_volume_attach(struct request *request)
 
     if (status != STATUS_OK && status != STATUS_BUSY)
         return status;
-    report_anchored(session, &report);
+    report_absolute(session, &report);
     for (size_t i = 0; i < report.volume_count; i++) {
         const struct volume_report *volume = &report.volumes[i];
 
