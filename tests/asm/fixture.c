@@ -180,7 +180,7 @@ void tree_change(struct tree *tree, size_t first, size_t count)
 void assert_tree(struct asm_volume *in, const struct tree *tree)
 {
     uint8_t anchor[ASM_ANCHOR_SIZE];
-    uint8_t index[ASM_RECORD_MAX];
+    uint8_t index[ASM_RECORD_MAX] = {0};
     uint8_t bytes[ASM_RECORD_MAX];
     uint8_t expected[ASM_RECORD_MAX];
 
@@ -210,7 +210,7 @@ void assert_tree_sound(const struct tree *tree)
 static enum status walk_tree(struct asm_walker *walker, uint16_t number,
                              const uint8_t anchor[ASM_ANCHOR_SIZE], struct asm_visitor *visitor)
 {
-    uint8_t index_bytes[ASM_RECORD_MAX];
+    uint8_t index_bytes[ASM_RECORD_MAX] = {0};
     uint8_t bytes[ASM_RECORD_MAX];
     struct asm_record index = {asm_pointer_decode(anchor), .into = index_bytes};
 
