@@ -113,23 +113,23 @@ struct asm_volume {
 
     /* These are derived from its size. */
     uint32_t fanout;
-    uint64_t spans[MAP_LEVELS_MAX]; /* records that a node of each level covers */
     uint32_t root_level;
-    uint64_t margin;  /* kept for rewriting the bit map */
-    uint64_t reserve; /* kept so that a full volume can still delete */
+    uint64_t spans[MAP_LEVELS_MAX]; /* records that a node of each level covers */
+    uint64_t margin;                /* kept for rewriting the bit map */
+    uint64_t reserve;               /* kept so that a full volume can still delete */
 
     struct system_table tables[SYSTEM_TABLE_COUNT];
     struct label label; /* of the open generation; `generation` and `map` are the last seal's */
-    bool changed;       /* since the last seal */
     uint64_t reserved;  /* for writes that are yet to be made */
     uint64_t held[2];   /* released but not yet reusable, by the parity of the generation */
     struct map_node *map_root;
     struct list waiting; /* nodes that are dirty or hold records */
     uint64_t cursor;     /* where the search for free records goes on */
-    bool is_fragmented;  /* no long runs are left, so take any */
     uint64_t freed;      /* records since the cursor last went back */
     uint64_t lowest_freed;
     uint64_t host_full_for; /* records to write before the host no longer counts as full */
+    bool changed;           /* since the last seal */
+    bool is_fragmented;     /* no long runs are left, so take any */
     atomic_bool needs_rebuild;
     bool is_rebuilding;
     bool is_low;               /* and a warning has said so */
