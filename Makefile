@@ -1,9 +1,12 @@
-# Pentad. `make` builds, `make demo` shows it at work, `make test` and `make lint` check it.
+# Pentad. `make` builds, `make demo` shows it at work, `make test`, `make test-long` and `make lint`
+# check it.
 # Everything is built three ways: as released, and for the tests under ASan + UBSan and under TSan.
 
 VERSION := 1.0.0
 BUILD ?= build
 CFLAGS ?= -O2 -g
+# A shell pattern that picks tests by name.
+TESTS ?= *
 
 MAKEFLAGS += --no-builtin-rules --no-print-directory
 ifeq ($(MAKELEVEL)$(filter clean,$(MAKECMDGOALS)),0)
@@ -122,8 +125,10 @@ include tests/compat/compat.mk
 include tests/dist/dist.mk
 include proto/dist/dist.mk
 
-.PHONY: test
-test: all test-layers test-crash test-fuzz test-system
+# The files above add to both.
+.PHONY: test test-long
+test: all test-layers test-system
+test-long: test-crash test-tsan test-fuzz
 
 $(BUILD)/tidy/%.ok: %.c .clang-tidy $(filter %.h,$(C_FILES)) | $(BUILD)/packages/lint
 	@mkdir -p $(@D)
@@ -134,6 +139,7 @@ $(BUILD)/tidy/%.ok: %.c .clang-tidy $(filter %.h,$(C_FILES)) | $(BUILD)/packages
 lint: all $(patsubst %.c,$(BUILD)/tidy/%.ok,$(filter %.c,$(C_FILES))) | $(BUILD)/packages/lint
 	@clang-format --dry-run --Werror $(C_FILES)
 	@shellcheck $(SCRIPTS)
+	@flake8 docs proto tests
 	@.ci/layering $(BUILD)/obj
 	@.ci/contracts
 	@echo "lint: clean"

@@ -18,6 +18,11 @@ $(foreach layer,$(LAYERS),$(eval $(call harness,$(layer),$(BUILD)/tsan)))
 .PHONY: test-layers $(addprefix test-,$(LAYERS))
 test-layers: $(addprefix test-,$(LAYERS))
 
-$(addprefix test-,$(LAYERS)): test-%: $(BUILD)/asan/bin/test-% $(BUILD)/tsan/bin/test-%
-	@$(BUILD)/asan/bin/test-$*
-	@$(BUILD)/tsan/bin/test-$* '*concurrent*'
+$(addprefix test-,$(LAYERS)): test-%: $(BUILD)/asan/bin/test-%
+	@$< '$(TESTS)'
+
+.PHONY: test-tsan $(addprefix test-tsan-,$(LAYERS))
+test-tsan: $(addprefix test-tsan-,$(LAYERS))
+
+$(addprefix test-tsan-,$(LAYERS)): test-tsan-%: $(BUILD)/tsan/bin/test-%
+	@$< '*concurrent*'

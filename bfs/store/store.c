@@ -24,7 +24,7 @@ enum status store_begin(uint64_t core, struct bfs **out)
     *out = calloc(1, sizeof **out);
     if (!*out)
         return STATUS_NO_MEMORY;
-    disable_init(&(*out)->barrier_disable, RANK_GATE);
+    disable_init(&(*out)->barrier_disable, RANK_BARRIER);
     event_init(&(*out)->barrier_moved);
     return avdf_init(*out, core / AVDF_SHARE);
 }

@@ -24,7 +24,7 @@ enum disable_rank {
     RANK_USERS,
     RANK_WATCHER,
     RANK_AFD,
-    RANK_GATE, /* the commit barrier */
+    RANK_BARRIER, /* the commit barrier */
     RANK_AVDF,
     RANK_BCT,
     RANK_AABM,

@@ -121,15 +121,15 @@ def scale(store: Store, count: int, runs: int) -> Iterator[Figure]:
     yield Figure("insert, in core", store.do("insert", count), "µs", SLOWLY)
     store.do("get", GETS)
     yield Figure("get, in core", median(lambda: store.do("get", GETS)), "µs", SLOWLY)
-    yield Figure("records read per get, in core",
+    yield Figure("blocks read per get, in core",
                  store.per_operation("records_read", "get", GETS // 10), "", NOTHING)
     yield Figure("open the store, cold", median(store.open_cold, OPENINGS * runs), "ms", SAME)
-    yield Figure("records read to open it", store.daemon.count("records_read"), "", None)
+    yield Figure("blocks read to open it", store.daemon.count("records_read"), "", None)
     store.do("get", GETS)
     store.do("insert", GETS // 10)
     yield store.resident(DEFAULT_CORE)
     yield Figure("commit of one", median(lambda: store.do("commit", COMMITS)), "µs", SAME)
-    yield Figure("records written by it",
+    yield Figure("blocks written by it",
                  store.per_operation("records_written", "commit", COMMITS), "", None)
     for core in SCANT_CORES:
         store.restart(core)
@@ -221,7 +221,7 @@ def idle(trial: Trial, case: int, _: int) -> Iterator[Figure]:
         used = cpu_microseconds(daemon.process.pid) - before
         written = daemon.count("records_written") + daemon.count("flushes") - written
     yield Figure(f"CPU time in {IDLE_SECONDS} s", used, "µs", NOTHING)
-    yield Figure("records written and flushes", written, "", NOTHING)
+    yield Figure("blocks written and flushes", written, "", NOTHING)
 
 
 PAIRS = (

@@ -8,7 +8,7 @@ $(BUILD)/asan/bin/test-crash $(BUILD)/bin/test-crash: LIBS := $(HARNESS_WRAPS) -
 
 .PHONY: test-crash soak-crash soak
 test-crash: $(BUILD)/asan/bin/test-crash
-	@$<
+	@$< '$(TESTS)'
 
 # The 100,000 power cuts run as released, for speed; the rest, under the sanitizers.
 soak-crash: $(BUILD)/bin/test-crash $(BUILD)/asan/bin/test-crash

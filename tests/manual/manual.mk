@@ -2,7 +2,7 @@
 # PAGES='docs/a.md ...' picks the pages whose commands are run.
 
 .PHONY: test-manual lint-manual
-test: test-manual
+test-long: test-manual
 test-manual: all | $(BUILD)/packages/test
 	@python3 -B tests/manual/references.py
 	@python3 -B tests/manual/commands.py $(BUILD) $(PAGES)

@@ -1,5 +1,5 @@
 # The system tests run the real programs and talk to them through the real socket. Every file here is
-# part of one harness. TESTS=PATTERN picks tests by name.
+# part of one harness.
 
 SYSTEM_SOURCES := $(wildcard tests/system/*.c tests/system/support/*.c) $(LIBRARY_SOURCES) \
                   proto/cli/shell/split.c proto/term/output.c tests/support/export.c tests/support/random.c
@@ -11,18 +11,19 @@ $(BUILD)/asan/bin/example-parts: $(call objects,$(BUILD)/asan,docs/examples/part
 $(BUILD)/asan/bin/example-parts: LIBS := $(LIBRARY_LIBS)
 
 # The tests are dealt out into shares, which make runs side by side.
-SYSTEM_SHARES := $(if $(TESTS),1,1 2)
+SYSTEM_SHARES := $(if $(filter *,$(TESTS)),1 2,1)
 SYSTEM_RUNS := $(addprefix test-system-,$(SYSTEM_SHARES))
 SYSTEM_HARNESS := $(BUILD)/asan/bin/test-system
 SYSTEM_PROGRAMS := all $(SYSTEM_HARNESS) $(addprefix $(BUILD)/asan/bin/,pentad penta example-parts)
 
-.PHONY: test-system test-system-tsan $(SYSTEM_RUNS)
-test-system: $(SYSTEM_RUNS) $(if $(TESTS),,test-system-tsan)
+.PHONY: test-system test-tsan-system $(SYSTEM_RUNS)
+test-system: $(SYSTEM_RUNS)
+test-tsan: test-tsan-system
 
 $(SYSTEM_RUNS): test-system-%: $(SYSTEM_PROGRAMS)
-	@$(SYSTEM_HARNESS) $(BUILD) asan '$(or $(TESTS),*)' $* $(words $(SYSTEM_SHARES))
+	@$(SYSTEM_HARNESS) $(BUILD) asan '$(TESTS)' $* $(words $(SYSTEM_SHARES))
 
-test-system-tsan: $(SYSTEM_PROGRAMS) $(BUILD)/tsan/bin/pentad
+test-tsan-system: $(SYSTEM_PROGRAMS) $(BUILD)/tsan/bin/pentad
 	@$(SYSTEM_HARNESS) $(BUILD) tsan '*concurrent*' 1 1
 
 .PHONY: soak-daemon
