@@ -113,6 +113,8 @@ picture: all
 test-ceph: all | $(BUILD)/packages/ceph
 	@tests/ceph.sh $(BUILD)/bin
 
+test: test-layers
+
 include tests/layers.mk
 include tests/crash/crash.mk
 include tests/fuzz/fuzz.mk
@@ -127,7 +129,7 @@ include proto/dist/dist.mk
 
 # The files above add to both.
 .PHONY: test test-long
-test: all test-layers test-system
+test: all test-system
 test-long: test-crash test-tsan test-fuzz
 
 $(BUILD)/tidy/%.ok: %.c .clang-tidy $(filter %.h,$(C_FILES)) | $(BUILD)/packages/lint

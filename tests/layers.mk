@@ -15,8 +15,9 @@ endef
 $(foreach layer,$(LAYERS),$(eval $(call harness,$(layer),$(BUILD)/asan)))
 $(foreach layer,$(LAYERS),$(eval $(call harness,$(layer),$(BUILD)/tsan)))
 
+# The longest goes first, so that it does not end up running alone.
 .PHONY: test-layers $(addprefix test-,$(LAYERS))
-test-layers: $(addprefix test-,$(LAYERS))
+test-layers: test-lfs $(addprefix test-,$(LAYERS))
 
 $(addprefix test-,$(LAYERS)): test-%: $(BUILD)/asan/bin/test-%
 	@$< '$(TESTS)'

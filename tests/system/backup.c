@@ -70,7 +70,7 @@ static void await_round(struct writer *writer, uint64_t *reached)
         rig_pause();
 }
 
-SYSTEM_TEST(a_backup_under_16_concurrent_writers_is_sound_and_of_one_moment)
+LONG_TEST(a_backup_under_16_concurrent_writers_is_sound_and_of_one_moment)
 {
     static struct writer writers[WRITERS];
     static atomic_bool stops;
@@ -183,7 +183,7 @@ static void assert_earlier_backup_is_there(struct rig *rig)
     RUN("penta cat /f | cmp - large");
 }
 
-SYSTEM_TEST(a_killed_client_ends_its_backup_and_the_earlier_one_stays)
+LONG_TEST(a_killed_client_ends_its_backup_and_the_earlier_one_stays)
 {
     start_held_backup(rig);
     RUN("kill -KILL $(<pid); until [ -s code ]; do sleep 0.01; done; rm hold\n"
@@ -192,7 +192,7 @@ SYSTEM_TEST(a_killed_client_ends_its_backup_and_the_earlier_one_stays)
     assert_earlier_backup_is_there(rig);
 }
 
-SYSTEM_TEST(a_daemon_that_is_killed_in_a_backup_leaves_the_earlier_one)
+LONG_TEST(a_daemon_that_is_killed_in_a_backup_leaves_the_earlier_one)
 {
     start_held_backup(rig);
     daemon_signal(rig, SIGKILL);
@@ -240,7 +240,7 @@ SYSTEM_TEST(a_backup_that_is_refused_leaves_nothing_and_harms_nothing)
 }
 
 /* An NBD server takes no lock on its file. */
-SYSTEM_TEST(a_backup_does_not_take_a_volume_behind_an_export_for_its_copy)
+LONG_TEST(a_backup_does_not_take_a_volume_behind_an_export_for_its_copy)
 {
     static const char *const plugin[] = {"file", "live/arc.img", NULL};
     static const char refusal[] = "live/arc.img: in use by another pentad";

@@ -3,7 +3,7 @@
 
 #include <signal.h>
 
-SYSTEM_TEST(every_command_has_help_with_an_example)
+LONG_TEST(every_command_has_help_with_an_example)
 {
     /* A command's name is the lower-case words that start its row. Each row must pass. */
     RUN("for program in penta pentad; do\n"
@@ -30,7 +30,7 @@ SYSTEM_TEST(a_groups_help_lists_that_group_alone)
     PRINTS("create\ndelete\nlist\n", "penta snapshot --help | awk '/^  [a-z]/ { print $2 }'");
 }
 
-SYSTEM_TEST(every_example_in_pentas_help_is_right_usage)
+LONG_TEST(every_example_in_pentas_help_is_right_usage)
 {
     RUN("penta --help | sed -En '/^Commands:$/,/^$/s/^  ([a-z]+( [a-z]+)?)( .*)?$/\\1/p' > names\n"
         "test -s names; while read -r command; do\n"
@@ -56,7 +56,7 @@ SYSTEM_TEST(a_path_of_the_wrong_kind_is_pointed_out)
     FAILS(1, "'penta scrub'", "pentad check " RIG_VOLUME);
 }
 
-SYSTEM_TEST(wrong_usage_exits_2_before_anything_is_done)
+LONG_TEST(wrong_usage_exits_2_before_anything_is_done)
 {
     static const char *const cases[][2] = {
         {"penta", "Usage:"},
@@ -117,7 +117,7 @@ SYSTEM_TEST(wrong_usage_exits_2_before_anything_is_done)
     PRINTS("", "ls");
 }
 
-SYSTEM_TEST(files_of_every_awkward_size_come_back)
+LONG_TEST(files_of_every_awkward_size_come_back)
 {
     static const uint64_t sizes[] = {0, 1, 4097, 64 * KIB + 1, 256 * KIB - 1, 256 * KIB, MIB + 1};
 

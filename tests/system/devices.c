@@ -160,7 +160,7 @@ static void start_export(struct rig *rig)
                      (const char *[]){"--filter=cache", "file", "disk", "cache=writeback", NULL}));
 }
 
-SYSTEM_TEST(a_killed_nbd_server_gives_an_error_and_loses_nothing_acknowledged)
+LONG_TEST(a_killed_nbd_server_gives_an_error_and_loses_nothing_acknowledged)
 {
     start_export(rig);
     seeded_file("large", 3 * MIB, 1);
@@ -186,7 +186,7 @@ SYSTEM_TEST(a_killed_nbd_server_gives_an_error_and_loses_nothing_acknowledged)
     RUN("pentad check " URI "; pentad check disk");
 }
 
-SYSTEM_TEST(an_export_joins_a_store_and_grows_once_it_is_attached_again)
+LONG_TEST(an_export_joins_a_store_and_grows_once_it_is_attached_again)
 {
     daemon_start(rig, "");
     start_export(rig);

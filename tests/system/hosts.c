@@ -49,7 +49,7 @@ SYSTEM_TEST(a_put_that_fills_the_host_is_refused_and_its_space_goes_back)
     assert_sound_on_host(rig);
 }
 
-SYSTEM_TEST(deletions_work_on_a_host_that_another_program_has_filled)
+LONG_TEST(deletions_work_on_a_host_that_another_program_has_filled)
 {
     start_on_small_host(rig);
     RUN("mkdir tree; for n in $(seq 300); do head -c 5000 ten >tree/$n; done\n"
@@ -226,7 +226,7 @@ SYSTEM_TEST(no_change_is_taken_while_an_earlier_one_cannot_be_committed)
 
 /* ---- Two daemons on one export ---- */
 
-SYSTEM_TEST(a_second_daemon_is_refused_until_the_first_is_gone_and_then_fences_it)
+LONG_TEST(a_second_daemon_is_refused_until_the_first_is_gone_and_then_fences_it)
 {
     RUN("pentad format disk --size 8M");
     assert_true(export_start(&rig->served, "nbd", (const char *[]){"file", "disk", NULL}));
@@ -251,7 +251,7 @@ SYSTEM_TEST(a_second_daemon_is_refused_until_the_first_is_gone_and_then_fences_i
 
 /* ---- Bad sectors ---- */
 
-SYSTEM_TEST(an_export_with_a_bad_label_and_a_bad_bit_map_is_served_and_repaired)
+LONG_TEST(an_export_with_a_bad_label_and_a_bad_bit_map_is_served_and_repaired)
 {
     daemon_start(rig, "");
     RUN("echo text | penta put - /f");

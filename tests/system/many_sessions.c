@@ -139,7 +139,7 @@ static void verify(struct rig *rig, unsigned sessions)
     }
 }
 
-SYSTEM_TEST(concurrent_sessions_of_mixed_users_end_with_correct_contents)
+LONG_TEST(concurrent_sessions_of_mixed_users_end_with_correct_contents)
 {
     static struct member members[SESSIONS];
     static pthread_barrier_t start;

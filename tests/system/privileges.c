@@ -8,7 +8,7 @@
 /* Revision 2, with CAP_NET_RAW permitted. */
 static const uint8_t capability[20] = {0, 0, 0, 2, 0, 0x20};
 
-SYSTEM_TEST(mounted_privileges_go_with_a_grantees_change)
+LONG_TEST(mounted_privileges_go_with_a_grantees_change)
 {
     static const char *const changes[] = {
         "echo theirs | ./bob put - /f", "./bob truncate /f 2",

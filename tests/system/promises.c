@@ -99,7 +99,7 @@ static uint64_t cost_of_look_up(struct rig *rig)
     return records[1] - records[0];
 }
 
-SYSTEM_TEST(a_look_up_costs_nearly_the_same_in_a_directory_ten_times_the_size)
+LONG_TEST(a_look_up_costs_nearly_the_same_in_a_directory_ten_times_the_size)
 {
     daemon_start(rig, "");
     add_entries(rig_session(rig), 0, 2000);

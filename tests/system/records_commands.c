@@ -238,7 +238,7 @@ SYSTEM_TEST(a_mounted_record_file_is_read_backwards_without_starting_over)
     assert_in_range(daemon_drive(session).records_read - start - once, once / 2, 5 * once);
 }
 
-SYSTEM_TEST(mounted_record_files_read_as_their_export)
+LONG_TEST(mounted_record_files_read_as_their_export)
 {
     start_mounted(rig, "");
     make_raw_file(rig_session(rig), "/raw");

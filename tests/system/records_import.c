@@ -26,7 +26,7 @@ SYSTEM_TEST(the_oui_records_need_duplicates_and_then_export_equal)
     RUN("penta records export /oui --format csv | grep -F \"MA-L,00081C,'@pos.com,\"");
 }
 
-SYSTEM_TEST(ordinary_tables_give_the_same_records)
+LONG_TEST(ordinary_tables_give_the_same_records)
 {
     static const char *const records = "{\"id\":\"007\",\"name\":\"Café, 5\\\"\"}\n"
                                        "{\"id\":\"12\",\"name\":\"a\\u000ab \"}\n";
@@ -78,7 +78,7 @@ SYSTEM_TEST(no_row_of_a_table_is_left_out_unannounced)
            "penta --json records import /r <(echo a; seq 5000; echo x) --replace --key a:int");
 }
 
-SYSTEM_TEST(a_bad_table_gives_its_line_and_imports_no_records)
+LONG_TEST(a_bad_table_gives_its_line_and_imports_no_records)
 {
     static const char *const cases[][2] = {
         {"id,a\n1,\"x\ny\"\n\n01,z\n", "t: line 5: the key 1 is a duplicate"},

@@ -18,7 +18,7 @@ static void share_one_file(struct rig *rig, const char *access)
 }
 
 /* Figures 2.2 and 2.3 of the thesis, and its account of keys. */
-SYSTEM_TEST(the_examples_of_the_thesis_hold)
+LONG_TEST(the_examples_of_the_thesis_hold)
 {
     daemon_start(rig, "");
     rig_add_users(rig, "1 2 3");
@@ -89,7 +89,7 @@ SYSTEM_TEST(a_revocation_stops_the_next_request_on_an_open_handle)
     ASK(bob, "{'op':'close','file':1}", "{}");
 }
 
-SYSTEM_TEST(rights_and_shares_are_shown_and_what_is_left_over_is_said)
+LONG_TEST(rights_and_shares_are_shown_and_what_is_left_over_is_said)
 {
     share_one_file(rig, "rw");
     RUN("./alice grant /f --all r; ./alice grant /f carol w");
@@ -134,7 +134,7 @@ SYSTEM_TEST(commands_on_trees_cope_with_stale_and_revoked_links)
                     "stat -c %%a s");
 }
 
-SYSTEM_TEST(a_quota_counts_what_a_grantee_writes_against_the_owner)
+LONG_TEST(a_quota_counts_what_a_grantee_writes_against_the_owner)
 {
     share_one_file(rig, "w");
     seeded_file("large", 2 * MIB, 1);
@@ -216,7 +216,7 @@ SYSTEM_TEST(long_listings_lose_and_repeat_nothing)
            "done");
 }
 
-SYSTEM_TEST(a_file_deleted_while_open_gives_its_space_back_at_the_close_or_after_a_crash)
+LONG_TEST(a_file_deleted_while_open_gives_its_space_back_at_the_close_or_after_a_crash)
 {
     uint8_t byte;
     uint32_t file;

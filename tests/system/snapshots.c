@@ -40,7 +40,7 @@ SYSTEM_TEST(a_snapshot_shows_each_user_their_tree_as_it_was)
     FAILS(1, "not yet a user", "penta user add carol --unbound; penta --as carol ls --at s");
 }
 
-SYSTEM_TEST(only_the_operator_manages_snapshots_and_sees_what_they_hold)
+LONG_TEST(only_the_operator_manages_snapshots_and_sees_what_they_hold)
 {
     start_with_snapshot(rig);
     FAILS(1, "only the operator", "./alice snapshot create mine");
@@ -113,7 +113,7 @@ SYSTEM_TEST(a_snapshot_is_mounted_read_only_and_attributes_are_restored)
     RUN("fusermount3 -u past");
 }
 
-SYSTEM_TEST(restore_brings_back_a_tree_and_leaves_newer_names_alone)
+LONG_TEST(restore_brings_back_a_tree_and_leaves_newer_names_alone)
 {
     start_with_snapshot(rig);
     RUN("./alice restore /t --at s --to /copy; ./alice mkdir /in; ./alice restore /t --at s --to "
@@ -141,7 +141,7 @@ SYSTEM_TEST(restore_parts_names_that_have_become_one_file)
     assert_tree_is_back(rig, "/t");
 }
 
-SYSTEM_TEST(restore_says_what_stands_in_its_way)
+LONG_TEST(restore_says_what_stands_in_its_way)
 {
     start_with_snapshot(rig);
     FAILS(2, "name the snapshot with --at", "./alice restore /t");
@@ -213,7 +213,7 @@ static void start_with_chains(struct rig *rig)
     PRINTS("10006\n", "./chains /d | tee before | wc -l; penta snapshot create s");
 }
 
-SYSTEM_TEST(records_and_chains_are_read_in_a_snapshot_and_restored_together)
+LONG_TEST(records_and_chains_are_read_in_a_snapshot_and_restored_together)
 {
     start_with_chains(rig);
     RUN("penta records delete /d/c 1; penta records delete /d/c 2000\n"

@@ -45,7 +45,7 @@ SYSTEM_TEST(a_trace_follows_drives_that_work_concurrently)
     PRINTS("", "test -s shown; sed '/^{.*}$/d' shown");
 }
 
-SYSTEM_TEST(trace_passes_on_the_commands_outcome_and_refuses_what_it_cannot_do)
+LONG_TEST(trace_passes_on_the_commands_outcome_and_refuses_what_it_cannot_do)
 {
     start_two_cartridges(rig);
     rig_add_users(rig, "alice");

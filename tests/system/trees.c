@@ -26,7 +26,7 @@ static void make_awkward_tree(struct rig *rig)
     seeded_file("in/a/large", 3 * MIB + 5, 1);
 }
 
-SYSTEM_TEST(a_tree_keeps_all_that_it_is_across_a_kill)
+LONG_TEST(a_tree_keeps_all_that_it_is_across_a_kill)
 {
     make_awkward_tree(rig);
     daemon_start(rig, "");
@@ -192,7 +192,7 @@ static void make_deep_tree(struct rig *rig, const char *user, const char *name, 
         name, depth, user, user, user, user);
 }
 
-SYSTEM_TEST(a_tree_that_is_deeper_than_any_pathname_is_removed)
+LONG_TEST(a_tree_that_is_deeper_than_any_pathname_is_removed)
 {
     char long_name[PENTA_NAME_MAX + 1] = "";
 

@@ -32,7 +32,7 @@ SYSTEM_TEST(put_and_mkdir_use_the_volume_that_is_named)
     RUN("pentad check " BOTH " --json | grep '\"sound\":true,.*\"unchecked\":\\[\\]}'");
 }
 
-SYSTEM_TEST(files_on_a_detached_volume_are_named_and_the_rest_is_served)
+LONG_TEST(files_on_a_detached_volume_are_named_and_the_rest_is_served)
 {
     start_two(rig);
     RUN("penta mkdir -p /t/in; penta mkdir /t/in/d --volume b; penta put text /t/f --volume b\n"

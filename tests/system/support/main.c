@@ -54,6 +54,13 @@ static bool set_environment(const char *build)
            setenv("TZ", "UTC", 1) == 0;
 }
 
+static bool is_wanted(const struct system_test *test, const char *pattern)
+{
+    if (strcmp(pattern, "short") == 0 || strcmp(pattern, "long") == 0)
+        return test->is_long == (strcmp(pattern, "long") == 0);
+    return fnmatch(pattern, test->name, 0) == 0;
+}
+
 /* Picks the tests that match the pattern and fall to one share, from 1, of several. */
 static size_t choose(const char *pattern, size_t share, size_t shares, struct CMUnitTest *chosen)
 {
@@ -61,7 +68,7 @@ static size_t choose(const char *pattern, size_t share, size_t shares, struct CM
     size_t count = 0;
 
     for (struct system_test *test = first_test; test; test = test->next) {
-        if (fnmatch(pattern, test->name, 0) == 0 && matches++ % shares == share - 1)
+        if (is_wanted(test, pattern) && matches++ % shares == share - 1)
             chosen[count++] = (struct CMUnitTest){test->name, run, set_up, tear_down, test};
     }
     return count;
@@ -74,7 +81,8 @@ int main(int argc, char **argv)
     const size_t shares = argc == 6 ? strtoul(argv[5], NULL, 10) : 0;
 
     if (shares == 0 || !realpath(argv[1], build) || !set_environment(build)) {
-        fputs("usage: test-system BUILD-DIRECTORY asan|tsan PATTERN SHARE SHARES\n", stderr);
+        fputs("usage: test-system BUILD-DIRECTORY asan|tsan PATTERN|short|long SHARE SHARES\n",
+              stderr);
         return 2;
     }
     blank_rig = (struct rig){.build = build, .flavour = argv[2]};

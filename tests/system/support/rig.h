@@ -51,17 +51,21 @@ struct rig {
 struct system_test {
     const char *name;
     void (*run)(struct rig *rig);
+    bool is_long;
     struct system_test *next;
 };
 
 void system_test_register(struct system_test *test);
 
-/* Defines a test. The harness finds it; there is no list to add it to. */
-#define SYSTEM_TEST(name)                                                                          \
+/* These define a test, for `make test` and for `make test-long`. There is no list to add it to. */
+#define SYSTEM_TEST(name) DEFINE_TEST(name, false)
+#define LONG_TEST(name)   DEFINE_TEST(name, true)
+
+#define DEFINE_TEST(name, is_long)                                                                 \
     static void name(struct rig *rig);                                                             \
     __attribute__((constructor)) static void register_##name(void)                                 \
     {                                                                                              \
-        static struct system_test test = {#name, name, NULL};                                      \
+        static struct system_test test = {#name, name, is_long, NULL};                             \
         system_test_register(&test);                                                               \
     }                                                                                              \
     static void name(struct rig *rig)
