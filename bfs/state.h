@@ -147,6 +147,7 @@ struct bfs_task {
     const struct bfs_task *leader; /* itself, unless it has joined another */
     uint32_t account;              /* the index of the one it works for; 0: the store itself */
     atomic_bool closes_late;
+    bool had_grace;        /* the deadline has been put off for another task that closes late */
     struct bfs_task *live; /* see bfs_task_check_rights_by() */
     struct bfs_observer *observer;
     uint64_t ticket; /* the age of its request; fixed while it has exclusive latches */
@@ -160,7 +161,6 @@ struct bfs_task {
     bool altered;           /* a commit has work to do, even if this transaction is undone */
     uint32_t commits;       /* made to find room for this request */
     uint64_t deadline_ns;
-    bool had_grace;            /* the deadline has been put off for a task that closes late */
     struct bfs_file *shared;   /* the one file that it has latched shared, or NULL */
     struct list exclusive;     /* the files that it has latched exclusively */
     struct bfs_file *conflict; /* pinned: what stopped the transaction */

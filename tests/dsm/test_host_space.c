@@ -30,6 +30,7 @@ static uint8_t first_byte(uint64_t address)
 {
     uint8_t bytes[DSM_RECORD_MAX];
 
+    memset(bytes, UINT8_MAX, sizeof bytes);
     OK(dsm_read(drive, &test_task, &(struct dsm_record){address, .into = bytes}, 1));
     return bytes[0];
 }

@@ -119,7 +119,7 @@ void assert_sound(void)
 
 static struct span version_of(uint64_t version)
 {
-    static uint8_t bytes[VERSION_RECORDS * 4 * KIB];
+    static uint8_t bytes[VERSION_RECORDS * (4 * KIB)];
 
     random_fill(&(struct random){version}, bytes, sizeof bytes);
     return (struct span){bytes, VERSION_RECORDS * (size_t)record_size};
@@ -133,7 +133,7 @@ void write_version(struct fosm_file *file, uint64_t version)
 
 void assert_version(struct fosm *in, uint16_t volume, uint64_t version)
 {
-    static uint8_t bytes[VERSION_RECORDS * 4 * KIB];
+    static uint8_t bytes[VERSION_RECORDS * (4 * KIB)];
     uint8_t anchor[FOSM_ANCHOR_SIZE];
     struct fosm_task *reader;
     struct fosm_file *file;

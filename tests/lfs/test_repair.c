@@ -51,7 +51,7 @@ TEST(a_damaged_segment_is_set_aside_until_a_scrub)
 {
     struct findings findings;
 
-    start(3 * 8 * (uint64_t)record_size);
+    start((uint64_t)record_size * 8 * 3);
     OK(put_seeded(me, NULL, "/a", 1, 50000));
     finish();
     damage(serving.locations[0],
@@ -72,7 +72,7 @@ TEST(a_damaged_segment_is_set_aside_until_a_scrub)
 TEST(a_volume_whose_bit_map_is_lost_is_rebuilt_as_it_is_attached)
 {
     format_volume("a", 2000);
-    format_volume("b", 25 * 8 * (uint64_t)record_size);
+    format_volume("b", (uint64_t)record_size * 8 * 25);
     use_volumes("ab");
     open_store();
     OK(put_seeded(me, "b", "/old", 1, 50000));
