@@ -27,6 +27,7 @@ enum status avdf_init(struct bfs *bfs, uint64_t core)
     event_init(&bfs->unblocked);
     list_init(&bfs->lru);
     list_init(&bfs->dirty);
+    list_init(&bfs->advisory_waits);
     bfs->report = (struct table_report){.layer = "BFS", .name = "AVDF"};
     bfs->capacity = (size_t)(core / (ENTRY_CORE + 2 * sizeof(struct hash_bucket)));
     return hash_init(&bfs->table, bfs->capacity);
@@ -87,6 +88,7 @@ static struct bfs_file *add(struct bfs *bfs, struct volume *volume, uint32_t ind
     list_init(&file->handles);
     list_init(&file->revoked);
     list_init(&file->lockers);
+    list_init(&file->advisories);
     list_init(&file->latched);
     event_init(&file->latch.released);
     hash_add(&bfs->table, &file->hashed, hash_of(volume->number, index));

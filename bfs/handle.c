@@ -4,6 +4,7 @@
  */
 #include "handle.h"
 
+#include "advisory.h"
 #include "avdf.h"
 
 const struct bfs_handle *interlock_find(const struct bfs_file *file, const struct bfs_task *task,
@@ -63,6 +64,7 @@ void handles_update(struct bfs_task *task, struct bfs_file *file, bool keep)
             continue;
         }
         handle->mode = handle->pending;
+        advisory_narrow(task->bfs, handle, handle->mode);
         if (!(handle->mode & ACCESS_WRITE))
             list_remove(&handle->lock.link);
         if (handle->mode == ACCESS_NONE)
@@ -76,6 +78,7 @@ void handles_update(struct bfs_task *task, struct bfs_file *file, bool keep)
 
 void handle_free(struct bfs *bfs, struct bfs_handle *handle)
 {
+    advisory_narrow(bfs, handle, ACCESS_NONE);
     list_remove(&handle->discard);
     list_remove(&handle->link);
     list_remove(&handle->lock.link);

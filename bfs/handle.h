@@ -21,7 +21,7 @@ const struct bfs_handle *interlock_find(const struct bfs_file *file, const struc
  */
 void handles_update(struct bfs_task *task, struct bfs_file *file, bool keep);
 
-/* Also lifts the handle's interlock and its lock, and wakes those who wait for either. */
+/* Also lifts the handle's interlock and its locks, and wakes those who wait for them. */
 void handle_free(struct bfs *bfs, struct bfs_handle *handle);
 
 #endif

@@ -77,6 +77,7 @@ struct bfs_file {
     struct list handles;
     struct list revoked; /* handles that allow nothing: they pin the entry, but not the file */
     struct list lockers;
+    struct list advisories; /* the advisory locks that are held */
 
     /* Guarded by the latch; an account's balance, by the disable. */
     struct descriptor descriptor;
@@ -123,6 +124,7 @@ struct bfs {
     atomic_size_t dirty_count;
     size_t capacity;
     struct table_report report;
+    struct list advisory_waits; /* for advisory locks on any file, the oldest first */
 
     /* The commit barrier; see barrier.c. Its own disable guards the fields from here on. */
     struct disable barrier_disable;

@@ -25,11 +25,14 @@
 #ifndef BFS_H
 #define BFS_H
 
+#include "base/advisory.h"
 #include "base/file.h"
 #include "base/keyed.h"
 #include "base/records.h"
 #include "base/store.h"
 #include "base/task.h"
+
+#include <stdatomic.h>
 
 #define BFS_GRANTS_MAX 4096 /* users named in one file's Access Rights File */
 
@@ -424,8 +427,8 @@ enum access bfs_held(struct bfs_task *task, const struct bfs_file *file);
 bool bfs_is_shared(const struct bfs_file *file);
 
 /*
- * Lifts the handle's interlock and lock, and frees the file if it has no links and no other handle.
- * Not within a transaction. Accepts NULL.
+ * Lifts the handle's interlock and locks, and frees the file if it has no links and no other
+ * handle. Not within a transaction. Accepts NULL.
  */
 void bfs_close(struct bfs_task *task, struct bfs_handle *handle);
 
@@ -451,6 +454,36 @@ struct bfs_grant_lister {
 /* Lists every grant, also those to accounts that have been deleted. */
 enum status bfs_list_grants(struct bfs_task *task, struct bfs_file *file,
                             struct bfs_grant_lister *lister);
+
+/* ---- Advisory locks. These need no transaction, never block, and record no cause. ---- */
+
+/*
+ * Gives `lock->owner` that mode over the range, in place of whatever it had there. The lock lasts
+ * until the handle is closed, or loses the access that it needs (else STATUS_DENIED): reading for a
+ * shared range, writing for an exclusive one, and either for ADVISORY_FLOCK. Locks and waits are
+ * counted in `*count`, which must outlive them: STATUS_LIMIT beyond ADVISORY_LOCKS_MAX.
+ *
+ * If another owner's lock is in the way, an ADVISORY_FLOCK that the owner had is lost. The result
+ * is then STATUS_BUSY if `wait` is NULL, and STATUS_LOOP if waiting for a range would deadlock.
+ * Otherwise it is STATUS_AGAIN: the request is queued, and bfs_advisory_end_wait() must follow.
+ */
+enum status bfs_advisory_set(struct bfs_task *task, const struct bfs_handle *handle,
+                             const struct advisory_lock *lock, atomic_uint *count,
+                             struct advisory_wait *wait);
+
+/*
+ * The outcome of a wait that has been woken. Any other is cancelled, and gives STATUS_BUSY.
+ * Afterwards `wait` may be freed.
+ */
+enum status bfs_advisory_end_wait(struct bfs_task *task, struct advisory_wait *wait);
+
+/*
+ * Replaces `*lock` with the lowest lock in its way or, if its mode is ADVISORY_NONE, the owner's
+ * own in that range. If there is none the mode becomes ADVISORY_NONE. Another account's pid reads
+ * as 0. STATUS_DENIED if the handle has been revoked.
+ */
+enum status bfs_advisory_test(struct bfs_task *task, const struct bfs_handle *handle,
+                              struct advisory_lock *lock);
 
 /* ---- Record files and chains. STATUS_WRONG_TYPE if the file holds bytes. ---- */
 

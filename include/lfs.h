@@ -18,6 +18,7 @@
 #ifndef LFS_H
 #define LFS_H
 
+#include "base/advisory.h"
 #include "base/file.h"
 #include "base/keyed.h"
 #include "base/records.h"
@@ -453,6 +454,27 @@ enum status lfs_punch(struct lfs_session *session, const struct lfs_where *where
  */
 enum status lfs_find_data(struct lfs_session *session, const struct lfs_where *where,
                           uint64_t offset, struct extent *data);
+
+/* ---- Advisory locks, on an open file. These never block, and clones may call them. ---- */
+
+/*
+ * Sets, changes or ends a lock, which lasts at most as long as the handle and its access do.
+ * STATUS_DENIED unless it reads, for a shared range, or writes, for an exclusive one; STATUS_LIMIT
+ * beyond the user's ADVISORY_LOCKS_MAX. A conflict gives STATUS_BUSY if `wait` is NULL, STATUS_LOOP
+ * if waiting would deadlock, and otherwise STATUS_AGAIN: then lfs_advisory_end_wait() must follow.
+ */
+enum status lfs_advisory_set(struct lfs_session *session, uint32_t file,
+                             const struct advisory_lock *lock, struct advisory_wait *wait);
+
+/* The outcome of a wait that has been woken. Any other is cancelled, and gives STATUS_BUSY. */
+enum status lfs_advisory_end_wait(struct lfs_session *session, struct advisory_wait *wait);
+
+/*
+ * Replaces `*lock` with the lowest lock in its way or, if its mode is ADVISORY_NONE, the owner's
+ * own in that range. If there is none the mode becomes ADVISORY_NONE. Another user's pid is 0.
+ */
+enum status lfs_advisory_test(struct lfs_session *session, uint32_t file,
+                              struct advisory_lock *lock);
 
 /* ---- Record files. They are opened as other files are, but their writers may be many. ---- */
 

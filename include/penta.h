@@ -386,6 +386,41 @@ struct penta_extent {
 enum penta_status penta_extents(struct penta *session, struct penta_where where, uint64_t offset,
                                 struct penta_extent *extents, size_t capacity, size_t *count);
 
+/* ---- Advisory locks. They stop other such locks, also those in mounts, and nothing else. ---- */
+
+enum penta_lock_mode {
+    PENTA_LOCK_NONE = 0, /* unlocks */
+    PENTA_LOCK_SHARED = 1,
+    PENTA_LOCK_EXCLUSIVE = 2
+};
+
+/*
+ * As flock(2): sets the handle's lock on the whole file, until the handle is closed or revoked.
+ * A conflict gives PENTA_BUSY after the session's wait, and the handle then has no lock.
+ */
+enum penta_status penta_flock(struct penta *session, uint32_t file, enum penta_lock_mode mode);
+
+/*
+ * As F_OFD_SETLK of fcntl(2): sets the handle's lock on `size` bytes or, with 0, on all from
+ * `offset` on. The handle must read for a shared lock, and write for an exclusive one. A conflict
+ * gives PENTA_BUSY after the session's wait, and changes nothing. Ranges and flocks never conflict.
+ */
+enum penta_status penta_lock_range(struct penta *session, uint32_t file, enum penta_lock_mode mode,
+                                   uint64_t offset, uint64_t size);
+
+/* It will not grow. */
+struct penta_locked_range {
+    uint64_t offset;
+    uint64_t size; /* 0: it has no end */
+    enum penta_lock_mode mode;
+    uint32_t pid; /* of its holder, if that is a program in one of this user's mounts; else 0 */
+};
+
+/* Finds the lowest lock that would stop that call. If there is none its mode is PENTA_LOCK_NONE. */
+enum penta_status penta_test_range(struct penta *session, uint32_t file, enum penta_lock_mode mode,
+                                   uint64_t offset, uint64_t size,
+                                   struct penta_locked_range *found);
+
 /* ---- Record files. docs/records.md tells of them. They are opened as other files are. ---- */
 
 #define PENTA_FIELDS_MAX     16

@@ -31,10 +31,16 @@ const char *lfs_handle_path(const struct lfs_session *session, uint32_t file)
     return handle ? handle->path : NULL;
 }
 
-/* A user's open files are counted in the live store, whichever snapshot they are in. */
+struct bfs_handle *handle_held(const struct lfs_session *session, uint32_t number)
+{
+    const struct handle *handle = handle_at(session->parent, number);
+
+    return handle && handle->is_held ? handle->open : NULL;
+}
+
 static atomic_uint *user_handles(const struct lfs_session *parent)
 {
-    return &(parent->live ? parent->live->parent : parent)->active->handles;
+    return &session_active_user(parent)->handles;
 }
 
 static enum status count_handle(struct lfs_session *parent, struct task *task)
@@ -170,9 +176,8 @@ enum status handle_use(struct lfs_session *session, const struct handle *handle,
 static enum status require_open(struct lfs_session *session, uint32_t number, enum access mode)
 {
     disable_enter(&session->lfs->users_disable);
-    const struct handle *handle = handle_at(session->parent, number);
-    const enum access held =
-        handle && handle->is_held ? bfs_handle_mode(handle->open) : ACCESS_NONE;
+    const struct bfs_handle *open = handle_held(session, number);
+    const enum access held = open ? bfs_handle_mode(open) : ACCESS_NONE;
     disable_leave(&session->lfs->users_disable);
 
     if (mode & ~held)

@@ -18,6 +18,9 @@ enum status handle_finish_open(struct lfs_session *session, uint32_t number, str
 /* Checks the session too. The handle lasts until it is closed. */
 enum status handle_find(struct lfs_session *session, uint32_t number, struct handle **out);
 
+/* Within the users' disable, for a session or its clone. NULL unless the number is open. */
+struct bfs_handle *handle_held(const struct lfs_session *session, uint32_t number);
+
 /* Fails with STATUS_BAD_REQUEST, and a cause that says so. */
 enum status handle_not_open(struct lfs_session *session, uint32_t number);
 

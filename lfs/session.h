@@ -16,4 +16,10 @@ static inline struct lfs *live_store(const struct lfs_session *session)
     return session->live ? session->live->lfs : session->lfs;
 }
 
+/* A user's open files and locks are counted in the live store, whichever snapshot they are in. */
+static inline struct active_user *session_active_user(const struct lfs_session *parent)
+{
+    return (parent->live ? parent->live->parent : parent)->active;
+}
+
 #endif

@@ -37,7 +37,8 @@ struct active_user {
     struct user user;
     struct list link;
     uint32_t sessions;
-    atomic_uint handles; /* needs no disable, since sessions in snapshots count here too */
+    atomic_uint handles;        /* needs no disable, since sessions in snapshots count here too */
+    atomic_uint advisory_locks; /* likewise */
     uint32_t snapshot_sessions;
     bool leaving; /* being removed: no new sessions */
 };

@@ -37,6 +37,7 @@ struct call {
         char *target;
         struct penta_info *info;
         struct penta_extent *extents;
+        struct penta_locked_range *range;
         struct penta_page **page;
         struct penta_listing **listing;
         struct penta_report **report;

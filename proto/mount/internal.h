@@ -30,6 +30,7 @@
 #define TOMBSTONES_MAX     256
 #define RECENT_LOOKUPS_MAX 256
 #define CHANGE_SLOTS       256
+#define WAKE_SIGNAL        SIGURG /* interrupts a worker's read of the device */
 
 /* A link's node is its file's, plus its access times this. */
 #define NODE_LINK_UNIT (LFS_NODE_LINK / ACCESS_BOTH)
@@ -45,9 +46,11 @@ struct worker {
     const struct fuse_in_header *request; /* being served */
     bool is_waiting;                      /* for an interlock */
     bool is_reading;                      /* within the pool's disable */
-    uint32_t queued;                      /* requests in a row that it found waiting */
-    uint32_t backoff;                     /* grows with each poll that finds nothing */
-    uint32_t polls_to_skip;               /* one for each request */
+    bool may_release;       /* likewise: it is reading, or is serving a FUSE_RELEASE */
+    uint64_t taken_before;  /* likewise: the pool's `taken` when it began to read */
+    uint32_t queued;        /* requests in a row that it found waiting */
+    uint32_t backoff;       /* grows with each poll that finds nothing */
+    uint32_t polls_to_skip; /* one for each request */
 };
 
 struct worker_pool {
@@ -157,7 +160,8 @@ struct mount {
     struct fuse_session *fuse;
     sem_t wakeup; /* wakes the session's thread */
     atomic_bool is_stopping;
-    atomic_bool clears_set_id; /* the kernel leaves that to the mount */
+    atomic_bool has_locked_ranges; /* some program has used a lock of fcntl(2) */
+    atomic_bool clears_set_id;     /* the kernel leaves that to the mount */
     /* The invalidator, or the closer of a refused descriptor. The client can block either. */
     pthread_t background;
     bool has_background;
@@ -168,6 +172,7 @@ struct mount {
     struct open_files files;
     struct tombstones tombstones;
     struct listings listings;
+    struct list lock_waits;
     struct bookmarks *bookmarks; /* NULL until a record file is read */
 };
 

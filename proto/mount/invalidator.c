@@ -248,6 +248,18 @@ bool invalidator_catch_up(struct mount *mount, uint64_t node)
     return keeps_pages;
 }
 
+/* A lock may guard other files and names too, so it waits for all that has been queued. */
+void invalidator_after_lock(struct mount *mount, uint64_t node)
+{
+    if (node_is_link(node) || atomic_load(&mount->files.link_count) > 0)
+        invalidator_write_back(mount, node, node);
+    disable_enter(&mount->disable);
+    if (mount->invalidator.has_ever_lost && has_changed_lately(&mount->invalidator, node))
+        post(mount, node, DROP_PAGES, "");
+    await_delivery(mount, 0);
+    disable_leave(&mount->disable);
+}
+
 /*
  * The kernel creates an inode some time after the reply that describes it. If a change falls
  * between the two, there is nothing to invalidate yet, and the old attributes would stay. But the

@@ -45,4 +45,7 @@ bool invalidator_kernel_knows_size(struct invalidator *invalidator, uint64_t nod
 /* For a file just opened: whether the kernel may keep its cached pages. May wait briefly. */
 bool invalidator_catch_up(struct mount *mount, uint64_t node);
 
+/* For a file just locked: waits, briefly, until the kernel has dropped all that is out of date. */
+void invalidator_after_lock(struct mount *mount, uint64_t node);
+
 #endif

@@ -5,6 +5,7 @@
 #include "mount/invalidator.h"
 #include "mount/kernel.h"
 #include "mount/listings.h"
+#include "mount/locks.h"
 #include "mount/names.h"
 #include "mount/request.h"
 #include "mount/tombstones.h"
@@ -33,8 +34,9 @@
 static void serve_init(void *unused, struct fuse_conn_info *terms)
 {
     (void)unused;
-    terms->want = terms->capable & (FUSE_CAP_ASYNC_READ | FUSE_CAP_PARALLEL_DIROPS |
-                                    FUSE_CAP_READDIRPLUS | FUSE_CAP_CACHE_SYMLINKS);
+    terms->want =
+        terms->capable & (FUSE_CAP_ASYNC_READ | FUSE_CAP_PARALLEL_DIROPS | FUSE_CAP_READDIRPLUS |
+                          FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_POSIX_LOCKS | FUSE_CAP_FLOCK_LOCKS);
     terms->max_write = MIN_OF(terms->max_write, TRANSFER_MAX);
     terms->max_background = BACKGROUND_MAX;
 }
@@ -73,7 +75,6 @@ static ssize_t receive_message(int descriptor, void *bytes, size_t size, void *u
     return read(descriptor, bytes, size);
 }
 
-/* Without `flush` the kernel stops sending it; without the locks it keeps them itself. */
 static const struct fuse_lowlevel_ops operations = {
     .init = serve_init,
     .lookup = serve_lookup,
@@ -91,6 +92,7 @@ static const struct fuse_lowlevel_ops operations = {
     .open = serve_open,
     .read = serve_read,
     .write = serve_write,
+    .flush = serve_flush,
     .release = serve_release,
     .fsync = serve_fsync,
     .opendir = serve_opendir,
@@ -103,6 +105,9 @@ static const struct fuse_lowlevel_ops operations = {
     .listxattr = serve_listxattr,
     .removexattr = serve_removexattr,
     .create = serve_create,
+    .getlk = serve_getlk,
+    .setlk = serve_setlk,
+    .flock = serve_flock,
     .fallocate = serve_fallocate,
     .lseek = serve_lseek,
 };
@@ -200,6 +205,7 @@ enum status mount_new(struct mounts *mounts, struct lfs_session *session, struct
     sem_init(&mount->wakeup, 0, 0);
     disable_init(&mount->disable, RANK_WATCHER);
     workers_init(&mount->pool);
+    list_init(&mount->lock_waits);
     mount->files.by_handle = calloc(LFS_USER_HANDLES_MAX + 1, sizeof(struct open_file));
 
     enum status status = invalidator_init(&mount->invalidator);
@@ -287,6 +293,7 @@ static void finish(struct mount *mount)
         mount->has_background = false;
     }
     workers_stop(mount);
+    locks_answer_waits(mount, true);
     lfs_watch(mount->session, NULL);
     release_descriptor(mount);
 }
@@ -318,6 +325,7 @@ void mount_run(struct mount *mount)
 {
     while (!atomic_load(&mount->is_stopping)) {
         invalidator_resync(mount);
+        locks_answer_waits(mount, false);
         sem_wait(&mount->wakeup);
     }
     finish(mount);

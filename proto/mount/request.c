@@ -1,6 +1,11 @@
 /* The request that the calling thread is serving: its worker, and its answer as an errno. */
 #include "mount/request.h"
 
+#include <signal.h>
+
+#define RELEASE_WAIT_NS (250 * NS_PER_MS)
+#define RELEASE_POLL_NS (NS_PER_MS / 20)
+
 static _Thread_local struct worker *self;
 
 struct worker *worker_self(void)
@@ -22,6 +27,26 @@ bool worker_is_interrupted(const struct worker *worker)
             return true;
     }
     return false;
+}
+
+/* A worker that is reading may have such a request in hand. The signal makes it come and say. */
+void worker_await_releases(struct worker *worker)
+{
+    struct worker_pool *pool = &worker->mount->pool;
+    const uint64_t deadline_ns = monotonic_ns() + RELEASE_WAIT_NS;
+
+    disable_enter(&pool->disable);
+
+    const uint64_t taken = pool->taken;
+
+    for (const struct worker *other = pool->workers; other < pool->workers + pool->count; other++) {
+        while (other->may_release && other->taken_before < taken && monotonic_ns() < deadline_ns) {
+            if (other->is_reading)
+                pthread_kill(other->thread, WAKE_SIGNAL);
+            disable_wait_until(&pool->disable, &pool->wanted, monotonic_ns() + RELEASE_POLL_NS);
+        }
+    }
+    disable_leave(&pool->disable);
 }
 
 int errno_of(enum status status)

@@ -11,6 +11,12 @@ void worker_set_self(struct worker *worker);
 /* Whether the kernel has sent FUSE_INTERRUPT for the request that the worker is serving. */
 bool worker_is_interrupted(const struct worker *worker);
 
+/*
+ * close(2) returns before its FUSE_RELEASE is served. This waits, briefly, for those that the
+ * kernel sent before the worker's own request, so that the locks of closed files have ended.
+ */
+void worker_await_releases(struct worker *worker);
+
 /* The error that a program is to see; 0 for STATUS_OK. */
 int errno_of(enum status status);
 void reply_status(fuse_req_t request, enum status status);

@@ -10,6 +10,7 @@
 
 #include "base/thread.h"
 #include "mount/attributes.h"
+#include "mount/locks.h"
 #include "mount/request.h"
 
 #include <poll.h>
@@ -17,7 +18,6 @@
 #include <unistd.h>
 
 #define WAITERS_MAX   (WORKERS_MAX - 4) /* the release that they wait for needs a thread too */
-#define WAKE_SIGNAL   SIGURG
 #define WAKE_AGAIN_NS NS_PER_MS
 
 #define WATCHDOG_NS NS_PER_MS
@@ -54,9 +54,10 @@ static void serve(struct worker *worker, struct fuse_buf message)
     /* libfuse would hold a late interrupt until the next request, and leak it at the end. */
     if (header->opcode == FUSE_INTERRUPT) {
         const unsigned slot = atomic_fetch_add(&pool->interrupt_count, 1) % INTERRUPTS_KEPT;
+        const uint64_t unique = ((const struct fuse_interrupt_in *)(header + 1))->unique;
 
-        atomic_store(&pool->interrupts[slot],
-                     ((const struct fuse_interrupt_in *)(header + 1))->unique);
+        atomic_store(&pool->interrupts[slot], unique);
+        locks_interrupt(mount, unique);
         return;
     }
     worker->request = header;
@@ -199,7 +200,8 @@ static void *work(void *argument)
     pthread_sigmask(SIG_UNBLOCK, &wake, NULL);
     disable_enter(&pool->disable);
     while (!pool->is_ending) {
-        worker->is_reading = true;
+        worker->is_reading = worker->may_release = true;
+        worker->taken_before = pool->taken;
         disable_leave(&pool->disable);
 
         const struct fuse_buf message = receive(worker);
@@ -209,12 +211,14 @@ static void *work(void *argument)
         pool->listening--;
         if (message.size > 0 && !pool->is_ending) {
             pool->taken++;
+            worker->may_release = ((struct fuse_in_header *)message.mem)->opcode == FUSE_RELEASE;
             if (pool->listening == 0)
                 ensure_listener(worker, message);
             disable_leave(&pool->disable);
             serve(worker, message);
             disable_enter(&pool->disable);
         }
+        worker->may_release = false;
         idle_if_spare(mount);
     }
     disable_leave(&pool->disable);

@@ -4,11 +4,11 @@
 /* One table from each file in ops/. */
 extern const struct op ops_contents[], ops_records[], ops_info[], ops_names[], ops_store[],
     ops_sharing[], ops_users[], ops_volumes[], ops_trace[], ops_mount[], ops_snapshots[],
-    ops_maintenance[];
+    ops_maintenance[], ops_locks[];
 
 static const struct op *const subjects[] = {
-    ops_contents, ops_records, ops_info,  ops_names, ops_store,     ops_sharing,
-    ops_users,    ops_volumes, ops_trace, ops_mount, ops_snapshots, ops_maintenance};
+    ops_contents, ops_records, ops_info,  ops_names,     ops_store,       ops_sharing, ops_users,
+    ops_volumes,  ops_trace,   ops_mount, ops_snapshots, ops_maintenance, ops_locks};
 
 static const struct op *find_op(const char *name)
 {

@@ -26,6 +26,13 @@ const char *const wire_devices[] = {
     NULL,
 };
 
+const char *const wire_lock_modes[] = {
+    [ADVISORY_NONE] = "none",
+    [ADVISORY_SHARED] = "shared",
+    [ADVISORY_EXCLUSIVE] = "exclusive",
+    NULL,
+};
+
 const char *const wire_access_modes[] = {
     [ACCESS_NONE] = "", [ACCESS_READ] = "r", [ACCESS_WRITE] = "w", [ACCESS_BOTH] = "rw", NULL,
 };

@@ -2,6 +2,7 @@
 #ifndef WIRE_PROTOCOL_H
 #define WIRE_PROTOCOL_H
 
+#include "base/advisory.h"
 #include "base/file.h"
 #include "base/store.h"
 
@@ -15,6 +16,7 @@
 extern const char *const wire_file_types[];
 extern const char *const wire_organizations[];
 extern const char *const wire_devices[];
+extern const char *const wire_lock_modes[];
 extern const char *const wire_access_modes[];
 extern const char *const wire_access_rights[]; /* the same, and "none" */
 

@@ -1,0 +1,229 @@
+/*
+ * flock(2) and fcntl(2) locks on regular files, which the kernel leaves to the daemon.
+ *
+ * The kernel names an owner for each: a process for a POSIX lock, and otherwise an open file
+ * description. Every lock ends at the latest with its handle, at FUSE_RELEASE.
+ *
+ * A request that must wait is put on a list, and its worker goes on. The session's thread answers.
+ */
+#include "mount/locks.h"
+
+#include "mount/invalidator.h"
+#include "mount/open_files.h"
+#include "mount/request.h"
+
+#include <fcntl.h>
+#include <stdlib.h>
+#include <sys/file.h>
+
+struct lock_wait {
+    struct advisory_wait wait;
+    struct list link;
+    struct mount *mount;
+    fuse_req_t request;
+    uint64_t unique;
+    uint64_t node;
+    atomic_bool is_over; /* it has an outcome, or was interrupted */
+};
+
+/* Before a lock is granted, the kernel drops what it has cached from before. */
+static void reply(struct mount *mount, fuse_req_t request, uint64_t node, enum status status)
+{
+    if (status == STATUS_OK)
+        invalidator_after_lock(mount, node);
+    fuse_reply_err(request, status == STATUS_BUSY    ? EAGAIN
+                            : status == STATUS_LOOP  ? EDEADLK
+                            : status == STATUS_LIMIT ? ENOLCK
+                                                     : errno_of(status));
+}
+
+/* ---- Waiting ---- */
+
+static void wake(struct advisory_wait *advisory)
+{
+    struct lock_wait *wait = CONTAINER_OF(advisory, struct lock_wait, wait);
+
+    atomic_store(&wait->is_over, true);
+    sem_post(&wait->mount->wakeup);
+}
+
+/* It may have been woken or interrupted already, when it could not be found on the list. */
+static void add_wait(struct worker *worker, struct lock_wait *wait)
+{
+    struct mount *mount = worker->mount;
+
+    disable_enter(&mount->disable);
+    list_append(&mount->lock_waits, &wait->link);
+    if (atomic_load(&wait->is_over) || worker_is_interrupted(worker))
+        wake(&wait->wait);
+    disable_leave(&mount->disable);
+}
+
+void locks_interrupt(struct mount *mount, uint64_t unique)
+{
+    disable_enter(&mount->disable);
+    LIST_EACH (link, &mount->lock_waits) {
+        struct lock_wait *wait = CONTAINER_OF(link, struct lock_wait, link);
+
+        if (wait->unique == unique)
+            wake(&wait->wait);
+    }
+    disable_leave(&mount->disable);
+}
+
+void locks_answer_waits(struct mount *mount, bool all)
+{
+    struct list over;
+
+    list_init(&over);
+    disable_enter(&mount->disable);
+    LIST_EACH (link, &mount->lock_waits) {
+        if (all || atomic_load(&CONTAINER_OF(link, struct lock_wait, link)->is_over))
+            list_move(&over, link);
+    }
+    disable_leave(&mount->disable);
+    LIST_EACH (link, &over) {
+        struct lock_wait *wait = CONTAINER_OF(link, struct lock_wait, link);
+        const enum status status = lfs_advisory_end_wait(mount->session, &wait->wait);
+
+        if (all || status == STATUS_BUSY)
+            fuse_reply_err(wait->request, all ? ENOTCONN : EINTR);
+        else
+            reply(mount, wait->request, wait->node, status);
+        free(wait);
+    }
+}
+
+/* ---- Requests ---- */
+
+static void set_lock(fuse_req_t request, uint64_t node, uint32_t handle,
+                     const struct advisory_lock *lock, bool waits)
+{
+    struct worker *worker = worker_self();
+    struct mount *mount = worker->mount;
+
+    if (lock->mode == ADVISORY_NONE) {
+        const enum status status = lfs_advisory_set(worker->session, handle, lock, NULL);
+
+        fuse_reply_err(request, status == STATUS_LIMIT ? ENOLCK : errno_of(status));
+        return;
+    }
+
+    struct lock_wait *wait = waits ? malloc(sizeof *wait) : NULL;
+
+    if (waits && !wait) {
+        reply_status(request, STATUS_NO_MEMORY);
+        return;
+    }
+    if (wait)
+        *wait = (struct lock_wait){
+            .wait.wake = wake, .mount = mount, request, worker->request->unique, node};
+    worker_await_releases(worker);
+
+    const enum status status =
+        lfs_advisory_set(worker->session, handle, lock, wait ? &wait->wait : NULL);
+
+    if (wait && status == STATUS_AGAIN) {
+        add_wait(worker, wait);
+    } else {
+        free(wait);
+        reply(mount, request, node, status);
+    }
+}
+
+static struct advisory_lock whole_file(enum advisory_kind kind, enum advisory_mode mode,
+                                       uint64_t owner)
+{
+    return (struct advisory_lock){kind, mode, .last = FILE_SIZE_MAX, .owner = owner};
+}
+
+/* False for a range that no kernel sends. */
+static bool read_range(const struct fuse_file_info *file, const struct flock *range,
+                       struct advisory_lock *lock)
+{
+    *lock = (struct advisory_lock){
+        .kind = ADVISORY_RANGE,
+        .mode = range->l_type == F_WRLCK   ? ADVISORY_EXCLUSIVE
+                : range->l_type == F_RDLCK ? ADVISORY_SHARED
+                                           : ADVISORY_NONE,
+        .first = (uint64_t)range->l_start,
+        .last = advisory_last((uint64_t)range->l_start, (uint64_t)range->l_len),
+        .owner = file->lock_owner,
+        .pid = (uint32_t)range->l_pid,
+    };
+    return lock->first <= lock->last && lock->last <= FILE_SIZE_MAX;
+}
+
+void serve_getlk(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file,
+                 struct flock *range)
+{
+    static const short types[] = {
+        [ADVISORY_NONE] = F_UNLCK, [ADVISORY_SHARED] = F_RDLCK, [ADVISORY_EXCLUSIVE] = F_WRLCK};
+    struct worker *worker = worker_self();
+    struct advisory_lock lock;
+
+    (void)node;
+    worker_await_releases(worker);
+
+    const enum status status = read_range(file, range, &lock)
+                                   ? lfs_advisory_test(worker->session, (uint32_t)file->fh, &lock)
+                                   : STATUS_BAD_REQUEST;
+
+    if (status != STATUS_OK)
+        reply_status(request, status);
+    else
+        fuse_reply_lock(request, &(struct flock){.l_type = types[lock.mode],
+                                                 .l_start = (off_t)lock.first,
+                                                 .l_len = (off_t)advisory_size(&lock),
+                                                 .l_pid = (pid_t)lock.pid});
+}
+
+void serve_setlk(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file,
+                 struct flock *range, int waits)
+{
+    struct advisory_lock lock;
+
+    atomic_store(&worker_self()->mount->has_locked_ranges, true);
+    if (read_range(file, range, &lock))
+        set_lock(request, node, (uint32_t)file->fh, &lock, waits);
+    else
+        reply_status(request, STATUS_BAD_REQUEST);
+}
+
+void serve_flock(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file, int operation)
+{
+    const enum advisory_mode mode = operation & LOCK_EX   ? ADVISORY_EXCLUSIVE
+                                    : operation & LOCK_SH ? ADVISORY_SHARED
+                                                          : ADVISORY_NONE;
+    const struct advisory_lock lock = whole_file(ADVISORY_FLOCK, mode, file->lock_owner);
+
+    set_lock(request, node, (uint32_t)file->fh, &lock, !(operation & LOCK_NB));
+}
+
+/* ---- Closing ---- */
+
+/* Closing any descriptor of a file ends the process's POSIX locks on it. */
+void serve_flush(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file)
+{
+    struct worker *worker = worker_self();
+    const struct advisory_lock all = whole_file(ADVISORY_RANGE, ADVISORY_NONE, file->lock_owner);
+
+    (void)node;
+    lfs_advisory_set(worker->session, (uint32_t)file->fh, &all, NULL);
+    reply_status(request, STATUS_OK);
+}
+
+/*
+ * FUSE_FLUSH costs each close a round trip, and must be chosen at the open, before any lock is
+ * asked for. So it is chosen where POSIX locks are likely: for a file that has some, and for an
+ * open to both read and write. Without it a lock may end later than POSIX says, but never sooner.
+ */
+bool locks_need_flush(struct worker *worker, uint32_t handle, enum access access)
+{
+    struct advisory_lock any = whole_file(ADVISORY_RANGE, ADVISORY_EXCLUSIVE, 0);
+
+    return access == ACCESS_BOTH ||
+           (atomic_load(&worker->mount->has_locked_ranges) &&
+            lfs_advisory_test(worker->session, handle, &any) == STATUS_OK &&
+            any.mode != ADVISORY_NONE);
+}
