@@ -1,26 +1,32 @@
 /*
  * The handles on a file, and the interlock that they make: between tasks a file has many readers or
- * one writer. files/open.c opens and closes them.
+ * one writer, unless both opens are concurrent. files/open.c opens and closes them.
  */
 #include "handle.h"
 
 #include "advisory.h"
 #include "avdf.h"
 
+static bool are_compatible(struct bfs_requester a, struct bfs_requester b)
+{
+    return (a.for_records && b.for_records) || (a.is_concurrent && b.is_concurrent) ||
+           a.ignores_interlock || b.ignores_interlock;
+}
+
 const struct bfs_handle *interlock_find(const struct bfs_file *file, const struct bfs_task *task,
-                                        enum access mode, bool for_records)
+                                        enum access mode, struct bfs_requester requester)
 {
     LIST_EACH (link, &file->handles) {
         const struct bfs_handle *handle = CONTAINER_OF(link, struct bfs_handle, link);
 
-        if (handle->leader != task->leader && !(for_records && handle->requester.for_records) &&
+        if (handle->leader != task->leader && !are_compatible(requester, handle->requester) &&
             ((handle->mode | mode) & ACCESS_WRITE))
             return handle;
     }
     return NULL;
 }
 
-enum access bfs_held(struct bfs_task *task, const struct bfs_file *file)
+static enum access held_by(struct bfs_task *task, const struct bfs_file *file, bool others)
 {
     enum access held = ACCESS_NONE;
 
@@ -28,11 +34,22 @@ enum access bfs_held(struct bfs_task *task, const struct bfs_file *file)
     LIST_EACH (link, &file->handles) {
         const struct bfs_handle *handle = CONTAINER_OF(link, struct bfs_handle, link);
 
-        if (handle->leader == task->leader)
+        if (others ? handle->leader != task->leader && !handle->requester.ignores_interlock
+                   : handle->leader == task->leader)
             held |= handle->mode;
     }
     disable_leave(&task->bfs->disable);
     return held;
+}
+
+enum access bfs_held(struct bfs_task *task, const struct bfs_file *file)
+{
+    return held_by(task, file, false);
+}
+
+enum access bfs_held_by_others(struct bfs_task *task, const struct bfs_file *file)
+{
+    return held_by(task, file, true);
 }
 
 enum access bfs_handle_mode(const struct bfs_handle *handle)
@@ -52,6 +69,12 @@ void handles_note_deletion(struct bfs_file *file)
         if (handle->requester.account.index != file->descriptor.owner)
             handle->pending &= ACCESS_READ;
     }
+}
+
+void handles_note_overwrite(struct bfs_file *file)
+{
+    LIST_EACH (link, &file->handles)
+        CONTAINER_OF(link, struct bfs_handle, link)->is_overwritten = true;
 }
 
 void handles_update(struct bfs_task *task, struct bfs_file *file, bool keep)

@@ -10,11 +10,14 @@
  */
 void handles_note_deletion(struct bfs_file *file);
 
+/* For a file that is latched exclusively, before bytes that it holds are replaced or cut off. */
+void handles_note_overwrite(struct bfs_file *file);
+
 /* ---- Within the AVDF's disable ---- */
 
 /* Another task's handle that conflicts with `mode`; NULL if there is none. */
 const struct bfs_handle *interlock_find(const struct bfs_file *file, const struct bfs_task *task,
-                                        enum access mode, bool for_records);
+                                        enum access mode, struct bfs_requester requester);
 
 /*
  * As an exclusive latch ends: applies the handles' pending modes if `keep` is set, or drops them.

@@ -98,6 +98,7 @@ struct bfs_handle {
     struct bfs_requester requester;
     enum access mode;    /* less what is revoked; changed under the file's exclusive latch */
     enum access pending; /* what `mode` becomes if that latch's transaction is kept */
+    bool is_overwritten; /* since it was opened; set under the file's exclusive latch */
     struct locker lock;
     struct file_id draft; /* see bfs_tie_draft(); key 0: none */
     struct list discard;  /* in the `discards` of the task that has revoked it */
@@ -168,7 +169,7 @@ struct bfs_task {
     struct bfs_file *conflict; /* pinned: what stopped the transaction */
     enum conflict conflict_kind;
     enum access wanted; /* these two are for CONFLICT_INTERLOCK */
-    bool wanted_records;
+    struct bfs_requester wanted_by;
     struct locker turn;
     struct bfs_file *turn_at; /* pinned; NULL: it is in no queue */
 

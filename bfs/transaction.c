@@ -78,7 +78,7 @@ static bool await_interlock(struct bfs_task *task, struct bfs_file *file)
 {
     const struct bfs_handle *held;
 
-    while ((held = interlock_find(file, task, task->wanted, task->wanted_records))) {
+    while ((held = interlock_find(file, task, task->wanted, task->wanted_by))) {
         if (held->leader->closes_late && !task->had_grace) {
             task->deadline_ns = MAX_OF(task->deadline_ns, monotonic_ns() + GRACE_NS);
             task->had_grace = true;

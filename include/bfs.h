@@ -381,8 +381,10 @@ enum status bfs_xattr(struct bfs_task *task, struct bfs_file *file, struct keyed
 /* Who asks for a file, and how they came to it. */
 struct bfs_requester {
     struct file_id account;
-    enum access link; /* what their link may do; ACCESS_NONE: they came by the owner's own name */
-    bool for_records; /* two such requesters never conflict */
+    enum access link;   /* what their link may do; ACCESS_NONE: they came by the owner's own name */
+    bool for_records;   /* two such requesters never conflict */
+    bool is_concurrent; /* nor do two of these */
+    bool ignores_interlock; /* a reader who conflicts with nobody; see bfs_use() */
 };
 
 /* What the rights let the requester do. STATUS_STALE_LINK for a link to a deleted file. */
@@ -412,7 +414,8 @@ void bfs_tie_draft(struct bfs_handle *target, const struct bfs_file *draft);
 
 /*
  * Latches the handle's file, exclusively in a changing transaction. STATUS_DENIED if the handle
- * does not allow `mode`, or has been revoked.
+ * does not allow `mode`, or has been revoked. One that ignores the interlock gives STATUS_BUSY once
+ * the file has done anything but grow, so all that it reads is of one instant.
  */
 enum status bfs_use(struct bfs_task *task, const struct bfs_handle *handle, enum access mode,
                     struct bfs_file **out);
@@ -422,6 +425,9 @@ enum access bfs_handle_mode(const struct bfs_handle *handle);
 
 /* What the task's handles on a file allow between them. */
 enum access bfs_held(struct bfs_task *task, const struct bfs_file *file);
+
+/* What other tasks' handles allow between them, but for those that ignore the interlock. */
+enum access bfs_held_by_others(struct bfs_task *task, const struct bfs_file *file);
 
 /* Whether links of other users may lead to the file. */
 bool bfs_is_shared(const struct bfs_file *file);

@@ -34,6 +34,7 @@
 #define LFS_HANDLES_MAX       4096  /* open in one session */
 #define LFS_TRANSFER_MAX      (2 * MIB)
 #define LFS_WAIT_MS_MAX       3600000
+#define LFS_NAME_SEARCH_MAX   1000000
 
 #define LFS_SNAPSHOT_SESSIONS_MAX 32        /* of one user */
 #define LFS_SNAPSHOT_CORE         MIB       /* that each of those takes */
@@ -139,6 +140,7 @@ struct lfs_session_lister {
 
 /*
  * Lists the sessions that have logged in, oldest first, but neither clones nor those in snapshots.
+ * A file that is open by node is looked for among the first LFS_NAME_SEARCH_MAX names of its tree.
  */
 void lfs_list_sessions(struct lfs_session *session, struct lfs_session_lister *lister);
 
@@ -215,6 +217,17 @@ enum status lfs_trim(struct lfs_session *session, struct trim *trim);
 
 /* ---- Names ---- */
 
+/* How an open file is shared with other sessions. */
+enum lfs_opening {
+    LFS_INTERLOCKED, /* many readers or one writer */
+    LFS_CONCURRENT,  /* two of these never conflict; with an interlocked one, as above */
+    /*
+     * For reading a file of bytes, and conflicts with nothing. Calls on the handle give STATUS_BUSY
+     * once the file has done anything but grow, so all that they read is of one instant.
+     */
+    LFS_NOW,
+};
+
 /*
  * Which file a call is about: the one at `path`; if that is NULL, the `node` or the open `file`.
  * Given both of those, a call on contents goes by the node, and only if the handle still allows it.
@@ -222,9 +235,10 @@ enum status lfs_trim(struct lfs_session *session, struct trim *trim);
 struct lfs_where {
     const char *path;
     uint32_t file;
-    bool follow;      /* a symbolic link at the end of the path */
-    uint32_t wait_ms; /* for the interlock, where the call needs it */
-    uint64_t node;    /* see "Nodes"; 0: none */
+    bool follow;              /* a symbolic link at the end of the path */
+    uint32_t wait_ms;         /* for the interlock, where the call needs it */
+    enum lfs_opening opening; /* of a path or a node; a handle keeps its own */
+    uint64_t node;            /* see "Nodes"; 0: none */
 };
 
 struct lfs_info {
@@ -619,12 +633,22 @@ enum status lfs_node_delete(struct lfs_session *session, struct lfs_name name, b
 enum status lfs_clone_session(struct lfs_session *session, struct task *task,
                               struct lfs_session **out);
 
+/*
+ * Makes every open of the session and its clones concurrent. A rename that would move or replace a
+ * link then gives STATUS_BUSY. Call it before the session has any clone.
+ */
+void lfs_set_concurrent(struct lfs_session *session);
+
+/* Whether the file has a writer and is open in another session too. If in doubt, true. */
+bool lfs_is_write_shared(struct lfs_session *session, uint64_t node);
+
 /* What another session has done. A later look at the node or the name sees the outcome. */
 struct lfs_change {
     uint64_t node;    /* without LFS_NODE_LINK */
     const char *name; /* made, removed or replaced in that directory; NULL: the file changed */
     bool is_drastic;  /* its contents, its rights or its existence, not only its attributes */
     bool is_foreign;  /* another user's shared file, which this user may know nothing of */
+    bool is_recall; /* no change yet: a concurrent read or write waits for the file's dirty pages */
 };
 
 /* Embed it in the state that `changed` needs. */

@@ -82,8 +82,10 @@ enum penta_flag {
     PENTA_UNSHARE = 1 << 4, /* leave a file that has other hard links; make this name a new one */
     PENTA_NO_SYNC = 1 << 5, /* do not wait until the change is durable */
     PENTA_DISCARD = 1 << 6, /* drop a draft */
-    PENTA_SKIP_DAMAGE = 1 << 7,  /* list on past damaged parts of a directory */
-    PENTA_SKIP_DETACHED = 1 << 8 /* back up without the volumes that are not attached */
+    PENTA_SKIP_DAMAGE = 1 << 7,   /* list on past damaged parts of a directory */
+    PENTA_SKIP_DETACHED = 1 << 8, /* back up without the volumes that are not attached */
+    PENTA_CONCURRENT = 1 << 9,    /* share the file with other concurrent opens, writers too */
+    PENTA_NOW = 1 << 10           /* read without the interlock, as of one instant */
 };
 
 /* ---- Sessions ---- */
@@ -120,6 +122,13 @@ const char *penta_user(const struct penta *session);
  * turn before they fail with PENTA_BUSY: 0 at first, and PENTA_WAIT_MS_MAX at most.
  */
 void penta_set_wait(struct penta *session, uint32_t milliseconds);
+
+/*
+ * Has `is_cancelled` (NULL: none) asked every 100 ms while a call waits for its turn. If it returns
+ * true, the call fails with PENTA_BUSY. Meanwhile a call that could wait is answered before it
+ * returns, even in a pipeline, and one that waits for a record file's lock keeps no place in line.
+ */
+void penta_set_cancel(struct penta *session, bool (*is_cancelled)(void *context), void *context);
 
 /* ---- Pipelining ---- */
 
@@ -239,7 +248,7 @@ struct penta_info {
 struct penta_where {
     const char *path; /* or NULL, for `file` */
     uint32_t file;
-    uint32_t flags; /* PENTA_NO_FOLLOW; for penta_list(), PENTA_SKIP_DAMAGE too */
+    uint32_t flags; /* PENTA_NO_FOLLOW; and any that the call names */
 };
 
 /* The file at a pathname, which is held open for the one call. */
@@ -324,7 +333,8 @@ struct penta_entry {
 
 /*
  * Lists a directory in byte order, from the first name after `after` (NULL: from the start). For
- * the next page, pass the last name of this one. See penta_page_free().
+ * the next page, pass the last name of this one. `where` may have PENTA_SKIP_DAMAGE. See
+ * penta_page_free().
  */
 enum penta_status penta_list(struct penta *session, struct penta_where where, const char *after,
                              struct penta_page **page);
@@ -342,7 +352,17 @@ void penta_page_free(struct penta_page *page);
 
 /* ---- Contents ---- */
 
-/* Opens a regular file. The handle is a number from 1. Flags: PENTA_NO_FOLLOW. */
+/*
+ * Opens a regular file. The handle is a number from 1. Flags: PENTA_NO_FOLLOW, PENTA_CONCURRENT,
+ * PENTA_NOW.
+ *
+ * Two concurrent opens never conflict; any other pair is interlocked. Reading, writing, appending,
+ * truncating and penta_extents() also take PENTA_CONCURRENT in a `where` that is a pathname.
+ *
+ * PENTA_NOW opens a file of bytes to read, whoever holds it, and keeps nobody out. Calls on the
+ * handle fail with PENTA_BUSY once the file has done anything but grow, so all that they read is of
+ * one instant. penta_read() also takes it with a pathname, and then never fails so.
+ */
 enum penta_status penta_open(struct penta *session, const char *path, enum penta_access mode,
                              uint32_t flags, uint32_t *file);
 
@@ -369,6 +389,10 @@ enum penta_status penta_read(struct penta *session, struct penta_where where, ui
 
 enum penta_status penta_write(struct penta *session, struct penta_where where, uint64_t offset,
                               const void *bytes, size_t size);
+
+/* Writes at the end of the file, in one piece. `*offset` (may be NULL) is where that was. */
+enum penta_status penta_append(struct penta *session, struct penta_where where, const void *bytes,
+                               size_t size, uint64_t *offset);
 
 /* Shortens a file, or lengthens it with a hole. */
 enum penta_status penta_truncate(struct penta *session, struct penta_where where, uint64_t size);
@@ -1175,6 +1199,9 @@ uint64_t penta_listing_dropped(const struct penta_listing *listing);
  * mount lasts until it is unmounted or the daemon ends it, even past penta_free().
  */
 enum penta_status penta_mount(struct penta *session, int fuse);
+
+/* The same, with flags: PENTA_CONCURRENT makes all of the mount's opens concurrent. */
+enum penta_status penta_mount_with(struct penta *session, int fuse, uint32_t flags);
 
 /* Waits until the daemon has ended the session, or has died. */
 void penta_await_end(struct penta *session);

@@ -204,14 +204,22 @@ enum status where_admit(struct lfs_session *session, const struct lfs_where *whe
             TRY(require_open(session, where->file, mode));
         if (is_deleted)
             return STATUS_OK;
-        return bfs_check_access(session->bfs, *out, requester_at(session, resolved.entry, *out),
-                                mode);
+        return bfs_check_access(session->bfs, *out,
+                                requester_as(session, where, resolved.entry, *out), mode);
     }
     TRY(handle_find(session, where->file, &handle));
     if (mode & ~handle->mode)
         return TASK_FAIL(session->task, STATUS_DENIED, "not open for %s",
                          mode & ACCESS_WRITE ? "writing" : "reading");
     return handle_use(session, handle, mode, out);
+}
+
+bool where_is_concurrent(const struct lfs_session *session, const struct lfs_where *where)
+{
+    const struct handle *handle = where_is_handle(where) ? handle_at(session, where->file) : NULL;
+
+    return session->parent->is_concurrent ||
+           (handle ? handle->opening : where->opening) == LFS_CONCURRENT;
 }
 
 enum status where_changed(struct lfs_session *session, const struct lfs_where *where,

@@ -4,7 +4,7 @@
 
 #include "state.h"
 
-/* The pathname of a handle that was opened by node. A file does not know its names. */
+/* The pathname of a handle that was opened by node, unless `who` finds a name. */
 #define NODE_PATH "(a file in a mount)"
 
 /* Adds a handle that is not open yet. Follow it with handle_finish_open(). */
@@ -44,6 +44,9 @@ enum status handle_use(struct lfs_session *session, const struct handle *handle,
 enum status where_admit(struct lfs_session *session, const struct lfs_where *where,
                         enum access mode, struct bfs_file **out);
 
+/* Whether the file that `where` names is open concurrently, or would be opened so. */
+bool where_is_concurrent(const struct lfs_session *session, const struct lfs_where *where);
+
 /* Notes in the handle, if `where` names one, how a change ended. Returns `status`. */
 enum status where_changed(struct lfs_session *session, const struct lfs_where *where,
                           enum status status);
@@ -62,7 +65,20 @@ static inline struct bfs_requester requester_for(const struct lfs_session *sessi
 static inline struct bfs_requester requester_at(const struct lfs_session *session,
                                                 struct entry entry, const struct bfs_file *file)
 {
-    return (struct bfs_requester){session->user->account, entry.link, bfs_has_records(file)};
+    return (struct bfs_requester){session->user->account, entry.link, bfs_has_records(file),
+                                  .is_concurrent = session->parent->is_concurrent};
+}
+
+/* Likewise, opening it as `where` asks. */
+static inline struct bfs_requester requester_as(const struct lfs_session *session,
+                                                const struct lfs_where *where, struct entry entry,
+                                                const struct bfs_file *file)
+{
+    struct bfs_requester requester = requester_at(session, entry, file);
+
+    requester.is_concurrent |= where->opening == LFS_CONCURRENT;
+    requester.ignores_interlock = where->opening == LFS_NOW;
+    return requester;
 }
 
 static inline bool where_is_handle(const struct lfs_where *where)

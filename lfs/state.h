@@ -80,6 +80,8 @@ struct handle {
     struct bfs_handle *open;
     enum access mode;
     enum access link;
+    enum lfs_opening opening;
+    uint64_t node;       /* by which it was opened; 0: by pathname */
     atomic_bool is_held; /* open, and no longer only being opened */
     bool changed;
     /* Of a draft: */
@@ -113,6 +115,7 @@ struct lfs_session {
     const struct user *tree;  /* whose tree pathnames are in: the user's, except to make a link */
     struct lfs_caller caller; /* without its groups */
     bool came_by_binding;
+    bool is_concurrent; /* of a parent: all its opens are */
     atomic_bool dismissed;
     struct list link;
     uint64_t number;

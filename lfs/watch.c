@@ -21,13 +21,16 @@ static uint64_t bit_of(const struct lfs_session *session)
     return UINT64_C(1) << session->number % 64;
 }
 
-static void tell(struct lfs_session *session, const struct bfs_change *file, const char *name)
+/* Returns whether any watcher will act on it. */
+static bool tell(struct lfs_session *session, const struct bfs_change *file, const char *name,
+                 bool is_recall)
 {
     struct lfs *lfs = session->lfs;
+    bool any = false;
 
     if (atomic_load_explicit(&lfs->watch_count, memory_order_acquire) <=
         (session->parent->watch.watcher != NULL))
-        return;
+        return false;
     disable_enter(&lfs->users_disable);
     LIST_EACH (link, &lfs->watches) {
         struct lfs_session *other = watching(link);
@@ -36,6 +39,7 @@ static void tell(struct lfs_session *session, const struct bfs_change *file, con
             .name = name,
             .is_drastic = file->is_drastic,
             .is_foreign = other->user->account.index != file->owner,
+            .is_recall = is_recall,
         };
 
         if (other != session->parent && (!change.is_foreign || file->is_shared) &&
@@ -43,19 +47,32 @@ static void tell(struct lfs_session *session, const struct bfs_change *file, con
             if (other->watch.told++ == other->watch.done)
                 other->watch.moved_ns = monotonic_ns();
             session->parent->told |= bit_of(other);
+            any = true;
         }
     }
     disable_leave(&lfs->users_disable);
+    return any;
 }
 
 static void tell_file(struct bfs_observer *observer, const struct bfs_change *change)
 {
-    tell(CONTAINER_OF(observer, struct lfs_session, observer), change, NULL);
+    tell(CONTAINER_OF(observer, struct lfs_session, observer), change, NULL, false);
 }
 
 void watch_tell_name(struct lfs_session *session, struct file_id directory, const char *name)
 {
-    tell(session, &(struct bfs_change){directory, .owner = session->user->account.index}, name);
+    tell(session, &(struct bfs_change){directory, .owner = session->user->account.index}, name,
+         false);
+}
+
+/* Only a session that has the file open to read and write can have it mapped for writing. */
+bool watch_recall(struct lfs_session *session, const struct bfs_file *file)
+{
+    const struct bfs_change subject = {bfs_id(file), bfs_owner(file),
+                                       .is_shared = bfs_is_shared(file)};
+
+    return bfs_held_by_others(session->bfs, file) == ACCESS_BOTH &&
+           tell(session, &subject, NULL, true);
 }
 
 void watch_init(struct lfs_session *session)

@@ -3,6 +3,8 @@
  */
 #include "attributes.h"
 
+#include "bfs/handle.h"
+
 static enum status require_direct(struct bfs_task *task, const struct bfs_file *file)
 {
     if (fosm_file_info(file->contents).organization == ORGANIZATION_DIRECT)
@@ -38,6 +40,8 @@ enum status bfs_write(struct bfs_task *task, struct bfs_file *file, uint64_t off
     TRY(require_direct(task, file));
     if (bytes.size > 0)
         TRY(file_stamp(task, file, true));
+    if (bytes.size > 0 && offset < fosm_file_info(file->contents).length)
+        handles_note_overwrite(file);
     return fosm_write(task->fosm, file->contents, offset, bytes);
 }
 
@@ -59,6 +63,7 @@ static enum status prepare_cut(struct bfs_task *task, struct bfs_file *file,
 
     *orphan = NULL;
     TRY(file_stamp(task, file, true));
+    handles_note_overwrite(file);
     if (!fosm_is_large(file->contents))
         return STATUS_OK;
     TRY(bfs_create_beside(task, file, &made));
@@ -127,6 +132,8 @@ enum status bfs_swap(struct bfs_task *task, struct bfs_file *a, struct bfs_file 
 {
     TRY(file_stamp(task, a, true));
     TRY(file_stamp(task, b, true));
+    handles_note_overwrite(a);
+    handles_note_overwrite(b);
     fosm_swap(task->fosm, a->contents, b->contents);
     return STATUS_OK;
 }

@@ -13,6 +13,7 @@ static enum status admit(struct bfs_task *task, struct bfs_file *file,
 {
     enum access allowed;
 
+    assert(!requester.ignores_interlock || !(mode & ACCESS_WRITE));
     TRY(bfs_allowed(task, file, requester, &allowed));
     if (mode & ~allowed)
         return TASK_FAIL(task->task, STATUS_DENIED,
@@ -24,11 +25,11 @@ static enum status admit(struct bfs_task *task, struct bfs_file *file,
         TRY(fosm_check_writable(task->bfs->fosm, task->task));
 
     disable_enter(&task->bfs->disable);
-    const bool busy = interlock_find(file, task, mode, requester.for_records) != NULL;
+    const bool busy = interlock_find(file, task, mode, requester) != NULL;
     if (busy) {
         conflict_set(task, file, CONFLICT_INTERLOCK);
         task->wanted = mode;
-        task->wanted_records = requester.for_records;
+        task->wanted_by = requester;
     } else if (handle) {
         *handle = (struct bfs_handle){.file = file, task->leader, requester, mode, mode};
         list_init(&handle->discard);
@@ -76,6 +77,8 @@ enum status bfs_use(struct bfs_task *task, const struct bfs_handle *handle, enum
         TRY(access_allowed_live(task, handle->file, handle->requester, &allowed));
     if ((handle->mode & allowed) == ACCESS_NONE || mode & ~(handle->mode & allowed))
         return TASK_FAIL(task->task, STATUS_DENIED, "the owner has taken this access back");
+    if (handle->requester.ignores_interlock && handle->is_overwritten)
+        return TASK_FAIL(task->task, STATUS_BUSY, "busy: overwritten while it was being read");
     return STATUS_OK;
 }
 

@@ -186,6 +186,7 @@ static enum status create_node(struct lfs_session *session, struct lfs_name name
     describe_own(session, file, info);
     if (!handle)
         return STATUS_OK;
+    handle->node = info->node;
     return bfs_open(session->bfs, file, requester_at(session, (struct entry){0}, file),
                     handle->mode, &handle->open);
 }

@@ -13,9 +13,14 @@ static enum status open_once(struct lfs_session *session, const struct lfs_where
 
     TRY(path_find(session, where, false, &resolved, &file));
     TRY(require_regular(session, resolved.entry.type));
+    if (where->opening == LFS_NOW && bfs_has_records(file))
+        return TASK_FAIL(session->task, STATUS_WRONG_TYPE,
+                         "a record file cannot be read as of one instant; use a snapshot");
     handle->link = resolved.entry.link;
-    return bfs_open(session->bfs, file, requester_at(session, resolved.entry, file), handle->mode,
-                    &handle->open);
+    handle->opening = where->opening;
+    handle->node = where->path ? 0 : where->node;
+    return bfs_open(session->bfs, file, requester_as(session, where, resolved.entry, file),
+                    handle->mode, &handle->open);
 }
 
 enum status lfs_open(struct lfs_session *session, const struct lfs_where *where, enum access mode,
@@ -29,6 +34,34 @@ enum status lfs_open(struct lfs_session *session, const struct lfs_where *where,
     while (bfs_transact(session->bfs, BFS_TO_READ, where->wait_ms, &status))
         status = open_once(session, where, handle);
     return handle_finish_open(session, *file, handle, status);
+}
+
+void lfs_set_concurrent(struct lfs_session *session)
+{
+    session->is_concurrent = true;
+}
+
+static enum status find_write_sharing(struct lfs_session *session, uint64_t node, bool *is_shared)
+{
+    struct bfs_file *file;
+    struct resolved_path resolved;
+
+    TRY(path_find(session, &(struct lfs_where){.node = node}, false, &resolved, &file));
+
+    const enum access others = bfs_held_by_others(session->bfs, file);
+
+    *is_shared = others != ACCESS_NONE && (others | bfs_held(session->bfs, file)) & ACCESS_WRITE;
+    return STATUS_OK;
+}
+
+bool lfs_is_write_shared(struct lfs_session *session, uint64_t node)
+{
+    enum status status = BFS_NOT_RUN;
+    bool is_shared = true;
+
+    while (bfs_transact(session->bfs, BFS_TO_READ, 0, &status))
+        status = find_write_sharing(session, node, &is_shared);
+    return is_shared;
 }
 
 enum status lfs_close(struct lfs_session *session, uint32_t file, bool discard, bool *changed)

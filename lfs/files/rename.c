@@ -154,6 +154,10 @@ static enum status replace(struct lfs_session *session, const struct side *from,
                                                      "a link cannot replace the file it leads to");
     if (from->directory == to->directory && strcmp(from->resolved.name, to->resolved.name) == 0)
         return STATUS_OK;
+    /* An editor that saves by rename, either way round, would leave the edit in a private file. */
+    if (session->parent->is_concurrent && (moved.link != ACCESS_NONE || old.link != ACCESS_NONE))
+        return TASK_FAIL(session->task, STATUS_BUSY,
+                         "a link is not moved or replaced in a concurrent mount");
     if (mode == LFS_RENAME_EXCHANGE) {
         TRY(refuse_circle(session, from, to));
         TRY(refuse_circle(session, to, from));

@@ -44,6 +44,23 @@ static const char *advise_on_missing(struct job *job)
     return "";
 }
 
+static const char *advise_on_busy(const struct job *job)
+{
+    const char *message = penta_message(job->session);
+
+    /* A deletion does not wait for a lock, so --wait would not help. */
+    if (strstr(message, "cannot be deleted"))
+        return "; see 'penta who'";
+    if (term_flag(job->line, "now"))
+        return "; try again, or read it from a snapshot with --at";
+    for (const struct term_option *option = job->line->command->options; option && option->name;
+         option++) {
+        if (strcmp(option->name, "now") == 0)
+            return "; see 'penta who', wait longer with --wait, or read it as it is with --now";
+    }
+    return "; see 'penta who', or wait longer with --wait";
+}
+
 const char *advise_on_status(struct job *job, enum penta_status status)
 {
     switch (status) {
@@ -54,10 +71,7 @@ const char *advise_on_status(struct job *job, enum penta_status status)
     case PENTA_QUOTA:
         return "; 'penta df' shows yours";
     case PENTA_BUSY:
-        /* A deletion does not wait for a lock, so --wait would not help. */
-        return strstr(penta_message(job->session), "cannot be deleted")
-                   ? "; see 'penta who'"
-                   : "; see 'penta who', or wait longer with --wait";
+        return advise_on_busy(job);
     case PENTA_STALE_LINK:
         return "; 'penta unlink' removes the stale link";
     case PENTA_OFFLINE:

@@ -109,8 +109,8 @@ void job_queue(struct job *job, enum penta_status status);
 /* Waits for every pending call. Returns whether all of them succeeded. */
 bool job_collect_all(struct job *job);
 
-/* Makes the next SIGINT stop the running job. The one after that ends the process, as usual. */
-void job_catch_interrupt(void);
+/* Makes the next SIGINT stop the running job and the session's wait. A second ends the process. */
+void job_catch_interrupt(struct penta *session);
 
 /* Whether that SIGINT has come. If so the job has failed and is stopped. */
 bool job_is_interrupted(struct job *job);

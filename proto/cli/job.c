@@ -43,6 +43,8 @@ bool job_check(struct job *job, enum penta_status status)
 {
     if (status == PENTA_OK)
         return true;
+    if (status == PENTA_BUSY && job_is_interrupted(job))
+        return false;
     /* Calls that were already in flight fail for the same reason, so they are only counted. */
     if (job->is_stopped)
         job->failures++;
@@ -84,12 +86,19 @@ static void note_interrupt(int number)
     interrupt_has_come = 1;
 }
 
-void job_catch_interrupt(void)
+static bool has_interrupt_come(void *unused)
+{
+    (void)unused;
+    return interrupt_has_come;
+}
+
+void job_catch_interrupt(struct penta *session)
 {
     const struct sigaction action = {.sa_handler = note_interrupt, .sa_flags = (int)SA_RESETHAND};
 
     interrupt_has_come = 0;
     sigaction(SIGINT, &action, NULL);
+    penta_set_cancel(session, has_interrupt_come, NULL);
 }
 
 bool job_is_interrupted(struct job *job)

@@ -12,6 +12,7 @@
 #include "wire/writer.h"
 
 #define CLIENT_MESSAGE_SIZE (20 * KIB) /* a pathname with every byte escaped, and a cause */
+#define CLIENT_WAIT_STEP_MS 100
 #define CLIENT_RING_SIZE    (PENTA_PIPELINE_MAX + 1) /* one more, for a call that waits */
 
 struct connection;
@@ -33,6 +34,7 @@ struct call {
     enum penta_status (*decode)(const struct call *call, struct reply *reply);
     union {
         uint32_t *file;
+        uint64_t *offset;
         uint8_t *bytes;
         char *target;
         struct penta_info *info;
@@ -66,6 +68,8 @@ struct connection {
     uint64_t answered;
     uint64_t issued;
     uint32_t wait_ms;
+    bool (*is_cancelled)(void *context);
+    void *cancel_context;
     uint64_t combination;
     penta_hook *hook;
     void *hook_context;
@@ -84,6 +88,7 @@ struct request {
     struct wire_writer line;
     struct span payload;
     enum penta_status status;
+    bool waits_in_steps; /* of CLIENT_WAIT_STEP_MS, so that it can be cancelled */
 };
 
 /* Sets the session's message and returns `status`. */

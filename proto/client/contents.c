@@ -20,6 +20,14 @@ static void put_payload(struct request *request, const uint8_t *bytes, size_t si
     request->payload = (struct span){bytes, size};
 }
 
+/* `openings` are the flags by which the call may say how a pathname is opened. */
+static void put_opened_where(struct request *request, struct penta_where where, uint32_t openings)
+{
+    client_put_flags(request, where.flags & openings, openings);
+    where.flags &= ~openings;
+    client_put_where(request, where);
+}
+
 static enum penta_status decode_handle(const struct call *call, struct reply *reply)
 {
     const uint64_t file = wire_number(reply->members, "file");
@@ -52,7 +60,7 @@ enum penta_status penta_open(struct penta *session, const char *path, enum penta
 {
     struct request request = begin_open(session, path, mode);
 
-    client_put_flags(&request, flags, PENTA_NO_FOLLOW);
+    client_put_flags(&request, flags, PENTA_NO_FOLLOW | PENTA_CONCURRENT | PENTA_NOW);
     return client_submit_open(&request, file);
 }
 
@@ -112,7 +120,7 @@ enum penta_status penta_read(struct penta *session, struct penta_where where, ui
 {
     struct request request = client_begin(session, "read");
 
-    client_put_where(&request, where);
+    put_opened_where(&request, where, PENTA_CONCURRENT | PENTA_NOW);
     client_put_offset(&request, "offset", offset);
     put_transfer_size(&request, "count", size);
     return client_submit(&request, &(struct call){decode_bytes, .out.bytes = bytes,
@@ -124,17 +132,34 @@ enum penta_status penta_write(struct penta *session, struct penta_where where, u
 {
     struct request request = client_begin(session, "write");
 
-    client_put_where(&request, where);
+    put_opened_where(&request, where, PENTA_CONCURRENT);
     client_put_offset(&request, "offset", offset);
     put_payload(&request, bytes, size);
     return client_submit(&request, NULL);
+}
+
+static enum penta_status decode_offset(const struct call *call, struct reply *reply)
+{
+    if (call->out.offset)
+        *call->out.offset = wire_number(reply->members, "offset");
+    return PENTA_OK;
+}
+
+enum penta_status penta_append(struct penta *session, struct penta_where where, const void *bytes,
+                               size_t size, uint64_t *offset)
+{
+    struct request request = client_begin(session, "append");
+
+    put_opened_where(&request, where, PENTA_CONCURRENT);
+    put_payload(&request, bytes, size);
+    return client_submit(&request, &(struct call){decode_offset, .out.offset = offset});
 }
 
 enum penta_status penta_truncate(struct penta *session, struct penta_where where, uint64_t size)
 {
     struct request request = client_begin(session, "truncate");
 
-    client_put_where(&request, where);
+    put_opened_where(&request, where, PENTA_CONCURRENT);
     client_put_offset(&request, "size", size);
     return client_submit(&request, NULL);
 }
@@ -164,7 +189,7 @@ enum penta_status penta_extents(struct penta *session, struct penta_where where,
 {
     struct request request = client_begin(session, "extents");
 
-    client_put_where(&request, where);
+    put_opened_where(&request, where, PENTA_CONCURRENT);
     client_put_offset(&request, "offset", offset);
     client_put_offset(&request, "limit", capacity);
     return client_submit(&request, &(struct call){decode_extents, .out.extents = extents,

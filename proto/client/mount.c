@@ -7,7 +7,7 @@
 #include <poll.h>
 #include <unistd.h>
 
-enum penta_status penta_mount(struct penta *session, int fuse)
+enum penta_status penta_mount_with(struct penta *session, int fuse, uint32_t flags)
 {
     struct connection *connection = session->connection;
 
@@ -17,6 +17,9 @@ enum penta_status penta_mount(struct penta *session, int fuse)
         return client_fail(connection, PENTA_BAD_REQUEST, "the descriptor is not open");
 
     struct request request = client_begin(session, "mount");
+
+    client_put_flags(&request, flags, PENTA_CONCURRENT);
+
     enum penta_status status = client_submit(&request, NULL);
 
     if (status != PENTA_OK)
@@ -26,6 +29,11 @@ enum penta_status penta_mount(struct penta *session, int fuse)
     if (status == PENTA_OK)
         connection->fault = "the session is a mount, and takes no more calls";
     return status;
+}
+
+enum penta_status penta_mount(struct penta *session, int fuse)
+{
+    return penta_mount_with(session, fuse, 0);
 }
 
 void penta_await_end(struct penta *session)

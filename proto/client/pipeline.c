@@ -115,11 +115,8 @@ bool client_drain(struct wire_channel *channel)
     return !connection->fault;
 }
 
-/* Waits for a call's reply, and sets the session's message if it failed. */
-static enum penta_status await(struct connection *connection, uint64_t number)
+static void receive_through(struct connection *connection, uint64_t number)
 {
-    struct call *call = call_numbered(connection, number);
-
     while (connection->answered <= number) {
         /* While replies are buffered, requests can wait. Flushing can receive replies. */
         if (!wire_has_line(&connection->channel))
@@ -127,6 +124,14 @@ static enum penta_status await(struct connection *connection, uint64_t number)
         if (connection->answered <= number)
             receive_reply(connection);
     }
+}
+
+/* Waits for a call's reply, and sets the session's message if it failed. */
+static enum penta_status await(struct connection *connection, uint64_t number)
+{
+    struct call *call = call_numbered(connection, number);
+
+    receive_through(connection, number);
     if (call->message)
         client_fail(connection, call->status, "%s", call->message);
     else if (call->status == PENTA_DISCONNECTED)
@@ -155,6 +160,46 @@ enum penta_status client_await_further_reply(struct connection *connection, cons
     return await_last(connection);
 }
 
+static uint64_t now_ms(void)
+{
+    struct timespec now;
+
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_nsec / 1000000;
+}
+
+/* Sends the latest call again and again while it is busy. A busy request has changed nothing. */
+static void wait_in_steps(const struct request *request)
+{
+    struct connection *connection = request->session->connection;
+    const uint64_t number = connection->issued - 1;
+    const uint64_t deadline_ms = now_ms() + connection->wait_ms;
+    struct call *call = call_numbered(connection, number);
+
+    for (;;) {
+        const uint64_t sent_ms = now_ms();
+
+        wire_send(&connection->channel, wire_written(&request->line), request->payload);
+        receive_through(connection, number);
+
+        /* What the daemon has refused without waiting, no wait will help. */
+        const bool has_waited = now_ms() - sent_ms >= CLIENT_WAIT_STEP_MS;
+
+        if (call->status != PENTA_BUSY || !has_waited || now_ms() >= deadline_ms ||
+            connection->fault || connection->is_cancelled(connection->cancel_context))
+            return;
+        free(call->message);
+        call->message = NULL;
+        connection->answered = number;
+    }
+}
+
+void penta_set_cancel(struct penta *session, bool (*is_cancelled)(void *context), void *context)
+{
+    session->connection->is_cancelled = is_cancelled;
+    session->connection->cancel_context = context;
+}
+
 enum penta_status client_submit(struct request *request, const struct call *call)
 {
     struct connection *connection = request->session->connection;
@@ -174,7 +219,10 @@ enum penta_status client_submit(struct request *request, const struct call *call
 
     *call_numbered(connection, number) = call ? *call : (struct call){0};
     /* A failure to send shows when the reply is awaited, after any final error from the daemon. */
-    wire_send(&connection->channel, wire_written(&request->line), request->payload);
+    if (request->waits_in_steps)
+        wait_in_steps(request);
+    else
+        wire_send(&connection->channel, wire_written(&request->line), request->payload);
     return is_pipelined ? PENTA_OK : await_last(connection);
 }
 

@@ -16,6 +16,8 @@ static const struct {
     {"discard", PENTA_DISCARD, true},
     {"skip_damage", PENTA_SKIP_DAMAGE, true},
     {"skip_detached", PENTA_SKIP_DETACHED, true},
+    {"concurrent", PENTA_CONCURRENT, true},
+    {"now", PENTA_NOW, true},
 };
 
 struct request client_begin(struct penta *session, const char *op)
@@ -51,7 +53,11 @@ void client_put_path(struct request *request, const char *member, const char *pa
 
 void client_put_wait(struct request *request)
 {
-    const uint32_t wait_ms = request->session->connection->wait_ms;
+    const struct connection *connection = request->session->connection;
+
+    request->waits_in_steps = connection->is_cancelled && connection->wait_ms > CLIENT_WAIT_STEP_MS;
+
+    const uint32_t wait_ms = request->waits_in_steps ? CLIENT_WAIT_STEP_MS : connection->wait_ms;
 
     if (wait_ms > 0)
         wire_put_number(&request->line, "wait", wait_ms);

@@ -50,7 +50,8 @@ static void describe_link(const struct mount *mount, const struct lfs_info *info
 
     out->st_mode = S_IFREG | (info->allowed & ACCESS_READ ? S_IRUSR | runs : 0) |
                    (info->allowed & ACCESS_WRITE ? S_IWUSR : 0);
-    out->st_nlink = MIN_OF(out->st_nlink, 1);
+    /* Editors write a file that has two names in place; see lfs_set_concurrent(). */
+    out->st_nlink = out->st_nlink == 0 ? 0 : mount->is_concurrent ? 2 : 1;
     out->st_uid = mount->uid;
     out->st_gid = mount->gid;
 }
@@ -103,9 +104,11 @@ static bool looks_like_one_hole(const struct stat *attributes)
     return S_ISREG(attributes->st_mode) && attributes->st_size > 0 && attributes->st_blocks == 0;
 }
 
-static double seconds_for(uint64_t node, const struct stat *attributes)
+static double seconds_for(const struct mount *mount, uint64_t node, const struct stat *attributes)
 {
-    return node_is_link(node) || looks_like_one_hole(attributes) ? 0 : CACHE_SECONDS;
+    return mount->is_concurrent || node_is_link(node) || looks_like_one_hole(attributes)
+               ? 0
+               : CACHE_SECONDS;
 }
 
 void describe_entry(const struct mount *mount, uint64_t directory, const struct lfs_info *info,
@@ -114,7 +117,7 @@ void describe_entry(const struct mount *mount, uint64_t directory, const struct 
     describe(mount, info, &entry->attr);
     entry->ino = info->node;
     entry->generation = info->file.id.key;
-    entry->attr_timeout = mount->kernel.drops_names ? seconds_for(info->node, &entry->attr) : 0;
+    entry->attr_timeout = caches_names(mount) ? seconds_for(mount, info->node, &entry->attr) : 0;
     entry->entry_timeout = node_is_link(info->node) ? 0 : name_seconds(mount, directory);
 }
 
@@ -175,7 +178,7 @@ static enum status find_attributes(struct worker *worker, uint64_t node,
         return STATUS_OK;
     TRY(status);
     describe(worker->mount, &info, &out->attributes);
-    out->seconds = seconds_for(node, &out->attributes);
+    out->seconds = seconds_for(worker->mount, node, &out->attributes);
     out->has_btime = true;
     out->btime = info.file.btime;
     return STATUS_OK;
@@ -186,6 +189,8 @@ static enum status find_current_attributes(struct worker *worker, uint64_t node,
                                            struct description *out)
 {
     TRY(find_attributes(worker, node, NULL, out));
+    if (S_ISREG(out->attributes.st_mode))
+        invalidator_before_attributes(worker->mount);
     if (!looks_like_one_hole(&out->attributes))
         return STATUS_OK;
     if (invalidator_write_back(worker->mount, node, 0) != WRITE_BACK_LATE)
@@ -396,6 +401,8 @@ void serve_setattr(fuse_req_t request, fuse_ino_t node, struct stat *wanted, int
         status = lfs_set_attributes(worker->session, &where, &attributes);
     if (status == STATUS_OK)
         invalidate_aliases(worker->mount, node, true);
+    if (status == STATUS_OK && truncates)
+        await_other_mounts(worker);
     if (status == STATUS_OK || (status == STATUS_STALE_LINK && !truncates && is_file))
         status = find_attributes(worker, node, &attributes, &found);
     reply_attributes(request, status, &found);

@@ -27,8 +27,13 @@ static enum access access_of(int flags)
 }
 
 /*
- * Adds a new handle to the table, or closes it. An O_APPEND descriptor bypasses the page cache,
- * which splits writes at page boundaries: an append through another name could come between them.
+ * Adds a new handle to the table, or closes it. Two kinds of descriptor bypass the page cache.
+ *
+ * One has O_APPEND. The cache splits writes at page boundaries, and an append through another name
+ * could come between the parts.
+ *
+ * The other is opened while the file has a writer and is open in another session (Sprite's rule).
+ * So at most one mount caches a file that it writes, and that mount goes on doing so.
  */
 static enum status adopt_handle(struct worker *worker, uint64_t node, uint32_t handle,
                                 struct fuse_file_info *file)
@@ -36,11 +41,14 @@ static enum status adopt_handle(struct worker *worker, uint64_t node, uint32_t h
     struct mount *mount = worker->mount;
     const enum access access = access_of(file->flags);
     const bool appends = file->flags & O_APPEND && access & ACCESS_WRITE;
-    struct open_file opened = {node, access,
-                               .is_direct = appends && mount->kernel.writes_past_cache};
+    const bool is_write_shared = mount->is_concurrent && lfs_is_write_shared(worker->session, node);
+    struct open_file opened = {.node = node, .access = access};
 
     disable_enter(&mount->disable);
-    opened.kernel_knows_size = invalidator_kernel_knows_size(&mount->invalidator, node);
+    opened.is_direct = (appends && (mount->kernel.writes_past_cache || mount->is_concurrent)) ||
+                       (is_write_shared && !may_be_mapped(&mount->files, node));
+    opened.kernel_knows_size =
+        !mount->is_concurrent && invalidator_kernel_knows_size(&mount->invalidator, node);
 
     const bool is_added = open_files_add(mount, handle, opened);
 
@@ -226,9 +234,10 @@ static enum status write_contents(fuse_req_t request, struct lfs_where where, in
     TRY(flags & O_APPEND && is_append(worker, where, offset)
             ? lfs_append(worker->session, &where, bytes, &start)
             : lfs_write(worker->session, &where, offset, bytes));
-    if (start != offset)
+    if (start != offset || (is_direct && !mount->kernel.writes_past_cache))
         invalidate_pages(mount, where.node, is_direct);
     invalidate_aliases(mount, where.node, true);
+    await_other_mounts(worker);
     /* The kernel follows only a cached write with an fsync. O_SYNC has this bit too. */
     return is_direct && flags & O_DSYNC ? commit(worker) : STATUS_OK;
 }
@@ -275,6 +284,7 @@ void serve_fallocate(fuse_req_t request, fuse_ino_t node, int mode, off_t offset
                  (struct extent){(uint64_t)offset, (uint64_t)size});
 
     invalidate_aliases(worker->mount, node, true);
+    await_other_mounts(worker);
     reply_status(request, status);
 }
 

@@ -6,6 +6,9 @@
  *
  * To the kernel a link is another inode, an alias of its file, with a page cache of its own. Of a
  * link it caches only pages, and those only from one open to the next. A disable is a mutex.
+ *
+ * In a concurrent mount the kernel caches only pages: a request on a name holds its directory's
+ * lock, so it could not wait for other mounts to drop that name without risking deadlock.
  */
 #ifndef MOUNT_INTERNAL_H
 #define MOUNT_INTERNAL_H
@@ -157,6 +160,7 @@ struct mount {
     uint32_t gid;
     int descriptor;
     struct kernel kernel;
+    bool is_concurrent;
     struct fuse_session *fuse;
     sem_t wakeup; /* wakes the session's thread */
     atomic_bool is_stopping;
@@ -181,10 +185,15 @@ static inline bool node_is_link(uint64_t node)
     return (node & LFS_NODE_LINK) != 0;
 }
 
+static inline bool caches_names(const struct mount *mount)
+{
+    return mount->kernel.drops_names && !mount->is_concurrent;
+}
+
 /* How long the kernel may remember what a name in the directory leads to. */
 static inline double name_seconds(const struct mount *mount, uint64_t directory)
 {
-    if (!mount->kernel.drops_names)
+    if (!caches_names(mount))
         return 0;
     return directory == LFS_NODE_HOME ? TOP_NAME_SECONDS : CACHE_SECONDS;
 }

@@ -77,6 +77,22 @@ static bool post_open_links(struct mount *mount, uint64_t file, uint64_t except)
     return any;
 }
 
+/* The kernel writes a dirty page back before it drops it. Returns whether there may be any. */
+static bool post_recall(struct mount *mount, uint64_t file)
+{
+    bool any = false;
+
+    for (enum access link = ACCESS_NONE; link <= ACCESS_BOTH; link++) {
+        const uint64_t node = file | link * NODE_LINK_UNIT;
+
+        if (may_be_mapped(&mount->files, node)) {
+            post(mount, node, DROP_PAGES, "");
+            any = true;
+        }
+    }
+    return any;
+}
+
 static uint64_t *changed_ns(struct invalidator *invalidator, uint64_t node)
 {
     return &invalidator->changed_ns[hash_mix(node & ~LFS_NODE_LINK) % CHANGE_SLOTS];
@@ -89,14 +105,18 @@ static bool on_change(struct lfs_watcher *watcher, const struct lfs_change *chan
     const enum drop drop = change->name         ? DROP_NAME
                            : change->is_drastic ? DROP_PAGES
                                                 : DROP_ATTRIBUTES;
-    bool counts = !change->is_foreign;
+    const bool is_cached =
+        !change->is_foreign && !change->is_recall && (drop == DROP_PAGES || !mount->is_concurrent);
+    bool counts = is_cached;
 
     disable_enter(&mount->disable);
+    if (change->is_recall)
+        counts = post_recall(mount, change->node);
     if (drop == DROP_PAGES) {
         *changed_ns(invalidator, change->node) = monotonic_ns();
         counts |= post_open_links(mount, change->node, 0);
     }
-    if (!change->is_foreign)
+    if (is_cached)
         post(mount, change->node, drop, change->name ? change->name : "");
     counts &= !invalidator->is_ending;
     *(invalidator->lost > 0 ? &invalidator->acks_after_resync
@@ -171,6 +191,26 @@ void invalidate_pages(struct mount *mount, uint64_t node, bool waits)
     if (waits)
         await_delivery(mount, 0);
     disable_leave(&mount->disable);
+}
+
+/*
+ * A cached last page has zeros beyond the old end of its file. The kernel takes a new size before
+ * it drops that page, so another thread could read them meanwhile. In a concurrent mount the
+ * invalidator takes no directory's lock, so any request that holds no page may wait for it.
+ */
+void invalidator_before_attributes(struct mount *mount)
+{
+    if (!mount->is_concurrent)
+        return;
+    disable_enter(&mount->disable);
+    await_delivery(mount, 0);
+    disable_leave(&mount->disable);
+}
+
+void await_other_mounts(struct worker *worker)
+{
+    if (worker->mount->is_concurrent)
+        lfs_await_watchers(worker->session);
 }
 
 /* The kernel writes a dirty page back before it drops it. A mapping keeps its file open. */
@@ -273,6 +313,8 @@ void invalidator_note_lookup(struct mount *mount, fuse_req_t request, uint64_t d
     struct invalidator *invalidator = &mount->invalidator;
     const struct recent_lookup lookup = {(uint32_t)fuse_req_ctx(request)->pid, directory};
 
+    if (mount->is_concurrent)
+        return;
     disable_enter(&mount->disable);
 
     struct recent_lookup *const end = invalidator->recent_lookups + invalidator->lookup_count;

@@ -29,6 +29,12 @@ void invalidate_aliases(struct mount *mount, uint64_t node, bool waits);
 /* Set `waits` only if the kernel has no page locked for the request being served. */
 void invalidate_pages(struct mount *mount, uint64_t node, bool waits);
 
+/* Call it between reading a file's size and replying with it. May wait briefly. */
+void invalidator_before_attributes(struct mount *mount);
+
+/* In a concurrent mount, after a change of contents: waits until no other mount has old pages. */
+void await_other_mounts(struct worker *worker);
+
 /* What became of the dirty pages of a file's shared mappings. */
 enum write_back {
     WRITE_BACK_NEEDLESS, /* nobody can have it mapped for writing */

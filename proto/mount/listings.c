@@ -322,6 +322,7 @@ void serve_readdirplus(fuse_req_t request, fuse_ino_t node, size_t size, off_t c
     disable_enter(&worker->mount->disable);
     filler.listing->is_in_use = false;
     disable_leave(&worker->mount->disable);
+    invalidator_before_attributes(worker->mount);
     if (status == STATUS_OK || filler.has_names)
         fuse_reply_buf(request, (const char *)worker->buffer, filler.size);
     else

@@ -44,7 +44,8 @@ static void serve_init(void *unused, struct fuse_conn_info *terms)
 /*
  * Edits the reply to FUSE_INIT, to add two flags that libfuse 3.14 does not know. With one the
  * mount clears set-id bits itself; otherwise the kernel asks for a file's capabilities before every
- * write, which doubles the round trips. The other lets a file opened for direct I/O be mapped.
+ * write, which doubles the round trips. The other lets a file opened for direct I/O be mapped,
+ * which a concurrent mount must refuse: two mounts' mappings of one file would diverge.
  */
 static void amend_init_reply(struct mount *mount, const struct fuse_in_header *request,
                              struct fuse_init_out *terms)
@@ -53,7 +54,7 @@ static void amend_init_reply(struct mount *mount, const struct fuse_in_header *r
 
     terms->flags |= offer->flags & FUSE_HANDLE_KILLPRIV_V2;
     atomic_store(&mount->clears_set_id, offer->flags & FUSE_HANDLE_KILLPRIV_V2);
-    if (offer->flags & FUSE_INIT_EXT) {
+    if (offer->flags & FUSE_INIT_EXT && !mount->is_concurrent) {
         terms->flags |= FUSE_INIT_EXT;
         terms->flags2 |= offer->flags2 & FLAGS2_DIRECT_IO_ALLOW_MMAP;
     }
@@ -217,6 +218,12 @@ enum status mount_new(struct mounts *mounts, struct lfs_session *session, struct
     else
         destroy(mount);
     return status;
+}
+
+void mount_set_concurrent(struct mount *mount)
+{
+    mount->is_concurrent = true;
+    lfs_set_concurrent(mount->session);
 }
 
 void mount_free(struct mount *mount)

@@ -42,6 +42,9 @@ void mounts_stop(struct mounts *mounts);
 enum status mount_new(struct mounts *mounts, struct lfs_session *session, struct task *task,
                       uint32_t uid, uint32_t gid, struct mount **out);
 
+/* Makes all its opens concurrent. Call it before mount_start(). */
+void mount_set_concurrent(struct mount *mount);
+
 /* Takes over the descriptor, whatever it is and whatever this returns, and starts to serve. */
 enum status mount_start(struct mount *mount, int descriptor);
 

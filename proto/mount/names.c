@@ -35,6 +35,8 @@ void serve_lookup(fuse_req_t request, fuse_ino_t directory, const char *name)
         describe_placeholder(worker->mount, &found, &entry);
     else if (status == STATUS_OK)
         status = found.status;
+    if (S_ISREG(entry.attr.st_mode))
+        invalidator_before_attributes(worker->mount);
     reply_entry(request, status, &entry);
 }
 

@@ -13,6 +13,17 @@ unsigned open_links_to(const struct open_files *files, uint64_t node)
     return open;
 }
 
+bool may_be_mapped(const struct open_files *files, uint64_t node)
+{
+    for (uint32_t handle = 1; handle <= files->last_handle; handle++) {
+        const struct open_file *file = &files->by_handle[handle];
+
+        if (file->node == node && file->access == ACCESS_BOTH && !file->is_direct)
+            return true;
+    }
+    return false;
+}
+
 void distrust_size(struct open_files *files, uint64_t node)
 {
     for (uint32_t handle = 1; handle <= files->last_handle; handle++) {

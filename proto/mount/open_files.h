@@ -16,6 +16,10 @@ struct open_file open_files_get(struct mount *mount, uint64_t handle);
 /* Within the mount's disable: a bit for the access of each link by which the file is open. */
 unsigned open_links_to(const struct open_files *files, uint64_t node);
 
+/* Within the mount's disable: whether a descriptor of the node allows a shared, writable mapping.
+ */
+bool may_be_mapped(const struct open_files *files, uint64_t node);
+
 /* Within the mount's disable, before a link changes the file: clears `kernel_knows_size`. */
 void distrust_size(struct open_files *files, uint64_t node);
 

@@ -13,7 +13,7 @@
 #include "wire/reader.h"
 #include "wire/writer.h"
 
-#define OP_MEMBER_LISTS_MAX 5
+#define OP_MEMBER_LISTS_MAX 6
 #define REQUEST_ID_MAX      128 /* bytes, if it is a string */
 
 struct request {
@@ -66,6 +66,7 @@ struct op {
 /* Lists of members that several ops share. */
 extern const struct member members_path[];  /* "path" */
 extern const struct member members_where[]; /* "path" or "file", "follow", "wait"; comes first */
+extern const struct member members_concurrent[]; /* "concurrent" */
 extern const struct member members_attributes[]; /* "attributes" */
 extern const struct member members_volume[];     /* "volume" */
 extern const struct member members_definition[]; /* those of "records" */

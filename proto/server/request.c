@@ -17,6 +17,11 @@ const struct member members_where[] = {
     {0},
 };
 
+const struct member members_concurrent[] = {
+    {"concurrent", MEMBER_FLAG, .is_required = OPTIONAL},
+    {0},
+};
+
 static const struct member each_attribute[] = {
     {"mode", MEMBER_NUMBER, OPTIONAL, .most = FILE_MODE_MASK},
     {"uid", MEMBER_NUMBER, OPTIONAL, .most = UINT32_MAX},
@@ -218,6 +223,9 @@ struct lfs_where request_where(const struct request *request)
         .file = (uint32_t)request_number(request, "file", 0),
         .follow = request_flag(request, "follow", true),
         .wait_ms = request->wait_ms,
+        .opening = request_flag(request, "now", false)          ? LFS_NOW
+                   : request_flag(request, "concurrent", false) ? LFS_CONCURRENT
+                                                                : LFS_INTERLOCKED,
     };
 }
 

@@ -253,3 +253,37 @@ TEST(in_a_snapshot_a_guest_needs_the_right_both_then_and_now)
     bfs_stop(view);
     stop();
 }
+
+static enum access held_by_others(struct bfs_task *who, struct file_id id)
+{
+    enum access access = ACCESS_NONE;
+
+    READING (who)
+        access = bfs_held_by_others(who, latch_shared(who, id));
+    return access;
+}
+
+TEST(an_interlock_lets_in_those_who_share_it_and_those_who_ignore_it)
+{
+    start(2000);
+
+    const struct file_id id = new_file(FILE_REGULAR);
+    const struct bfs_requester concurrent = {account, .is_concurrent = true};
+    const struct bfs_requester ignoring = {account, .ignores_interlock = true};
+    struct bfs_task *other = new_task(bfs);
+    struct bfs_handle *reader = open_as(other, id, ignoring, ACCESS_READ, STATUS_OK);
+    struct bfs_handle *first = open_as(task, id, concurrent, ACCESS_WRITE, STATUS_OK);
+
+    assert_int_equal(held_by_others(task, id), ACCESS_NONE);
+    EXPECT(STATUS_BUSY, check_access(other, id, false));
+
+    struct bfs_handle *second = open_as(other, id, concurrent, ACCESS_BOTH, STATUS_OK);
+
+    assert_int_equal(held_by_others(task, id), ACCESS_BOTH);
+    assert_int_equal(held_by_others(other, id), ACCESS_WRITE);
+    bfs_close(other, reader);
+    bfs_close(other, second);
+    bfs_close(task, first);
+    bfs_task_free(other);
+    stop();
+}

@@ -10,6 +10,7 @@
 #define BOB      61002
 #define STRANGER 61003
 #define NOBODY   65534 /* fusermount3 wants a uid that has a name */
+#define NAMED    1     /* likewise */
 #define TEAM     61100
 
 /* Makes "./NAME" run penta with those ids. */
@@ -171,9 +172,21 @@ SYSTEM_TEST(a_stranger_has_few_connections_waiting_at_a_time)
 }
 
 /*
- * In a namespace with what a desktop has and a container may lack: an open /dev/fuse, fusectl, and
- * /etc/mtab, without which fusermount3 unmounts only for root.
+ * Makes "./desktop" run a command in a namespace with what a desktop has and a container may lack:
+ * an open /dev/fuse, fusectl, and /etc/mtab, without which fusermount3 unmounts only for root.
  */
+static void make_desktop(struct rig *rig)
+{
+    RUN("mkdir dev etc; cat > desktop <<'END'\n"
+        "exec unshare --mount bash -ec 'mount -t tmpfs none dev; mknod -m 666 dev/fuse c 10 229\n"
+        "mount --bind dev/fuse /dev/fuse; mount -t fusectl none /sys/fs/fuse/connections || :\n"
+        "if [ ! -e /etc/mtab ]; then mount -t tmpfs none etc; cp -a /etc/. etc\n"
+        "  ln -sf /proc/self/mounts etc/mtab; mount --bind etc /etc; fi\n"
+        "\"$@\"' desktop \"$@\"\n"
+        "END\n"
+        "chmod +x desktop");
+}
+
 SYSTEM_TEST(mounted_by_a_real_user_with_no_root_on_either_side)
 {
     require_fuse();
@@ -186,15 +199,40 @@ SYSTEM_TEST(mounted_by_a_real_user_with_no_root_on_either_side)
         "echo > killable\n"
         "timeout 30 sh -c 'while grep -q \" $PWD/m \" /proc/mounts; do sleep 0.01; done'\n"
         "END\n"
-        "mkdir dev etc; mkfifo -m 666 killable");
+        "mkfifo -m 666 killable");
+    make_desktop(rig);
     PRINTS("penta: only root can mount with 'dev'\nwritten\n444 65534\nPermission denied\n",
            "{ read < killable; kill -KILL %ld; } & trap 'kill $! || :' EXIT\n"
-           "unshare --mount bash -ec 'mount -t tmpfs none dev; mknod -m 666 dev/fuse c 10 229\n"
-           "mount --bind dev/fuse /dev/fuse; mount -t fusectl none /sys/fs/fuse/connections || :\n"
-           "if [ ! -e /etc/mtab ]; then mount -t tmpfs none etc; cp -a /etc/. etc\n"
-           "  ln -sf /proc/self/mounts etc/mtab; mount --bind etc /etc; fi\n"
-           "setpriv --reuid %d --regid %d --clear-groups bash -e as-user'",
+           "./desktop setpriv --reuid %d --regid %d --clear-groups bash -e as-user",
            (long)rig->daemon, NOBODY, NOBODY);
     daemon_crash_and_restart(rig);
     PRINTS("written\n", "penta --as late cat /f");
+}
+
+SYSTEM_TEST(mounted_by_two_real_users_concurrent_loggers_and_a_tail_lose_no_line)
+{
+    require_fuse();
+    start_for_real_users(rig, "64M");
+    make_desktop(rig);
+    RUN("./operator user set alice --uid %d; ./operator user set bob --uid %d", NOBODY, NAMED);
+    RUN("cat > both <<'END'\n"
+        "alice='setpriv --reuid %d --regid %d --clear-groups'\n"
+        "bob='setpriv --reuid %d --regid %d --clear-groups'\n"
+        "trap 'kill $tail || :; umount -l a b' EXIT\n"
+        "$alice sh -ec 'mkdir a; bin/penta mount a -o concurrent; echo start > a/log\n"
+        "  bin/penta grant /log bob rw'\n"
+        "$bob sh -ec 'mkdir b; bin/penta link alice:/log /l; bin/penta mount b -o concurrent'\n"
+        ": > followed; $bob tail -s 0.01 -f b/l >> followed & tail=$!\n"
+        "await() { until grep -q $1 followed; do kill -0 $tail; sleep 0.01; done; }\n"
+        "await start; $bob bin/penta who | grep -o '/l$'\n"
+        "$alice sh -ec 'for i in $(seq 300); do echo alice $i; done >> a/log' & one=$!\n"
+        "$bob sh -ec 'for i in $(seq 300); do echo bob $i >> b/l; done'; wait $one\n"
+        "$alice sh -c 'echo end >> a/log'; await end\n"
+        "$alice bin/penta cat /log --wait 0 | cmp - followed\n"
+        "for name in alice bob; do sed -n \"s/^$name //p\" followed | cmp - <(seq 300); done\n"
+        "wc -l < followed; $alice bin/penta revoke /log bob\n"
+        "$bob sh -c 'echo late >> b/l' 2>&1 | grep -o 'Permission denied'\n"
+        "END",
+        NOBODY, NOBODY, NAMED, NAMED);
+    PRINTS("/l\n602\nPermission denied\n", "./desktop bash -e both");
 }

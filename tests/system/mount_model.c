@@ -2,6 +2,9 @@
  * The same random system calls on a mount and on a directory of the host must have the same results
  * and leave the same tree. Root makes them as several users. $SEED and $CALLS override the
  * defaults.
+ *
+ * With two concurrent mounts each call goes to either. It then leaves out what only one kernel
+ * mount can share: FIFOs, mappings, and open directories, which another mount may delete.
  */
 #include "base/hash.h"
 #include "system/support/mounted.h"
@@ -25,6 +28,7 @@
 /* One of the two places. Both draw the same numbers. */
 struct side {
     const char *root;
+    const char *other_root; /* with two mounts: the one that the last call did not use */
     uint64_t state;
     int files[SLOTS];
     bool counts_subdirectories; /* the host's file system does, in a directory's links */
@@ -168,6 +172,11 @@ static int64_t call_open(struct side *side)
     note(side, " flags %o as #%" PRIu32, access | flags, slot);
     if (file < 0)
         return file;
+
+    struct stat info;
+
+    if (side->other_root && fstat(file, &info) == 0 && S_ISDIR(info.st_mode))
+        return close(file);
     close(side->files[slot]);
     side->files[slot] = file;
     return 0;
@@ -205,7 +214,7 @@ static int64_t call_map(struct side *side)
     const size_t size = draw_size(side);
     struct stat info;
 
-    if (fstat(file, &info) != 0 || !S_ISREG(info.st_mode) || info.st_size == 0)
+    if (side->other_root || fstat(file, &info) != 0 || !S_ISREG(info.st_mode) || info.st_size == 0)
         return 0;
 
     uint8_t *map = mmap(NULL, (size_t)info.st_size, PROT_READ | PROT_WRITE, MAP_SHARED, file, 0);
@@ -266,7 +275,8 @@ static int64_t call_mknod(struct side *side)
     const char *path = draw_path(side, 0);
     const mode_t type = PICK(side, mode_t, S_IFIFO, S_IFSOCK, S_IFREG);
 
-    return mknod(path, type | draw_mode(side), 0);
+    return mknod(path, (side->other_root && type == S_IFIFO ? S_IFSOCK : type) | draw_mode(side),
+                 0);
 }
 
 static int64_t call_symlink(struct side *side)
@@ -289,8 +299,14 @@ static int64_t call_rename(struct side *side)
     const char *from = draw_path(side, 0);
     const char *to = draw_path(side, 1);
     const unsigned flags = PICK(side, unsigned, 0, 0, RENAME_NOREPLACE, RENAME_EXCHANGE);
+    struct stat info;
 
     note(side, " flags %u", flags);
+    /* As mv does. During a rename the kernel cannot follow a directory that another mount moved. */
+    if (side->other_root) {
+        lstat(from, &info);
+        lstat(to, &info);
+    }
     return renameat2(AT_FDCWD, from, AT_FDCWD, to, flags);
 }
 
@@ -366,6 +382,12 @@ static int make_call(struct side *side, size_t *index)
     const uint32_t user = geteuid() == 0 ? PICK(side, uint32_t, 0, 0, FIRST_ID, FIRST_ID + 1) : 0;
     uint32_t lot = draw(side, 100);
 
+    if (side->other_root && draw(side, 2)) {
+        const char *root = side->other_root;
+
+        side->other_root = side->root;
+        side->root = root;
+    }
     for (*index = 0; lot >= calls[*index].weight; ++*index)
         lot -= calls[*index].weight;
     snprintf(side->call, sizeof side->call, "as %" PRIu32 ": %s", user, calls[*index].name);
@@ -438,15 +460,13 @@ static uint64_t setting(const char *name, uint64_t fallback)
     return text ? strtoull(text, NULL, 10) : fallback;
 }
 
-SYSTEM_TEST(mounted_trees_answer_random_system_calls_as_the_host_does)
+/* The first side is the host. */
+static void compare_calls(struct rig *rig, struct side sides[2], uint64_t count)
 {
     const uint64_t seed = setting("SEED", 1);
-    const uint64_t count = setting("CALLS", CALLS);
-    struct side sides[2] = {{.root = "host/t"}, {.root = "m/t"}};
     uint64_t successes[COUNT_OF(calls)] = {0};
     struct statfs host;
 
-    start_mounted(rig, geteuid() == 0 ? "-o allow_other" : "");
     RUN("chmod 755 .; mkdir host; mkdir -m 777 host/t m/t");
     DOES(statfs("host", &host));
     umask(0);
@@ -479,8 +499,26 @@ SYSTEM_TEST(mounted_trees_answer_random_system_calls_as_the_host_does)
         close(sides[0].files[slot]);
         close(sides[1].files[slot]);
     }
+}
+
+SYSTEM_TEST(mounted_trees_answer_random_system_calls_as_the_host_does)
+{
+    struct side sides[2] = {{.root = "host/t"}, {.root = "m/t"}};
+
+    start_mounted(rig, geteuid() == 0 ? "-o allow_other" : "");
+    compare_calls(rig, sides, setting("CALLS", CALLS));
     RUN("fusermount3 -u m");
     daemon_restart_with(rig, RIG_VOLUME);
     RUN("penta mount m");
     compare_trees(rig, sides);
+}
+
+SYSTEM_TEST(mounted_twice_a_tree_answers_random_system_calls_as_the_host_does)
+{
+    const char *options = geteuid() == 0 ? "-o concurrent,allow_other" : "-o concurrent";
+    struct side sides[2] = {{"host/t", .other_root = "host/t"}, {"m/t", .other_root = "n/t"}};
+
+    start_mounted(rig, options);
+    RUN("mkdir n; penta mount n %s", options);
+    compare_calls(rig, sides, setting("CALLS", CALLS / 2));
 }

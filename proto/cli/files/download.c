@@ -126,6 +126,16 @@ static void fetch_around_holes(struct stream *stream)
     }
 }
 
+static bool refresh_mode(struct stream *stream, struct penta_info *info)
+{
+    struct penta_info now;
+
+    if (!job_check(stream->job, penta_stat(stream->job->session, stream->from, &now, sizeof now)))
+        return false;
+    info->mode &= now.mode | ~(uint32_t)(S_ISUID | S_ISGID);
+    return true;
+}
+
 static bool fetch_open_file(struct stream *stream, const char *path, struct penta_info *info)
 {
     struct job *job = stream->job;
@@ -148,19 +158,64 @@ static bool fetch_open_file(struct stream *stream, const char *path, struct pent
     while (penta_pending(job->session) > 0)
         deliver(stream);
     free(memory);
+    /* A concurrent writer may be a grantee, whose write clears the set-id bits. */
+    if (info->mode & (S_ISUID | S_ISGID) && !stream->has_failed)
+        stream->has_failed = !refresh_mode(stream, info);
     return !stream->has_failed && (!stream->keep_holes || set_size(job, stream->to, info->size));
 }
 
-bool download_file(struct job *job, struct penta_where where, struct local_file to, bool keep_holes,
-                   struct penta_info *info)
+uint32_t download_opening(const struct job *job)
 {
+    return term_flag(job->line, "now") ? PENTA_NOW : PENTA_CONCURRENT;
+}
+
+/*
+ * One read is of one instant, however often the file is overwritten. Returns false, having said
+ * nothing, if the file does not fit in one or the read fails.
+ */
+static bool read_at_once(struct job *job, struct penta_where where, uint8_t *bytes,
+                         struct penta_info *info)
+{
+    size_t size;
+
+    if (penta_stat(job->session, where, info, sizeof *info) != PENTA_OK ||
+        info->size >= PENTA_TRANSFER_MAX)
+        return false;
+    where.flags |= PENTA_NOW;
+    if (penta_read(job->session, where, 0, bytes, PENTA_TRANSFER_MAX, &size) != PENTA_OK)
+        return false;
+    info->size = size;
+    /* A grantee's write since the stat would have cleared these. */
+    return size < PENTA_TRANSFER_MAX && !(info->mode & (S_ISUID | S_ISGID));
+}
+
+static bool download_open(struct job *job, struct penta_where where, struct local_file to,
+                          bool keep_holes, struct penta_info *info)
+{
+    const uint32_t flags = where.flags | download_opening(job);
     uint32_t file;
 
-    if (!job_check(job, penta_open(job->session, where.path, PENTA_READ, where.flags, &file)))
+    if (!job_check(job, penta_open(job->session, where.path, PENTA_READ, flags, &file)))
         return false;
 
     struct stream stream = {job, penta_at_file(file), to, .keep_holes = keep_holes};
     const bool is_whole = fetch_open_file(&stream, where.path, info);
 
     return job_check(job, penta_close(job->session, file, 0)) && is_whole;
+}
+
+bool download_file(struct job *job, struct penta_where where, struct local_file to, bool keep_holes,
+                   struct penta_info *info)
+{
+    uint8_t *bytes = download_opening(job) == PENTA_NOW ? malloc(PENTA_TRANSFER_MAX) : NULL;
+    bool is_whole;
+
+    if (!bytes || !read_at_once(job, where, bytes, info))
+        is_whole = download_open(job, where, to, keep_holes, info);
+    else if (keep_holes)
+        is_whole = download_from_memory(job, (struct span){bytes, info->size}, to);
+    else
+        is_whole = write_all(job, to, (struct span){bytes, info->size}, IN_SEQUENCE);
+    free(bytes);
+    return is_whole;
 }

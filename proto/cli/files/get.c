@@ -101,14 +101,16 @@ static void request_small_file(struct get *get, const struct penta_entry *entry)
     struct job *job = get->walk.job;
     struct small_file *small_file = &get->small_files[get->small_count];
     const size_t room = entry->info->size + 1;
+    struct penta_where where = penta_at_name(get->walk.path.text);
 
+    where.flags |= download_opening(job);
     small_file->info = *entry->info;
     small_file->bytes = malloc(room);
     memcpy(small_file->name, entry->name, strlen(entry->name) + 1);
     if (!small_file->bytes) {
         job_fail_local(job, get->walk.path.text, "cannot copy");
-    } else if (!job_check(job, penta_read(job->pipeline, penta_at_name(get->walk.path.text), 0,
-                                          small_file->bytes, room, &small_file->size))) {
+    } else if (!job_check(job, penta_read(job->pipeline, where, 0, small_file->bytes, room,
+                                          &small_file->size))) {
         free(small_file->bytes);
     } else if (++get->small_count == FILES_IN_FLIGHT) {
         collect_small_files(get);
@@ -325,6 +327,11 @@ static void run_cat(struct job *job)
     }
 }
 
+#define OPTION_NOW                                                                                 \
+    {                                                                                              \
+        "now", 0, NULL, "read each file as it is at one instant, whoever holds it"                 \
+    }
+
 static const struct cli_command command_get = {
     .syntax.name = "get",
     .syntax.operands = "PATH LOCAL|-",
@@ -339,6 +346,7 @@ static const struct cli_command command_get = {
     .syntax.options =
         (const struct term_option[]){
             {"recursive", 'r', NULL, "copy a directory with all that is in it"},
+            OPTION_NOW,
             CLI_OPTION_AT,
             {0},
         },
@@ -352,7 +360,7 @@ static const struct cli_command command_cat = {
     .syntax.most = TERM_ANY_NUMBER,
     .syntax.summary = "write files to standard output",
     .syntax.example = "cat /notes/todo.txt",
-    .syntax.options = (const struct term_option[]){CLI_OPTION_AT, {0}},
+    .syntax.options = (const struct term_option[]){OPTION_NOW, CLI_OPTION_AT, {0}},
     .run = run_cat,
 };
 

@@ -22,9 +22,12 @@ struct upload {
  */
 void upload_file(struct job *job, const struct upload *upload, uint8_t *buffer);
 
+/* The flag with which a download opens a file: PENTA_NOW after --now, else PENTA_CONCURRENT. */
+uint32_t download_opening(const struct job *job);
+
 /*
- * Writes a stored file to a descriptor, holding it against writers meanwhile, and describes it in
- * `info`. With `keep_holes` the descriptor must be an empty regular file. No call may be pending.
+ * Writes a stored file to a descriptor, holding it open meanwhile, and describes it in `info`.
+ * With `keep_holes` the descriptor must be an empty regular file. No call may be pending.
  */
 bool download_file(struct job *job, struct penta_where where, struct local_file to, bool keep_holes,
                    struct penta_info *info);

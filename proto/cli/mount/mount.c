@@ -24,22 +24,34 @@ enum treatment {
     PASSED,
     PASSED_FOR_ROOT, /* fusermount3 would silently drop it */
     IMPLIED,
+    CONCURRENT, /* for the daemon */
 };
 
 static const struct mount_option {
     const char *name; /* ends with = if it takes a value */
     enum treatment treatment;
 } mount_options[] = {
-    {"ro", PASSED},          {"rw", PASSED},
-    {"allow_other", PASSED}, {"dev", PASSED_FOR_ROOT},
-    {"nodev", PASSED},       {"suid", PASSED_FOR_ROOT},
-    {"nosuid", PASSED},      {"exec", PASSED},
-    {"noexec", PASSED},      {"sync", PASSED},
-    {"async", PASSED},       {"noatime", IMPLIED},
-    {"context=", PASSED},    {"fscontext=", PASSED},
-    {"defcontext=", PASSED}, {"rootcontext=", PASSED},
-    {"defaults", IMPLIED},   {"default_permissions", IMPLIED},
-    {"nodiratime", IMPLIED}, {"auto_unmount", IMPLIED},
+    {"ro", PASSED},
+    {"rw", PASSED},
+    {"allow_other", PASSED},
+    {"dev", PASSED_FOR_ROOT},
+    {"nodev", PASSED},
+    {"suid", PASSED_FOR_ROOT},
+    {"nosuid", PASSED},
+    {"exec", PASSED},
+    {"noexec", PASSED},
+    {"sync", PASSED},
+    {"async", PASSED},
+    {"noatime", IMPLIED},
+    {"context=", PASSED},
+    {"fscontext=", PASSED},
+    {"defcontext=", PASSED},
+    {"rootcontext=", PASSED},
+    {"defaults", IMPLIED},
+    {"default_permissions", IMPLIED},
+    {"nodiratime", IMPLIED},
+    {"auto_unmount", IMPLIED},
+    {"concurrent", CONCURRENT},
 };
 
 static const struct mount_option *find_option(const char *word, size_t length)
@@ -54,13 +66,16 @@ static const struct mount_option *find_option(const char *word, size_t length)
     return NULL;
 }
 
-/* Sets `passed` to those that libfuse is to see, each with a comma after it. */
-static enum term_exit read_options(const struct term_line *line, char passed[OPTIONS_MAX + 2])
+/* Sets `passed` to those that libfuse is to see, each with a comma after it; `flags` to the
+ * daemon's. */
+static enum term_exit read_options(const struct term_line *line, char passed[OPTIONS_MAX + 2],
+                                   uint32_t *flags)
 {
     const char *rest = term_flag(line, "options") ? term_value(line, "options") : "";
     char *end = passed;
 
     *end = '\0';
+    *flags = 0;
     if (term_is_repeated(line, "options"))
         return term_misuse(line, "give -o once, with commas between the options");
     if (strlen(rest) > OPTIONS_MAX || strchr(rest, '\\'))
@@ -74,7 +89,9 @@ static enum term_exit read_options(const struct term_line *line, char passed[OPT
             return term_misuse(line, "unknown mount option '%.*s'", (int)length, rest);
         if (option->treatment == PASSED_FOR_ROOT && geteuid() != 0)
             return TERM_FAIL("only root can mount with '%s'", option->name);
-        if (option->treatment != IMPLIED)
+        if (option->treatment == CONCURRENT)
+            *flags |= PENTA_CONCURRENT;
+        else if (option->treatment != IMPLIED)
             end += sprintf(end, "%.*s,", (int)length, rest);
     }
     return TERM_DONE;
@@ -83,8 +100,9 @@ static enum term_exit read_options(const struct term_line *line, char passed[OPT
 static enum term_exit check_mount(const struct term_line *line)
 {
     char passed[OPTIONS_MAX + 2];
+    uint32_t flags;
 
-    return read_options(line, passed);
+    return read_options(line, passed, &flags);
 }
 
 /* ---- The background process ---- */
@@ -131,8 +149,9 @@ static enum term_exit mount_at(struct mountpoint *point, const struct term_line 
                                struct penta *session, const char *source)
 {
     char options[OPTIONS_MAX + MOUNT_SOURCE_MAX + 128];
+    uint32_t flags;
 
-    read_options(line, options);
+    read_options(line, options, &flags);
     sprintf(options + strlen(options),
             "%snoatime,default_permissions,subtype=" MOUNT_SUBTYPE ",fsname=%s",
             is_read_only(session) ? "ro," : "", source);
@@ -144,7 +163,7 @@ static enum term_exit mount_at(struct mountpoint *point, const struct term_line 
                          "directory that you can write to",
                          point->path);
 
-    const enum penta_status status = penta_mount(session, fuse);
+    const enum penta_status status = penta_mount_with(session, fuse, flags);
 
     close(fuse);
     if (status == PENTA_OK)
@@ -253,7 +272,8 @@ static const struct cli_command command_mount = {
     .syntax.details =
         "Returns once it is mounted; 'fusermount3 -u DIR' ends it. The options are ro,\n"
         "rw, allow_other, [no]exec, [no]dev, [no]suid, sync, async, noatime and SELinux's\n"
-        "contexts. Only root can have dev and suid. With --at it is read-only.\n",
+        "contexts. Only root can have dev and suid. With --at it is read-only.\n"
+        "With concurrent, programs in several such mounts can read and write one file at once.\n",
     .syntax.example = "mount ~/store -o noexec",
     .syntax.options =
         (const struct term_option[]){

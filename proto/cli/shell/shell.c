@@ -44,10 +44,10 @@ static enum term_exit run_interactive(struct shell *shell)
     if (!editor)
         return TERM_FAIL("out of memory");
     while (!shell->is_ending) {
-        job_catch_interrupt();
+        job_catch_interrupt(shell->cli->session);
         if (!editor_read(editor, &line))
             break;
-        job_catch_interrupt();
+        job_catch_interrupt(shell->cli->session);
         run_line(shell, line);
     }
     editor_close(editor);

@@ -1,4 +1,4 @@
-/* Ops on the bytes of files: open, close, read, write, truncate, extents, put. */
+/* Ops on the bytes of files: open, close, read, write, append, truncate, extents, put. */
 #include "server/op.h"
 
 static struct lfs_replacement read_replacement(const struct request *request)
@@ -14,6 +14,10 @@ static enum status check_open(struct request *request, bool is_draft, enum acces
     static const char *const of_drafts[] = {"attributes", "unshare", "replace",
                                             "volume",     "records", "copy"};
 
+    if (is_draft && request_flag(request, "concurrent", false))
+        return REQUEST_REFUSE(request, "a draft cannot be \"concurrent\"");
+    if (mode != ACCESS_READ && request_flag(request, "now", false))
+        return REQUEST_REFUSE(request, "\"now\" needs the \"mode\" r");
     if (is_draft && mode == ACCESS_READ)
         return REQUEST_REFUSE(request, "a draft needs a \"mode\" that writes");
     for (size_t i = 0; i < COUNT_OF(of_drafts) && !is_draft; i++) {
@@ -97,6 +101,16 @@ static enum status op_write(struct request *request)
                      request->payload);
 }
 
+static enum status op_append(struct request *request)
+{
+    const struct lfs_where where = request_where(request);
+    uint64_t offset;
+
+    TRY(lfs_append(request->session->user, &where, request->payload, &offset));
+    wire_put_number(&request->reply, "offset", offset);
+    return STATUS_OK;
+}
+
 static enum status op_truncate(struct request *request)
 {
     const struct lfs_where where = request_where(request);
@@ -149,6 +163,7 @@ static const struct member open_members[] = {
     {"draft", MEMBER_FLAG, .is_required = OPTIONAL},
     {"records", MEMBER_OBJECT, OPTIONAL, .members = members_definition},
     {"copy", MEMBER_FLAG, .is_required = OPTIONAL},
+    {"now", MEMBER_FLAG, .is_required = OPTIONAL},
     {0},
 };
 
@@ -162,11 +177,17 @@ static const struct member close_members[] = {
 static const struct member read_members[] = {
     {"offset", MEMBER_NUMBER, REQUIRED, .most = FILE_SIZE_MAX},
     {"count", MEMBER_NUMBER, REQUIRED, .most = WIRE_PAYLOAD_MAX},
+    {"now", MEMBER_FLAG, .is_required = OPTIONAL},
     {0},
 };
 
 static const struct member write_members[] = {
     {"offset", MEMBER_NUMBER, REQUIRED, .most = FILE_SIZE_MAX},
+    {"bytes", MEMBER_NUMBER, REQUIRED, .most = WIRE_PAYLOAD_MAX},
+    {0},
+};
+
+static const struct member append_members[] = {
     {"bytes", MEMBER_NUMBER, REQUIRED, .most = WIRE_PAYLOAD_MAX},
     {0},
 };
@@ -189,14 +210,22 @@ static const struct member put_members[] = {
 };
 
 const struct op ops_contents[] = {
-    {"read", op_read, .members = {members_where, read_members}},
-    {"write", op_write, {members_where, write_members}, .changes_file = true},
+    {"read", op_read, .members = {members_where, members_concurrent, read_members}},
+    {"write", op_write, {members_where, members_concurrent, write_members}, .changes_file = true},
+    {"append",
+     op_append,
+     {members_where, members_concurrent, append_members},
+     .changes_file = true},
     {"put", op_put,
      .members = {members_path, destination, members_attributes, members_volume, put_members}},
     {"open", op_open,
-     .members = {members_path, destination, members_attributes, members_volume, open_members}},
+     .members = {members_path, destination, members_attributes, members_volume, members_concurrent,
+                 open_members}},
     {"close", op_close, .members = {close_members}},
-    {"truncate", op_truncate, {members_where, truncate_members}, .changes_file = true},
-    {"extents", op_extents, .members = {members_where, extents_members}},
+    {"truncate",
+     op_truncate,
+     {members_where, members_concurrent, truncate_members},
+     .changes_file = true},
+    {"extents", op_extents, .members = {members_where, members_concurrent, extents_members}},
     {0},
 };

@@ -14,6 +14,8 @@ static enum status op_mount(struct request *request)
     TRY(mount_new(&session->service->mounts, session->user, &session->task, session->uid,
                   session->gid, &mount));
     session->mount = mount;
+    if (request_flag(request, "concurrent", false))
+        mount_set_concurrent(mount);
     request_say_ready(request, request->reply);
 
     int descriptor;
@@ -28,6 +30,6 @@ static enum status op_mount(struct request *request)
 }
 
 const struct op ops_mount[] = {
-    {"mount", op_mount, .members = {NULL}, .ends_on_failure = true},
+    {"mount", op_mount, .members = {members_concurrent}, .ends_on_failure = true},
     {0},
 };
