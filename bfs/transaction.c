@@ -32,6 +32,16 @@ static enum status begin(struct bfs_task *task, enum bfs_purpose purpose)
     return STATUS_OK;
 }
 
+static uint64_t size_in_bytes(const struct bfs_file *file)
+{
+    if (file->descriptor.type != FILE_REGULAR)
+        return 0;
+
+    const struct fosm_file_info info = fosm_file_info(file->contents);
+
+    return info.organization == ORGANIZATION_DIRECT ? info.length : 0;
+}
+
 static void report_changes(struct bfs_task *task)
 {
     LIST_EACH (link, &task->exclusive) {
@@ -45,7 +55,8 @@ static void report_changes(struct bfs_task *task)
             &(struct bfs_change){{before->key, file->index, file->volume->number},
                                  before->owner,
                                  descriptor_is_shared(before) || bfs_is_shared(file),
-                                 file->is_drastic});
+                                 file->is_drastic,
+                                 size_in_bytes(file)});
     }
 }
 

@@ -148,6 +148,7 @@ struct bfs_change {
     uint32_t owner;
     bool is_shared;  /* before or after */
     bool is_drastic; /* its contents, its rights or its existence, not only its attributes */
+    uint64_t size;   /* afterwards, of a regular file of bytes; else 0 */
 };
 
 /* Embed it in the state that `changed` needs. It is called while the file is still latched. */

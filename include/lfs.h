@@ -649,6 +649,7 @@ struct lfs_change {
     bool is_drastic;  /* its contents, its rights or its existence, not only its attributes */
     bool is_foreign;  /* another user's shared file, which this user may know nothing of */
     bool is_recall; /* no change yet: a concurrent read or write waits for the file's dirty pages */
+    uint64_t size;  /* afterwards, of a regular file of bytes; else 0 */
 };
 
 /* Embed it in the state that `changed` needs. */

@@ -40,6 +40,7 @@ static bool tell(struct lfs_session *session, const struct bfs_change *file, con
             .is_drastic = file->is_drastic,
             .is_foreign = other->user->account.index != file->owner,
             .is_recall = is_recall,
+            .size = file->size,
         };
 
         if (other != session->parent && (!change.is_foreign || file->is_shared) &&

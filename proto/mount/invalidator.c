@@ -16,7 +16,9 @@
 #include "base/thread.h"
 #include "mount/open_files.h"
 
+#include <inttypes.h>
 #include <stdlib.h>
+#include <sys/uio.h>
 #include <unistd.h>
 
 #define BATCH_SIZE   (256 * KIB)
@@ -28,7 +30,8 @@
 enum drop {
     DROP_NAME,
     DROP_ATTRIBUTES,
-    DROP_PAGES, /* and attributes */
+    DROP_PAGES,   /* and attributes */
+    DROP_OLD_END, /* the file has at least the size that the name gives, in hexadecimal */
 };
 
 #define DROP_AT 8
@@ -93,6 +96,23 @@ static bool post_recall(struct mount *mount, uint64_t file)
     return any;
 }
 
+/*
+ * The kernel asks for the size before it reads past the end that it knows. But it ignores an answer
+ * that any invalidation has overtaken, and the read then misses what was appended long before. So
+ * a concurrent mount tells it the size, after the old last page has been dropped.
+ */
+static void post_size(struct mount *mount, const struct lfs_change *change)
+{
+    const unsigned open = open_links_to(&mount->files, change->node) | !change->is_foreign;
+    char size[sizeof "ffffffffffffffff"];
+
+    snprintf(size, sizeof size, "%" PRIx64, change->size);
+    for (enum access link = ACCESS_NONE; link <= ACCESS_BOTH; link++) {
+        if (open & 1U << link)
+            post(mount, change->node | link * NODE_LINK_UNIT, DROP_OLD_END, size);
+    }
+}
+
 static uint64_t *changed_ns(struct invalidator *invalidator, uint64_t node)
 {
     return &invalidator->changed_ns[hash_mix(node & ~LFS_NODE_LINK) % CHANGE_SLOTS];
@@ -118,6 +138,8 @@ static bool on_change(struct lfs_watcher *watcher, const struct lfs_change *chan
     }
     if (is_cached)
         post(mount, change->node, drop, change->name ? change->name : "");
+    if (mount->is_concurrent && drop == DROP_PAGES && change->size > 0)
+        post_size(mount, change);
     counts &= !invalidator->is_ending;
     *(invalidator->lost > 0 ? &invalidator->acks_after_resync
                             : &invalidator->batches[0].acks_due) += counts;
@@ -346,6 +368,22 @@ static void pass_through_locks(struct mount *mount, const struct recent_lookup *
     }
 }
 
+/*
+ * FUSE has no notice of a size, but fuse_notify_store() lengthens a file before it copies the data.
+ * So this stores the last byte from no address: the copy fails with EFAULT, and no page changes.
+ * It is written by hand, because libfuse would log that failure.
+ */
+static void lengthen(struct mount *mount, uint64_t node, uint64_t size)
+{
+    struct {
+        struct fuse_out_header header;
+        struct fuse_notify_store_out store;
+    } notice = {{sizeof notice + 1, .error = FUSE_NOTIFY_STORE}, {node, size - 1, .size = 1}};
+    const struct iovec parts[] = {{&notice, sizeof notice}, {NULL, 1}};
+
+    TEMP_FAILURE_RETRY(writev(mount->descriptor, parts, COUNT_OF(parts)));
+}
+
 static void deliver(struct mount *mount, struct batch batch)
 {
     for (size_t at = 0; at < batch.size;) {
@@ -356,6 +394,8 @@ static void deliver(struct mount *mount, struct batch batch)
 
         if (drop == DROP_NAME)
             fuse_lowlevel_notify_inval_entry(mount->fuse, node, name, length);
+        else if (drop == DROP_OLD_END)
+            lengthen(mount, node, strtoull(name, NULL, 16));
         else
             fuse_lowlevel_notify_inval_inode(mount->fuse, node, drop == DROP_PAGES ? 0 : -1, 0);
         at += NAME_AT + length + 1;

@@ -317,11 +317,22 @@ static int64_t call_remove(struct side *side)
     return draw(side, 3) ? unlink(path) : rmdir(path);
 }
 
+/* The kernel judges fchmod and fchown by the owner that it saw last, in whichever mount. */
+static int draw_seen_file(struct side *side)
+{
+    const int file = draw_file(side);
+    struct stat info;
+
+    if (side->other_root)
+        fstat(file, &info);
+    return file;
+}
+
 static int64_t call_chmod(struct side *side)
 {
     const mode_t mode = draw_mode(side);
 
-    return draw(side, 3) ? chmod(draw_path(side, 0), mode) : fchmod(draw_file(side), mode);
+    return draw(side, 3) ? chmod(draw_path(side, 0), mode) : fchmod(draw_seen_file(side), mode);
 }
 
 static int64_t call_chown(struct side *side)
@@ -332,7 +343,8 @@ static int64_t call_chown(struct side *side)
     const gid_t gid =
         uid == UINT32_MAX && drawn == UINT32_MAX && geteuid() != 0 ? getegid() : drawn;
 
-    return draw(side, 3) ? lchown(draw_path(side, 0), uid, gid) : fchown(draw_file(side), uid, gid);
+    return draw(side, 3) ? lchown(draw_path(side, 0), uid, gid)
+                         : fchown(draw_seen_file(side), uid, gid);
 }
 
 static int64_t call_utimens(struct side *side)

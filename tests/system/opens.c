@@ -2,6 +2,7 @@
 #include "system/support/mounted.h"
 #include "system/support/talk.h"
 
+#include <signal.h>
 #include <sys/mman.h>
 #include <sys/wait.h>
 
@@ -174,6 +175,33 @@ SYSTEM_TEST(opens_in_concurrent_mounts_map_a_file_in_one_and_refuse_in_the_other
     DOES(close(first));
     DOES(close(second));
     DOES(close(third));
+}
+
+/* Each read in the second mount recalls the first one's pages, and so overtakes its stats. */
+SYSTEM_TEST(opens_in_concurrent_mounts_see_a_new_end_while_others_read)
+{
+    char byte;
+
+    start_mounted_twice(rig);
+
+    const int cached = DOES(open("m/f", O_RDWR | O_CREAT | O_CLOEXEC, 0644));
+    const int writer = DOES(open("n/f", O_RDWR | O_CLOEXEC));
+    const pid_t reader = fork();
+    int missed = 0;
+
+    if (reader == 0) {
+        while (pread(writer, &byte, 1, 0) >= 0)
+            continue;
+        _exit(1);
+    }
+    for (off_t end = 0; end < 1000; end++)
+        missed +=
+            pwrite(writer, "x", 1, end) != 1 || pread(cached, &byte, 1, end) != 1 || byte != 'x';
+    DOES(kill(reader, SIGKILL));
+    DOES(waitpid(reader, NULL, 0));
+    assert_int_equal(missed, 0);
+    DOES(close(cached));
+    DOES(close(writer));
 }
 
 static pid_t start_logger(const char *path, char letter, int lines)
