@@ -86,6 +86,20 @@ SYSTEM_TEST(locks_hold_between_sessions_and_end_with_them)
     assert_done(session, penta_lock_range(session, files[0], PENTA_LOCK_SHARED, 9, 1));
 }
 
+SYSTEM_TEST(locks_are_taken_in_the_shell)
+{
+    daemon_start(rig, "");
+    RUN("echo text | penta put - /f\n"
+        "shell() { printf '%%s\\n' 'open f rw' 'open f rw' \"$@\" | penta --wait 0 shell -e; }\n"
+        "declare -f shell > functions");
+    FAILS(1, "conflicting lock", ". functions; shell 'flock 1 shared' 'flock 2 exclusive'");
+    RUN(". functions; shell 'flock 1 shared' 'flock 1 none' 'flock 2 exclusive'");
+    RUN(". functions; shell 'lock-range 1 exclusive --size 4' 'lock-range 2 shared -o 4'");
+    FAILS(1, "conflicting lock",
+          ". functions; shell 'lock-range 1 exclusive --size 4' 'lock-range 2 shared -o 3'");
+    FAILS(2, "not a lock's mode", ". functions; shell 'flock 1 w'");
+}
+
 SYSTEM_TEST(locks_of_posix_behave_in_a_mount_as_on_the_host)
 {
     static const char *const paths[] = {"host", "m/f"};

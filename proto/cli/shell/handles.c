@@ -294,12 +294,84 @@ static const struct cli_command command_unlock = {
     .run = run_unlock,
 };
 
+/* ---- flock, lock-range ---- */
+
+/* -1 if the second operand is no mode. */
+static int lock_mode_of(const struct term_line *line)
+{
+    static const char *const words[] = {[PENTA_LOCK_NONE] = "none",
+                                        [PENTA_LOCK_SHARED] = "shared",
+                                        [PENTA_LOCK_EXCLUSIVE] = "exclusive"};
+
+    for (size_t mode = 0; mode < COUNT_OF(words); mode++) {
+        if (strcmp(words[mode], line->operands[1]) == 0)
+            return (int)mode;
+    }
+    return -1;
+}
+
+static enum term_exit check_advisory(const struct term_line *line)
+{
+    uint64_t size;
+
+    if (lock_mode_of(line) < 0)
+        return term_misuse(line, "'%s' is not a lock's mode: shared, exclusive or none",
+                           line->operands[1]);
+    return term_size_value(line, "size", 0, INT64_MAX, &size) ? check_handle(line) : TERM_MISUSED;
+}
+
+static void run_flock(struct job *job)
+{
+    job_check(job, penta_flock(job->session, handle_of(job->line),
+                               (enum penta_lock_mode)lock_mode_of(job->line)));
+}
+
+static const struct cli_command command_flock = {
+    .syntax.name = "flock",
+    .syntax.operands = "HANDLE shared|exclusive|none",
+    .syntax.least = 2,
+    .syntax.most = 2,
+    .syntax.summary = "set or end an advisory lock on an open file, as flock(2) does",
+    .syntax.details =
+        "It stops other such locks, also those of programs in mounts, and nothing else.\n",
+    .syntax.example = "flock 1 exclusive",
+    .check = check_advisory,
+    .run = run_flock,
+};
+
+static void run_lock_range(struct job *job)
+{
+    const struct term_line *line = job->line;
+    uint64_t offset = 0;
+    uint64_t size = 0;
+
+    term_size_value(line, "offset", 0, INT64_MAX, &offset);
+    term_size_value(line, "size", 0, INT64_MAX, &size);
+    job_check(job, penta_lock_range(job->session, handle_of(line),
+                                    (enum penta_lock_mode)lock_mode_of(line), offset, size));
+}
+
+static const struct cli_command command_lock_range = {
+    .syntax.name = "lock-range",
+    .syntax.operands = "HANDLE shared|exclusive|none",
+    .syntax.least = 2,
+    .syntax.most = 2,
+    .syntax.summary = "set or end an advisory lock on some bytes, as fcntl(2) does",
+    .syntax.details =
+        "The file must be open to read for a shared lock, and to write for an exclusive one.\n",
+    .syntax.example = "lock-range 1 shared --offset 4K --size 512",
+    .syntax.options =
+        (const struct term_option[]){
+            {"offset", 'o', "SIZE", "start here, not at the first byte"},
+            {"size", 0, "SIZE", "lock this many bytes, not all the rest"},
+            {0},
+        },
+    .check = check_advisory,
+    .run = run_lock_range,
+};
+
 const struct term_command *const handle_commands[] = {
-    &command_open.syntax,
-    &command_read.syntax,
-    &command_write.syntax,
-    &command_close.syntax,
-    &command_lock.syntax,
-    &command_unlock.syntax,
-    NULL,
+    &command_open.syntax,  &command_read.syntax,       &command_write.syntax,
+    &command_close.syntax, &command_lock.syntax,       &command_unlock.syntax,
+    &command_flock.syntax, &command_lock_range.syntax, NULL,
 };
