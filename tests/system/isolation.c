@@ -236,3 +236,28 @@ SYSTEM_TEST(mounted_by_two_real_users_concurrent_loggers_and_a_tail_lose_no_line
         NOBODY, NOBODY, NAMED, NAMED);
     PRINTS("/l\n602\nPermission denied\n", "./desktop bash -e both");
 }
+
+/* The namespace has an open /dev/fuse. Uid 1 is one more that has a name. */
+SYSTEM_TEST(locks_let_two_real_users_count_in_concurrent_mounts_of_their_own)
+{
+    require_fuse();
+    start_for_real_users(rig, "64M");
+    make_caller(rig, "alice", NOBODY, NOBODY, NOBODY);
+    make_caller(rig, "bob", 1, 1, 1);
+    RUN("./operator user set alice --uid %d; ./operator user set bob --uid 1\n"
+        "echo 0 | ./alice put - /n; ./alice grant /n bob rw; ./bob link alice:/n /n\n"
+        "mkdir dev a b; chown %d a; chown 1 b",
+        NOBODY, NOBODY);
+    RUN("cat > count <<'END'\n"
+        "for i in $(seq 100); do flock $1/n sh -ec 'n=$(cat $0); echo $((n + 1)) > $0' $1/n; done\n"
+        "END\n"
+        "cat > both <<'END'\n"
+        "mount -t tmpfs none dev; mknod -m 666 dev/fuse c 10 229; mount --bind dev/fuse /dev/fuse\n"
+        "trap 'umount -l a b' EXIT\n"
+        "sh alice mount a -o concurrent; sh bob mount b -o concurrent\n"
+        "setpriv --reuid %d --regid %d --clear-groups sh -e count a & first=$!\n"
+        "setpriv --reuid 1 --regid 1 --clear-groups sh -e count b; wait $first\n"
+        "END",
+        NOBODY, NOBODY);
+    PRINTS("200\n", "unshare --mount bash -e both; ./alice cat /n");
+}

@@ -262,3 +262,39 @@ SYSTEM_TEST(locks_hold_between_a_file_and_a_link_until_a_revocation)
     assert_int_equal(penta_flock(bob, granted, PENTA_LOCK_SHARED), PENTA_DENIED);
     DOES(close(link));
 }
+
+/* Makes "./add MOUNT", which commits 50 transactions to the database there, one at a time. */
+static void start_database(struct rig *rig, const char *journal)
+{
+    start_mounted(rig, "-o concurrent");
+    RUN("mkdir n; penta mount n -o concurrent\n"
+        "sqlite3 m/db 'PRAGMA journal_mode = %s' 'CREATE TABLE t(n INTEGER UNIQUE, b)'\n"
+        "cat > add <<'END'\n"
+        "for i in $(seq 50); do\n"
+        "  echo 'BEGIN IMMEDIATE; INSERT INTO t SELECT count(*), randomblob(3000) FROM t; END;'\n"
+        "done | sqlite3 -bail -cmd '.timeout 100000' $1/db\n"
+        "END\n"
+        "chmod +x add",
+        journal);
+}
+
+#define CHECK_DATABASE "sqlite3 %s/db 'PRAGMA integrity_check' 'SELECT count(*), max(n) FROM t'"
+
+SYSTEM_TEST(locks_let_sqlite_take_writers_from_two_concurrent_mounts)
+{
+    start_database(rig, "delete");
+    RUN("for at in m n m n; do ./add $at & all+=($!); done; for p in ${all[@]}; do wait $p; done");
+    PRINTS("ok\n200|199\n", CHECK_DATABASE, "m");
+    PRINTS("ok\n200|199\n", CHECK_DATABASE, "n");
+}
+
+/* The log's index is a shared mapping, which only one mount at a time can have. */
+SYSTEM_TEST(locks_keep_a_write_ahead_log_sound_between_two_concurrent_mounts)
+{
+    start_database(rig, "wal");
+    RUN("sqlite3 m/db 'SELECT count(*) FROM t' '.system ./add n 2> said; ./add m'");
+    PRINTS("1\n", "grep -c 'disk I/O error' said");
+    PRINTS("ok\n50|49\n", CHECK_DATABASE, "n");
+    RUN("./add n");
+    PRINTS("ok\n100|99\n", CHECK_DATABASE, "m");
+}
