@@ -40,7 +40,7 @@ SYSTEM_TEST(opens_that_are_concurrent_conflict_only_with_interlocked_ones)
     assert_done(two, penta_append(two, by_path, "four\n", 5, NULL));
     assert_int_equal(penta_append(two, penta_at("/f"), "x", 1, NULL), PENTA_BUSY);
     assert_int_equal(penta_open(two, "/f", PENTA_READ, 0, &file), PENTA_BUSY);
-    assert_done(one, penta_append(one, by_path, "five\n", 5, NULL));
+    RUN("printf 'open --concurrent f w\\nwrite 1 --append five\\n' | penta --wait 0 shell -e");
     PRINTS("one\ntwo\nthree\nfour\nfive\n", "penta cat /f --wait 0");
     PRINTS("24\n", "penta get -r / copy --wait 0; wc -c < copy/f");
     FAILS(1, "busy", "echo x | penta put - /f --wait 0");

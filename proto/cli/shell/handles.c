@@ -75,13 +75,14 @@ static void run_open(struct job *job)
     const struct term_line *line = job->line;
     const enum penta_access mode =
         line->operand_count > 1 ? cli_parse_mode(line->operands[1]) : PENTA_READ;
+    const uint32_t flags = term_flag(line, "concurrent") ? PENTA_CONCURRENT : 0;
     struct path path;
     uint32_t file;
 
     job->has_printed = true;
     if (!cli_resolve(job, line->operands[0], &path) ||
         (term_flag(line, "create") && !create_unless_there(job, path.text)) ||
-        !job_check(job, penta_open(job->session, path.text, mode, 0, &file)))
+        !job_check(job, penta_open(job->session, path.text, mode, flags, &file)))
         return;
     if (!position(job, file))
         job_check(job, penta_close(job->session, file, 0));
@@ -99,12 +100,14 @@ static const struct cli_command command_open = {
     .syntax.summary = "open a file, by default to read, and print its handle",
     .syntax.details =
         "Until it is closed no other session may write the file, nor read it if this one\n"
-        "may write. A handle is the lowest number that is free, from 1.\n",
+        "may write, unless both opens are concurrent. A handle is the lowest number that\n"
+        "is free, from 1.\n",
     .syntax.example = "open /notes/plan.txt rw",
     .syntax.options =
         (const struct term_option[]){
             {"create", 'c', NULL, "make the file if there is none"},
             {"append", 'a', NULL, "start at the end of the file"},
+            {"concurrent", 0, NULL, "share it with other concurrent opens, writers too"},
             {0},
         },
     .check = check_open,
@@ -188,11 +191,18 @@ static const struct cli_command command_read = {
 
 /* ---- write ---- */
 
+static enum term_exit check_write(const struct term_line *line)
+{
+    if (term_flag(line, "append") && term_flag(line, "offset"))
+        return term_misuse(line, "give --append or --offset, not both");
+    return check_handle(line);
+}
+
 static void run_write(struct job *job)
 {
     const struct term_line *line = job->line;
     const uint32_t file = handle_of(line);
-    const uint64_t offset = start_of(job);
+    uint64_t offset = start_of(job);
     uint8_t text[SPLIT_LINE_MAX + 1]; /* the words of one line, each with a byte after it */
     uint8_t *end = text;
 
@@ -202,8 +212,12 @@ static void run_write(struct job *job)
     }
 
     const size_t size = (size_t)(end - text) - term_flag(line, "no-newline");
+    const enum penta_status status =
+        term_flag(line, "append")
+            ? penta_append(job->session, penta_at_file(file), text, size, &offset)
+            : penta_write(job->session, penta_at_file(file), offset, text, size);
 
-    if (job_check(job, penta_write(job->session, penta_at_file(file), offset, text, size))) {
+    if (job_check(job, status)) {
         job->cli->shell->offsets[file] = offset + size;
         job_advance(job, 0, size);
     }
@@ -219,10 +233,11 @@ static const struct cli_command command_write = {
     .syntax.options =
         (const struct term_option[]){
             OFFSET_OPTION,
+            {"append", 'a', NULL, "write at the end of the file, wherever that is by now"},
             {"no-newline", 'n', NULL, "add no newline"},
             {0},
         },
-    .check = check_handle,
+    .check = check_write,
     .run = run_write,
     .takes_text = true,
     .changes_store = true,
