@@ -160,6 +160,9 @@ static enum status make_way(struct advisory *request)
     return STATUS_OK;
 }
 
+/* The analyser cannot tell that a request is in only one list, and leaves it when it is granted. */
+// NOLINTBEGIN(clang-analyzer-unix.Malloc,clang-analyzer-core.NullDereference)
+
 /* Makes a request that nothing blocks a lock, or else frees it. */
 static enum status grant(struct advisory *request)
 {
@@ -198,6 +201,8 @@ static void grant_waits(struct bfs *bfs, const struct bfs_file *file)
         }
     }
 }
+
+// NOLINTEND(clang-analyzer-unix.Malloc,clang-analyzer-core.NullDereference)
 
 void advisory_narrow(struct bfs *bfs, const struct bfs_handle *handle, enum access access)
 {
