@@ -9,7 +9,6 @@
 
 #include "mount/attributes.h"
 #include "mount/invalidator.h"
-#include "mount/locks.h"
 #include "mount/names.h"
 #include "mount/open_files.h"
 #include "mount/records.h"
@@ -58,7 +57,7 @@ static enum status adopt_handle(struct worker *worker, uint64_t node, uint32_t h
         return STATUS_LIMIT;
     }
     file->fh = handle;
-    file->noflush = !locks_need_flush(worker, handle, access);
+    file->noflush = !mount->is_concurrent; /* see locks.c */
     file->direct_io = opened.is_direct;
     return STATUS_OK;
 }

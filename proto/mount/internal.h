@@ -164,8 +164,7 @@ struct mount {
     struct fuse_session *fuse;
     sem_t wakeup; /* wakes the session's thread */
     atomic_bool is_stopping;
-    atomic_bool has_locked_ranges; /* some program has used a lock of fcntl(2) */
-    atomic_bool clears_set_id;     /* the kernel leaves that to the mount */
+    atomic_bool clears_set_id; /* the kernel leaves that to the mount */
     /* The invalidator, or the closer of a refused descriptor. The client can block either. */
     pthread_t background;
     bool has_background;

@@ -1,5 +1,7 @@
 /*
- * flock(2) and fcntl(2) locks on regular files, which the kernel leaves to the daemon.
+ * Locks on regular files that the kernel leaves to the daemon: those of flock(2) and, in a
+ * concurrent mount, those of fcntl(2). In any other mount the interlock keeps other sessions from a
+ * conflicting range, so the kernel keeps those locks, and need not report each close(2).
  *
  * The kernel names an owner for each: a process for a POSIX lock, and otherwise an open file
  * description. Every lock ends at the latest with its handle, at FUSE_RELEASE.
@@ -183,7 +185,6 @@ void serve_setlk(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *fil
 {
     struct advisory_lock lock;
 
-    atomic_store(&worker_self()->mount->has_locked_ranges, true);
     if (read_range(file, range, &lock))
         set_lock(request, node, (uint32_t)file->fh, &lock, waits);
     else
@@ -209,21 +210,10 @@ void serve_flush(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *fil
     const struct advisory_lock all = whole_file(ADVISORY_RANGE, ADVISORY_NONE, file->lock_owner);
 
     (void)node;
+    if (!worker->mount->is_concurrent) { /* a kernel that ignores `noflush` then asks no more */
+        fuse_reply_err(request, ENOSYS);
+        return;
+    }
     lfs_advisory_set(worker->session, (uint32_t)file->fh, &all, NULL);
     reply_status(request, STATUS_OK);
-}
-
-/*
- * FUSE_FLUSH costs each close a round trip, and must be chosen at the open, before any lock is
- * asked for. So it is chosen where POSIX locks are likely: for a file that has some, and for an
- * open to both read and write. Without it a lock may end later than POSIX says, but never sooner.
- */
-bool locks_need_flush(struct worker *worker, uint32_t handle, enum access access)
-{
-    struct advisory_lock any = whole_file(ADVISORY_RANGE, ADVISORY_EXCLUSIVE, 0);
-
-    return access == ACCESS_BOTH ||
-           (atomic_load(&worker->mount->has_locked_ranges) &&
-            lfs_advisory_test(worker->session, handle, &any) == STATUS_OK &&
-            any.mode != ADVISORY_NONE);
 }

@@ -31,12 +31,14 @@
  * set-id bits; AUTO_INVAL_DATA, which drops a file's pages after the mount's own writes; and
  * READDIRPLUS_AUTO, since an entry's attributes cost far less than a request for them.
  */
-static void serve_init(void *unused, struct fuse_conn_info *terms)
+static void serve_init(void *context, struct fuse_conn_info *terms)
 {
-    (void)unused;
+    const struct mount *mount = context;
+
     terms->want =
         terms->capable & (FUSE_CAP_ASYNC_READ | FUSE_CAP_PARALLEL_DIROPS | FUSE_CAP_READDIRPLUS |
-                          FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_POSIX_LOCKS | FUSE_CAP_FLOCK_LOCKS);
+                          FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_FLOCK_LOCKS |
+                          (mount->is_concurrent ? FUSE_CAP_POSIX_LOCKS : 0));
     terms->max_write = MIN_OF(terms->max_write, TRANSFER_MAX);
     terms->max_background = BACKGROUND_MAX;
 }

@@ -102,9 +102,10 @@ SYSTEM_TEST(locks_are_taken_in_the_shell)
 
 SYSTEM_TEST(locks_of_posix_behave_in_a_mount_as_on_the_host)
 {
-    static const char *const paths[] = {"host", "m/f"};
+    static const char *const paths[] = {"host", "m/f", "n/g"};
 
     start_mounted(rig, "");
+    RUN("mkdir n; penta mount n -o concurrent");
     for (size_t i = 0; i < COUNT_OF(paths); i++) {
         const int file = open_file(paths[i], O_RDWR | O_CREAT);
         const int other = open_file(paths[i], O_RDWR);
@@ -127,7 +128,14 @@ SYSTEM_TEST(locks_of_posix_behave_in_a_mount_as_on_the_host)
         assert_string_equal(first_lock(other, 0), "w 7+1");
         DOES(close(file));
         assert_string_equal(first_lock(other, 0), "none");
-        DOES(close(other));
+
+        /* A descriptor that was opened only to write, before any lock, is no different. */
+        const int writer = open_file(paths[i], O_WRONLY);
+
+        DOES(lock_range(writer, F_SETLK, F_WRLCK, 0, 1));
+        DOES(close(dup(writer)));
+        assert_string_equal(first_lock(other, 0), "none");
+        DOES(close(writer) | close(other));
     }
 
     const int directories[] = {open_file("m", O_RDONLY), open_file("m", O_RDONLY)};
@@ -140,7 +148,7 @@ SYSTEM_TEST(locks_of_posix_behave_in_a_mount_as_on_the_host)
 /* The kernel reports such a close only after it has returned. */
 SYSTEM_TEST(locks_end_at_close_before_concurrent_threads_serve_the_next_request)
 {
-    start_mounted(rig, "");
+    start_mounted(rig, "-o concurrent");
 
     const int other = open_file("m/f", O_RDWR | O_CREAT);
 
@@ -160,7 +168,7 @@ SYSTEM_TEST(locks_end_at_close_before_concurrent_threads_serve_the_next_request)
 /* Whichever of the two asks second is refused, and lets the other through. */
 SYSTEM_TEST(locks_that_would_deadlock_are_refused)
 {
-    start_mounted(rig, "");
+    start_mounted(rig, "-o concurrent");
 
     const int file = open_file("m/f", O_RDWR | O_CREAT);
 
@@ -234,7 +242,7 @@ SYSTEM_TEST(locks_have_concurrent_waiters_that_take_no_thread_and_yield_to_signa
 
 SYSTEM_TEST(locks_hold_between_a_file_and_a_link_until_a_revocation)
 {
-    start_mounted(rig, "");
+    start_mounted(rig, "-o concurrent");
     rig_add_users(rig, "bob");
     RUN("echo text > m/f; penta grant /f bob r; penta link /f /l");
 
