@@ -162,3 +162,14 @@ void asm_set_anchor(struct asm_volume *volume, const uint8_t anchor[ASM_ANCHOR_S
     memcpy(volume->label.anchor, anchor, ASM_ANCHOR_SIZE);
     disable_leave(&volume->store->disable);
 }
+
+void asm_use_feature(struct asm_store *store, enum feature feature)
+{
+    struct asm_volume *system = store->volumes[0];
+
+    disable_enter(&store->disable);
+    system->changed |= !((system->label.read_features | system->label.write_features) & feature);
+    system->label.read_features |= feature & FEATURES_TO_READ;
+    system->label.write_features |= feature & FEATURES_TO_WRITE;
+    disable_leave(&store->disable);
+}

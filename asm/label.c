@@ -77,6 +77,7 @@ static void encode(const struct label *label, enum role role, uint8_t *bytes)
     span_copy(bytes, span_of_text(MAGIC));
     put_le32(bytes + AT_VERSION, STORE_FORMAT_VERSION);
     put_le32(bytes + AT_RECORD_SIZE, label->record_size);
+    put_le64(bytes + AT_READ_FEATURES, label->read_features);
     put_le64(bytes + AT_WRITE_FEATURES, label->write_features);
     memcpy(bytes + AT_STORE, label->store, STORE_ID_SIZE);
     put_le64(bytes + AT_GENERATION, label->generation);
@@ -113,6 +114,7 @@ static bool decode(const uint8_t *bytes, struct label *label)
         .number = get_le16(bytes + AT_NUMBER),
         .is_backup = bytes[AT_ROLE] == ROLE_BACKUP,
         .record_size = get_le32(bytes + AT_RECORD_SIZE),
+        .read_features = get_le64(bytes + AT_READ_FEATURES),
         .write_features = get_le64(bytes + AT_WRITE_FEATURES),
         .generation = get_le64(bytes + AT_GENERATION),
         .records = get_le64(bytes + AT_RECORDS),
@@ -145,10 +147,10 @@ static enum status refuse_if_newer(const char *location, struct task *task, cons
                          "%s: format version %" PRIu32 " is newer than this pentad's (%d); "
                          "use a newer pentad",
                          location, version, STORE_FORMAT_VERSION);
-    if (get_le64(bytes + AT_READ_FEATURES) != 0)
+    if (get_le64(bytes + AT_READ_FEATURES) & ~FEATURES_TO_READ)
         return TASK_FAIL(task, STATUS_UNSUPPORTED,
                          "%s: uses features newer than this pentad; use a newer pentad", location);
-    if (writing && get_le64(bytes + AT_WRITE_FEATURES) != 0)
+    if (writing && get_le64(bytes + AT_WRITE_FEATURES) & ~FEATURES_TO_WRITE)
         return TASK_FAIL(task, STATUS_UNSUPPORTED,
                          "%s: uses features that this pentad can only read; use a newer pentad, "
                          "or --read-only",

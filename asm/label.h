@@ -57,7 +57,8 @@ struct label {
     uint16_t number;
     bool is_backup; /* of a system volume, and not opened for writing since */
     uint32_t record_size;
-    uint64_t write_features; /* a newer pentad's, so the volume is only read */
+    uint64_t read_features;
+    uint64_t write_features; /* with one that is unknown, the volume is only read */
     uint64_t generation;
     uint64_t records;
     uint64_t used;      /* bits set in the bit map */

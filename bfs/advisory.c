@@ -67,11 +67,14 @@ static bool conflict(const struct advisory *held, const struct advisory *request
            (held->lock.mode == ADVISORY_EXCLUSIVE || request->lock.mode == ADVISORY_EXCLUSIVE);
 }
 
-static bool allows(enum access access, const struct advisory_lock *lock)
+/* Whether its handle has the access that it needs. */
+static bool is_allowed(const struct advisory *advisory)
 {
-    if (lock->kind == ADVISORY_FLOCK)
+    const enum access access = advisory->handle->mode;
+
+    if (advisory->lock.kind == ADVISORY_FLOCK)
         return access != ACCESS_NONE;
-    return access & (lock->mode == ADVISORY_EXCLUSIVE ? ACCESS_WRITE : ACCESS_READ);
+    return access & (advisory->lock.mode == ADVISORY_EXCLUSIVE ? ACCESS_WRITE : ACCESS_READ);
 }
 
 /* A lock in the request's way, or NULL. It is moved to the front, where a retry soon finds it. */
@@ -135,11 +138,24 @@ static enum status cut(struct advisory *held, const struct advisory_lock *range)
     return STATUS_OK;
 }
 
+/* The bytes of a file on which locks have been ended or weakened. Only waits there can move. */
+struct freed {
+    uint64_t first;
+    uint64_t last;
+};
+
+#define NOTHING_FREED ((struct freed){UINT64_MAX, 0})
+
+static void note_freed(struct freed *freed, uint64_t first, uint64_t last)
+{
+    *freed = (struct freed){MIN_OF(freed->first, first), MAX_OF(freed->last, last)};
+}
+
 /*
  * Clears the request's range of its owner's locks. The request absorbs those of its own mode that
  * it touches. A lock that must be split is the only one touched, so a failure changes nothing.
  */
-static enum status make_way(struct advisory *request)
+static enum status make_way(struct advisory *request, struct freed *freed)
 {
     struct advisory_lock *lock = &request->lock;
 
@@ -154,6 +170,9 @@ static enum status make_way(struct advisory *request)
             lock->last = MAX_OF(lock->last, held->lock.last);
             discard(held);
         } else if (overlap(&held->lock, lock)) {
+            if (lock->mode != ADVISORY_EXCLUSIVE)
+                note_freed(freed, MAX_OF(lock->first, held->lock.first),
+                           MIN_OF(lock->last, held->lock.last));
             TRY(cut(held, lock));
         }
     }
@@ -164,9 +183,9 @@ static enum status make_way(struct advisory *request)
 // NOLINTBEGIN(clang-analyzer-unix.Malloc,clang-analyzer-core.NullDereference)
 
 /* Makes a request that nothing blocks a lock, or else frees it. */
-static enum status grant(struct advisory *request)
+static enum status grant(struct advisory *request, struct freed *freed)
 {
-    const enum status status = make_way(request);
+    const enum status status = make_way(request, freed);
 
     request->wait = NULL;
     if (status == STATUS_OK)
@@ -186,41 +205,48 @@ static void wake(struct advisory_wait *wait, enum status outcome)
 }
 
 /* A shared lock may replace an exclusive one, and so clear the way for an earlier request. */
-static void grant_waits(struct bfs *bfs, const struct bfs_file *file)
+static void grant_waits(struct bfs *bfs, const struct bfs_file *file, struct freed freed)
 {
-    for (bool looks_again = true; looks_again;) {
-        looks_again = false;
+    while (freed.first <= freed.last) {
+        const struct freed range = freed;
+
+        freed = NOTHING_FREED;
         LIST_EACH (link, &bfs->advisory_waits) {
             struct advisory *request = advisory_at(link);
             struct advisory_wait *wait = request->wait;
 
-            if (request->handle->file == file && !find_blocker(request)) {
-                looks_again |= request->lock.mode == ADVISORY_SHARED;
-                wake(wait, grant(request));
-            }
+            if (request->handle->file == file && request->lock.first <= range.last &&
+                range.first <= request->lock.last && !find_blocker(request))
+                wake(wait, grant(request, &freed));
         }
     }
 }
 
 // NOLINTEND(clang-analyzer-unix.Malloc,clang-analyzer-core.NullDereference)
 
-void advisory_narrow(struct bfs *bfs, const struct bfs_handle *handle, enum access access)
+void advisory_narrow(struct bfs *bfs, struct bfs_file *file)
 {
-    if (list_is_empty(&handle->file->advisories)) /* then nobody waits either */
+    struct freed freed = NOTHING_FREED;
+
+    if (list_is_empty(&file->advisories)) /* then nobody waits either */
         return;
     LIST_EACH (link, &bfs->advisory_waits) {
         struct advisory *request = advisory_at(link);
 
-        if (request->handle == handle && !allows(access, &request->lock)) {
+        if (request->handle->file == file && !is_allowed(request)) {
             wake(request->wait, STATUS_DENIED);
             discard(request);
         }
     }
-    LIST_EACH (link, &handle->file->advisories) {
-        if (advisory_at(link)->handle == handle && !allows(access, &advisory_at(link)->lock))
-            discard(advisory_at(link));
+    LIST_EACH (link, &file->advisories) {
+        struct advisory *held = advisory_at(link);
+
+        if (!is_allowed(held)) {
+            note_freed(&freed, held->lock.first, held->lock.last);
+            discard(held);
+        }
     }
-    grant_waits(bfs, handle->file);
+    grant_waits(bfs, file, freed);
 }
 
 enum status bfs_advisory_end_wait(struct bfs_task *task, struct advisory_wait *wait)
@@ -237,26 +263,29 @@ enum status bfs_advisory_end_wait(struct bfs_task *task, struct advisory_wait *w
 
 static enum status unlock(struct bfs *bfs, struct advisory request)
 {
+    struct freed freed = NOTHING_FREED;
+
     request.lock.mode = ADVISORY_NONE;
-    TRY(make_way(&request));
-    grant_waits(bfs, request.handle->file);
+    TRY(make_way(&request, &freed));
+    grant_waits(bfs, request.handle->file, freed);
     return STATUS_OK;
 }
 
 static enum status take(struct bfs *bfs, const struct advisory *request)
 {
     const bool is_flock = request->lock.kind == ADVISORY_FLOCK;
+    struct freed freed = NOTHING_FREED;
     struct advisory *made;
 
-    if (!allows(request->handle->mode, &request->lock))
+    if (!is_allowed(request))
         return STATUS_DENIED;
     /* flock(2) gives up the old lock first, so two that upgrade at once do not deadlock. */
     if (is_flock && find_blocker(request))
         TRY(unlock(bfs, *request));
     if (!find_blocker(request)) {
         TRY(duplicate(request, &made));
-        TRY(grant(made));
-        grant_waits(bfs, request->handle->file);
+        TRY(grant(made, &freed));
+        grant_waits(bfs, request->handle->file, freed);
         return STATUS_OK;
     }
     if (!request->wait)

@@ -4,7 +4,7 @@
 
 #include "state.h"
 
-/* Within the AVDF's disable: ends the handle's locks and waits that `access` does not allow. */
-void advisory_narrow(struct bfs *bfs, const struct bfs_handle *handle, enum access access);
+/* Within the AVDF's disable: ends the file's locks and waits that their handles no longer allow. */
+void advisory_narrow(struct bfs *bfs, struct bfs_file *file);
 
 #endif

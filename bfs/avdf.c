@@ -28,6 +28,7 @@ enum status avdf_init(struct bfs *bfs, uint64_t core)
     list_init(&bfs->lru);
     list_init(&bfs->dirty);
     list_init(&bfs->advisory_waits);
+    list_init(&bfs->guests);
     bfs->report = (struct table_report){.layer = "BFS", .name = "AVDF"};
     bfs->capacity = (size_t)(core / (ENTRY_CORE + 2 * sizeof(struct hash_bucket)));
     return hash_init(&bfs->table, bfs->capacity);

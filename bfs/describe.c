@@ -71,6 +71,16 @@ bool bfs_is_shared(const struct bfs_file *file)
     return descriptor_is_shared(&file->descriptor);
 }
 
+bool bfs_has_grants(const struct bfs_file *file)
+{
+    return descriptor_has_grants(&file->descriptor);
+}
+
+struct file_id bfs_share(const struct bfs_file *file)
+{
+    return file->descriptor.share;
+}
+
 bool bfs_has_records(const struct bfs_file *file)
 {
     return file->descriptor.type == FILE_REGULAR &&

@@ -10,12 +10,13 @@ enum descriptor_offset {
     AT_OWNER = 16,
     AT_UID = 20,
     AT_GID = 24,
-    AT_AUXILIARYS = 28,
+    AT_AUXILIARIES = 28,
     AT_ATIME = 40,
     AT_MTIME = 52,
     AT_CTIME = 64,
     AT_BTIME = 76,
     AT_BY_TYPE = 88,
+    AT_SHARE = 104,
 };
 
 enum rights_shift {
@@ -36,12 +37,22 @@ static bool get_time(const uint8_t *at, struct timespec *time)
     return get_le32(at + 8) < 1000000000;
 }
 
+static void put_id(uint8_t *at, struct file_id id)
+{
+    put_le64(at, id.key);
+    put_le32(at + 8, id.index);
+    put_le16(at + 12, id.volume);
+}
+
+static struct file_id get_id(const uint8_t *at)
+{
+    return (struct file_id){get_le64(at), get_le32(at + 8), get_le16(at + 12)};
+}
+
 static void encode_by_type(const struct descriptor *descriptor, uint8_t *at)
 {
     if (descriptor->type == FILE_DIRECTORY) {
-        put_le64(at, descriptor->directory.parent.key);
-        put_le32(at + 8, descriptor->directory.parent.index);
-        put_le16(at + 12, descriptor->directory.parent.volume);
+        put_id(at, descriptor->directory.parent);
         at[14] = descriptor->directory.flags;
     } else if (descriptor->type == FILE_ACCOUNT) {
         put_le64(at, descriptor->balance.quota);
@@ -54,8 +65,7 @@ static void encode_by_type(const struct descriptor *descriptor, uint8_t *at)
 static void decode_by_type(const uint8_t *at, struct descriptor *descriptor)
 {
     if (descriptor->type == FILE_DIRECTORY)
-        descriptor->directory =
-            (struct bfs_directory){{get_le64(at), get_le32(at + 8), get_le16(at + 12)}, at[14]};
+        descriptor->directory = (struct bfs_directory){get_id(at), at[14]};
     else if (descriptor->type == FILE_ACCOUNT)
         descriptor->balance = (struct bfs_balance){get_le64(at), get_le64(at + 8)};
     else
@@ -77,12 +87,13 @@ void descriptor_encode(const struct descriptor *descriptor, uint8_t *bytes)
     put_le32(bytes + AT_UID, descriptor->attributes.uid);
     put_le32(bytes + AT_GID, descriptor->attributes.gid);
     for (size_t i = 0; i < AUXILIARY_COUNT; i++)
-        put_le32(bytes + AT_AUXILIARYS + 4 * i, descriptor->auxiliaries[i]);
+        put_le32(bytes + AT_AUXILIARIES + 4 * i, descriptor->auxiliaries[i]);
     put_time(bytes + AT_ATIME, descriptor->attributes.atime);
     put_time(bytes + AT_MTIME, descriptor->attributes.mtime);
     put_time(bytes + AT_CTIME, descriptor->ctime);
     put_time(bytes + AT_BTIME, descriptor->btime);
     encode_by_type(descriptor, bytes + AT_BY_TYPE);
+    put_id(bytes + AT_SHARE, descriptor->share);
 }
 
 bool descriptor_decode(const uint8_t *bytes, struct descriptor *descriptor)
@@ -97,6 +108,7 @@ bool descriptor_decode(const uint8_t *bytes, struct descriptor *descriptor)
         .rights.owner = (enum access)(rights >> SHIFT_OWNER & ACCESS_BOTH),
         .links = get_le32(bytes + AT_LINKS),
         .owner = get_le32(bytes + AT_OWNER),
+        .share = get_id(bytes + AT_SHARE),
         .attributes.mode = get_le16(bytes + AT_MODE),
         .attributes.uid = get_le32(bytes + AT_UID),
         .attributes.gid = get_le32(bytes + AT_GID),
@@ -104,7 +116,7 @@ bool descriptor_decode(const uint8_t *bytes, struct descriptor *descriptor)
     if (descriptor->type == FILE_FREE)
         return bytes_are_zero(bytes, DESCRIPTOR_SIZE);
     for (size_t i = 0; i < AUXILIARY_COUNT; i++)
-        descriptor->auxiliaries[i] = get_le32(bytes + AT_AUXILIARYS + 4 * i);
+        descriptor->auxiliaries[i] = get_le32(bytes + AT_AUXILIARIES + 4 * i);
     decode_by_type(bytes + AT_BY_TYPE, descriptor);
     return descriptor->type < FILE_TYPE_COUNT && descriptor->key != 0 &&
            descriptor->attributes.mode <= FILE_MODE_MASK &&

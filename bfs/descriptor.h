@@ -22,6 +22,7 @@ struct descriptor {
     uint32_t links;
     uint32_t owner;                        /* the index of an account; 0: nobody */
     uint32_t auxiliaries[AUXILIARY_COUNT]; /* indexes; 0: none */
+    struct file_id share;                  /* key 0: none */
     struct file_attributes attributes;
     struct timespec ctime;
     struct timespec btime;
@@ -32,10 +33,15 @@ struct descriptor {
     };
 };
 
+static inline bool descriptor_has_grants(const struct descriptor *descriptor)
+{
+    return descriptor->rights.anyone != ACCESS_NONE ||
+           descriptor->auxiliaries[AUXILIARY_RIGHTS] != 0;
+}
+
 static inline bool descriptor_is_shared(const struct descriptor *descriptor)
 {
-    return descriptor->rights.links && (descriptor->rights.anyone != ACCESS_NONE ||
-                                        descriptor->auxiliaries[AUXILIARY_RIGHTS] != 0);
+    return descriptor->rights.links && descriptor_has_grants(descriptor);
 }
 
 /* Writes the first DESCRIPTOR_STATE_AT bytes. */

@@ -3,7 +3,7 @@
  *
  * Three rules prevent deadlock:
  * 1. A task holds one shared latch at a time, and releases it before it waits for another file. So
- *    it is always safe to wait for readers.
+ *    it is always safe to wait for readers. A *peek* is a second one, which is never waited for.
  * 2. A task that holds exclusive latches waits only for younger holders (wait-die). If the holder
  *    is older, the task's transaction is undone and run again. It keeps its age, so in the end it
  *    is the oldest and gets through.
@@ -186,6 +186,33 @@ enum status file_latch_index(struct bfs_task *task, uint16_t volume, uint32_t in
     return acquire(task, volume, index, true, out);
 }
 
+enum status file_peek(struct bfs_task *task, struct file_id id, struct bfs_file **out)
+{
+    disable_enter(&task->bfs->disable);
+    enum status status = avdf_pin_within(task, id.volume, id.index, out);
+
+    if (status == STATUS_OK && (*out)->latch.writer != task) {
+        if (!(*out)->latch.writer || *out == task->shared) {
+            (*out)->latch.readers++;
+        } else {
+            conflict_set(task, *out, CONFLICT_LATCH);
+            avdf_unpin_within(task->bfs, *out);
+            status = STATUS_AGAIN;
+        }
+    }
+    disable_leave(&task->bfs->disable);
+    return status;
+}
+
+void file_end_peek(struct bfs_task *task, struct bfs_file *file)
+{
+    disable_enter(&task->bfs->disable);
+    if (file->latch.writer != task)
+        latch_leave_within(task, &file->latch);
+    avdf_unpin_within(task->bfs, file);
+    disable_leave(&task->bfs->disable);
+}
+
 enum status file_touch(struct bfs_task *task, struct bfs_file *file)
 {
     assert(!list_is_empty(&file->latched) && !task->is_paused);
@@ -244,7 +271,7 @@ void file_unlatch_all(struct bfs_task *task, bool keep)
 
         if (file->touched && !keep)
             restore_descriptor(file);
-        file->touched = file->is_drastic = false;
+        file->touched = file->is_drastic = file->narrows_share = false;
         handles_update(task, file, keep);
         list_remove(link);
         latch_leave_within(task, &file->latch);

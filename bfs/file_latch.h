@@ -12,6 +12,13 @@ enum status file_latch_index(struct bfs_task *task, uint16_t volume, uint32_t in
                              struct bfs_file **out);
 
 /*
+ * Latches the file with that index shared, and keeps the task's other latches. STATUS_AGAIN if that
+ * would mean waiting. Latch nothing else before file_end_peek().
+ */
+enum status file_peek(struct bfs_task *task, struct file_id id, struct bfs_file **out);
+void file_end_peek(struct bfs_task *task, struct bfs_file *file);
+
+/*
  * Call this before altering a file that is latched exclusively. It saves the descriptor for undo.
  */
 enum status file_touch(struct bfs_task *task, struct bfs_file *file);

@@ -62,15 +62,6 @@ void bfs_tie_draft(struct bfs_handle *target, const struct bfs_file *draft)
     target->draft = bfs_id(draft);
 }
 
-void handles_note_deletion(struct bfs_file *file)
-{
-    LIST_EACH (link, &file->handles) {
-        struct bfs_handle *handle = CONTAINER_OF(link, struct bfs_handle, link);
-        if (handle->requester.account.index != file->descriptor.owner)
-            handle->pending &= ACCESS_READ;
-    }
-}
-
 void handles_note_overwrite(struct bfs_file *file)
 {
     LIST_EACH (link, &file->handles)
@@ -79,6 +70,8 @@ void handles_note_overwrite(struct bfs_file *file)
 
 void handles_update(struct bfs_task *task, struct bfs_file *file, bool keep)
 {
+    bool has_narrowed = false;
+
     LIST_EACH (link, &file->handles) {
         struct bfs_handle *handle = CONTAINER_OF(link, struct bfs_handle, link);
 
@@ -87,7 +80,7 @@ void handles_update(struct bfs_task *task, struct bfs_file *file, bool keep)
             continue;
         }
         handle->mode = handle->pending;
-        advisory_narrow(task->bfs, handle, handle->mode);
+        has_narrowed = true;
         if (!(handle->mode & ACCESS_WRITE))
             list_remove(&handle->lock.link);
         if (handle->mode == ACCESS_NONE)
@@ -97,11 +90,16 @@ void handles_update(struct bfs_task *task, struct bfs_file *file, bool keep)
             task->has_discards = true;
         }
     }
+    /* Only now, or a lock could go to a waiter who is losing its access too. */
+    if (has_narrowed)
+        advisory_narrow(task->bfs, file);
 }
 
 void handle_free(struct bfs *bfs, struct bfs_handle *handle)
 {
-    advisory_narrow(bfs, handle, ACCESS_NONE);
+    handle->mode = ACCESS_NONE;
+    advisory_narrow(bfs, handle->file);
+    list_remove(&handle->guest.link);
     list_remove(&handle->discard);
     list_remove(&handle->link);
     list_remove(&handle->lock.link);

@@ -4,12 +4,6 @@
 
 #include "state.h"
 
-/*
- * For a file that is latched exclusively and has lost its last link. Other users may read on, but
- * no longer write, because the owner has no name left by which to revoke their access.
- */
-void handles_note_deletion(struct bfs_file *file);
-
 /* For a file that is latched exclusively, before bytes that it holds are replaced or cut off. */
 void handles_note_overwrite(struct bfs_file *file);
 

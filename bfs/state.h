@@ -86,9 +86,17 @@ struct bfs_file {
     /* These belong to the task that has latched it exclusively. */
     struct list latched; /* in that task's `exclusive` */
     bool touched;        /* then `before` and `cost_before` are set */
-    bool is_drastic;     /* as in struct bfs_change */
+    bool is_drastic;     /* these two as in struct bfs_change */
+    bool narrows_share;
     struct descriptor before;
     uint64_t cost_before;
+};
+
+/* An entry of the list of handles on other users' files, or a place in that list. */
+struct guest {
+    struct list link;
+    struct file_id file;
+    uint32_t owner; /* 0: only a place */
 };
 
 struct bfs_handle {
@@ -100,6 +108,7 @@ struct bfs_handle {
     enum access pending; /* what `mode` becomes if that latch's transaction is kept */
     bool is_overwritten; /* since it was opened; set under the file's exclusive latch */
     struct locker lock;
+    struct guest guest;
     struct file_id draft; /* see bfs_tie_draft(); key 0: none */
     struct list discard;  /* in the `discards` of the task that has revoked it */
 };
@@ -126,6 +135,7 @@ struct bfs {
     size_t capacity;
     struct table_report report;
     struct list advisory_waits; /* for advisory locks on any file, the oldest first */
+    struct list guests;
 
     /* The commit barrier; see barrier.c. Its own disable guards the fields from here on. */
     struct disable barrier_disable;

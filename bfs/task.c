@@ -64,3 +64,9 @@ void bfs_waive_quota(struct bfs_task *task)
 {
     task->waives_quota = true;
 }
+
+void bfs_use_feature(struct bfs_task *task, enum feature feature)
+{
+    assert(task->in_transaction && task->purpose == BFS_TO_CHANGE && !task->is_paused);
+    fosm_use_feature(task->bfs->fosm, feature);
+}

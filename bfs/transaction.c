@@ -50,13 +50,22 @@ static void report_changes(struct bfs_task *task)
 
         if (!file->touched || before->type == FILE_FREE || before->type > FILE_BLOCK)
             continue;
-        task->observer->changed(
-            task->observer,
-            &(struct bfs_change){{before->key, file->index, file->volume->number},
-                                 before->owner,
-                                 descriptor_is_shared(before) || bfs_is_shared(file),
-                                 file->is_drastic,
-                                 size_in_bytes(file)});
+
+        const bool in_share = before->share.key != 0 || file->descriptor.share.key != 0;
+        const struct bfs_change change = {
+            .file = file,
+            .id = {before->key, file->index, file->volume->number},
+            .owner = before->owner,
+            .is_shared = descriptor_is_shared(before) || bfs_is_shared(file) || in_share,
+            .in_share = in_share,
+            .is_restamped = file->descriptor.type != FILE_FREE &&
+                            !file_id_equal(before->share, file->descriptor.share),
+            .is_drastic = file->is_drastic,
+            .narrows_share = file->narrows_share,
+            .size = size_in_bytes(file),
+        };
+
+        task->observer->changed(task->observer, &change);
     }
 }
 

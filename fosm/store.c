@@ -147,6 +147,11 @@ void fosm_set_anchor(struct fosm *fosm, uint16_t volume, const uint8_t anchor[FO
     asm_set_anchor(fosm->volumes[volume].space, anchor);
 }
 
+void fosm_use_feature(struct fosm *fosm, enum feature feature)
+{
+    asm_use_feature(fosm->store, feature);
+}
+
 enum fosm_pressure fosm_pressure(struct fosm *fosm)
 {
     if (asm_needs_commit(fosm->store))

@@ -206,6 +206,9 @@ void asm_get_anchor(const struct asm_volume *volume, uint8_t anchor[ASM_ANCHOR_S
 /* Sets what the next commit stores. Only the task that is about to seal may call it. */
 void asm_set_anchor(struct asm_volume *volume, const uint8_t anchor[ASM_ANCHOR_SIZE]);
 
+/* Marks the store, for good, from the next commit on. Must not overlap asm_seal(). */
+void asm_use_feature(struct asm_store *store, enum feature feature);
+
 /*
  * The first step of a commit: writes the bit maps and ends the generation. If it fails the
  * generation goes on, and it can be tried again.

@@ -17,6 +17,7 @@
  *    tasks could deadlock, the younger one's transaction is undone and run again. So the work must
  *    pass every STATUS_AGAIN up, and must be safe to repeat.
  * 3. A file lives while it has links, or is open by a handle that has not been revoked.
+ * 4. A file may be stamped with a *share*: a directory whose grants then count for it too.
  *
  * A `struct bfs` serves many threads, and a `struct bfs_task` one at a time. A function that takes
  * a `struct bfs_file` needs it latched, and latched exclusively to alter it. Any call that reads
@@ -144,11 +145,15 @@ void bfs_task_closes_late(struct bfs_task *task);
 
 /* What a transaction that was kept did to a file that it did not make. */
 struct bfs_change {
+    const struct bfs_file *file; /* still latched, but perhaps free by now */
     struct file_id id;
     uint32_t owner;
-    bool is_shared;  /* before or after */
-    bool is_drastic; /* its contents, its rights or its existence, not only its attributes */
-    uint64_t size;   /* afterwards, of a regular file of bytes; else 0 */
+    bool is_shared;     /* before or after: by grants of its own, or as below */
+    bool in_share;      /* before or after */
+    bool is_restamped;  /* it has another share now */
+    bool is_drastic;    /* its contents, its rights or its existence, not only its attributes */
+    bool narrows_share; /* it is a share, and may allow less now */
+    uint64_t size;      /* afterwards, of a regular file of bytes; else 0 */
 };
 
 /* Embed it in the state that `changed` needs. It is called while the file is still latched. */
@@ -220,6 +225,9 @@ void bfs_will_free(struct bfs_task *task);
 
 /* Lets this transaction take the owner over quota. It is still charged; a full volume stops it. */
 void bfs_waive_quota(struct bfs_task *task);
+
+/* Marks the store as using an addition to the format, even if the transaction is undone. */
+void bfs_use_feature(struct bfs_task *task, enum feature feature);
 
 /*
  * Latches a file to read it. STATUS_STALE_LINK if the key is not its key; STATUS_OFFLINE if its
@@ -388,7 +396,10 @@ struct bfs_requester {
     bool ignores_interlock; /* a reader who conflicts with nobody; see bfs_use() */
 };
 
-/* What the rights let the requester do. STATUS_STALE_LINK for a link to a deleted file. */
+/*
+ * What the rights let the requester do. STATUS_STALE_LINK for a link to a deleted file, unless its
+ * share allows something. Like all that looks up rights, it may give STATUS_AGAIN.
+ */
 enum status bfs_allowed(struct bfs_task *task, struct bfs_file *file,
                         struct bfs_requester requester, enum access *allowed);
 
@@ -430,8 +441,11 @@ enum access bfs_held(struct bfs_task *task, const struct bfs_file *file);
 /* What other tasks' handles allow between them, but for those that ignore the interlock. */
 enum access bfs_held_by_others(struct bfs_task *task, const struct bfs_file *file);
 
-/* Whether links of other users may lead to the file. */
+/* Whether its own rights let links of other users lead to the file. */
 bool bfs_is_shared(const struct bfs_file *file);
+
+/* Whether it grants anything to other users, even if links to it are forbidden for now. */
+bool bfs_has_grants(const struct bfs_file *file);
 
 /*
  * Lifts the handle's interlock and locks, and frees the file if it has no links and no other
@@ -448,7 +462,8 @@ struct bfs_protection {
 
 /*
  * Sets the rights, and takes from open handles, for good, whatever those do not allow. STATUS_LIMIT
- * beyond BFS_GRANTS_MAX. The caller checks that the owner is asking.
+ * beyond BFS_GRANTS_MAX. The caller checks that the owner is asking. For a share it then calls
+ * bfs_review_handles().
  */
 enum status bfs_protect(struct bfs_task *task, struct bfs_file *file,
                         const struct bfs_protection *protection);
@@ -461,6 +476,24 @@ struct bfs_grant_lister {
 /* Lists every grant, also those to accounts that have been deleted. */
 enum status bfs_list_grants(struct bfs_task *task, struct bfs_file *file,
                             struct bfs_grant_lister *lister);
+
+/* ---- Shares. The layer above decides which files bear a share's stamp. ---- */
+
+/* The directory whose grants count for the file; key 0: none. A share is stamped with itself. */
+struct file_id bfs_share(const struct bfs_file *file);
+
+/* Sets no times. Open handles lose, for good, whatever the rights then do not allow. */
+enum status bfs_set_share(struct bfs_task *task, struct bfs_file *file, struct file_id share);
+
+/* The part of bfs_allowed() that another user has from the file's share. */
+enum status bfs_share_allows(struct bfs_task *task, struct bfs_file *file,
+                             struct bfs_requester requester, enum access *allowed);
+
+/*
+ * After a share has been protected or deleted: takes from other users' handles on the owner's files
+ * what is no longer allowed, a file at a time. Not within a transaction.
+ */
+enum status bfs_review_handles(struct bfs_task *task, struct file_id owner);
 
 /* ---- Advisory locks. These need no transaction, never block, and record no cause. ---- */
 
@@ -538,7 +571,10 @@ struct bfs_dropped_group {
     uint32_t group;
 };
 
-/* Ends a group, by either of its files, and sets `*left`. STATUS_NOT_FOUND if there is none. */
+/*
+ * Ends a group, by either of its files, and sets `*left`. STATUS_NOT_FOUND if there is none. A task
+ * that works for another than the owner gets STATUS_DENIED unless both files have one share.
+ */
 enum status bfs_drop_group(struct bfs_task *task, struct bfs_file *file, const char *name,
                            struct bfs_dropped_group *left);
 

@@ -88,6 +88,9 @@ void fosm_get_anchor(struct fosm *fosm, uint16_t volume, uint8_t anchor[FOSM_ANC
 /* Sets the anchor that the next commit stores. Only for the task that is about to seal. */
 void fosm_set_anchor(struct fosm *fosm, uint16_t volume, const uint8_t anchor[FOSM_ANCHOR_SIZE]);
 
+/* As asm_use_feature(). */
+void fosm_use_feature(struct fosm *fosm, enum feature feature);
+
 /* Creates, deletes or lists snapshots, as asm_snapshot(). Call it immediately after a commit. */
 enum status fosm_snapshot(struct fosm *fosm, struct task *task, struct snapshot_request *request);
 

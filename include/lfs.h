@@ -13,7 +13,11 @@
  *
  * Pathnames are bytes. They start at the user's own directory, with or without a leading slash, and
  * neither ".." nor a symbolic link leads out of it. A "link" is the thesis's: a name for a shared
- * file, which is neither a hard nor a symbolic link.
+ * file or directory, which is neither a hard nor a symbolic link.
+ *
+ * A pathname leads through a link into another user's shared directory, or *share*. For this
+ * *grantee*, ".." and symbolic links then stop at the share, and the links in it allow nothing.
+ * Whatever a grantee makes there is the owner's, and has the uid and gid of its directory.
  */
 #ifndef LFS_H
 #define LFS_H
@@ -41,8 +45,12 @@
 #define LFS_UPKEEP_CORE           (8 * MIB) /* that a backup or a scrub takes */
 #define LFS_WATCHER_PATIENCE_MS   500
 
+/* The cause that a grantee is given for a link in a share. Its identifier is shown as zeros. */
+#define LFS_OWNERS_LINK "a link of the directory's owner, which cannot be passed on"
+
 struct lfs;
 struct lfs_session;
+struct lfs_info;
 
 /* ---- The store. Causes name the volume. ---- */
 
@@ -195,6 +203,10 @@ enum status lfs_next_user(struct lfs_session *session, const char *after,
 /* The session's own user, for anyone. */
 enum status lfs_own_user(struct lfs_session *session, struct lfs_user_info *info);
 
+/* The user whose quota a new file in a directory would count against. `directory` is its stat. */
+enum status lfs_charged_user(struct lfs_session *session, const struct lfs_info *directory,
+                             struct lfs_user_info *info);
+
 /* ---- Volumes. Only the operator manages them. Each call is durable when it returns. ---- */
 
 /*
@@ -247,6 +259,8 @@ struct lfs_info {
     char volume[VOLUME_NAME_MAX + 1];
     enum access link;    /* what the link was made for; ACCESS_NONE if the name is no link */
     enum access allowed; /* what the session may do through this name now */
+    bool is_foreign;     /* another user's */
+    bool in_share;       /* it is or lies in a share that is the user's own, or granted to them */
     char owner[USER_NAME_MAX + 1];
 };
 
@@ -269,7 +283,8 @@ enum status lfs_create(struct lfs_session *session, const char *path,
                        const struct lfs_template *template, bool replace);
 
 /*
- * Gives the file at `from`, which is not a directory, the further name `to`. Causes name the path.
+ * Gives the file at `from`, which is not a directory, the further name `to`. STATUS_BOUNDARY unless
+ * both are in the same share, or in none. Causes name the path.
  */
 enum status lfs_hardlink(struct lfs_session *session, const char *from, const char *to,
                          bool replace);
@@ -283,6 +298,10 @@ enum lfs_rename_mode {
 /*
  * As renameat2(2). No quota stops a directory's move to one of its ancestors, so that a very deep
  * tree can be taken apart. Causes name the path.
+ *
+ * Only the owner moves things into or out of a share, and nothing that would leave hard links on
+ * both sides (else STATUS_BOUNDARY). For a directory that takes time in proportion to all that is
+ * beneath it, as in lfs_protect().
  */
 enum status lfs_rename(struct lfs_session *session, const char *from, const char *to,
                        enum lfs_rename_mode mode);
@@ -302,7 +321,8 @@ enum status lfs_stat(struct lfs_session *session, const struct lfs_where *where,
                      struct lfs_info *info);
 
 /*
- * Sets those that `attributes->given` names. Of another user's file a writer sets only the times.
+ * Sets those that `attributes->given` names. Of another user's file a writer sets only the times
+ * and, in a share, the mode, without a file's set-id bits.
  */
 enum status lfs_set_attributes(struct lfs_session *session, const struct lfs_where *where,
                                const struct file_attributes *attributes);
@@ -333,12 +353,13 @@ enum status lfs_list(struct lfs_session *session, const struct lfs_where *where,
 
 /*
  * A request on a file's extended attributes, whose names are the record keys. Only the owner
- * changes them. STATUS_NOT_FOUND is about the attribute, if the file is given by node or handle.
+ * changes them, but a share's writers those of "user.". STATUS_NOT_FOUND is about the attribute, if
+ * the file is given by node or handle.
  */
 enum status lfs_xattr(struct lfs_session *session, const struct lfs_where *where,
                       struct keyed_request *request);
 
-/* ---- Sharing. Only regular files are shared, and only their owners protect them. ---- */
+/* ---- Sharing. Regular files and directories are shared, and only by their owners. ---- */
 
 /* A change to a file's rights. It reaches handles that are open, at their next request. */
 struct lfs_protection {
@@ -351,7 +372,14 @@ struct lfs_protection {
     enum access grant; /* to that user; ACCESS_NONE revokes */
 };
 
-/* Follows symbolic links. Taking access back works on a full volume and over quota. */
+/*
+ * Follows symbolic links. Taking access back works on a full volume and over quota.
+ *
+ * A directory is granted to read, or to read and write, and has no rights of the owner. Its first
+ * grant makes it a share and its last revocation ends that; both visit all that is beneath it, and
+ * meanwhile the owner's renames and hard links wait. A share within a share is STATUS_BAD_REQUEST,
+ * and a file with a hard link outside it is STATUS_BOUNDARY.
+ */
 enum status lfs_protect(struct lfs_session *session, const char *path,
                         const struct lfs_protection *protection);
 
@@ -361,6 +389,7 @@ struct lfs_share {
     const char *path; /* in the owner's tree */
     const char *user; /* NULL: any */
     enum access access;
+    bool is_directory;
 };
 
 /* Embed it in the state that `take` needs. It returns false to end the listing. */
@@ -378,7 +407,8 @@ enum status lfs_list_shares(struct lfs_session *session, struct lfs_share_lister
 /*
  * Makes `name` a link to the file at `path` in the tree of `owner` (NULL: the session's user), for
  * `access` (ACCESS_NONE: all that is granted now). In another user's tree all that is not shared
- * gives one STATUS_DENIED, and neither ".." nor symbolic links are followed. Causes name the path.
+ * gives one STATUS_DENIED, and neither ".." nor links of any kind are followed. Only another user's
+ * directory is linked to, and no link is made in another's share. Causes name the path.
  */
 enum status lfs_link(struct lfs_session *session, const char *owner, const char *path,
                      const char *name, enum access access);
@@ -515,7 +545,7 @@ enum status lfs_lock(struct lfs_session *session, uint32_t file, uint64_t combin
 enum status lfs_unlock(struct lfs_session *session, const struct lfs_where *where,
                        uint64_t combination);
 
-/* The owner of both files joins them in a chain group. Causes name the path. */
+/* Their owner, or a writer of their share, joins two files in a group. Causes name the path. */
 enum status lfs_define_group(struct lfs_session *session, const char *name, const char *mother,
                              const char *daughter, uint32_t wait_ms);
 
@@ -588,9 +618,10 @@ enum status lfs_salvage_records(struct lfs_session *session, uint64_t node,
 /*
  * ---- Nodes: for a mount, which reaches files by number and caches what it has seen. ----
  *
- * A node is a file together with the access of the link, if any, by which it was found. Nothing is
- * kept for it, and any number may be passed: it is checked at each use, and gives STATUS_STALE_LINK
- * if it is of no file that the user may reach. A deleted file lasts while the session has it open.
+ * A node is a file together with the access of the link, if any, by which it or its share was
+ * found. Nothing is kept for it, and any number may be passed: it is checked at each use, and gives
+ * STATUS_STALE_LINK or STATUS_DENIED if it is of no file that the user may reach. A deleted file
+ * lasts while the session has it open.
  */
 
 #define LFS_NODE_HOME  UINT64_C(1)    /* the user's own directory */
@@ -614,7 +645,7 @@ enum status lfs_node_create(struct lfs_session *session, struct lfs_name name,
 /* Likewise makes a regular file, and opens it in the same step. If it cannot, no file is made. */
 enum status lfs_node_create_open(struct lfs_session *session, struct lfs_name name,
                                  const struct lfs_template *template, enum access mode,
-                                 struct lfs_info *info, uint32_t *file);
+                                 enum lfs_opening opening, struct lfs_info *info, uint32_t *file);
 
 /* As lfs_hardlink(), without replacing. STATUS_NOT_FOUND for a file that has been deleted. */
 enum status lfs_node_hardlink(struct lfs_session *session, uint64_t node, struct lfs_name to);
@@ -635,7 +666,7 @@ enum status lfs_clone_session(struct lfs_session *session, struct task *task,
 
 /*
  * Makes every open of the session and its clones concurrent. A rename that would move or replace a
- * link then gives STATUS_BUSY. Call it before the session has any clone.
+ * link to a file then gives STATUS_BUSY. Call it before the session has any clone.
  */
 void lfs_set_concurrent(struct lfs_session *session);
 
@@ -644,12 +675,15 @@ bool lfs_is_write_shared(struct lfs_session *session, uint64_t node);
 
 /* What another session has done. A later look at the node or the name sees the outcome. */
 struct lfs_change {
-    uint64_t node;    /* without LFS_NODE_LINK */
-    const char *name; /* made, removed or replaced in that directory; NULL: the file changed */
-    bool is_drastic;  /* its contents, its rights or its existence, not only its attributes */
-    bool is_foreign;  /* another user's shared file, which this user may know nothing of */
+    uint64_t node;      /* without LFS_NODE_LINK */
+    const char *name;   /* made, removed or replaced in that directory; NULL: the file changed */
+    bool is_drastic;    /* its contents, its rights or its existence, not only its attributes */
+    bool is_foreign;    /* another user's shared file, which this user may know nothing of */
+    bool in_share;      /* before or after */
+    bool is_restamped;  /* it has entered or left a share, perhaps by this session's own doing */
+    bool narrows_share; /* it is a share, whose files may no longer be read */
     bool is_recall; /* no change yet: a concurrent read or write waits for the file's dirty pages */
-    uint64_t size;  /* afterwards, of a regular file of bytes; else 0 */
+    uint64_t size;  /* afterwards, of a regular file of bytes that the user may read; else 0 */
 };
 
 /* Embed it in the state that `changed` needs. */

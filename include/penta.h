@@ -64,7 +64,8 @@ enum penta_status {
     PENTA_IO = 22, /* also stands for a code that is newer than the library */
     PENTA_NO_MEMORY = 23,
     PENTA_DISCONNECTED = 24,
-    PENTA_CHAINED = 25
+    PENTA_CHAINED = 25,
+    PENTA_BOUNDARY = 26 /* a move or a hard link cannot cross that of a shared directory */
 };
 
 /* The status as the protocol spells it, such as "not_found". Static. */
@@ -162,7 +163,9 @@ enum penta_type {
     PENTA_TYPE_FIFO = 4,
     PENTA_TYPE_SOCKET = 5,
     PENTA_TYPE_CHARACTER = 6,
-    PENTA_TYPE_BLOCK = 7
+    PENTA_TYPE_BLOCK = 7,
+    /* A link to another user's directory, in a listing or after PENTA_NO_FOLLOW. */
+    PENTA_TYPE_DIRECTORY_LINK = 8
 };
 
 /* The type as the protocol spells it, such as "directory". Static. */
@@ -242,6 +245,7 @@ struct penta_info {
     enum penta_access allowed; /* what the session may do through this name now */
     char owner[PENTA_USER_NAME_MAX + 1];
     enum penta_organization organization; /* the `size` of a record file is that of its pages */
+    bool in_shared_directory; /* it is or lies in one that the user has shared, or been granted */
 };
 
 /* Which file a call is about. Make one with the functions below; it will not grow. */
@@ -301,15 +305,21 @@ enum penta_status penta_create_device(struct penta *session, const char *path, e
 enum penta_status penta_symlink(struct penta *session, const char *target, const char *path,
                                 const struct penta_attributes *attributes, uint32_t flags);
 
-/* Gives the file at `from` the further name `to`. Flags: PENTA_REPLACE. */
+/*
+ * Gives the file at `from` the further name `to`. PENTA_BOUNDARY unless both are in the same shared
+ * directory, or in none. Flags: PENTA_REPLACE.
+ */
 enum penta_status penta_hardlink(struct penta *session, const char *from, const char *to,
                                  uint32_t flags);
 
-/* As rename(2). Flags: PENTA_NO_REPLACE or PENTA_EXCHANGE. */
+/*
+ * As rename(2). Only its owner moves things into or out of a shared directory; others get
+ * PENTA_BOUNDARY. Flags: PENTA_NO_REPLACE or PENTA_EXCHANGE.
+ */
 enum penta_status penta_rename(struct penta *session, const char *from, const char *to,
                                uint32_t flags);
 
-/* Removes a name, or an empty directory. */
+/* Removes a name, or an empty directory. Of a link, only the link goes. */
 enum penta_status penta_delete(struct penta *session, const char *path);
 
 /* ---- Listing a directory ---- */
@@ -893,12 +903,13 @@ struct penta_rights {
     enum penta_access owner;
 };
 
-/* A file that can be linked to, by one user or by any. */
+/* A file or a directory that can be linked to, by one user or by any. */
 struct penta_share {
     const char *owner;
     const char *path; /* in the owner's tree */
     const char *user; /* NULL: any */
     enum penta_access access;
+    bool is_directory;
 };
 
 /* What is known of a user. */

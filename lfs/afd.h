@@ -20,7 +20,20 @@ struct entry {
     struct file_id id;
     enum file_type type;
     enum access link; /* what a link may do; ACCESS_NONE: this is a name of the file itself */
+    enum access via;  /* in another user's share: what the link to that may do. Never stored. */
 };
+
+/* What the way to it allows at most; ACCESS_NONE: it is the owner's own name. */
+static inline enum access entry_access(struct entry entry)
+{
+    return entry.link != ACCESS_NONE ? entry.link : entry.via;
+}
+
+/* A directory that is reached in its owner's tree. */
+static inline struct entry own_directory(struct file_id id)
+{
+    return (struct entry){.id = id, .type = FILE_DIRECTORY};
+}
 
 struct afd {
     struct disable disable;

@@ -1,6 +1,7 @@
 /* Directories: keyed files (B+trees) in which a name is the record key and an entry the value. */
 #include "directory.h"
 
+#include "grantee.h"
 #include "watch.h"
 
 #include <inttypes.h>
@@ -41,7 +42,18 @@ bool entry_decode(struct span name, struct span value, struct entry *entry)
         .link = (enum access)bytes[AT_LINK],
     };
     return entry->type >= FILE_REGULAR && entry->type <= FILE_BLOCK && entry->link <= ACCESS_BOTH &&
-           (entry->link == ACCESS_NONE || entry->type == FILE_REGULAR);
+           (entry->link == ACCESS_NONE || entry->type == FILE_REGULAR ||
+            entry->type == FILE_DIRECTORY);
+}
+
+/* An entry as one sees it who has come `via` a link. The owner's own links tell a grantee nothing.
+ */
+static struct entry entry_seen(struct entry entry, enum access via)
+{
+    if (via != ACCESS_NONE && entry.link != ACCESS_NONE)
+        entry = (struct entry){.type = FILE_REGULAR, .link = ACCESS_READ};
+    entry.via = via;
+    return entry;
 }
 
 static enum status malformed(struct lfs_session *session)
@@ -52,39 +64,40 @@ static enum status malformed(struct lfs_session *session)
 enum status entry_latch(struct lfs_session *session, struct entry entry, bool exclusive,
                         struct bfs_file **out)
 {
+    if (entry.link != ACCESS_NONE && entry.via != ACCESS_NONE)
+        return TASK_FAIL(session->task, STATUS_DENIED, LFS_OWNERS_LINK);
     TRY((exclusive ? bfs_latch_exclusive : bfs_latch_shared)(session->bfs, entry.id, out));
-    /* It has lost the name since the look-up, and may be half freed. */
-    if (entry.link == ACCESS_NONE && bfs_links(*out) == 0)
+    if (bfs_links(*out) == 0) /* it has lost its last name, and may be half freed */
         return STATUS_STALE_LINK;
     if (bfs_type(*out) != entry.type ||
-        (entry.link == ACCESS_NONE && bfs_owner(*out) != session->tree->account.index))
+        (entry_access(entry) == ACCESS_NONE && bfs_owner(*out) != session->tree->account.index))
         return TASK_FAIL(session->task, STATUS_DAMAGED,
                          "damaged: the directory entry and the descriptor disagree");
     return STATUS_OK;
 }
 
-static enum status latch_directory(struct lfs_session *session, struct file_id id, bool exclusive,
-                                   struct bfs_file **out)
+enum status directory_latch(struct lfs_session *session, struct entry directory, enum access mode,
+                            struct bfs_file **out)
 {
-    const enum status status =
-        entry_latch(session, (struct entry){.id = id, .type = FILE_DIRECTORY}, exclusive, out);
+    const enum status status = entry_latch(session, directory, mode & ACCESS_WRITE, out);
 
-    return status == STATUS_STALE_LINK ? STATUS_NOT_FOUND : status;
+    TRY(status == STATUS_STALE_LINK && directory.link == ACCESS_NONE ? STATUS_NOT_FOUND : status);
+    return grantee_require(session, *out, directory, mode);
 }
 
 enum status directory_latch_shared(struct lfs_session *session, struct file_id id,
                                    struct bfs_file **out)
 {
-    return latch_directory(session, id, false, out);
+    return directory_latch(session, own_directory(id), ACCESS_READ, out);
 }
 
 enum status directory_latch_exclusive(struct lfs_session *session, struct file_id id,
                                       struct bfs_file **out)
 {
-    return latch_directory(session, id, true, out);
+    return directory_latch(session, own_directory(id), ACCESS_WRITE, out);
 }
 
-enum status directory_find(struct lfs_session *session, struct bfs_file *directory,
+enum status directory_find(struct lfs_session *session, struct bfs_file *directory, enum access via,
                            const char *name, struct entry *entry)
 {
     uint8_t bytes[ENTRY_SIZE];
@@ -98,6 +111,7 @@ enum status directory_find(struct lfs_session *session, struct bfs_file *directo
     TRY(status);
     if (!entry_decode(request.key, (struct span){bytes, request.size}, entry))
         return malformed(session);
+    *entry = entry_seen(*entry, via);
     return STATUS_OK;
 }
 
@@ -112,20 +126,22 @@ static void trace_entry(struct lfs_session *session, const char *name, struct en
               entry.id.key);
 }
 
-enum status directory_lookup(struct lfs_session *session, struct file_id directory,
-                             const char *name, struct entry *entry)
+/* A grantee does without the AFD, since rights are checked at each directory. */
+enum status directory_lookup(struct lfs_session *session, struct entry directory, const char *name,
+                             struct entry *entry)
 {
+    const enum access via = entry_access(directory);
     struct bfs_file *file;
 
-    if (afd_find(&session->lfs->afd, directory, name, entry)) {
+    if (via == ACCESS_NONE && afd_find(&session->lfs->afd, directory.id, name, entry)) {
         trace_entry(session, name, *entry, "the AFD");
         return STATUS_OK;
     }
-    TRY(directory_latch_shared(session, directory, &file));
-    TRY(directory_find(session, file, name, entry));
+    TRY(directory_latch(session, directory, ACCESS_READ, &file));
+    TRY(directory_find(session, file, via, name, entry));
     trace_entry(session, name, *entry, "its directory");
-    if (entry->type != FILE_FREE)
-        afd_add(&session->lfs->afd, directory, name, *entry);
+    if (via == ACCESS_NONE && entry->type != FILE_FREE)
+        afd_add(&session->lfs->afd, directory.id, name, *entry);
     return STATUS_OK;
 }
 
@@ -133,7 +149,7 @@ enum status directory_lookup(struct lfs_session *session, struct file_id directo
 static void forget_name(struct lfs_session *session, struct bfs_file *directory, const char *name)
 {
     afd_drop(&session->lfs->afd, bfs_id(directory), name);
-    watch_tell_name(session, bfs_id(directory), name);
+    watch_tell_name(session, directory, name);
 }
 
 enum status directory_store(struct lfs_session *session, struct bfs_file *directory,
@@ -144,6 +160,8 @@ enum status directory_store(struct lfs_session *session, struct bfs_file *direct
                                     .value = {bytes, sizeof bytes}};
 
     entry_encode(entry, bytes);
+    if (entry.type == FILE_DIRECTORY && entry.link != ACCESS_NONE)
+        bfs_use_feature(session->bfs, FEATURE_DIRECTORY_LINKS);
     TRACE(session->task, "LFS", "%s: enter in its directory", name);
     forget_name(session, directory, name);
     return bfs_keyed(session->bfs, directory, &request);
@@ -167,11 +185,12 @@ static bool add_to_batch(struct keyed_visitor *visitor, struct span key, struct 
     batch->malformed = !entry_decode(key, value, &batch->entries[batch->count]);
     if (batch->malformed)
         return false;
+    batch->entries[batch->count] = entry_seen(batch->entries[batch->count], batch->via);
     *span_copy((uint8_t *)batch->names[batch->count], key) = 0;
     return ++batch->count < BATCH_ENTRIES;
 }
 
-static enum status read_batch(struct lfs_session *session, struct file_id id, const char *after,
+static enum status read_batch(struct lfs_session *session, struct entry entry, const char *after,
                               struct batch *batch)
 {
     struct keyed_request request = {KEYED_SCAN, span_of_text(after), .start = KEYED_AFTER,
@@ -182,7 +201,8 @@ static enum status read_batch(struct lfs_session *session, struct file_id id, co
     batch->visitor.visit = add_to_batch;
     batch->malformed = false;
     batch->count = 0;
-    TRY(directory_latch_shared(session, id, &directory));
+    batch->via = entry_access(entry);
+    TRY(directory_latch(session, entry, ACCESS_READ, &directory));
     TRY(bfs_keyed(session->bfs, directory, &request));
     batch->has_skipped = request.has_skipped;
     /* Names out of order would make a listing go round for ever. */
@@ -203,7 +223,7 @@ enum status directory_is_lost(struct lfs_session *session, struct bfs_file *dire
     return STATUS_OK;
 }
 
-enum status directory_read(struct lfs_session *session, struct file_id directory, const char *after,
+enum status directory_read(struct lfs_session *session, struct entry directory, const char *after,
                            struct batch *batch)
 {
     char start[LFS_NAME_MAX + 1];

@@ -219,7 +219,7 @@ bool where_is_concurrent(const struct lfs_session *session, const struct lfs_whe
     const struct handle *handle = where_is_handle(where) ? handle_at(session, where->file) : NULL;
 
     return session->parent->is_concurrent ||
-           (handle ? handle->opening : where->opening) == LFS_CONCURRENT;
+           (handle ? handle->opening == LFS_CONCURRENT : where->opening != LFS_INTERLOCKED);
 }
 
 enum status where_changed(struct lfs_session *session, const struct lfs_where *where,

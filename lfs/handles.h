@@ -44,7 +44,7 @@ enum status handle_use(struct lfs_session *session, const struct handle *handle,
 enum status where_admit(struct lfs_session *session, const struct lfs_where *where,
                         enum access mode, struct bfs_file **out);
 
-/* Whether the file that `where` names is open concurrently, or would be opened so. */
+/* Whether a request on the file that `where` names may meet a writer in another session. */
 bool where_is_concurrent(const struct lfs_session *session, const struct lfs_where *where);
 
 /* Notes in the handle, if `where` names one, how a change ended. Returns `status`. */
@@ -58,14 +58,15 @@ enum status require_regular(struct lfs_session *session, enum file_type type);
 static inline struct bfs_requester requester_for(const struct lfs_session *session,
                                                  struct entry entry)
 {
-    return (struct bfs_requester){session->user->account, .link = entry.link};
+    return (struct bfs_requester){session->user->account, .link = entry_access(entry)};
 }
 
 /* Likewise for a latched file: if it has records, the user comes for those. */
 static inline struct bfs_requester requester_at(const struct lfs_session *session,
                                                 struct entry entry, const struct bfs_file *file)
 {
-    return (struct bfs_requester){session->user->account, entry.link, bfs_has_records(file),
+    return (struct bfs_requester){session->user->account, entry_access(entry),
+                                  bfs_has_records(file),
                                   .is_concurrent = session->parent->is_concurrent};
 }
 
@@ -90,7 +91,7 @@ static inline bool where_is_handle(const struct lfs_where *where)
 static inline bool is_held_link(const struct lfs_where *where, struct entry entry,
                                 const struct bfs_file *file)
 {
-    return !where->path && entry.link != ACCESS_NONE && bfs_links(file) == 0;
+    return !where->path && entry_access(entry) != ACCESS_NONE && bfs_links(file) == 0;
 }
 
 #endif

@@ -5,6 +5,7 @@
  */
 #include "nodes.h"
 
+#include "grantee.h"
 #include "session.h"
 
 #define SHIFT_LINK  6
@@ -20,15 +21,25 @@ uint64_t node_of(struct file_id home, struct entry entry)
     if (file_id_equal(entry.id, home))
         return LFS_NODE_HOME;
     return (uint64_t)entry.id.index << SHIFT_INDEX | (entry.id.key & KEY_MASK) << SHIFT_KEY |
-           (uint64_t)entry.link << SHIFT_LINK | entry.id.volume % STORE_VOLUMES_MAX;
+           (uint64_t)entry_access(entry) << SHIFT_LINK | entry.id.volume % STORE_VOLUMES_MAX;
 }
 
-/* Whether a name in the user's tree could lead to the file in this way. */
+/* A node does not say whether its link was to the file itself or to its share. */
+static struct entry entry_for(const struct lfs_session *session, const struct bfs_file *file,
+                              enum access access)
+{
+    const bool is_linked =
+        bfs_type(file) == FILE_REGULAR && (bfs_share(file).key == 0 || !is_foreign(session, file));
+
+    return (struct entry){bfs_id(file), bfs_type(file), .link = is_linked ? access : ACCESS_NONE,
+                          .via = is_linked ? ACCESS_NONE : access};
+}
+
+/* Whether a pathname of the user's could lead to the file in this way. The caller checks rights. */
 static bool may_reach(struct lfs_session *session, const struct bfs_file *file, struct entry entry)
 {
-    if (entry.link != ACCESS_NONE ? entry.type != FILE_REGULAR
-                                  : entry.type == FILE_FREE || entry.type > FILE_BLOCK ||
-                                        bfs_owner(file) != session->user->account.index)
+    if (entry.type == FILE_FREE || entry.type > FILE_BLOCK ||
+        (entry.link == ACCESS_NONE && is_foreign(session, file) != (entry.via != ACCESS_NONE)))
         return false;
     return bfs_links(file) > 0 || bfs_held(session->bfs, file) != ACCESS_NONE;
 }
@@ -44,8 +55,7 @@ enum status node_latch(struct lfs_session *session, uint64_t node, bool exclusiv
     if (node != LFS_NODE_HOME && id.index == 0)
         return STATUS_STALE_LINK;
     TRY(bfs_latch_index(session->bfs, node == LFS_NODE_HOME ? home : id, exclusive, out));
-    *entry = (struct entry){bfs_id(*out), bfs_type(*out),
-                            (enum access)((node & LFS_NODE_LINK) >> SHIFT_LINK)};
+    *entry = entry_for(session, *out, (enum access)((node & LFS_NODE_LINK) >> SHIFT_LINK));
     return node_of(home, *entry) == node && may_reach(session, *out, *entry) ? STATUS_OK
                                                                              : STATUS_STALE_LINK;
 }

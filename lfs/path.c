@@ -1,15 +1,17 @@
 /*
  * From a pathname to a directory entry.
  *
- * Every walk starts in a directory that the user owns, returns to their top one for a symbolic link
- * that begins with a slash, and stays there on "..". That keeps a user out of other trees.
+ * Every walk starts in a directory that the user may reach, returns to their top one for a symbolic
+ * link that begins with a slash, and stays there on "..". Past a link to a shared directory, that
+ * share is the top. This keeps a user out of the rest of other trees.
  *
- * To make a link a session walks the owner's tree. There it follows neither of those, since a path
+ * To make a link a session walks the owner's tree. There it follows none of those, since a path
  * through a private name to a shared file would tell that the private name exists.
  */
 #include "path.h"
 
 #include "directory.h"
+#include "grantee.h"
 #include "nodes.h"
 #include "session.h"
 
@@ -67,11 +69,21 @@ static enum status follow(struct walk *walk, struct resolved_path *resolved)
         return STATUS_LOOP;
 
     const enum status status = entry_latch(walk->session, resolved->entry, false, &file);
-    const bool replaced = status == STATUS_STALE_LINK; /* meanwhile: look the name up again */
-    if (replaced)
+
+    if (status == STATUS_STALE_LINK) { /* replaced meanwhile: look the name up again */
         memcpy(target, resolved->name, sizeof resolved->name);
-    else
-        TRY(status == STATUS_OK ? symlink_read(walk->session, file, target) : status);
+    } else {
+        TRY(status);
+        TRY(grantee_require(walk->session, file, resolved->entry, ACCESS_READ));
+        TRY(symlink_read(walk->session, file, target));
+        if (target[0] == '/') {
+            const enum access via = resolved->entry.via;
+
+            resolved->directory =
+                own_directory(via != ACCESS_NONE ? bfs_share(file) : walk->session->tree->home);
+            resolved->directory.via = via;
+        }
+    }
 
     const size_t size = strlen(target);
     const size_t rest_size = strlen(walk->rest) + 1;
@@ -80,39 +92,38 @@ static enum status follow(struct walk *walk, struct resolved_path *resolved)
     memmove(walk->expanded + size, walk->rest, rest_size);
     memcpy(walk->expanded, target, size);
     walk->rest = walk->expanded;
-    if (target[0] == '/')
-        resolved->directory = walk->session->tree->home;
     return STATUS_OK;
 }
 
 /* Deals with "", "." and "..", which name a directory without being entries of one. */
 static enum status take_dots(struct lfs_session *session, struct resolved_path *resolved)
 {
+    const bool goes_up = strcmp(resolved->name, "..") == 0;
+    const enum access via = entry_access(resolved->directory);
+    struct file_id id = resolved->directory.id;
     struct bfs_file *directory;
 
-    if (strcmp(resolved->name, "..") == 0 && session->tree != session->user)
+    if (goes_up && session->tree != session->user)
         return STATUS_DENIED;
-    if (strcmp(resolved->name, "..") == 0 &&
-        !file_id_equal(resolved->directory, session->tree->home)) {
-        TRY(directory_latch_shared(session, resolved->directory, &directory));
-        resolved->directory = bfs_directory(directory).parent;
+    if (via != ACCESS_NONE || (goes_up && !file_id_equal(id, session->tree->home))) {
+        TRY(directory_latch(session, resolved->directory, ACCESS_READ, &directory));
+        if (goes_up && !(via != ACCESS_NONE && is_share(directory)))
+            id = bfs_directory(directory).parent;
     }
     resolved->name[0] = 0;
-    resolved->entry = (struct entry){.id = resolved->directory, .type = FILE_DIRECTORY};
+    resolved->entry = resolved->directory = (struct entry){id, FILE_DIRECTORY, .via = via};
     return STATUS_OK;
 }
 
-static enum status find_start(struct lfs_session *session, uint64_t node, struct file_id *start)
+static enum status find_start(struct lfs_session *session, uint64_t node, struct entry *start)
 {
     struct bfs_file *directory;
-    struct entry entry;
 
-    *start = session->tree->home;
+    *start = own_directory(session->tree->home);
     if (node == LFS_NODE_HOME)
         return session_check(session);
-    TRY(node_latch(session, node, false, &entry, &directory));
-    *start = entry.id;
-    return entry.type == FILE_DIRECTORY ? STATUS_OK : STATUS_NOT_DIRECTORY;
+    TRY(node_latch(session, node, false, start, &directory));
+    return start->type == FILE_DIRECTORY ? STATUS_OK : STATUS_NOT_DIRECTORY;
 }
 
 static enum status resolve(struct lfs_session *session, struct lfs_name name, enum resolve how,
@@ -144,8 +155,10 @@ static enum status resolve(struct lfs_session *session, struct lfs_name name, en
             TRY(follow(&walk, resolved));
         else if (last)
             return STATUS_OK;
+        else if (resolved->entry.link != ACCESS_NONE && session->tree != session->user)
+            return STATUS_DENIED;
         else if (resolved->entry.type == FILE_DIRECTORY)
-            resolved->directory = resolved->entry.id;
+            resolved->directory = resolved->entry;
         else if (resolved->entry.type == FILE_FREE)
             return TASK_FAIL(session->task, STATUS_NOT_FOUND, "no such directory: %s",
                              resolved->name);
@@ -198,9 +211,10 @@ enum status path_find(struct lfs_session *session, const struct lfs_where *where
 enum status path_latch_parent(struct lfs_session *session, struct resolved_path *resolved,
                               struct bfs_file **directory)
 {
-    TRY(directory_latch_exclusive(session, resolved->directory, directory));
+    TRY(directory_latch(session, resolved->directory, ACCESS_WRITE, directory));
     if (resolved->name[0] != 0)
-        TRY(directory_find(session, *directory, resolved->name, &resolved->entry));
+        TRY(directory_find(session, *directory, entry_access(resolved->directory), resolved->name,
+                           &resolved->entry));
     return check_slash(resolved);
 }
 

@@ -6,7 +6,7 @@
 
 /* Where a pathname leads. */
 struct resolved_path {
-    struct file_id directory;
+    struct entry directory;
     /* Empty if the pathname ends in "." or "..", or is the user's own directory. */
     char name[LFS_NAME_MAX + 1];
     struct entry entry;   /* FILE_FREE: nothing has the name, or it was not looked up */
@@ -34,6 +34,7 @@ enum status path_find(struct lfs_session *session, const struct lfs_where *where
 
 /*
  * For a name that is to be made or removed: latches its directory exclusively, and sets the entry.
+ * STATUS_DENIED in a share that the user may only read.
  */
 enum status path_latch_parent(struct lfs_session *session, struct resolved_path *resolved,
                               struct bfs_file **directory);

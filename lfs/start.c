@@ -1,6 +1,7 @@
 /* Making a store, and starting one for service. A blank store gets its first user here. */
 #include "store.h"
 
+#include "lfs/sharing/restamp.h"
 #include "lfs/users/login.h"
 #include "lfs/users/table.h"
 
@@ -20,7 +21,10 @@ static enum status start_users(struct lfs_session *session, bool read_only,
     if (bfs_is_blank(bfs))
         TRY(users_add_first(session, operator_name, operator_uid));
     TRY(bfs_sync(bfs, session->task));
-    return users_load(session);
+    TRY(users_load(session));
+    if (!read_only)
+        restamp_resume_all(session);
+    return STATUS_OK;
 }
 
 enum status lfs_start(struct task *task, const struct store_options *options,

@@ -71,6 +71,8 @@ struct lfs {
     atomic_uint watch_count;
     struct event watchers_moved;
     struct list snapshot_sessions;
+    struct list restamps; /* see sharing/restamp.c */
+    atomic_uint restamp_count;
     struct snapshot_state *snapshot_state; /* if this is a session's view of a snapshot */
     bool managing;                         /* somebody is adding, altering or removing a user */
 };
@@ -79,7 +81,7 @@ struct lfs {
 struct handle {
     struct bfs_handle *open;
     enum access mode;
-    enum access link;
+    struct entry entry; /* by which it was opened */
     enum lfs_opening opening;
     uint64_t node;       /* by which it was opened; 0: by pathname */
     atomic_bool is_held; /* open, and no longer only being opened */
@@ -129,7 +131,9 @@ struct lfs_session {
     struct bfs_observer observer;
     /* Of a parent: a bit for the number, modulo 64, of each session that was told of a change. */
     _Atomic uint64_t told;
-    bool ended_share; /* the transaction took a shared file's last name */
+    /* Whether the transaction took the last name of a shared file, or of a share. */
+    bool ended_grants;
+    bool ended_share;
 };
 
 #endif

@@ -6,7 +6,7 @@
 #include <inttypes.h>
 
 /* The AFD gets this part of the core. */
-#define AFD_SHARE 32
+#define AFD_FRACTION 32
 
 /* All but the BFS. The caller stops the store, whatever this returns. */
 static enum status store_new(uint64_t core, struct lfs **out)
@@ -22,8 +22,9 @@ static enum status store_new(uint64_t core, struct lfs **out)
     list_init(&lfs->active_users);
     list_init(&lfs->sessions);
     list_init(&lfs->watches);
+    list_init(&lfs->restamps);
     list_init(&lfs->snapshot_sessions);
-    return afd_init(&lfs->afd, core / AFD_SHARE);
+    return afd_init(&lfs->afd, core / AFD_FRACTION);
 }
 
 static enum status deliver(struct lfs *lfs, enum status status, struct lfs **out)
@@ -48,7 +49,7 @@ enum status store_open(struct task *task, const struct store_options *options, s
 
     if (status == STATUS_OK) {
         lfs->notifier = options->notifier;
-        status = bfs_start(task, options, core - core / AFD_SHARE, &lfs->bfs);
+        status = bfs_start(task, options, core - core / AFD_FRACTION, &lfs->bfs);
     }
     return deliver(lfs, status, out);
 }
@@ -60,7 +61,7 @@ enum status store_open_view(struct lfs *lfs, struct task *task, const char *snap
     enum status status = store_new(core, &view);
 
     if (status == STATUS_OK)
-        status = bfs_open_view(lfs->bfs, task, snapshot, core - core / AFD_SHARE, &view->bfs);
+        status = bfs_open_view(lfs->bfs, task, snapshot, core - core / AFD_FRACTION, &view->bfs);
     return deliver(view, status, out);
 }
 

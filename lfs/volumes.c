@@ -1,6 +1,7 @@
 /* The operator's requests on volumes. The BFS does the work. */
 #include "session.h"
 
+#include "lfs/sharing/restamp.h"
 #include "lfs/users/table.h"
 
 enum status lfs_attach(struct lfs_session *session, const char *location, const char *owner)
@@ -10,8 +11,10 @@ enum status lfs_attach(struct lfs_session *session, const char *location, const 
     TRY(require_operator(session, "attaches volumes"));
     if (owner)
         TRY(user_named(session, owner, &user));
-    return bfs_attach(session->lfs->bfs, session->task,
-                      &(struct attachment){location, user.account.key});
+    TRY(bfs_attach(session->lfs->bfs, session->task,
+                   &(struct attachment){location, user.account.key}));
+    restamp_resume_all(session);
+    return STATUS_OK;
 }
 
 enum status lfs_detach(struct lfs_session *session, const char *volume)

@@ -5,7 +5,7 @@
 
 #include "directory.h"
 
-enum status walk_enter(struct tree_walk *walk, struct file_id directory)
+enum status walk_enter(struct tree_walk *walk, struct entry directory)
 {
     const size_t path_size = strlen(walk->path);
     const size_t needed = path_size + LFS_NAME_MAX + 2;
@@ -34,7 +34,7 @@ enum status walk_begin(struct tree_walk *walk, struct lfs_session *session, cons
                        struct file_id top)
 {
     *walk = (struct tree_walk){session, strdup(prefix), .batch = malloc(sizeof *walk->batch)};
-    return walk->path && walk->batch ? walk_enter(walk, top) : STATUS_NO_MEMORY;
+    return walk->path && walk->batch ? walk_enter(walk, own_directory(top)) : STATUS_NO_MEMORY;
 }
 
 static void leave(struct tree_walk *walk)
@@ -54,8 +54,8 @@ enum status walk_next(struct tree_walk *walk, struct entry *entry)
         if (!walk->is_fresh || walk->next == BATCH_ENTRIES) {
             batch->skips_damage = true;
 
-            const enum status status =
-                directory_read(walk->session, walk_directory(walk), last + (*last != 0), batch);
+            const enum status status = directory_read(
+                walk->session, walk->levels[walk->depth - 1].directory, last + (*last != 0), batch);
             if (status != STATUS_OK) {
                 leave(walk);
                 return status;
@@ -84,7 +84,7 @@ enum status walk_next(struct tree_walk *walk, struct entry *entry)
 
 struct file_id walk_directory(const struct tree_walk *walk)
 {
-    return walk->levels[walk->depth - 1].directory;
+    return walk->levels[walk->depth - 1].directory.id;
 }
 
 void walk_end(struct tree_walk *walk)

@@ -10,7 +10,7 @@
 #include "directory.h"
 
 struct walk_level {
-    struct file_id directory;
+    struct entry directory;
     size_t path_size; /* of the directory's own pathname */
     bool has_skipped;
 };
@@ -39,8 +39,8 @@ enum status walk_begin(struct tree_walk *walk, struct lfs_session *session, cons
  */
 enum status walk_next(struct tree_walk *walk, struct entry *entry);
 
-/* Goes into the directory that walk_next() has just returned. */
-enum status walk_enter(struct tree_walk *walk, struct file_id directory);
+/* Goes into the directory that walk_next() has just returned, even if that is a link. */
+enum status walk_enter(struct tree_walk *walk, struct entry directory);
 
 /* The directory that holds the last entry returned. */
 struct file_id walk_directory(const struct tree_walk *walk);

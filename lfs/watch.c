@@ -21,7 +21,27 @@ static uint64_t bit_of(const struct lfs_session *session)
     return UINT64_C(1) << session->number % 64;
 }
 
-/* Returns whether any watcher will act on it. */
+static struct lfs_change change_for(const struct lfs_session *other, const struct bfs_change *file)
+{
+    const bool is_foreign = other->user->account.index != file->owner;
+    const bool may_read =
+        !is_foreign || (file->size > 0 && bfs_held(other->bfs, file->file) != ACCESS_NONE);
+
+    return (struct lfs_change){
+        .node = node_of(other->user->home, (struct entry){.id = file->id}),
+        .is_drastic = file->is_drastic,
+        .is_foreign = is_foreign,
+        .in_share = file->in_share,
+        .is_restamped = file->is_restamped,
+        .narrows_share = file->narrows_share,
+        .size = may_read ? file->size : 0,
+    };
+}
+
+/*
+ * Returns whether any other watcher will act on it. A session's own watcher knows what it has done,
+ * but not which files that has restamped; it is not waited for.
+ */
 static bool tell(struct lfs_session *session, const struct bfs_change *file, const char *name,
                  bool is_recall)
 {
@@ -29,27 +49,28 @@ static bool tell(struct lfs_session *session, const struct bfs_change *file, con
     bool any = false;
 
     if (atomic_load_explicit(&lfs->watch_count, memory_order_acquire) <=
-        (session->parent->watch.watcher != NULL))
+        (session->parent->watch.watcher && !file->is_restamped))
         return false;
     disable_enter(&lfs->users_disable);
     LIST_EACH (link, &lfs->watches) {
         struct lfs_session *other = watching(link);
-        const struct lfs_change change = {
-            .node = node_of(other->user->home, (struct entry){.id = file->id}),
-            .name = name,
-            .is_drastic = file->is_drastic,
-            .is_foreign = other->user->account.index != file->owner,
-            .is_recall = is_recall,
-            .size = file->size,
-        };
+        const bool is_own = other == session->parent;
 
-        if (other != session->parent && (!change.is_foreign || file->is_shared) &&
-            other->watch.watcher->changed(other->watch.watcher, &change)) {
-            if (other->watch.told++ == other->watch.done)
-                other->watch.moved_ns = monotonic_ns();
+        if ((is_own && !file->is_restamped) ||
+            (other->user->account.index != file->owner && !file->is_shared))
+            continue;
+
+        struct lfs_change change = change_for(other, file);
+
+        change.name = name;
+        change.is_recall = is_recall;
+        if (!other->watch.watcher->changed(other->watch.watcher, &change))
+            continue;
+        if (other->watch.told++ == other->watch.done)
+            other->watch.moved_ns = monotonic_ns();
+        if (!is_own)
             session->parent->told |= bit_of(other);
-            any = true;
-        }
+        any |= !is_own;
     }
     disable_leave(&lfs->users_disable);
     return any;
@@ -60,18 +81,27 @@ static void tell_file(struct bfs_observer *observer, const struct bfs_change *ch
     tell(CONTAINER_OF(observer, struct lfs_session, observer), change, NULL, false);
 }
 
-void watch_tell_name(struct lfs_session *session, struct file_id directory, const char *name)
+static struct bfs_change subject_of(const struct bfs_file *file)
 {
-    tell(session, &(struct bfs_change){directory, .owner = session->user->account.index}, name,
-         false);
+    return (struct bfs_change){file, bfs_id(file), bfs_owner(file),
+                               .in_share = bfs_share(file).key != 0};
+}
+
+/* Only the owner's mounts are told, since a grantee's cache no names. */
+void watch_tell_name(struct lfs_session *session, const struct bfs_file *directory,
+                     const char *name)
+{
+    const struct bfs_change subject = subject_of(directory);
+
+    tell(session, &subject, name, false);
 }
 
 /* Only a session that has the file open to read and write can have it mapped for writing. */
 bool watch_recall(struct lfs_session *session, const struct bfs_file *file)
 {
-    const struct bfs_change subject = {bfs_id(file), bfs_owner(file),
-                                       .is_shared = bfs_is_shared(file)};
+    struct bfs_change subject = subject_of(file);
 
+    subject.is_shared = bfs_is_shared(file) || subject.in_share;
     return bfs_held_by_others(session->bfs, file) == ACCESS_BOTH &&
            tell(session, &subject, NULL, true);
 }

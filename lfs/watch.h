@@ -8,7 +8,8 @@
 void watch_init(struct lfs_session *session);
 
 /* Call this before a directory entry changes, while the directory is latched exclusively. */
-void watch_tell_name(struct lfs_session *session, struct file_id directory, const char *name);
+void watch_tell_name(struct lfs_session *session, const struct bfs_file *directory,
+                     const char *name);
 
 /* Asks other mounts to write back a latched file's dirty pages. Returns whether any will. */
 bool watch_recall(struct lfs_session *session, const struct bfs_file *file);

@@ -56,7 +56,7 @@ void asm_backup_announce(struct asm_store *view)
 static enum status refuse_unknown_features(const struct asm_store *view, struct task *task)
 {
     for (size_t i = 0; i < view->volume_count; i++) {
-        if (view->volumes[i] && view->volumes[i]->label.write_features != 0)
+        if (view->volumes[i] && view->volumes[i]->label.write_features & ~FEATURES_TO_WRITE)
             return TASK_FAIL(task, STATUS_UNSUPPORTED,
                              "volume %s uses features that this pentad cannot copy; use a newer "
                              "pentad",

@@ -3,7 +3,8 @@
  *
  * Rights are looked up when a file is opened. Whoever narrows them has the file latched
  * exclusively, and narrows its handles before releasing it. So a request on a handle need only
- * check the handle.
+ * check the handle. A share's files cannot all be latched at once, so share.c narrows their handles
+ * afterwards, before the revocation is answered.
  *
  * An Access Rights File maps the key of an account, which is never used again, to one byte of
  * access.
@@ -13,6 +14,7 @@
 #include "attributes.h"
 
 #include "bfs/auxiliary.h"
+#include "bfs/file_latch.h"
 
 #define GRANT_KEY_SIZE 8
 
@@ -31,76 +33,149 @@ static enum status find_grant(struct bfs_task *task, const struct bfs_file *file
     return status == STATUS_NOT_FOUND ? STATUS_OK : status;
 }
 
-static enum status look_up_rights(struct bfs_task *task, const struct bfs_file *file,
-                                  struct bfs_requester requester, enum access *allowed)
+/* What the file's own rights give to a link of another user. */
+static enum status find_granted(struct bfs_task *task, const struct bfs_file *file,
+                                struct file_id account, enum access *granted)
 {
-    const struct rights rights = file->descriptor.rights;
-    const bool owns = file->descriptor.owner == requester.account.index;
-    enum access granted = ACCESS_NONE;
-
-    *allowed = ACCESS_NONE;
-    if (requester.link == ACCESS_NONE) {
-        *allowed = owns ? rights.owner : ACCESS_NONE;
-    } else if (rights.links && owns) {
-        *allowed = requester.link & rights.owner;
-    } else if (rights.links) {
-        TRY(find_grant(task, file, requester.account, &granted));
-        *allowed = requester.link & (rights.anyone | granted);
-    }
+    *granted = ACCESS_NONE;
+    if (!file->descriptor.rights.links)
+        return STATUS_OK;
+    TRY(find_grant(task, file, account, granted));
+    *granted |= file->descriptor.rights.anyone;
     return STATUS_OK;
 }
 
-static enum status look_up_live(struct bfs_task *live, struct file_id id,
-                                struct bfs_requester requester, enum access *allowed)
+bool file_is_share(const struct bfs_file *file)
 {
-    struct bfs_file *file;
-
-    TRY(bfs_latch_shared(live, id, &file));
-    return bfs_allowed(live, file, requester, allowed);
+    return file->descriptor.type == FILE_DIRECTORY &&
+           file_id_equal(file->descriptor.share, bfs_id(file));
 }
 
-/* If the file has been deleted since, its owner may still read it, but nobody else. */
-enum status access_allowed_live(struct bfs_task *task, const struct bfs_file *file,
+/* What its share gives another user: no more than the owner has. */
+static enum status look_up_share(struct bfs_task *task, const struct bfs_file *file,
+                                 struct bfs_requester requester, enum access *allowed)
+{
+    const struct descriptor *descriptor = &file->descriptor;
+    enum status status = STATUS_OK;
+    struct bfs_file *share;
+
+    *allowed = ACCESS_NONE;
+    if (descriptor->share.key == 0)
+        return STATUS_OK;
+    TRY(file_peek(task, descriptor->share, &share));
+    if (file_id_equal(bfs_id(share), descriptor->share) && file_is_share(share) &&
+        share->descriptor.links > 0 && share->descriptor.owner == descriptor->owner)
+        status = find_granted(task, share, requester.account, allowed);
+    file_end_peek(task, share);
+    *allowed &= requester.link & descriptor->rights.owner;
+    return status;
+}
+
+static enum status look_up_rights(struct bfs_task *task, const struct bfs_file *file,
+                                  struct bfs_requester requester, enum access *allowed)
+{
+    const struct descriptor *descriptor = &file->descriptor;
+    const struct rights rights = descriptor->rights;
+    enum access granted = ACCESS_NONE;
+
+    *allowed = ACCESS_NONE;
+    if (descriptor->owner == requester.account.index) {
+        *allowed = requester.link == ACCESS_NONE ? rights.owner
+                   : rights.links                ? requester.link & rights.owner
+                                                 : ACCESS_NONE;
+        return STATUS_OK;
+    }
+    if (descriptor->type == FILE_REGULAR)
+        TRY(find_granted(task, file, requester.account, &granted));
+    /* The owner of a deleted file has no name left by which to revoke a writer. */
+    granted &= requester.link & (descriptor->links > 0 ? ACCESS_BOTH : ACCESS_READ);
+    if (granted != requester.link)
+        TRY(look_up_share(task, file, requester, allowed));
+    *allowed |= granted;
+    return STATUS_OK;
+}
+
+/* ---- Snapshots ---- */
+
+/* Either of the two look-ups that bfs.h offers. */
+typedef enum status look_up(struct bfs_task *task, struct bfs_file *file,
+                            struct bfs_requester requester, enum access *allowed);
+
+static enum status look_up_live(struct bfs_task *live, look_up *how, struct file_id id,
                                 struct bfs_requester requester, enum access *allowed)
 {
     enum status status = BFS_NOT_RUN;
 
     *allowed = ACCESS_NONE;
-    while (bfs_transact(task->live, BFS_TO_READ, 0, &status))
-        status = look_up_live(task->live, bfs_id(file), requester, allowed);
-    if (requester.link == ACCESS_NONE &&
-        (status == STATUS_STALE_LINK || status == STATUS_DAMAGED)) {
-        *allowed = file->descriptor.owner == requester.account.index ? ACCESS_BOTH : ACCESS_NONE;
-        return STATUS_OK;
+    while (bfs_transact(live, BFS_TO_READ, 0, &status)) {
+        struct bfs_file *file;
+
+        status = bfs_latch_shared(live, id, &file);
+        if (status == STATUS_OK)
+            status = how(live, file, requester, allowed);
     }
     return status;
 }
 
-/* Another user needs the right both then and now, so that a new grant shows no old contents. */
-static enum status allowed_in_snapshot(struct bfs_task *task, const struct bfs_file *file,
-                                       struct bfs_requester requester, enum access *allowed)
+/* A file that has been deleted since can be read by its owner, and by those who have its share. */
+static enum status allowed_live(struct bfs_task *task, look_up *how, const struct bfs_file *file,
+                                struct bfs_requester requester, enum access *allowed)
 {
-    enum access then = ACCESS_BOTH;
+    const struct descriptor *descriptor = &file->descriptor;
+    const enum status status = look_up_live(task->live, how, bfs_id(file), requester, allowed);
 
-    if (file->descriptor.owner != requester.account.index)
-        TRY(look_up_rights(task, file, requester, &then));
-    TRY(access_allowed_live(task, file, requester, allowed));
-    *allowed &= then;
+    if (status != STATUS_STALE_LINK && status != STATUS_DAMAGED)
+        return status;
+    if (requester.link == ACCESS_NONE) {
+        *allowed = descriptor->owner == requester.account.index ? ACCESS_BOTH : ACCESS_NONE;
+        return STATUS_OK;
+    }
+    if (descriptor->share.key == 0 || descriptor->owner == requester.account.index)
+        return status;
+    TRY(look_up_live(task->live, how, descriptor->share, requester, allowed));
+    return *allowed != ACCESS_NONE ? STATUS_OK : status;
+}
+
+enum status access_allowed_live(struct bfs_task *task, const struct bfs_file *file,
+                                struct bfs_requester requester, enum access *allowed)
+{
+    return allowed_live(task, bfs_allowed, file, requester, allowed);
+}
+
+/* ---- Looking up. In a snapshot another user needs a right both then and now. ---- */
+
+enum status bfs_share_allows(struct bfs_task *task, struct bfs_file *file,
+                             struct bfs_requester requester, enum access *allowed)
+{
+    enum access now = ACCESS_BOTH;
+
+    TRY(look_up_share(task, file, requester, allowed));
+    if (task->live && *allowed != ACCESS_NONE)
+        TRY(allowed_live(task, bfs_share_allows, file, requester, &now));
+    *allowed &= now;
     return STATUS_OK;
 }
 
 enum status bfs_allowed(struct bfs_task *task, struct bfs_file *file,
                         struct bfs_requester requester, enum access *allowed)
 {
+    enum access then = ACCESS_BOTH;
+
     if (task->bfs->salvages) {
         *allowed = ACCESS_READ;
         return STATUS_OK;
     }
-    if (task->live)
-        return allowed_in_snapshot(task, file, requester, allowed);
-    if (requester.link != ACCESS_NONE && file->descriptor.links == 0)
-        return STATUS_STALE_LINK;
-    return look_up_rights(task, file, requester, allowed);
+    if (task->live) {
+        if (file->descriptor.owner != requester.account.index)
+            TRY(look_up_rights(task, file, requester, &then));
+        TRY(access_allowed_live(task, file, requester, allowed));
+        *allowed &= then;
+        return STATUS_OK;
+    }
+    if (requester.link == ACCESS_NONE || file->descriptor.links > 0)
+        return look_up_rights(task, file, requester, allowed);
+    TRY(look_up_share(task, file, requester, allowed));
+    return *allowed != ACCESS_NONE ? STATUS_OK : STATUS_STALE_LINK;
 }
 
 enum status access_require(struct bfs_task *task, struct bfs_file *file, struct file_id account,
@@ -119,16 +194,20 @@ enum status access_require(struct bfs_task *task, struct bfs_file *file, struct 
     return STATUS_OK;
 }
 
-/* Notes what each handle is to lose if the transaction is kept. */
-static enum status narrow_handles(struct bfs_task *task, struct bfs_file *file)
+/* ---- Changing ---- */
+
+enum status access_narrow_handles(struct bfs_task *task, struct bfs_file *file)
 {
     /* No handle is opened or closed while the file is latched exclusively. */
     LIST_EACH (link, &file->handles) {
         struct bfs_handle *handle = CONTAINER_OF(link, struct bfs_handle, link);
         enum access allowed;
+        const enum status status = look_up_rights(task, file, handle->requester, &allowed);
 
-        TRY(look_up_rights(task, file, handle->requester, &allowed));
-        handle->pending = handle->mode & allowed;
+        /* Unreadable rights allow nothing, and must not stop a deletion or a revocation. */
+        if (!status_is_loss(status) && status != STATUS_OFFLINE)
+            TRY(status);
+        handle->pending &= status == STATUS_OK ? allowed : ACCESS_NONE;
     }
     return STATUS_OK;
 }
@@ -160,11 +239,12 @@ enum status bfs_protect(struct bfs_task *task, struct bfs_file *file,
     TRY(file_stamp(task, file, false));
     file->descriptor.rights = protection->rights;
     file->is_drastic = true;
+    file->narrows_share = file_is_share(file);
     if (protection->drops_grants)
         TRY(auxiliary_drop(task, file, AUXILIARY_RIGHTS));
     if (protection->grantee.key != 0)
         TRY(store_grant(task, file, protection->grantee, protection->grant));
-    return narrow_handles(task, file);
+    return access_narrow_handles(task, file);
 }
 
 struct grant_scan {

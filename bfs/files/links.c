@@ -1,9 +1,9 @@
 /*
  * A file's count of links. Removing the last deletes the file, unless a lock or a chain forbids it.
  */
+#include "access.h"
 #include "attributes.h"
 
-#include "bfs/handle.h"
 #include "bfs/records/lock.h"
 
 enum status bfs_add_links(struct bfs_task *task, struct bfs_file *file, int32_t count)
@@ -18,8 +18,9 @@ enum status bfs_add_links(struct bfs_task *task, struct bfs_file *file, int32_t 
     }
     TRY(file_stamp(task, file, false));
     file->descriptor.links = (uint32_t)MAX_OF(links, 0);
-    file->is_drastic |= links <= 0;
-    if (links <= 0)
-        handles_note_deletion(file);
-    return STATUS_OK;
+    if (links > 0)
+        return STATUS_OK;
+    file->is_drastic = true;
+    file->narrows_share = file_is_share(file);
+    return access_narrow_handles(task, file);
 }

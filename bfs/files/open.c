@@ -31,9 +31,6 @@ static enum status admit(struct bfs_task *task, struct bfs_file *file,
         task->wanted = mode;
         task->wanted_by = requester;
     } else if (handle) {
-        *handle = (struct bfs_handle){.file = file, task->leader, requester, mode, mode};
-        list_init(&handle->discard);
-        list_init(&handle->lock.link);
         list_append(&file->handles, &handle->link);
         avdf_pin_again(file);
     }
@@ -48,6 +45,19 @@ enum status bfs_check_access(struct bfs_task *task, struct bfs_file *file,
     return admit(task, file, requester, mode, NULL);
 }
 
+/* See share.c. */
+static void list_as_guest(struct bfs *bfs, struct bfs_handle *handle, bool is_listed)
+{
+    if (handle->guest.owner == handle->requester.account.index)
+        return;
+    disable_enter(&bfs->disable);
+    if (is_listed)
+        list_append(&bfs->guests, &handle->guest.link);
+    else
+        list_remove(&handle->guest.link);
+    disable_leave(&bfs->disable);
+}
+
 enum status bfs_open(struct bfs_task *task, struct bfs_file *file, struct bfs_requester requester,
                      enum access mode, struct bfs_handle **out)
 {
@@ -57,11 +67,21 @@ enum status bfs_open(struct bfs_task *task, struct bfs_file *file, struct bfs_re
     if (!handle)
         return STATUS_NO_MEMORY;
 
+    *handle = (struct bfs_handle){.file = file, task->leader, requester, mode, mode};
+    handle->guest = (struct guest){.file = bfs_id(file), file->descriptor.owner};
+    list_init(&handle->guest.link);
+    list_init(&handle->discard);
+    list_init(&handle->lock.link);
+    list_as_guest(task->bfs, handle, true);
+
     const enum status status = admit(task, file, requester, mode, handle);
-    if (status == STATUS_OK)
+
+    if (status == STATUS_OK) {
         *out = task->opened[task->opened_count++] = handle;
-    else
+    } else {
+        list_as_guest(task->bfs, handle, false);
         free(handle);
+    }
     return status;
 }
 

@@ -153,6 +153,9 @@ enum status bfs_drop_group(struct bfs_task *task, struct bfs_file *file, const c
         return STATUS_OK;
     }
     TRY(status);
+    if (task->account != 0 && task->account != bfs_owner(file) &&
+        !file_id_equal(bfs_share(file), bfs_share(partner.file)))
+        return REFUSE(task, STATUS_DENIED, "only the owner ends chain group %.64s", name);
     TRY(record_file_touch(&partner, 0));
     return group_erase(&partner, group->partners_number);
 }

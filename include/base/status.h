@@ -34,7 +34,8 @@
     X(IO, "io", "input/output error")                                                              \
     X(NO_MEMORY, "no_memory", "out of memory")                                                     \
     X(DISCONNECTED, "disconnected", "the connection to the daemon was lost")                       \
-    X(CHAINED, "chained", "the file is in a chain group")
+    X(CHAINED, "chained", "the file is in a chain group")                                          \
+    X(BOUNDARY, "boundary", "not possible across the boundary of a shared directory")
 
 enum status {
 #define X(name, code, message) STATUS_##name,

@@ -28,6 +28,19 @@
 #define CORE_MAX              TIB
 #define CORE_DEFAULT          (256 * MIB)
 
+/*
+ * Additions to the format. Each is a bit in the system volume's label, set at its first use, so a
+ * store that uses none is one that release 1 can serve. The values are stored.
+ */
+enum feature {
+    FEATURE_SHARES = 1 << 1,
+    FEATURE_DIRECTORY_LINKS = 1 << 2,
+};
+
+/* Those that a reader must know, and those that only a writer must. */
+#define FEATURES_TO_READ  ((uint64_t)FEATURE_DIRECTORY_LINKS)
+#define FEATURES_TO_WRITE ((uint64_t)FEATURE_SHARES)
+
 enum device_kind {
     DEVICE_RECOGNISED, /* whatever is at the location; where nothing is, an image file */
     DEVICE_FILE,       /* an image file or a block device */

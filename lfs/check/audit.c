@@ -2,7 +2,9 @@
 #include "audit.h"
 
 #include "lfs/directory.h"
+#include "lfs/grantee.h"
 #include "lfs/session.h"
+#include "lfs/sharing/flags.h"
 #include "lfs/store.h"
 #include "lfs/users/login.h"
 #include "lfs/users/table.h"
@@ -18,6 +20,29 @@ static enum status note_damage(struct lfs_session *session, struct audit *audit,
     return STATUS_OK;
 }
 
+/* The invariant of sharing/restamp.c, which a tree that is being restamped need not meet. */
+static enum status check_stamp(struct lfs_session *session, struct file_id parent,
+                               struct entry entry, struct audit *audit)
+{
+    struct file_id inherited = {0};
+    struct bfs_file *file;
+
+    if (!file_id_equal(parent, BFS_ROOT)) {
+        TRY(bfs_latch_shared(session->bfs, parent, &file));
+        inherited = bfs_share(file);
+    }
+    TRY(entry_latch(session, entry, false, &file));
+    if (is_share(file) ? inherited.key == 0 && entry.type == FILE_DIRECTORY
+                       : file_id_equal(bfs_share(file), inherited) &&
+                             !(entry.type == FILE_DIRECTORY && bfs_has_grants(file)))
+        return STATUS_OK;
+    TRY(directory_latch_shared(session, session->tree->home, &file));
+    if (!(bfs_directory(file).flags & FLAG_RESTAMPING))
+        audit_fault(audit,
+                    "is not stamped with the shared directory that it lies in, or with none");
+    return STATUS_OK;
+}
+
 /* Sets `*enter` if the entry is a directory to be walked. */
 static enum status check_entry(struct lfs_session *session, struct file_id parent,
                                struct entry entry, struct audit *audit, bool *enter)
@@ -29,16 +54,17 @@ static enum status check_entry(struct lfs_session *session, struct file_id paren
     TRY(entry_latch(session, entry, false, &file));
     TRY(bfs_audit_file(session->bfs, file, is_directory ? 2 : 1, audit, &first));
     audit->files += first && !is_directory && !audit->snapshot;
-    if (!is_directory)
-        return STATUS_OK;
-    if (!first || !file_id_equal(bfs_directory(file).parent, parent))
-        audit_fault(audit, "the directory has another parent");
-    audit->directories += first && !audit->snapshot;
-    *enter = first;
-    if (file_id_equal(parent, BFS_ROOT))
-        return STATUS_OK;
-    TRY(bfs_latch_shared(session->bfs, parent, &file));
-    return bfs_audit_file(session->bfs, file, 1, audit, &first);
+    if (is_directory) {
+        if (!first || !file_id_equal(bfs_directory(file).parent, parent))
+            audit_fault(audit, "the directory has another parent");
+        audit->directories += first && !audit->snapshot;
+        *enter = first;
+    }
+    if (is_directory && !file_id_equal(parent, BFS_ROOT)) {
+        TRY(bfs_latch_shared(session->bfs, parent, &file));
+        TRY(bfs_audit_file(session->bfs, file, 1, audit, &first));
+    }
+    return check_stamp(session, parent, entry, audit);
 }
 
 static enum status audit_entry(struct lfs_session *session, struct file_id parent,
@@ -70,7 +96,7 @@ static enum status audit_tree(struct tree_walk *walk, struct audit *audit)
         else if (entry.link == ACCESS_NONE)
             TRY(audit_entry(walk->session, walk_directory(walk), entry, audit, &enter));
         if (enter)
-            TRY(walk_enter(walk, entry.id));
+            TRY(walk_enter(walk, entry));
     }
 }
 

@@ -14,6 +14,7 @@
 #include "lfs/files/names.h"
 #include "lfs/path.h"
 #include "lfs/sharing/flags.h"
+#include "lfs/sharing/restamp.h"
 #include "lfs/store.h"
 #include "lfs/users/login.h"
 #include "lfs/users/table.h"
@@ -122,7 +123,7 @@ static enum status take_entries(struct repair *repair, struct tree_walk *walk)
             TRY(take_entry(repair, walk->path, walk_directory(walk), strrchr(walk->path, '/') + 1,
                            entry, &enter));
         if (enter)
-            TRY(walk_enter(walk, entry.id));
+            TRY(walk_enter(walk, entry));
     }
 }
 
@@ -139,7 +140,7 @@ static enum status take_tree(struct repair *repair, const char *path, struct fil
 
 static enum status take_home(struct repair *repair)
 {
-    const struct entry home = {repair->owner.home, FILE_DIRECTORY, ACCESS_NONE};
+    const struct entry home = own_directory(repair->owner.home);
     char path[SUBJECT_SIZE];
     bool enter;
 
@@ -162,12 +163,13 @@ static enum status find_name(struct lfs_session *session, struct bfs_file *direc
                              const char *base, enum file_type wanted,
                              struct resolved_path *resolved)
 {
-    *resolved = (struct resolved_path){.directory = bfs_id(directory)};
+    *resolved = (struct resolved_path){.directory = own_directory(bfs_id(directory))};
     for (uint32_t n = 1;; n++) {
         snprintf(resolved->name, sizeof resolved->name, "%s%s%.0" PRIu32, base, n > 1 ? "." : "",
                  n > 1 ? n : 0);
-        TRY(directory_find(session, directory, resolved->name, &resolved->entry));
-        if (resolved->entry.type == FILE_FREE || resolved->entry.type == wanted)
+        TRY(directory_find(session, directory, ACCESS_NONE, resolved->name, &resolved->entry));
+        if (resolved->entry.type == FILE_FREE ||
+            (resolved->entry.type == wanted && resolved->entry.link == ACCESS_NONE))
             return STATUS_OK;
     }
 }
@@ -187,15 +189,13 @@ static enum status latch_lost_and_found(struct lfs_session *session, struct reso
     TRY(directory_latch_exclusive(session, session->user->home, &home));
     TRY(find_name(session, home, LOST_AND_FOUND, FILE_DIRECTORY, resolved));
     /* Shared files may be among what is found. */
-    TRY(bfs_set_directory(
-        session->bfs, home,
-        (struct bfs_directory){BFS_ROOT, bfs_directory(home).flags | FLAG_SHARES_ANYWHERE}));
+    TRY(flags_set(session, home, FLAG_SHARES_ANYWHERE, FLAG_SHARES_ANYWHERE));
     if (resolved->entry.type != FILE_FREE)
         return directory_latch_exclusive(session, resolved->entry.id, out);
     bfs_describe(home, &info);
     info.attributes.given = ATTRIBUTE_MODE | ATTRIBUTE_UID | ATTRIBUTE_GID;
     TRY(file_make(session, &(struct lfs_template){FILE_DIRECTORY, .attributes = info.attributes},
-                  resolved->directory, out));
+                  home, out));
     return name_give(session, home, resolved, *out);
 }
 
@@ -232,12 +232,12 @@ static enum status take_unnamed(struct repair *repair, struct entry entry)
     TRY(status);
     if (reconnection.directory.entry.type == FILE_FREE) {
         TRY(count_links(repair, repair->owner.home, 1));
-        TRY(count_links(repair, reconnection.file.directory, 2));
+        TRY(count_links(repair, reconnection.file.directory.id, 2));
     }
     snprintf(path, sizeof path, "%s:/%s/%s", repair->owner.name, reconnection.directory.name,
              reconnection.file.name);
     tell(repair, true, path, "found without a name");
-    TRY(take_entry(repair, path, reconnection.file.directory, reconnection.file.name, entry,
+    TRY(take_entry(repair, path, reconnection.file.directory.id, reconnection.file.name, entry,
                    &enter));
     return enter ? take_tree(repair, path, entry.id) : STATUS_OK;
 }
@@ -338,6 +338,11 @@ static enum status for_each_user(struct repair *repair, enum status (*take)(stru
     return STATUS_OK;
 }
 
+static enum status take_stamps(struct repair *repair)
+{
+    return restamp_tree(repair->session);
+}
+
 static enum status repair_names(struct repair *repair)
 {
     struct lfs_session *session = repair->session;
@@ -347,6 +352,7 @@ static enum status repair_names(struct repair *repair)
     TRY(for_each_user(repair, take_home));
     TRY(take_all_unnamed(repair));
     TRY(correct_all_links(repair));
+    TRY(for_each_user(repair, take_stamps));
     TRY(bfs_count_costs(session->bfs));
     return for_each_user(repair, take_account);
 }

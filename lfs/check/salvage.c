@@ -85,7 +85,7 @@ static enum status walk_tree(struct salvage *salvage, struct tree_walk *walk)
         else if (entry.link == ACCESS_NONE)
             TRY(offer(salvage, walk->path, entry, &enter));
         if (enter)
-            TRY(walk_enter(walk, entry.id));
+            TRY(walk_enter(walk, entry));
     }
 }
 
@@ -145,8 +145,7 @@ static enum status salvage_store(struct salvage *salvage)
     if (status != STATUS_OK)
         TRY(report(salvage, "", status, &(struct lfs_info){.file.type = FILE_DIRECTORY}));
     while (user_after(session->lfs, salvage->owner.name, &salvage->owner))
-        TRY(salvage_tree(salvage, "",
-                         (struct entry){salvage->owner.home, FILE_DIRECTORY, ACCESS_NONE}));
+        TRY(salvage_tree(salvage, "", own_directory(salvage->owner.home)));
     return salvage_unnamed(salvage);
 }
 

@@ -21,7 +21,7 @@ static enum status find_in_round(struct unnamed_search *search, struct unnamed *
         struct bfs_file *file;
 
         TRY(bfs_latch_next(search->session->bfs, &search->at, &file));
-        *unnamed = (struct unnamed){{bfs_id(file), bfs_type(file), ACCESS_NONE}, bfs_owner(file)};
+        *unnamed = (struct unnamed){{bfs_id(file), .type = bfs_type(file)}, bfs_owner(file)};
         if (!search->was_seen(search, search->at) && bfs_type(file) <= FILE_BLOCK &&
             unnamed->owner != 0 && is_due(search, file))
             return STATUS_OK;

@@ -1,4 +1,8 @@
 /* Reading and writing the bytes of a regular file. */
+#include "contents.h"
+
+#include "describe.h"
+
 #include "lfs/handles.h"
 #include "lfs/watch.h"
 
@@ -6,7 +10,7 @@
  * No interlock keeps a concurrent request from a file that another mount has mapped. So that mount
  * first writes its dirty pages back: a read would miss them, and they would undo a write.
  */
-static void recall_pages(struct lfs_session *session, const struct lfs_where *where)
+void recall_pages(struct lfs_session *session, const struct lfs_where *where, enum access mode)
 {
     enum status status = BFS_NOT_RUN;
     bool is_recalled = false;
@@ -15,9 +19,10 @@ static void recall_pages(struct lfs_session *session, const struct lfs_where *wh
         return;
     while (bfs_transact(session->bfs, BFS_TO_READ, 0, &status)) {
         struct bfs_file *file;
+        enum access allowed;
 
-        status = where_admit(session, where, ACCESS_NONE, &file);
-        is_recalled = status == STATUS_OK && watch_recall(session, file);
+        status = where_latch(session, where, &file, &allowed);
+        is_recalled = status == STATUS_OK && allowed & mode && watch_recall(session, file);
     }
     if (is_recalled)
         lfs_await_watchers(session);
@@ -35,7 +40,7 @@ static enum status read_once(struct lfs_session *session, const struct lfs_where
 enum status lfs_read(struct lfs_session *session, const struct lfs_where *where, uint64_t offset,
                      uint8_t *bytes, size_t size, size_t *done)
 {
-    recall_pages(session, where);
+    recall_pages(session, where, ACCESS_READ);
     RETURN_TRANSACTION(session, BFS_TO_READ, where->wait_ms,
                        read_once(session, where, offset, bytes, size, done));
 }
@@ -52,7 +57,7 @@ static enum status find_data_once(struct lfs_session *session, const struct lfs_
 enum status lfs_find_data(struct lfs_session *session, const struct lfs_where *where,
                           uint64_t offset, struct extent *data)
 {
-    recall_pages(session, where);
+    recall_pages(session, where, ACCESS_READ);
     RETURN_TRANSACTION(session, BFS_TO_READ, where->wait_ms,
                        find_data_once(session, where, offset, data));
 }
@@ -73,7 +78,7 @@ enum status lfs_write(struct lfs_session *session, const struct lfs_where *where
 {
     enum status status = BFS_NOT_RUN;
 
-    recall_pages(session, where);
+    recall_pages(session, where, ACCESS_WRITE);
     while (bfs_transact(session->bfs, BFS_TO_CHANGE, where->wait_ms, &status))
         status = write_once(session, where, offset, bytes);
     return where_changed(session, where, status);
@@ -95,7 +100,7 @@ enum status lfs_append(struct lfs_session *session, const struct lfs_where *wher
 {
     enum status status = BFS_NOT_RUN;
 
-    recall_pages(session, where);
+    recall_pages(session, where, ACCESS_WRITE);
     while (bfs_transact(session->bfs, BFS_TO_CHANGE, where->wait_ms, &status))
         status = append_once(session, where, bytes, offset);
     return where_changed(session, where, status);
@@ -114,7 +119,7 @@ enum status lfs_truncate(struct lfs_session *session, const struct lfs_where *wh
 {
     enum status status = BFS_NOT_RUN;
 
-    recall_pages(session, where);
+    recall_pages(session, where, ACCESS_WRITE);
     while (bfs_transact(session->bfs, BFS_TO_CHANGE, where->wait_ms, &status))
         status = truncate_once(session, where, size);
     return where_changed(session, where, status);
@@ -135,7 +140,7 @@ enum status lfs_extend(struct lfs_session *session, const struct lfs_where *wher
 {
     enum status status = BFS_NOT_RUN;
 
-    recall_pages(session, where);
+    recall_pages(session, where, ACCESS_WRITE);
     while (bfs_transact(session->bfs, BFS_TO_CHANGE, where->wait_ms, &status))
         status = extend_once(session, where, size);
     return where_changed(session, where, status);
@@ -155,7 +160,7 @@ enum status lfs_punch(struct lfs_session *session, const struct lfs_where *where
 {
     enum status status = BFS_NOT_RUN;
 
-    recall_pages(session, where);
+    recall_pages(session, where, ACCESS_WRITE);
     while (bfs_transact(session->bfs, BFS_TO_CHANGE, where->wait_ms, &status))
         status = punch_once(session, where, hole);
     return where_changed(session, where, status);

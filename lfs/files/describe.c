@@ -2,6 +2,7 @@
 #include "describe.h"
 
 #include "lfs/directory.h"
+#include "lfs/grantee.h"
 #include "lfs/handles.h"
 #include "lfs/nodes.h"
 #include "lfs/path.h"
@@ -11,19 +12,29 @@
 /* A file whose descriptor, rather than its contents, is wanted. */
 struct latched {
     struct bfs_file *file;
-    enum access link;
+    struct entry entry;
     enum access allowed;
+    enum access by_share; /* of another user's file: the part of that which its share gives */
 };
+
+static enum status look_at_share(struct lfs_session *session, struct latched *latched)
+{
+    latched->by_share = ACCESS_NONE;
+    if (is_foreign(session, latched->file))
+        TRY(grantee_allowed(session, latched->file, latched->entry, &latched->by_share));
+    latched->by_share &= latched->allowed;
+    return STATUS_OK;
+}
 
 /* Refuses a link that allows nothing, which must not show its file's attributes either. */
 static enum status check_rights(struct lfs_session *session, struct entry entry,
                                 struct latched *latched)
 {
-    latched->link = entry.link;
+    latched->entry = entry;
     TRY(bfs_allowed(session->bfs, latched->file, requester_for(session, entry), &latched->allowed));
     if (latched->allowed == ACCESS_NONE)
         return TASK_FAIL(session->task, STATUS_DENIED, "the owner no longer allows this link");
-    return STATUS_OK;
+    return look_at_share(session, latched);
 }
 
 static enum status latch_described(struct lfs_session *session, const struct lfs_where *where,
@@ -32,20 +43,19 @@ static enum status latch_described(struct lfs_session *session, const struct lfs
     struct handle *handle;
     struct resolved_path resolved;
 
-    if (!where_is_handle(where)) {
-        TRY(path_find(session, where, exclusive, &resolved, &latched->file));
-        if (is_held_link(where, resolved.entry, latched->file)) {
-            latched->link = resolved.entry.link;
-            latched->allowed = bfs_held(session->bfs, latched->file);
-            return STATUS_OK;
-        }
-        return check_rights(session, resolved.entry, latched);
+    if (where_is_handle(where)) {
+        TRY(handle_find(session, where->file, &handle));
+        TRY(handle_use(session, handle, ACCESS_NONE, &latched->file));
+        latched->entry = handle->entry;
+        latched->allowed = bfs_handle_mode(handle->open);
+        return look_at_share(session, latched);
     }
-    TRY(handle_find(session, where->file, &handle));
-    TRY(handle_use(session, handle, ACCESS_NONE, &latched->file));
-    latched->link = handle->link;
-    latched->allowed = bfs_handle_mode(handle->open);
-    return STATUS_OK;
+    TRY(path_find(session, where, exclusive, &resolved, &latched->file));
+    if (!is_held_link(where, resolved.entry, latched->file))
+        return check_rights(session, resolved.entry, latched);
+    latched->entry = resolved.entry;
+    latched->allowed = bfs_held(session->bfs, latched->file);
+    return look_at_share(session, latched);
 }
 
 enum status where_latch(struct lfs_session *session, const struct lfs_where *where,
@@ -75,13 +85,17 @@ static void describe(struct lfs_session *session, const struct latched *latched,
 {
     const struct file_id account = {.index = bfs_owner(latched->file)};
     struct user owner = {0};
+    struct entry entry = latched->entry;
 
-    describe_briefly(session,
-                     (struct entry){bfs_id(latched->file), bfs_type(latched->file), latched->link},
-                     info);
+    entry.id = bfs_id(latched->file);
+    entry.type = bfs_type(latched->file);
+    describe_briefly(session, entry, info);
     bfs_describe(latched->file, &info->file);
     info->allowed = latched->allowed;
-    if (account.index == session->user->account.index) {
+    info->is_foreign = is_foreign(session, latched->file);
+    info->in_share =
+        info->is_foreign ? latched->by_share != ACCESS_NONE : bfs_share(latched->file).key != 0;
+    if (!info->is_foreign) {
         memcpy(info->owner, session->user->name, sizeof info->owner);
         return;
     }
@@ -92,10 +106,10 @@ static void describe(struct lfs_session *session, const struct latched *latched,
     info->file.has_grants = false;
 }
 
-void describe_own(struct lfs_session *session, struct bfs_file *file, struct lfs_info *info)
+void describe_new(struct lfs_session *session, struct bfs_file *file, enum access via,
+                  struct lfs_info *info)
 {
-    describe(session, &(struct latched){file, ACCESS_NONE, ACCESS_NONE}, info);
-    info->allowed = info->file.rights.owner;
+    describe(session, &(struct latched){file, {.via = via}, ACCESS_BOTH, via}, info);
 }
 
 static enum status stat_once(struct lfs_session *session, const struct lfs_where *where,
@@ -114,17 +128,36 @@ enum status lfs_stat(struct lfs_session *session, const struct lfs_where *where,
     RETURN_TRANSACTION(session, BFS_TO_READ, 0, stat_once(session, where, info));
 }
 
+/* Whether it names a uid or a gid that is neither the caller's nor the file's. */
+static bool gives_away(const struct lfs_session *session, const struct bfs_file *file,
+                       const struct file_attributes *wanted)
+{
+    struct file_info info;
+
+    bfs_describe(file, &info);
+    return (wanted->given & ATTRIBUTE_UID && wanted->uid != session->caller.uid &&
+            wanted->uid != info.attributes.uid) ||
+           (wanted->given & ATTRIBUTE_GID && wanted->gid != session->caller.gid &&
+            wanted->gid != info.attributes.gid);
+}
+
 static enum status set_attributes(struct lfs_session *session, const struct lfs_where *where,
-                                  const struct file_attributes *attributes)
+                                  struct file_attributes attributes)
 {
     struct latched latched;
 
     TRY(latch_described(session, where, true, &latched));
-    if (bfs_owner(latched.file) != session->user->account.index &&
-        (!(latched.allowed & ACCESS_WRITE) || attributes->given & ~ATTRIBUTE_TIMES))
+    if (latched.by_share & ACCESS_WRITE) {
+        if (gives_away(session, latched.file, &attributes))
+            return TASK_FAIL(session->task, STATUS_DENIED,
+                             "only the owner of a shared directory sets a uid or a gid in it");
+        grantee_limit_attributes(bfs_type(latched.file), &attributes);
+    } else if (is_foreign(session, latched.file) &&
+               (!(latched.allowed & ACCESS_WRITE) || attributes.given & ~ATTRIBUTE_TIMES)) {
         return TASK_FAIL(session->task, STATUS_DENIED,
                          "of another user's file only the times can be set, and only by a writer");
-    return bfs_set_attributes(session->bfs, latched.file, attributes);
+    }
+    return bfs_set_attributes(session->bfs, latched.file, &attributes);
 }
 
 enum status lfs_set_attributes(struct lfs_session *session, const struct lfs_where *where,
@@ -133,7 +166,7 @@ enum status lfs_set_attributes(struct lfs_session *session, const struct lfs_whe
     enum status status = BFS_NOT_RUN;
 
     while (bfs_transact(session->bfs, BFS_TO_CHANGE, 0, &status))
-        status = set_attributes(session, where, attributes);
+        status = set_attributes(session, where, *attributes);
     return where_changed(session, where, status);
 }
 
@@ -144,11 +177,14 @@ static enum status xattr_once(struct lfs_session *session, const struct lfs_wher
     struct latched latched;
 
     TRY(latch_described(session, where, changes, &latched));
-    if (bfs_owner(latched.file) != session->user->account.index &&
-        (changes || !(latched.allowed & ACCESS_READ)))
-        return TASK_FAIL(
-            session->task, STATUS_DENIED,
-            "another user's extended attributes can only be read, and only by a reader");
+
+    const bool grantee_may =
+        changes ? latched.by_share & ACCESS_WRITE && grantee_may_set_xattr(request->key)
+                : latched.allowed & ACCESS_READ;
+
+    if (is_foreign(session, latched.file) && !grantee_may)
+        return TASK_FAIL(session->task, STATUS_DENIED,
+                         "the owner does not allow you that with its extended attributes");
     return bfs_xattr(session->bfs, latched.file, request);
 }
 
@@ -191,14 +227,14 @@ static enum status describe_entry(struct lfs_session *session, struct entry entr
     return STATUS_OK;
 }
 
-static enum status look_again(struct lfs_session *session, struct file_id directory,
-                              const char *name, struct entry *entry)
+static enum status look_again(struct lfs_session *session, struct entry directory, const char *name,
+                              struct entry *entry)
 {
     RETURN_TRANSACTION(session, BFS_TO_READ, 0, directory_lookup(session, directory, name, entry));
 }
 
 /* STATUS_NOT_FOUND if the name has gone. `target` is NULL, or has room for a pathname. */
-static enum status complete_entry(struct lfs_session *session, struct file_id directory,
+static enum status complete_entry(struct lfs_session *session, struct entry directory,
                                   struct entry entry, struct lfs_entry *listed, char *target)
 {
     for (;;) {
@@ -242,9 +278,8 @@ enum status lfs_node_find(struct lfs_session *session, struct lfs_name name,
 }
 
 /* Sets `*more` to whether the lister wants more. */
-static enum status list_entry(struct lfs_session *session, struct file_id directory,
-                              const char *name, struct entry entry, struct lfs_lister *lister,
-                              bool *more)
+static enum status list_entry(struct lfs_session *session, struct entry directory, const char *name,
+                              struct entry entry, struct lfs_lister *lister, bool *more)
 {
     char target[LFS_PATH_MAX + 1];
     struct lfs_entry listed = {.name = name};
@@ -259,22 +294,33 @@ static enum status list_entry(struct lfs_session *session, struct file_id direct
     return status == STATUS_NOT_FOUND ? STATUS_OK : status;
 }
 
+static enum status find_directory(struct lfs_session *session, const struct lfs_where *where,
+                                  struct entry *directory)
+{
+    struct latched latched;
+
+    TRY(latch_described(session, where, false, &latched));
+    *directory = latched.entry;
+    return bfs_type(latched.file) == FILE_DIRECTORY ? STATUS_OK : STATUS_NOT_DIRECTORY;
+}
+
 enum status lfs_list(struct lfs_session *session, const struct lfs_where *where, const char *after,
                      struct lfs_lister *lister)
 {
-    struct lfs_info info = {0};
+    enum status status = BFS_NOT_RUN;
+    struct entry directory = {0};
     struct batch batch;
     bool more = true;
 
-    TRY(lfs_stat(session, where, &info));
-    if (info.file.type != FILE_DIRECTORY)
-        return STATUS_NOT_DIRECTORY;
+    while (bfs_transact(session->bfs, BFS_TO_READ, 0, &status))
+        status = find_directory(session, where, &directory);
+    TRY(status);
     do {
         batch.skips_damage = lister->skips_damage;
-        TRY(directory_read(session, info.file.id, after, &batch));
+        TRY(directory_read(session, directory, after, &batch));
         lister->has_skipped |= batch.has_skipped;
         for (size_t i = 0; i < batch.count && more; i++)
-            TRY(list_entry(session, info.file.id, batch.names[i], batch.entries[i], lister, &more));
+            TRY(list_entry(session, directory, batch.names[i], batch.entries[i], lister, &more));
         after = batch.names[BATCH_ENTRIES - 1];
     } while (more && batch.count == BATCH_ENTRIES);
     return STATUS_OK;

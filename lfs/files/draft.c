@@ -11,6 +11,7 @@
 #include "record_copy.h"
 
 #include "lfs/directory.h"
+#include "lfs/grantee.h"
 #include "lfs/handles.h"
 #include "lfs/path.h"
 
@@ -69,11 +70,13 @@ static enum status latch_destination(struct lfs_session *session, const char *pa
     return bfs_require_unchained(session->bfs, to->file);
 }
 
-/* Of another user's file, a writer sets only the times. */
-static enum status set_attributes(struct lfs_session *session, struct bfs_file *file,
-                                  struct file_attributes attributes)
+/* Of another user's file a writer sets only the times, unless it is reached through its share. */
+static enum status set_attributes(struct lfs_session *session, const struct destination *to,
+                                  struct bfs_file *file, struct file_attributes attributes)
 {
-    if (bfs_owner(file) != session->user->account.index)
+    if (is_foreign(session, to->directory))
+        grantee_limit_attributes(FILE_REGULAR, &attributes);
+    else if (is_foreign(session, file))
         attributes.given &= ATTRIBUTE_TIMES;
     return bfs_set_attributes(session->bfs, file, &attributes);
 }
@@ -81,8 +84,8 @@ static enum status set_attributes(struct lfs_session *session, struct bfs_file *
 static enum status make_regular(struct lfs_session *session, const struct destination *to,
                                 const char *volume, struct bfs_file **out)
 {
-    return file_make(session, &(struct lfs_template){FILE_REGULAR, .volume = volume},
-                     to->resolved.directory, out);
+    return file_make(session, &(struct lfs_template){FILE_REGULAR, .volume = volume}, to->directory,
+                     out);
 }
 
 /* A file's volume is part of its identity. */
@@ -114,7 +117,7 @@ static enum status put_once(struct lfs_session *session, const struct lfs_where 
         TRY(name_give(session, to.directory, &to.resolved, to.file));
     }
     TRY(bfs_write(session->bfs, to.file, 0, contents));
-    return set_attributes(session, to.file, replacement->attributes);
+    return set_attributes(session, &to, to.file, replacement->attributes);
 }
 
 enum status lfs_put(struct lfs_session *session, const struct lfs_where *where,
@@ -159,6 +162,7 @@ static enum status open_draft(struct lfs_session *session, const char *path, str
         handle->replaces = bfs_id(to.file);
         handle->locks_target = requester.for_records;
         TRY(make_like(session, to.file, &draft));
+        TRY(bfs_set_share(session->bfs, draft, bfs_share(to.file)));
         bfs_tie_draft(handle->target, draft);
     } else {
         TRY(make_regular(session, &to, replacement->volume, &draft));
@@ -166,10 +170,13 @@ static enum status open_draft(struct lfs_session *session, const char *path, str
     if (replacement->records && !replacement->copies)
         TRY(bfs_define_records(session->bfs, draft, replacement->records));
 
-    /* A draft of another user's file is theirs; the target's handle says if it may be written. */
+    /* A draft of another user's file is theirs. The target's handle, or else its share, rules it.
+     */
     const struct bfs_requester owner = {.account.index = bfs_owner(draft)};
 
-    return bfs_open(session->bfs, draft, owner, ACCESS_BOTH, &handle->open);
+    handle->entry.via = entry_access(to.resolved.directory);
+    return bfs_open(session->bfs, draft, to.file ? owner : requester_for(session, handle->entry),
+                    ACCESS_BOTH, &handle->open);
 }
 
 enum status lfs_open_draft(struct lfs_session *session, const struct lfs_where *where,
@@ -205,14 +212,14 @@ static enum status publish(struct lfs_session *session, const struct handle *han
     if ((handle->replacement.copies && !file_id_equal(to.resolved.entry.id, handle->replaces)) ||
         (to.file ? bfs_owner(to.file) != bfs_owner(draft) ||
                        bfs_id(to.file).volume != bfs_id(draft).volume
-                 : bfs_owner(draft) != session->user->account.index))
+                 : bfs_owner(draft) != bfs_owner(to.directory)))
         return TASK_FAIL(session->task, STATUS_BUSY,
                          "the name was given to another file while this one was being written");
     if (to.file)
         TRY(bfs_swap(session->bfs, to.file, draft));
     else
         TRY(name_give(session, to.directory, &to.resolved, draft));
-    return set_attributes(session, to.file ? to.file : draft, handle->replacement.attributes);
+    return set_attributes(session, &to, to.file ? to.file : draft, handle->replacement.attributes);
 }
 
 enum status draft_publish(struct lfs_session *session, const struct handle *draft)

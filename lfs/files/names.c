@@ -9,9 +9,12 @@
 #include "describe.h"
 
 #include "lfs/directory.h"
+#include "lfs/grantee.h"
 #include "lfs/handles.h"
 #include "lfs/path.h"
 #include "lfs/sharing/flags.h"
+#include "lfs/sharing/restamp.h"
+#include "lfs/users/table.h"
 
 #include <sys/stat.h>
 
@@ -19,39 +22,62 @@
 #define DEFAULT_DIRECTORY_MODE 0755
 #define DEFAULT_SYMLINK_MODE   0777
 
-enum status file_make(struct lfs_session *session, const struct lfs_template *template,
-                      struct file_id directory, struct bfs_file **out)
+static struct file_attributes first_attributes(const struct lfs_session *session,
+                                               const struct lfs_template *template,
+                                               const struct bfs_file *directory)
 {
     const enum file_type type = template->type;
-    const struct bfs_placement placement = {session->user->account, template->volume,
-                                            directory.volume, .stays_near = type != FILE_REGULAR};
+    struct file_attributes attributes = template->attributes;
+    struct file_info parent = {.attributes = {.uid = session->caller.uid, session->caller.gid}};
+
+    if (is_foreign(session, directory)) {
+        grantee_limit_attributes(type, &attributes);
+        bfs_describe(directory, &parent);
+    }
+    if (!(attributes.given & ATTRIBUTE_MODE))
+        attributes.mode = type == FILE_DIRECTORY ? DEFAULT_DIRECTORY_MODE
+                          : type == FILE_SYMLINK ? DEFAULT_SYMLINK_MODE
+                                                 : DEFAULT_FILE_MODE;
+    if (!(attributes.given & ATTRIBUTE_UID))
+        attributes.uid = parent.attributes.uid;
+    if (!(attributes.given & ATTRIBUTE_GID))
+        attributes.gid = parent.attributes.gid;
+    attributes.given |= ATTRIBUTE_MODE | ATTRIBUTE_UID | ATTRIBUTE_GID;
+    return attributes;
+}
+
+enum status file_make(struct lfs_session *session, const struct lfs_template *template,
+                      const struct bfs_file *directory, struct bfs_file **out)
+{
+    const enum file_type type = template->type;
     struct bfs_template made = {
         .type = type,
         .organization = type == FILE_DIRECTORY ? ORGANIZATION_KEYED : ORGANIZATION_DIRECT,
-        .owner = session->user->account.index,
-        .attributes = template->attributes,
+        .owner = bfs_owner(directory),
+        .attributes = first_attributes(session, template, directory),
         .device = template->device,
     };
-    struct file_attributes *attributes = &made.attributes;
+    struct user owner;
 
-    if (!(attributes->given & ATTRIBUTE_MODE))
-        attributes->mode = type == FILE_DIRECTORY ? DEFAULT_DIRECTORY_MODE
-                           : type == FILE_SYMLINK ? DEFAULT_SYMLINK_MODE
-                                                  : DEFAULT_FILE_MODE;
-    if (!(attributes->given & ATTRIBUTE_UID))
-        attributes->uid = session->caller.uid;
-    if (!(attributes->given & ATTRIBUTE_GID))
-        attributes->gid = session->caller.gid;
-    attributes->given |= ATTRIBUTE_MODE | ATTRIBUTE_UID | ATTRIBUTE_GID;
+    if ((type == FILE_CHARACTER || type == FILE_BLOCK) && is_foreign(session, directory))
+        return TASK_FAIL(session->task, STATUS_DENIED,
+                         "only the owner of a shared directory makes a device in it");
+    TRY(user_owning(session, directory, &owner));
+
+    const struct bfs_placement placement = {owner.account, template->volume,
+                                            bfs_id(directory).volume,
+                                            .stays_near = type != FILE_REGULAR};
+
     TRY(bfs_choose_volume(session->bfs, &placement, &made.volume));
     TRY(bfs_create(session->bfs, &made, out));
+    TRY(bfs_set_share(session->bfs, *out, bfs_share(directory)));
     if (type == FILE_SYMLINK)
         TRY(bfs_write(session->bfs, *out, 0, span_of_text(template->target)));
     else if (template->records)
         TRY(bfs_define_records(session->bfs, *out, template->records));
     else
         return STATUS_OK;
-    return bfs_set_attributes(session->bfs, *out, attributes);
+    return bfs_set_attributes(session->bfs, *out, &made.attributes);
 }
 
 static enum status release_directory(struct lfs_session *session, struct bfs_file *file)
@@ -80,28 +106,49 @@ enum status name_release(struct lfs_session *session, struct bfs_file *directory
     /* What such a name led to can be neither used nor freed, but the name can go. */
     if (status != STATUS_DAMAGED && status != STATUS_STALE_LINK) {
         TRY(status);
-        session->ended_share = bfs_links(file) == 1 && bfs_is_shared(file);
+        session->ended_grants = bfs_links(file) == 1 && bfs_is_shared(file);
+        session->ended_share = is_share(file);
         TRY(entry.type == FILE_DIRECTORY ? release_directory(session, file)
                                          : bfs_add_links(session->bfs, file, -1));
     }
     return entry.type == FILE_DIRECTORY ? bfs_add_links(session->bfs, directory, -1) : STATUS_OK;
 }
 
-enum status name_warn_if_share_ended(struct lfs_session *session, const char *name,
-                                     enum status status)
+enum status name_finish_release(struct lfs_session *session, enum status status)
 {
-    if (status == STATUS_OK && session->ended_share)
+    /* It was empty, but grantees may still hold deleted files of it. */
+    return status == STATUS_OK && session->ended_share
+               ? bfs_review_handles(session->bfs, session->user->account)
+               : status;
+}
+
+enum status name_warn_if_grants_ended(struct lfs_session *session, const char *name,
+                                      enum status status)
+{
+    if (status == STATUS_OK && session->ended_grants)
         notify(session->lfs->notifier,
                "%s's shared file %s was replaced or deleted through a mount, which ends its grants "
-               "and links; a program that saves by renaming does this",
+               "and links; a program that saves by renaming does this, so share its directory",
                session->user->name, name);
     return status;
+}
+
+enum status name_check_boundary(struct lfs_session *session, const struct bfs_file *from,
+                                const struct bfs_file *to, bool same_stamp)
+{
+    if (bfs_owner(from) != bfs_owner(to))
+        return TASK_FAIL(session->task, STATUS_BOUNDARY,
+                         "a file cannot pass from one owner to another; copy it");
+    if (same_stamp && !file_id_equal(bfs_share(from), bfs_share(to)))
+        return TASK_FAIL(session->task, STATUS_BOUNDARY,
+                         "that would cross the boundary of a shared directory; copy it");
+    return STATUS_OK;
 }
 
 enum status name_give(struct lfs_session *session, struct bfs_file *directory,
                       const struct resolved_path *resolved, struct bfs_file *file)
 {
-    const struct entry entry = {bfs_id(file), bfs_type(file), ACCESS_NONE};
+    const struct entry entry = {bfs_id(file), .type = bfs_type(file)};
     const bool is_directory = entry.type == FILE_DIRECTORY;
 
     if (resolved->entry.type == FILE_DIRECTORY)
@@ -109,6 +156,7 @@ enum status name_give(struct lfs_session *session, struct bfs_file *directory,
     if (resolved->wants_directory && !is_directory)
         return STATUS_NOT_DIRECTORY;
     TRY(bfs_add_links(session->bfs, file, is_directory ? 2 : 1));
+    TRY(bfs_set_share(session->bfs, file, bfs_share(directory))); /* a draft's may be old */
     TRY(name_release(session, directory, resolved->entry));
     if (is_directory) {
         TRY(bfs_set_directory(session->bfs, file,
@@ -154,7 +202,7 @@ static enum status create(struct lfs_session *session, const char *path,
     struct resolved_path resolved;
 
     TRY(latch_new_name(session, from_home(path), template, replace, &resolved, &directory));
-    TRY(file_make(session, template, resolved.directory, &file));
+    TRY(file_make(session, template, directory, &file));
     return name_give(session, directory, &resolved, file);
 }
 
@@ -181,14 +229,20 @@ static enum status create_node(struct lfs_session *session, struct lfs_name name
         template.attributes.gid = parent.attributes.gid;
         template.attributes.mode |= template.type == FILE_DIRECTORY ? S_ISGID : 0;
     }
-    TRY(file_make(session, &template, resolved.directory, &file));
+    TRY(file_make(session, &template, directory, &file));
     TRY(name_give(session, directory, &resolved, file));
-    describe_own(session, file, info);
+
+    const struct entry entry = {.via = entry_access(resolved.directory)};
+
+    describe_new(session, file, entry.via, info);
     if (!handle)
         return STATUS_OK;
     handle->node = info->node;
-    return bfs_open(session->bfs, file, requester_at(session, (struct entry){0}, file),
-                    handle->mode, &handle->open);
+    handle->entry = entry;
+    return bfs_open(
+        session->bfs, file,
+        requester_as(session, &(struct lfs_where){.opening = handle->opening}, entry, file),
+        handle->mode, &handle->open);
 }
 
 enum status lfs_node_create(struct lfs_session *session, struct lfs_name name,
@@ -200,13 +254,14 @@ enum status lfs_node_create(struct lfs_session *session, struct lfs_name name,
 
 enum status lfs_node_create_open(struct lfs_session *session, struct lfs_name name,
                                  const struct lfs_template *template, enum access mode,
-                                 struct lfs_info *info, uint32_t *file)
+                                 enum lfs_opening opening, struct lfs_info *info, uint32_t *file)
 {
     enum status status = BFS_NOT_RUN;
     struct handle *handle;
 
     TRY(require_regular(session, template->type));
     TRY(handle_new(session, NODE_PATH, mode, file, &handle));
+    handle->opening = opening;
     while (bfs_transact(session->bfs, BFS_TO_CHANGE, 0, &status))
         status = create_node(session, name, *template, info, handle);
     if (status != STATUS_OK)
@@ -224,23 +279,33 @@ static enum status latch_for_hardlink(struct lfs_session *session, const struct 
         return STATUS_IS_DIRECTORY;
     if (resolved.entry.link != ACCESS_NONE)
         return TASK_FAIL(session->task, STATUS_DENIED, "a link can have no hard link");
+    TRY(grantee_require(session, *file, resolved.entry, ACCESS_WRITE));
     return bfs_links(*file) > 0 ? STATUS_OK : STATUS_NOT_FOUND;
 }
 
 static enum status add_name(struct lfs_session *session, struct resolved_path *resolved,
-                            struct bfs_file *file, bool replace)
+                            struct bfs_file *file, bool replace, struct restamp *restamp)
 {
     struct bfs_file *directory;
+    struct user owner;
 
     TRY(path_latch_parent(session, resolved, &directory));
+    TRY(restamp_check_tree(session, restamp, directory));
     if (resolved->entry.type != FILE_FREE && !replace)
         return STATUS_EXISTS;
-    TRY(flags_note_name(session, file, resolved->directory));
+    TRY(name_check_boundary(session, file, directory, true));
+    TRY(user_owning(session, directory, &owner));
+    session->tree = &owner;
+
+    const enum status status = flags_note_name(session, file, bfs_id(directory));
+
+    session->tree = session->user;
+    TRY(status);
     return name_give(session, directory, resolved, file);
 }
 
-static enum status hardlink(struct lfs_session *session, const struct lfs_where *from,
-                            struct lfs_name to, bool replace)
+static enum status hardlink_once(struct lfs_session *session, const struct lfs_where *from,
+                                 struct lfs_name to, bool replace, struct restamp *restamp)
 {
     struct bfs_file *file;
     struct resolved_path resolved;
@@ -248,21 +313,31 @@ static enum status hardlink(struct lfs_session *session, const struct lfs_where 
     TRY(path_blame(session, to.path, path_resolve(session, to, RESOLVE_PARENT, &resolved)));
     TRY(path_blame(session, from->path ? from->path : to.path,
                    latch_for_hardlink(session, from, &file)));
-    return path_blame(session, to.path, add_name(session, &resolved, file, replace));
+    return path_blame(session, to.path, add_name(session, &resolved, file, replace, restamp));
+}
+
+static enum status hardlink(struct lfs_session *session, const struct lfs_where *from,
+                            struct lfs_name to, bool replace)
+{
+    enum status status = BFS_NOT_RUN;
+    struct restamp restamp = {0};
+
+    do {
+        while (bfs_transact(session->bfs, BFS_TO_CHANGE, 0, &status))
+            status = hardlink_once(session, from, to, replace, &restamp);
+    } while (restamp_prepare(session, &restamp, to.path, &status));
+    return restamp_finish(session, &restamp, status);
 }
 
 enum status lfs_hardlink(struct lfs_session *session, const char *from, const char *to,
                          bool replace)
 {
-    RETURN_TRANSACTION(
-        session, BFS_TO_CHANGE, 0,
-        hardlink(session, &(struct lfs_where){.path = from}, from_home(to), replace));
+    return hardlink(session, &(struct lfs_where){.path = from}, from_home(to), replace);
 }
 
 enum status lfs_node_hardlink(struct lfs_session *session, uint64_t node, struct lfs_name to)
 {
-    RETURN_TRANSACTION(session, BFS_TO_CHANGE, 0,
-                       hardlink(session, &(struct lfs_where){.node = node}, to, false));
+    return hardlink(session, &(struct lfs_where){.node = node}, to, false);
 }
 
 /* What a name must be, to be removed. */
@@ -279,7 +354,7 @@ static enum status delete_name(struct lfs_session *session, struct lfs_name name
     struct bfs_file *directory;
     struct resolved_path resolved;
 
-    session->ended_share = false;
+    name_expect_release(session);
     bfs_will_free(session->bfs);
     TRY(path_resolve_to_change(session, name, RESOLVE_PARENT, &resolved, &directory));
     if (resolved.name[0] == 0)
@@ -300,7 +375,11 @@ static enum status delete_name(struct lfs_session *session, struct lfs_name name
 static enum status remove_name(struct lfs_session *session, struct lfs_name name,
                                enum removal removal)
 {
-    RETURN_TRANSACTION(session, BFS_TO_CHANGE, 0, delete_name(session, name, removal));
+    enum status status = BFS_NOT_RUN;
+
+    while (bfs_transact(session->bfs, BFS_TO_CHANGE, 0, &status))
+        status = delete_name(session, name, removal);
+    return name_finish_release(session, status);
 }
 
 enum status lfs_delete(struct lfs_session *session, const char *path)
@@ -315,7 +394,7 @@ enum status lfs_unlink(struct lfs_session *session, const char *path)
 
 enum status lfs_node_delete(struct lfs_session *session, struct lfs_name name, bool is_directory)
 {
-    return name_warn_if_share_ended(
+    return name_warn_if_grants_ended(
         session, name.path,
         remove_name(session, name, is_directory ? REMOVE_DIRECTORY : REMOVE_OTHER_THAN_DIRECTORY));
 }

@@ -1,4 +1,5 @@
 /* Opening and closing regular files. Closing a draft publishes it. */
+#include "contents.h"
 #include "draft.h"
 
 #include "lfs/handles.h"
@@ -16,7 +17,7 @@ static enum status open_once(struct lfs_session *session, const struct lfs_where
     if (where->opening == LFS_NOW && bfs_has_records(file))
         return TASK_FAIL(session->task, STATUS_WRONG_TYPE,
                          "a record file cannot be read as of one instant; use a snapshot");
-    handle->link = resolved.entry.link;
+    handle->entry = resolved.entry;
     handle->opening = where->opening;
     handle->node = where->path ? 0 : where->node;
     return bfs_open(session->bfs, file, requester_as(session, where, resolved.entry, file),
@@ -30,6 +31,8 @@ enum status lfs_open(struct lfs_session *session, const struct lfs_where *where,
     struct handle *handle;
 
     assert(!where_is_handle(where) && mode != ACCESS_NONE);
+    if (where->opening == LFS_NOW)
+        recall_pages(session, where, mode);
     TRY(handle_new(session, where->path ? where->path : NODE_PATH, mode, file, &handle));
     while (bfs_transact(session->bfs, BFS_TO_READ, where->wait_ms, &status))
         status = open_once(session, where, handle);

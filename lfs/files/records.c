@@ -1,7 +1,9 @@
 /* Record files: batches, locks and chain groups, by pathname or handle. */
 #include "describe.h"
+#include "names.h"
 
 #include "lfs/directory.h"
+#include "lfs/grantee.h"
 #include "lfs/handles.h"
 #include "lfs/path.h"
 
@@ -83,7 +85,7 @@ enum status lfs_unlock(struct lfs_session *session, const struct lfs_where *wher
 
 /* ---- Chain groups ---- */
 
-/* A group restricts both of its files, so only their owner makes or ends one. */
+/* A group restricts both of its files, so only their owner or their share's writers set one. */
 static enum status latch_own(struct lfs_session *session, const struct resolved_path *resolved,
                              struct bfs_file **file)
 {
@@ -91,7 +93,9 @@ static enum status latch_own(struct lfs_session *session, const struct resolved_
         return STATUS_NOT_FOUND;
     TRY(require_regular(session, resolved->entry.type));
     TRY(entry_latch(session, resolved->entry, true, file));
-    if (bfs_owner(*file) != session->user->account.index)
+    if (resolved->entry.via != ACCESS_NONE)
+        TRY(grantee_require(session, *file, resolved->entry, ACCESS_WRITE));
+    else if (is_foreign(session, *file))
         return TASK_FAIL(session->task, STATUS_DENIED, "only its owner sets a file's chain groups");
     if (!bfs_has_records(*file))
         return TASK_FAIL(session->task, STATUS_WRONG_TYPE, "holds bytes, not records");
@@ -110,6 +114,9 @@ static enum status define_once(struct lfs_session *session, const char *name,
                        path_resolve(session, from_home(paths[i]), RESOLVE_FOLLOW, &resolved[i])));
     for (size_t i = 0; i < 2; i++)
         TRY(path_blame(session, paths[i], latch_own(session, &resolved[i], &files[i])));
+    TRY(path_blame(
+        session, paths[1],
+        name_check_boundary(session, files[0], files[1], is_foreign(session, files[0]))));
     return path_blame(session, paths[1], bfs_define_group(session->bfs, files[0], files[1], name));
 }
 

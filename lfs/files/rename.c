@@ -2,8 +2,10 @@
 #include "names.h"
 
 #include "lfs/directory.h"
+#include "lfs/grantee.h"
 #include "lfs/path.h"
 #include "lfs/sharing/flags.h"
+#include "lfs/sharing/restamp.h"
 #include "lfs/users/table.h"
 
 /* One of the two names. */
@@ -11,6 +13,7 @@ struct side {
     struct lfs_name name;
     struct resolved_path resolved;
     struct bfs_file *directory;
+    struct restamp *restamp; /* of the request */
 };
 
 static enum status latch_side(struct lfs_session *session, struct side *side)
@@ -29,9 +32,9 @@ static enum status climb(struct lfs_session *session, struct file_id id, struct 
     struct file_id passed = {0};
 
     *is_within = true;
-    if (file_id_equal(ancestor, session->user->home))
+    if (file_id_equal(ancestor, session->tree->home))
         return STATUS_OK;
-    for (uint64_t depth = 1; !file_id_equal(id, session->user->home); depth++) {
+    for (uint64_t depth = 1; !file_id_equal(id, session->tree->home); depth++) {
         struct bfs_file *directory;
 
         if (file_id_equal(id, ancestor))
@@ -57,7 +60,7 @@ static enum status lies_within(struct lfs_session *session, struct file_id id,
 {
     struct bfs_file *account;
 
-    TRY(account_latch(session, session->user, true, &account));
+    TRY(account_latch(session, session->tree, true, &account));
     bfs_pause(session->bfs);
     const enum status status = climb(session, id, ancestor, is_within);
     bfs_resume(session->bfs);
@@ -66,7 +69,8 @@ static enum status lies_within(struct lfs_session *session, struct file_id id,
 
 static bool changes_parent(const struct side *from, const struct side *to)
 {
-    return from->resolved.entry.type == FILE_DIRECTORY && from->directory != to->directory;
+    return from->resolved.entry.type == FILE_DIRECTORY &&
+           from->resolved.entry.link == ACCESS_NONE && from->directory != to->directory;
 }
 
 static enum status refuse_circle(struct lfs_session *session, const struct side *from,
@@ -75,7 +79,7 @@ static enum status refuse_circle(struct lfs_session *session, const struct side 
     bool is_within = false;
 
     if (changes_parent(from, to))
-        TRY(lies_within(session, to->resolved.directory, from->resolved.entry.id, &is_within));
+        TRY(lies_within(session, to->resolved.directory.id, from->resolved.entry.id, &is_within));
     if (is_within)
         return TASK_FAIL(session->task, STATUS_BAD_REQUEST,
                          "a directory cannot be moved into itself");
@@ -97,7 +101,7 @@ static enum status exempt_move_up(struct lfs_session *session, const struct side
         return STATUS_OK;
 
     const enum status status =
-        lies_within(session, from->resolved.directory, to->resolved.directory, &moves_up);
+        lies_within(session, from->resolved.directory.id, to->resolved.directory.id, &moves_up);
 
     if (status == STATUS_OK && moves_up)
         bfs_waive_quota(session->bfs);
@@ -112,7 +116,7 @@ static enum status move_directory(struct lfs_session *session, struct bfs_file *
 {
     struct bfs_directory info = bfs_directory(file);
 
-    info.parent = to->resolved.directory;
+    info.parent = to->resolved.directory.id;
     TRY(bfs_set_directory(session->bfs, file, info));
     TRY(bfs_add_links(session->bfs, to->directory, 1));
     return bfs_add_links(session->bfs, from->directory, -1);
@@ -124,16 +128,26 @@ static enum status move_entry(struct lfs_session *session, const struct side *fr
 {
     const struct entry entry = from->resolved.entry;
 
+    if (entry.link != ACCESS_NONE && entry.via != ACCESS_NONE)
+        return TASK_FAIL(session->task, STATUS_DENIED,
+                         "a link of the directory's owner, which only they can move");
     if (entry.link == ACCESS_NONE) {
         struct bfs_file *file;
 
         TRY(entry_latch(session, entry, true, &file));
+        if (!file_id_equal(bfs_share(from->directory), bfs_share(to->directory)))
+            TRY(restamp_file(session, from->restamp, file, bfs_share(to->directory)));
         TRY(bfs_set_attributes(session->bfs, file, &(struct file_attributes){0}));
         if (changes_parent(from, to))
             TRY(move_directory(session, file, from, to));
-        TRY(flags_note_name(session, file, to->resolved.directory));
+        TRY(flags_note_name(session, file, to->resolved.directory.id));
     }
     return directory_store(session, to->directory, to->resolved.name, entry);
+}
+
+static bool is_file_link(struct entry entry)
+{
+    return entry.link != ACCESS_NONE && entry.type == FILE_REGULAR;
 }
 
 static enum status replace(struct lfs_session *session, const struct side *from,
@@ -155,7 +169,7 @@ static enum status replace(struct lfs_session *session, const struct side *from,
     if (from->directory == to->directory && strcmp(from->resolved.name, to->resolved.name) == 0)
         return STATUS_OK;
     /* An editor that saves by rename, either way round, would leave the edit in a private file. */
-    if (session->parent->is_concurrent && (moved.link != ACCESS_NONE || old.link != ACCESS_NONE))
+    if (session->parent->is_concurrent && (is_file_link(moved) || is_file_link(old)))
         return TASK_FAIL(session->task, STATUS_BUSY,
                          "a link is not moved or replaced in a concurrent mount");
     if (mode == LFS_RENAME_EXCHANGE) {
@@ -167,6 +181,8 @@ static enum status replace(struct lfs_session *session, const struct side *from,
     if ((exists || to->resolved.wants_directory) &&
         (moved.type == FILE_DIRECTORY) != (!exists || old.type == FILE_DIRECTORY))
         return old.type == FILE_DIRECTORY ? STATUS_IS_DIRECTORY : STATUS_NOT_DIRECTORY;
+    if (old.type == FILE_DIRECTORY && old.link != ACCESS_NONE)
+        return TASK_FAIL(session->task, STATUS_NOT_EMPTY, "a link to a directory; unlink it first");
     TRY(refuse_circle(session, from, to));
     TRY(exempt_move_up(session, from, to));
     TRY(move_entry(session, from, to));
@@ -174,12 +190,31 @@ static enum status replace(struct lfs_session *session, const struct side *from,
     return directory_remove(session, from->directory, from->resolved.name);
 }
 
-static enum status rename_once(struct lfs_session *session, struct lfs_name from,
-                               struct lfs_name to, enum lfs_rename_mode mode)
+/* Once a grantee is admitted to both directories, the rename is one in the owner's tree. */
+static enum status replace_as_owner(struct lfs_session *session, const struct side *from,
+                                    const struct side *to, enum lfs_rename_mode mode)
 {
-    struct side sides[2] = {{.name = from}, {.name = to}};
+    struct user owner;
 
-    session->ended_share = false;
+    TRY(restamp_check_tree(session, from->restamp, from->directory));
+    TRY(name_check_boundary(session, from->directory, to->directory,
+                            is_foreign(session, from->directory)));
+    TRY(user_owning(session, from->directory, &owner));
+    session->tree = &owner;
+
+    const enum status status = replace(session, from, to, mode);
+
+    session->tree = session->user;
+    return status;
+}
+
+static enum status rename_once(struct lfs_session *session, struct lfs_name from,
+                               struct lfs_name to, enum lfs_rename_mode mode,
+                               struct restamp *restamp)
+{
+    struct side sides[2] = {{from, .restamp = restamp}, {to, .restamp = restamp}};
+
+    name_expect_release(session);
     for (struct side *side = sides; side < sides + 2; side++)
         TRY(path_blame(session, side->name.path,
                        path_resolve(session, side->name, RESOLVE_PARENT, &side->resolved)));
@@ -187,13 +222,20 @@ static enum status rename_once(struct lfs_session *session, struct lfs_name from
         TRY(path_blame(session, side->name.path, latch_side(session, side)));
     if (sides[0].resolved.entry.type == FILE_FREE)
         return path_blame(session, from.path, STATUS_NOT_FOUND);
-    return path_blame(session, to.path, replace(session, &sides[0], &sides[1], mode));
+    return path_blame(session, to.path, replace_as_owner(session, &sides[0], &sides[1], mode));
 }
 
 static enum status rename_names(struct lfs_session *session, struct lfs_name from,
                                 struct lfs_name to, enum lfs_rename_mode mode)
 {
-    RETURN_TRANSACTION(session, BFS_TO_CHANGE, 0, rename_once(session, from, to, mode));
+    enum status status = BFS_NOT_RUN;
+    struct restamp restamp = {0};
+
+    do {
+        while (bfs_transact(session->bfs, BFS_TO_CHANGE, 0, &status))
+            status = rename_once(session, from, to, mode, &restamp);
+    } while (restamp_prepare(session, &restamp, from.path, &status));
+    return name_finish_release(session, restamp_finish(session, &restamp, status));
 }
 
 enum status lfs_rename(struct lfs_session *session, const char *from, const char *to,
@@ -205,5 +247,5 @@ enum status lfs_rename(struct lfs_session *session, const char *from, const char
 enum status lfs_node_rename(struct lfs_session *session, struct lfs_name from, struct lfs_name to,
                             enum lfs_rename_mode mode)
 {
-    return name_warn_if_share_ended(session, to.path, rename_names(session, from, to, mode));
+    return name_warn_if_grants_ended(session, to.path, rename_names(session, from, to, mode));
 }

@@ -16,16 +16,22 @@ atomic_uint *flags_version(const struct lfs_session *session)
     return &session->lfs->flag_versions[session->tree->account.index % FLAG_VERSIONS];
 }
 
+enum status flags_set(struct lfs_session *session, struct bfs_file *directory, uint8_t mask,
+                      uint8_t flags)
+{
+    struct bfs_directory info = bfs_directory(directory);
+
+    info.flags = (uint8_t)((info.flags & ~mask) | flags);
+    return bfs_set_directory(session->bfs, directory, info);
+}
+
 static enum status flag_whole_tree(struct lfs_session *session)
 {
     struct bfs_file *home;
 
-    TRY(directory_latch_exclusive(session, session->user->home, &home));
+    TRY(directory_latch_exclusive(session, session->tree->home, &home));
     atomic_fetch_add(flags_version(session), 1);
-
-    struct bfs_directory info = bfs_directory(home);
-    info.flags |= FLAG_SHARES_ANYWHERE;
-    return bfs_set_directory(session->bfs, home, info);
+    return flags_set(session, home, FLAG_SHARES_ANYWHERE, FLAG_SHARES_ANYWHERE);
 }
 
 /* Flags a directory and those above it. */
@@ -35,15 +41,12 @@ static enum status flag_upward(struct lfs_session *session, struct file_id id)
         struct bfs_file *directory;
 
         TRY(directory_latch_exclusive(session, id, &directory));
-
-        struct bfs_directory info = bfs_directory(directory);
-        if (info.flags & FLAG_SHARES_BENEATH)
+        if (bfs_directory(directory).flags & FLAG_SHARES_BENEATH)
             return STATUS_OK;
-        info.flags |= FLAG_SHARES_BENEATH;
-        TRY(bfs_set_directory(session->bfs, directory, info));
-        if (file_id_equal(id, session->user->home))
+        TRY(flags_set(session, directory, FLAG_SHARES_BENEATH, FLAG_SHARES_BENEATH));
+        if (file_id_equal(id, session->tree->home))
             return STATUS_OK;
-        id = info.parent;
+        id = bfs_directory(directory).parent;
     }
     return flag_whole_tree(session);
 }
@@ -53,7 +56,7 @@ enum status flags_note_name(struct lfs_session *session, const struct bfs_file *
 {
     const bool is_directory = bfs_type(file) == FILE_DIRECTORY;
     const bool leads_to_shares =
-        is_directory ? bfs_directory(file).flags & FLAG_SHARES_BENEATH : bfs_is_shared(file);
+        bfs_is_shared(file) || (is_directory && bfs_directory(file).flags & FLAG_SHARES_BENEATH);
 
     if (leads_to_shares)
         TRY(flag_upward(session, directory));

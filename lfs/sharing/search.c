@@ -24,7 +24,7 @@
 struct grant_listing {
     struct bfs_grant_lister grants;
     struct lfs_session *session;
-    const char *path;
+    struct lfs_share share;
     struct lfs_share_lister *lister;
     bool more;
 };
@@ -35,17 +35,23 @@ static void take_grant(struct bfs_grant_lister *grants, uint64_t account_key, en
     struct user user;
 
     /* A grant to a user who has been removed stays, but names nobody. */
-    if (listing->more && account_key != 0 &&
-        user_of_account(listing->session->lfs, (struct file_id){.key = account_key}, &user))
-        listing->more = listing->lister->take(
-            listing->lister,
-            &(struct lfs_share){listing->session->user->name, listing->path, user.name, access});
+    if (!listing->more || account_key == 0 ||
+        !user_of_account(listing->session->lfs, (struct file_id){.key = account_key}, &user))
+        return;
+
+    struct lfs_share share = listing->share;
+
+    share.user = user.name;
+    share.access = access;
+    listing->more = listing->lister->take(listing->lister, &share);
 }
 
 enum status shares_list_grants(struct lfs_session *session, struct bfs_file *file, const char *path,
                                struct lfs_share_lister *lister, bool *more)
 {
-    struct grant_listing listing = {{take_grant}, session, path, lister, *more};
+    const struct lfs_share share = {session->user->name, path,
+                                    .is_directory = bfs_type(file) == FILE_DIRECTORY};
+    struct grant_listing listing = {{take_grant}, session, share, lister, *more};
 
     TRY(bfs_list_grants(session->bfs, file, &listing.grants));
     *more = listing.more;
@@ -71,7 +77,8 @@ static enum status offer(struct search *search, struct bfs_file *file)
 
     bfs_describe(file, &info);
 
-    struct lfs_share share = {session->tree->name, search->walk.path, NULL, info.rights.anyone};
+    struct lfs_share share = {session->tree->name, search->walk.path[0] ? search->walk.path : "/",
+                              NULL, info.rights.anyone, info.type == FILE_DIRECTORY};
     if (!own)
         TRY(bfs_allowed(session->bfs, file,
                         (struct bfs_requester){session->user->account, .link = ACCESS_BOTH},
@@ -84,14 +91,15 @@ static enum status offer(struct search *search, struct bfs_file *file)
                : STATUS_OK;
 }
 
-static enum status look_at(struct search *search, struct entry entry)
+/* Reads a directory's flags and, if `offers` is set, lists a file that is shared. */
+static enum status look_at(struct search *search, struct entry entry, bool offers)
 {
     struct bfs_file *file;
 
     TRY(entry_latch(search->walk.session, entry, false, &file));
     if (entry.type == FILE_DIRECTORY)
-        search->flags = bfs_directory(file).flags;
-    if (entry.type != FILE_REGULAR || !bfs_is_shared(file))
+        search->flags = bfs_directory(file).flags & FLAGS_OF_SEARCH;
+    if (!offers || !bfs_is_shared(file))
         return STATUS_OK;
     search->found_depth = search->walk.depth;
     return strlen(search->walk.path) <= LFS_PATH_MAX ? offer(search, file) : STATUS_OK;
@@ -105,22 +113,21 @@ static void skip(struct search *search, enum file_type type)
     search->is_partial |= type == FILE_DIRECTORY;
 }
 
-/* What has gone, or cannot be read, cannot be linked to either, so it is left out of the listing.
- */
+/* What has gone or is unreadable cannot be linked to either, so the listing leaves it out. */
 static enum status unless_fatal(struct search *search, enum file_type type, enum status status)
 {
+    if (status == STATUS_AGAIN)
+        return status;
     if (status != STATUS_OK && status != STATUS_STALE_LINK && status != STATUS_NOT_FOUND)
         skip(search, type);
     return status == STATUS_NO_MEMORY || status == STATUS_IO ? status : STATUS_OK;
 }
 
-static enum status consider(struct search *search, struct entry entry)
+static enum status consider(struct search *search, struct entry entry, bool offers)
 {
     search->flags = 0;
-    if (entry.link != ACCESS_NONE)
-        return STATUS_OK;
     RETURN_TRANSACTION(search->walk.session, BFS_TO_READ, 0,
-                       unless_fatal(search, entry.type, look_at(search, entry)));
+                       unless_fatal(search, entry.type, look_at(search, entry, offers)));
 }
 
 static enum status set_flags(struct search *search, uint8_t flags)
@@ -132,14 +139,12 @@ static enum status set_flags(struct search *search, uint8_t flags)
     TRY(directory_latch_exclusive(session, walk_directory(&search->walk), &directory));
     if (*flags_version(session) != search->version)
         return STATUS_BUSY;
-    return bfs_set_directory(session->bfs, directory,
-                             (struct bfs_directory){bfs_directory(directory).parent, flags});
+    return flags_set(session, directory, FLAGS_OF_SEARCH, flags);
 }
 
 static enum status correct_flags(struct search *search, uint8_t flags)
 {
-    TRY(consider(search,
-                 (struct entry){.id = walk_directory(&search->walk), .type = FILE_DIRECTORY}));
+    TRY(consider(search, own_directory(walk_directory(&search->walk)), false));
     /*
      * An unsearched directory may lack flags. Release 1 then needs this one, at the top, to look.
      */
@@ -168,7 +173,7 @@ static enum status search_tree(struct search *search, struct file_id home)
     search->found_depth = 0;
     search->corrects = true;
     search->is_partial = false;
-    TRY(consider(search, (struct entry){.id = home, .type = FILE_DIRECTORY}));
+    TRY(consider(search, own_directory(home), true));
 
     const bool everywhere = search->flags & FLAG_SHARES_ANYWHERE;
     for (bool wanted = search->flags != 0; wanted && search->more;) {
@@ -177,13 +182,13 @@ static enum status search_tree(struct search *search, struct file_id home)
 
         TRY(unless_fatal(search, FILE_DIRECTORY, status));
         wanted = status != STATUS_OK || entry.type != FILE_FREE;
-        if (entry.type == FILE_FREE)
+        if (entry.type == FILE_FREE || entry.link != ACCESS_NONE)
             continue;
-        TRY(consider(search, entry));
+        TRY(consider(search, entry, true));
         if (entry.type != FILE_DIRECTORY || (!everywhere && search->flags == 0))
             continue;
         if (strlen(search->walk.path) <= SEARCH_PATH_MAX)
-            TRY(walk_enter(&search->walk, entry.id));
+            TRY(walk_enter(&search->walk, entry));
         else
             skip(search, FILE_DIRECTORY);
     }

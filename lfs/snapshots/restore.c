@@ -1,9 +1,9 @@
 /* Bringing one file back from a snapshot. */
-#include "lfs/directory.h"
 #include "lfs/files/draft.h"
 #include "lfs/files/record_copy.h"
+#include "lfs/grantee.h"
 #include "lfs/handles.h"
-#include "lfs/path.h"
+#include "lfs/sharing/link.h"
 
 #define PART_SIZE (512 * KIB)
 
@@ -14,6 +14,7 @@ struct restoring {
     struct lfs_where to;
     struct lfs_info info; /* of `from` */
     uint8_t *part;
+    bool is_grantee; /* `to` is in another user's share */
 };
 
 /* ---- Regular files ---- */
@@ -53,17 +54,10 @@ static enum status copy_records(const struct restoring *restoring, uint32_t sour
 
 static enum status restore_link(const struct restoring *restoring)
 {
-    const struct entry link = {restoring->info.file.id, FILE_REGULAR, restoring->info.link};
-    struct lfs_session *session = restoring->session;
-    struct bfs_file *directory;
-    struct resolved_path resolved;
+    const struct lfs_info *info = &restoring->info;
 
-    TRY(path_resolve_to_change(session, from_home(restoring->to.path), RESOLVE_PARENT, &resolved,
-                               &directory));
-    if (resolved.entry.type != FILE_FREE && resolved.entry.link == ACCESS_NONE)
-        return TASK_FAIL(session->task, STATUS_EXISTS,
-                         "was a link then, and is a file of its own now");
-    return directory_store(session, directory, resolved.name, link);
+    return link_store(restoring->session, restoring->to.path,
+                      (struct entry){info->file.id, info->file.type, .link = info->link}, true);
 }
 
 static enum status restore_other(const struct restoring *restoring)
@@ -125,6 +119,8 @@ static enum status pass_xattrs(const struct restoring *restoring, enum keyed_op 
             return STATUS_OK;
         if (op == KEYED_REMOVE && had_xattr(restoring, key_span(&next.name)))
             continue;
+        if (restoring->is_grantee && !grantee_may_set_xattr(key_span(&next.name)))
+            continue;
         TRY(lfs_xattr(
             restoring->session, &restoring->to,
             &(struct keyed_request){op, key_span(&next.name), .value = {next.value, next.size}}));
@@ -133,15 +129,22 @@ static enum status pass_xattrs(const struct restoring *restoring, enum keyed_op 
 
 /* ---- Putting it together ---- */
 
-static enum status restore_attributes(const struct restoring *restoring)
+static enum status restore_attributes(struct restoring *restoring)
 {
+    struct file_attributes attributes = restoring->info.file.attributes;
+    struct lfs_info now;
+
+    TRY(lfs_stat(restoring->session, &restoring->to, &now));
+    restoring->is_grantee = now.is_foreign;
+    if (restoring->is_grantee)
+        grantee_limit_attributes(now.file.type, &attributes);
     TRY(pass_xattrs(restoring, KEYED_STORE));
     TRY(pass_xattrs(restoring, KEYED_REMOVE));
-    return lfs_set_attributes(restoring->session, &restoring->to, &restoring->info.file.attributes);
+    return lfs_set_attributes(restoring->session, &restoring->to, &attributes);
 }
 
 /* The draft's interlock lasts to the end, so that set-id bits go on nobody else's contents. */
-static enum status fill_draft(const struct restoring *restoring, uint32_t source, uint32_t draft)
+static enum status fill_draft(struct restoring *restoring, uint32_t source, uint32_t draft)
 {
     const bool has_records = restoring->info.file.organization != ORGANIZATION_DIRECT;
     struct handle *handle;
@@ -152,7 +155,7 @@ static enum status fill_draft(const struct restoring *restoring, uint32_t source
     return restore_attributes(restoring);
 }
 
-static enum status restore_regular(const struct restoring *restoring)
+static enum status restore_regular(struct restoring *restoring)
 {
     const struct lfs_replacement replacement = {.attributes = restoring->info.file.attributes,
                                                 .unlinks = true};

@@ -278,12 +278,35 @@ enum status lfs_next_user(struct lfs_session *session, const char *after,
     return status;
 }
 
-enum status lfs_own_user(struct lfs_session *session, struct lfs_user_info *info)
+static enum status describe_named(struct lfs_session *session, const char *name,
+                                  struct lfs_user_info *info)
 {
     struct user user;
 
     if (session->live)
-        return lfs_own_user(session->live, info);
-    TRY(user_named(session, session->user->name, &user));
+        return describe_named(session->live, name, info);
+    TRY(user_named(session, name, &user));
     return describe_user(session, &user, info);
+}
+
+enum status lfs_own_user(struct lfs_session *session, struct lfs_user_info *info)
+{
+    return describe_named(session, session->user->name, info);
+}
+
+enum status lfs_charged_user(struct lfs_session *session, const struct lfs_info *directory,
+                             struct lfs_user_info *info)
+{
+    return describe_named(session, directory->in_share ? directory->owner : session->user->name,
+                          info);
+}
+
+enum status user_owning(struct lfs_session *session, const struct bfs_file *file,
+                        struct user *owner)
+{
+    if (bfs_owner(file) == session->user->account.index)
+        *owner = (struct user){.home = session->user->home, .account = session->user->account};
+    else if (!user_of_account(session->lfs, (struct file_id){.index = bfs_owner(file)}, owner))
+        return TASK_FAIL(session->task, STATUS_DAMAGED, "damaged: its owner is no user");
+    return STATUS_OK;
 }

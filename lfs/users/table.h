@@ -39,4 +39,8 @@ enum status user_named(struct lfs_session *session, const char *name, struct use
 bool user_after(struct lfs *lfs, const char *name, struct user *user);
 bool user_of_account(struct lfs *lfs, struct file_id account, struct user *user);
 
+/* Of a latched file's owner: at least the account and the home directory. */
+enum status user_owning(struct lfs_session *session, const struct bfs_file *file,
+                        struct user *owner);
+
 #endif

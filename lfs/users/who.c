@@ -119,8 +119,8 @@ static void search_tree(struct lfs_session *session, const struct user *user,
             held->path = strdup(walk.path);
             missing--;
         }
-        if (entry.type == FILE_DIRECTORY)
-            status = walk_enter(&walk, entry.id);
+        if (entry.type == FILE_DIRECTORY) /* also through a link, into a share */
+            status = walk_enter(&walk, entry);
     }
     walk_end(&walk);
 }

@@ -158,6 +158,12 @@ void name_just_before(const char *name, char before[PENTA_NAME_MAX + 1]);
 
 /* ---- Walking the store ---- */
 
+/* Whether it can be listed. A walk that deletes or restores must not go through a link. */
+static inline bool leads_to_directory(const struct penta_info *info)
+{
+    return info->type == PENTA_TYPE_DIRECTORY || info->type == PENTA_TYPE_DIRECTORY_LINK;
+}
+
 /* Embed it in the state that `visit` needs. */
 struct walk {
     struct job *job;

@@ -15,19 +15,30 @@ _Static_assert((int)PENTA_TYPE_FILE == FILE_REGULAR &&
 
 const char *penta_type_name(enum penta_type type)
 {
+    if (type == PENTA_TYPE_DIRECTORY_LINK)
+        return WIRE_DIRECTORY_LINK;
     return type >= PENTA_TYPE_FILE && type <= PENTA_TYPE_BLOCK ? wire_file_types[type] : "unknown";
+}
+
+static enum penta_type read_type(const char *word)
+{
+    for (enum penta_type type = PENTA_TYPE_FILE; type <= PENTA_TYPE_DIRECTORY_LINK; type++) {
+        if (word && strcmp(word, penta_type_name(type)) == 0)
+            return type;
+    }
+    return PENTA_TYPE_UNKNOWN;
 }
 
 static void read_info(json_t *object, struct penta_info *info)
 {
-    const int type = wire_find_word(wire_file_types, wire_text(object, "type"));
+    const enum penta_type type = read_type(wire_text(object, "type"));
     const int organization = wire_find_word(wire_organizations, wire_text(object, "organization"));
 
     *info = (struct penta_info){
         .identity.key = wire_number(object, "key"),
         .identity.index = (uint32_t)wire_number(object, "index"),
         .identity.volume = (uint32_t)wire_number(object, "volume_number"),
-        .type = type < 0 ? PENTA_TYPE_UNKNOWN : (enum penta_type)type,
+        .type = type,
         .mode = (uint32_t)wire_number(object, "mode") & FILE_MODE_MASK,
         .uid = (uint32_t)wire_number(object, "uid"),
         .gid = (uint32_t)wire_number(object, "gid"),
@@ -42,9 +53,10 @@ static void read_info(json_t *object, struct penta_info *info)
         .btime = client_read_time(object, "btime"),
         .link = client_read_access(object, "link"),
         .allowed = client_read_access(object, "allowed"),
-        .organization = type == FILE_REGULAR && organization > 0
+        .organization = type == PENTA_TYPE_FILE && organization > 0
                             ? (enum penta_organization)organization
                             : PENTA_DIRECT,
+        .in_shared_directory = json_is_true(json_object_get(object, "in_shared_directory")),
     };
     if (wire_decode_name(object, "owner") == STATUS_OK)
         snprintf(info->owner, sizeof info->owner, "%s", wire_text(object, "owner"));

@@ -53,6 +53,7 @@ static bool read_share(json_t *object, struct row *row)
         .path = client_read_name(object, "path", PENTA_PATH_MAX),
         .user = client_read_name(object, "user", PENTA_USER_NAME_MAX),
         .access = client_read_access(object, "access"),
+        .is_directory = json_is_true(json_object_get(object, "is_directory")),
     };
     return row->share.owner && row->share.path;
 }

@@ -1,7 +1,6 @@
 /* What stat(2) and statfs(2) show, and the calls that set attributes. */
 #include "mount/attributes.h"
 
-#include "base/hash.h"
 #include "mount/invalidator.h"
 #include "mount/open_files.h"
 #include "mount/records.h"
@@ -21,10 +20,13 @@
  * A placeholder stands for a broken link. No file has a node below 2^32, so placeholders use that
  * range: the status in the lowest bits, and a hash of the file's identity above the link bits.
  */
-#define PLACEHOLDER_STATUS UINT64_C(0x3f)
-#define PLACEHOLDER_HASH   UINT64_C(0xffffff00)
-#define PLACEHOLDER_FLAG   UINT64_C(0x80000000)
-#define PLACEHOLDER_INODE  (UINT64_C(1) << 62)
+#define PLACEHOLDER_STATUS    UINT64_C(0x3f)
+#define PLACEHOLDER_HASH      UINT64_C(0x3fffff00)
+#define PLACEHOLDER_DIRECTORY UINT64_C(0x40000000)
+#define PLACEHOLDER_FLAG      UINT64_C(0x80000000)
+#define PLACEHOLDER_INODE     (UINT64_C(1) << 62)
+
+#define WRITE_BITS (S_IWUSR | S_IWGRP | S_IWOTH)
 
 mode_t mode_of_type(enum file_type type)
 {
@@ -56,6 +58,20 @@ static void describe_link(const struct mount *mount, const struct lfs_info *info
     out->st_gid = mount->gid;
 }
 
+/* To a grantee the files are their own, but another user's set-id bits and devices give nothing. */
+static void describe_granted(const struct mount *mount, const struct lfs_info *info,
+                             struct stat *out)
+{
+    if (!(info->allowed & ACCESS_WRITE))
+        out->st_mode &= S_ISLNK(out->st_mode) ? ~(mode_t)0 : ~(mode_t)WRITE_BITS;
+    if (!S_ISDIR(out->st_mode))
+        out->st_mode &= ~(mode_t)(S_ISUID | S_ISGID);
+    if (S_ISCHR(out->st_mode) || S_ISBLK(out->st_mode))
+        out->st_mode &= S_IFMT;
+    out->st_uid = mount->uid;
+    out->st_gid = mount->gid;
+}
+
 /* If the export cannot be measured, the stored size is kept, so that a read is tried and fails. */
 static void describe_records(uint64_t node, struct stat *out)
 {
@@ -65,7 +81,7 @@ static void describe_records(uint64_t node, struct stat *out)
         out->st_size = (off_t)size;
     out->st_blocks =
         MAX_OF(out->st_blocks, (blkcnt_t)divide_up((uint64_t)out->st_size, SECTOR_SIZE));
-    out->st_mode &= ~(mode_t)(S_IWUSR | S_IWGRP | S_IWOTH);
+    out->st_mode &= ~(mode_t)WRITE_BITS;
 }
 
 static void describe(const struct mount *mount, const struct lfs_info *info, struct stat *out)
@@ -89,12 +105,17 @@ static void describe(const struct mount *mount, const struct lfs_info *info, str
     /* A tiny file is in its descriptor. Archivers take a file without blocks for one hole. */
     if (file->type == FILE_REGULAR && file->size > 0 && file->size <= SECTOR_SIZE)
         out->st_blocks = MAX_OF(out->st_blocks, 1);
-    if (info->link != ACCESS_NONE)
+    if (is_granted(info))
+        describe_granted(mount, info, out);
+    else if (node_is_link(info->node))
         describe_link(mount, info, out);
     if (is_record_file(file))
         describe_records(info->node, out);
-    /* The home directory may predate the user's binding to a uid, and only root could chown it. */
-    if (info->node == LFS_NODE_HOME && mount->uid != 0)
+    /*
+     * The home directory may predate the user's binding to a uid, and only root could chown it. In
+     * a shared directory the owner too has every file, whoever made it.
+     */
+    if ((info->node == LFS_NODE_HOME || info->in_share) && mount->uid != 0)
         out->st_uid = mount->uid;
 }
 
@@ -104,20 +125,22 @@ static bool looks_like_one_hole(const struct stat *attributes)
     return S_ISREG(attributes->st_mode) && attributes->st_size > 0 && attributes->st_blocks == 0;
 }
 
-static double seconds_for(const struct mount *mount, uint64_t node, const struct stat *attributes)
+static double seconds_for(const struct mount *mount, const struct lfs_info *info,
+                          const struct stat *attributes)
 {
-    return mount->is_concurrent || node_is_link(node) || looks_like_one_hole(attributes)
+    return is_concurrent(mount, info) || node_is_link(info->node) || looks_like_one_hole(attributes)
                ? 0
                : CACHE_SECONDS;
 }
 
-void describe_entry(const struct mount *mount, uint64_t directory, const struct lfs_info *info,
+void describe_entry(const struct mount *mount, struct parent directory, const struct lfs_info *info,
                     struct fuse_entry_param *entry)
 {
     describe(mount, info, &entry->attr);
     entry->ino = info->node;
     entry->generation = info->file.id.key;
-    entry->attr_timeout = caches_names(mount) ? seconds_for(mount, info->node, &entry->attr) : 0;
+    entry->attr_timeout =
+        name_seconds(mount, directory) > 0 ? seconds_for(mount, info, &entry->attr) : 0;
     entry->entry_timeout = node_is_link(info->node) ? 0 : name_seconds(mount, directory);
 }
 
@@ -131,9 +154,12 @@ enum status placeholder_status(uint64_t node)
 /* The mode lets an open through, so that it can fail with a more exact error than EACCES. */
 static struct stat stat_placeholder(const struct mount *mount, uint64_t node)
 {
+    const mode_t mode =
+        node & PLACEHOLDER_DIRECTORY ? S_IFDIR | S_IRWXU : S_IFREG | S_IRUSR | S_IWUSR;
+
     return (struct stat){
         .st_ino = PLACEHOLDER_INODE | node,
-        .st_mode = S_IFREG | (placeholder_status(node) == STATUS_DENIED ? 0 : S_IRUSR | S_IWUSR),
+        .st_mode = placeholder_status(node) == STATUS_DENIED ? mode & S_IFMT : mode,
         .st_nlink = 1,
         .st_uid = mount->uid,
         .st_gid = mount->gid,
@@ -145,7 +171,8 @@ void describe_placeholder(const struct mount *mount, const struct lfs_entry *lin
                           struct fuse_entry_param *entry)
 {
     const uint64_t hash = hash_mix(inode_of(link->info.file.id)) + ((uint64_t)link->info.link << 8);
-    const uint64_t node = PLACEHOLDER_FLAG | (hash & PLACEHOLDER_HASH) | link->status;
+    const uint64_t node = PLACEHOLDER_FLAG | (hash & PLACEHOLDER_HASH) | link->status |
+                          (link->info.file.type == FILE_DIRECTORY ? PLACEHOLDER_DIRECTORY : 0);
 
     *entry = (struct fuse_entry_param){.ino = node, .attr = stat_placeholder(mount, node)};
 }
@@ -155,6 +182,8 @@ void describe_placeholder(const struct mount *mount, const struct lfs_entry *lin
 struct description {
     struct stat attributes;
     double seconds; /* for which they may be cached */
+    bool is_concurrent;
+    bool is_granted;
     bool has_btime;
     struct timespec btime;
 };
@@ -178,7 +207,9 @@ static enum status find_attributes(struct worker *worker, uint64_t node,
         return STATUS_OK;
     TRY(status);
     describe(worker->mount, &info, &out->attributes);
-    out->seconds = seconds_for(worker->mount, node, &out->attributes);
+    out->seconds = seconds_for(worker->mount, &info, &out->attributes);
+    out->is_concurrent = is_concurrent(worker->mount, &info);
+    out->is_granted = is_granted(&info);
     out->has_btime = true;
     out->btime = info.file.btime;
     return STATUS_OK;
@@ -189,8 +220,8 @@ static enum status find_current_attributes(struct worker *worker, uint64_t node,
                                            struct description *out)
 {
     TRY(find_attributes(worker, node, NULL, out));
-    if (S_ISREG(out->attributes.st_mode))
-        invalidator_before_attributes(worker->mount);
+    if (S_ISREG(out->attributes.st_mode) && out->is_concurrent)
+        invalidator_before_attributes(worker->mount, 0);
     if (!looks_like_one_hole(&out->attributes))
         return STATUS_OK;
     if (invalidator_write_back(worker->mount, node, 0) != WRITE_BACK_LATE)
@@ -329,7 +360,7 @@ enum status clear_privileges(fuse_req_t request, uint64_t node)
     struct lfs_info info;
 
     TRY(lfs_stat(worker->session, &where, &info));
-    if (strcmp(info.owner, worker->mount->user) != 0)
+    if (info.is_foreign)
         return STATUS_OK; /* only the owner can set them, and the write itself clears them */
     if (lfs_xattr(worker->session, &where, &capabilities) != STATUS_NOT_FOUND) {
         capabilities.op = KEYED_REMOVE;
@@ -374,19 +405,37 @@ static bool clear_set_id(fuse_req_t request, uint64_t node, int given,
            find_handle(worker->mount, node, ACCESS_WRITE, 0) != 0;
 }
 
+/* Whether a link's node may take these. To a grantee, chown(2) to themselves changes nothing. */
+static bool link_takes(struct worker *worker, uint64_t node, struct file_attributes *change)
+{
+    const struct mount *mount = worker->mount;
+    struct description found;
+
+    if (!(change->given & ~ATTRIBUTE_TIMES))
+        return true;
+    if (find_attributes(worker, node, NULL, &found) != STATUS_OK || !found.is_granted ||
+        (change->given & ATTRIBUTE_UID && change->uid != mount->uid) ||
+        (change->given & ATTRIBUTE_GID && change->gid != mount->gid))
+        return false;
+    change->given &= ~(uint32_t)(ATTRIBUTE_UID | ATTRIBUTE_GID);
+    return true;
+}
+
 void serve_setattr(fuse_req_t request, fuse_ino_t node, struct stat *wanted, int given,
                    struct fuse_file_info *file)
 {
     struct worker *worker = worker_self();
     struct file_attributes attributes = attributes_wanted(wanted, given);
-    struct lfs_where where = at_open_file(worker->mount, node, file, ACCESS_WRITE);
+    struct lfs_where where = at_open_file(worker->mount, node, file ? file->fh : 0, ACCESS_WRITE);
     const bool truncates = given & FUSE_SET_ATTR_SIZE;
     enum status status = placeholder_status(node);
     const bool is_file = status == STATUS_OK;
     struct description found;
 
     where.wait_ms = INTERLOCK_MS;
-    if ((node_is_link(node) && attributes.given & ~ATTRIBUTE_TIMES) ||
+    if (truncates && where.file == 0)
+        where.opening = opening_for(node_is_concurrent(worker, node));
+    if ((node_is_link(node) && !link_takes(worker, node, &attributes)) ||
         !clear_set_id(request, node, given, &attributes)) {
         fuse_reply_err(request, EPERM);
         return;
@@ -402,7 +451,7 @@ void serve_setattr(fuse_req_t request, fuse_ino_t node, struct stat *wanted, int
     if (status == STATUS_OK)
         invalidate_aliases(worker->mount, node, true);
     if (status == STATUS_OK && truncates)
-        await_other_mounts(worker);
+        await_other_mounts(worker, where);
     if (status == STATUS_OK || (status == STATUS_STALE_LINK && !truncates && is_file))
         status = find_attributes(worker, node, &attributes, &found);
     reply_attributes(request, status, &found);
@@ -410,18 +459,13 @@ void serve_setattr(fuse_req_t request, fuse_ino_t node, struct stat *wanted, int
 
 /* ---- statfs: the volumes on which a new file here could go, limited by the quota ---- */
 
-/* New files stay on the user's personal volume, and from anywhere else go to a system volume. */
-static uint64_t owner_of_space(struct worker *worker, const struct store_report *report,
-                               uint64_t node)
+/* New files stay on their owner's personal volume, and from anywhere else go to a system volume. */
+static uint64_t owner_of_space(const struct store_report *report, const struct lfs_info *directory,
+                               const char *user)
 {
-    struct lfs_info info;
+    const struct volume_report *here = &report->volumes[directory->file.id.volume];
 
-    if (lfs_stat(worker->session, &(struct lfs_where){.node = node}, &info) != STATUS_OK)
-        return 0;
-
-    const struct volume_report *here = &report->volumes[info.file.id.volume];
-
-    return strcmp(here->owner, worker->mount->user) == 0 ? here->owner_key : 0;
+    return strcmp(here->owner, user) == 0 ? here->owner_key : 0;
 }
 
 void serve_statfs(fuse_req_t request, fuse_ino_t node)
@@ -433,7 +477,12 @@ void serve_statfs(fuse_req_t request, fuse_ino_t node)
     uint64_t unused = 0;
     uint64_t available = 0;
     uint64_t files = 0;
-    const enum status status = lfs_own_user(worker->session, &user);
+    struct lfs_info info;
+
+    if (lfs_stat(worker->session, &(struct lfs_where){.node = node}, &info) != STATUS_OK)
+        info = (struct lfs_info){0};
+
+    const enum status status = lfs_charged_user(worker->session, &info, &user);
 
     static_assert(sizeof *report <= TRANSFER_MAX, "the report fits the room");
     if (status != STATUS_OK) {
@@ -442,7 +491,7 @@ void serve_statfs(fuse_req_t request, fuse_ino_t node)
     }
     lfs_report(worker->mount->mounts->lfs, report);
 
-    const uint64_t owner = owner_of_space(worker, report, node);
+    const uint64_t owner = owner_of_space(report, &info, user.name);
 
     for (size_t i = 0; i < report->volume_count; i++) {
         const struct volume_report *volume = &report->volumes[i];

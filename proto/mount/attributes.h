@@ -6,7 +6,7 @@
 
 mode_t mode_of_type(enum file_type type);
 ino_t inode_of(struct file_id id);
-void describe_entry(const struct mount *mount, uint64_t directory, const struct lfs_info *info,
+void describe_entry(const struct mount *mount, struct parent directory, const struct lfs_info *info,
                     struct fuse_entry_param *entry);
 
 /* Describes a stand-in for a broken link, so that the link can be listed and removed. */

@@ -9,6 +9,7 @@
 
 #include "mount/attributes.h"
 #include "mount/invalidator.h"
+#include "mount/locks.h"
 #include "mount/names.h"
 #include "mount/open_files.h"
 #include "mount/records.h"
@@ -26,51 +27,56 @@ static enum access access_of(int flags)
 }
 
 /*
- * Adds a new handle to the table, or closes it. Two kinds of descriptor bypass the page cache.
+ * Adds a new handle to the table. Two kinds of descriptor bypass the page cache, and so cannot have
+ * a shared mapping.
  *
  * One has O_APPEND. The cache splits writes at page boundaries, and an append through another name
- * could come between the parts.
+ * could come between the parts. Unless the file is concurrent, one that could be mapped is cached.
  *
  * The other is opened while the file has a writer and is open in another session (Sprite's rule).
  * So at most one mount caches a file that it writes, and that mount goes on doing so.
  */
-static enum status adopt_handle(struct worker *worker, uint64_t node, uint32_t handle,
-                                struct fuse_file_info *file)
+static void adopt_handle(struct worker *worker, const struct lfs_info *info, bool concurrent,
+                         uint32_t handle, struct fuse_file_info *file)
 {
     struct mount *mount = worker->mount;
+    const uint64_t node = info->node;
     const enum access access = access_of(file->flags);
     const bool appends = file->flags & O_APPEND && access & ACCESS_WRITE;
-    const bool is_write_shared = mount->is_concurrent && lfs_is_write_shared(worker->session, node);
-    struct open_file opened = {.node = node, .access = access};
+    const bool is_write_shared = concurrent && lfs_is_write_shared(worker->session, node);
+    struct open_file opened = {node, access, .is_concurrent = concurrent,
+                               .is_foreign = info->is_foreign};
 
     disable_enter(&mount->disable);
-    opened.is_direct = (appends && (mount->kernel.writes_past_cache || mount->is_concurrent)) ||
-                       (is_write_shared && !may_be_mapped(&mount->files, node));
+    opened.is_direct =
+        (appends && (concurrent || (access == ACCESS_WRITE && mount->kernel.writes_past_cache))) ||
+        (is_write_shared && !(openings_of(&mount->files, node).mappable & bit_of_node(node)));
     opened.kernel_knows_size =
-        !mount->is_concurrent && invalidator_kernel_knows_size(&mount->invalidator, node);
-
-    const bool is_added = open_files_add(mount, handle, opened);
-
+        !concurrent && invalidator_kernel_knows_size(&mount->invalidator, node);
+    open_files_add(&mount->files, handle, opened);
     disable_leave(&mount->disable);
-    if (!is_added) {
-        handle_close(worker, handle);
-        return STATUS_LIMIT;
-    }
     file->fh = handle;
-    file->noflush = !mount->is_concurrent; /* see locks.c */
+    file->noflush = !locks_need_flush(mount, &opened);
     file->direct_io = opened.is_direct;
-    return STATUS_OK;
 }
 
 static enum status open_node(struct worker *worker, uint64_t node, struct fuse_file_info *file)
 {
-    const struct lfs_where where = at_node(node);
+    struct lfs_where where = {.node = node, .wait_ms = INTERLOCK_MS};
+    const enum access access = access_of(file->flags);
+    struct lfs_info info;
     uint32_t handle;
 
     TRY(placeholder_status(node));
-    TRY(lfs_open(worker->session, &where, access_of(file->flags), &handle));
+    TRY(lfs_stat(worker->session, &where, &info));
+    /* A record file is read-only here. Its mode says so, but root is not bound by the mode. */
+    if ((access & ACCESS_WRITE || file->flags & O_TRUNC) && is_record_file(&info.file))
+        return STATUS_DENIED;
+    where.opening = opening_for(is_concurrent(worker->mount, &info));
+    TRY(lfs_open(worker->session, &where, access, &handle));
     file->keep_cache = invalidator_catch_up(worker->mount, node);
-    return adopt_handle(worker, node, handle, file);
+    adopt_handle(worker, &info, is_concurrent(worker->mount, &info), handle, file);
+    return STATUS_OK;
 }
 
 static void close_file(struct worker *worker, uint64_t handle)
@@ -79,25 +85,11 @@ static void close_file(struct worker *worker, uint64_t handle)
         handle_close(worker, (uint32_t)handle);
 }
 
-/* A record file is read-only here. Its mode says so, but root is not bound by the mode. */
-static enum status refuse_record_writer(struct worker *worker, uint64_t node, int flags)
-{
-    struct lfs_info info;
-
-    if ((access_of(flags) & ACCESS_WRITE || flags & O_TRUNC) &&
-        lfs_stat(worker->session, &(struct lfs_where){.node = node}, &info) == STATUS_OK &&
-        is_record_file(&info.file))
-        return STATUS_DENIED;
-    return STATUS_OK;
-}
-
 void serve_open(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file)
 {
     struct worker *worker = worker_self();
-    enum status status = refuse_record_writer(worker, node, file->flags);
+    const enum status status = open_node(worker, node, file);
 
-    if (status == STATUS_OK)
-        status = open_node(worker, node, file);
     if (status != STATUS_OK)
         reply_status(request, status);
     else if (fuse_reply_open(request, file) != 0)
@@ -109,25 +101,24 @@ void serve_create(fuse_req_t request, fuse_ino_t directory, const char *name, mo
 {
     struct worker *worker = worker_self();
     const struct lfs_template template = template_for(request, mode);
+    const struct parent parent = invalidator_note_lookup(worker, request, directory);
     struct fuse_entry_param entry;
     struct lfs_info info;
     uint32_t handle;
-
-    invalidator_note_lookup(worker->mount, request, directory);
-
     enum status status = lfs_node_create_open(worker->session, (struct lfs_name){directory, name},
-                                              &template, access_of(file->flags), &info, &handle);
+                                              &template, access_of(file->flags),
+                                              opening_for(parent.is_concurrent), &info, &handle);
 
     /* Another session has just made it. On ESTALE the kernel looks again, and opens that file. */
     if (status == STATUS_EXISTS && !(file->flags & O_EXCL))
         status = STATUS_STALE_LINK;
-    if (status == STATUS_OK) {
-        describe_entry(worker->mount, directory, &info, &entry);
-        status = adopt_handle(worker, info.node, handle, file);
-    }
-    if (status != STATUS_OK)
+    if (status != STATUS_OK) {
         reply_status(request, status);
-    else if (fuse_reply_create(request, &entry, file) != 0)
+        return;
+    }
+    describe_entry(worker->mount, parent, &info, &entry);
+    adopt_handle(worker, &info, parent.is_concurrent, handle, file);
+    if (fuse_reply_create(request, &entry, file) != 0)
         close_file(worker, file->fh);
 }
 
@@ -140,6 +131,13 @@ void serve_release(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *f
 
 /* ---- Contents ---- */
 
+static struct lfs_where at_handle(struct mount *mount, uint64_t node, uint64_t handle)
+{
+    return (struct lfs_where){.node = node,
+                              .file = (uint32_t)handle,
+                              .opening = opening_for(open_files_get(mount, handle).is_concurrent)};
+}
+
 /* Everything that a program reads of a file comes through here. */
 static enum status read_contents(struct worker *worker, uint64_t node, uint64_t handle,
                                  struct extent wanted, size_t *done)
@@ -147,7 +145,7 @@ static enum status read_contents(struct worker *worker, uint64_t node, uint64_t 
     if (wanted.size > TRANSFER_MAX)
         return STATUS_BAD_REQUEST;
 
-    const struct lfs_where where = {.node = node, .file = (uint32_t)handle};
+    const struct lfs_where where = at_handle(worker->mount, node, handle);
     const enum status status =
         lfs_read(worker->session, &where, wanted.offset, worker->buffer, (size_t)wanted.size, done);
 
@@ -236,7 +234,7 @@ static enum status write_contents(fuse_req_t request, struct lfs_where where, in
     if (start != offset || (is_direct && !mount->kernel.writes_past_cache))
         invalidate_pages(mount, where.node, is_direct);
     invalidate_aliases(mount, where.node, true);
-    await_other_mounts(worker);
+    await_other_mounts(worker, where);
     /* The kernel follows only a cached write with an fsync. O_SYNC has this bit too. */
     return is_direct && flags & O_DSYNC ? commit(worker) : STATUS_OK;
 }
@@ -245,7 +243,7 @@ void serve_write(fuse_req_t request, fuse_ino_t node, const char *bytes, size_t 
                  struct fuse_file_info *file)
 {
     struct worker *worker = worker_self();
-    const struct lfs_where where = {.node = node, .file = (uint32_t)file->fh};
+    const struct lfs_where where = at_handle(worker->mount, node, file->fh);
     const struct span span = {(const uint8_t *)bytes, size};
     const enum status status =
         file->writepage ? write_back_pages(worker, where, (uint64_t)offset, span)
@@ -275,15 +273,15 @@ void serve_fallocate(fuse_req_t request, fuse_ino_t node, int mode, off_t offset
                      struct fuse_file_info *file)
 {
     struct worker *worker = worker_self();
+    const struct lfs_where where = at_open_file(worker->mount, node, file->fh, ACCESS_WRITE);
 
     invalidator_before_change(worker->mount, node);
 
     const enum status status =
-        allocate(worker->session, at_open_file(worker->mount, node, file, ACCESS_WRITE), mode,
-                 (struct extent){(uint64_t)offset, (uint64_t)size});
+        allocate(worker->session, where, mode, (struct extent){(uint64_t)offset, (uint64_t)size});
 
     invalidate_aliases(worker->mount, node, true);
-    await_other_mounts(worker);
+    await_other_mounts(worker, where);
     reply_status(request, status);
 }
 
@@ -319,7 +317,7 @@ void serve_lseek(fuse_req_t request, fuse_ino_t node, off_t offset, int whence,
     const uint64_t from = MIN_OF((uint64_t)offset, FILE_SIZE_MAX);
     struct extent data;
     const enum status status =
-        find_data(worker, at_open_file(worker->mount, node, file, ACCESS_READ), from, &data);
+        find_data(worker, at_open_file(worker->mount, node, file->fh, ACCESS_READ), from, &data);
 
     if (status != STATUS_OK)
         reply_status(request, status);

@@ -5,16 +5,19 @@
  * caches names, attributes and pages, and the invalidator drops those that other sessions change.
  *
  * To the kernel a link is another inode, an alias of its file, with a page cache of its own. Of a
- * link it caches only pages, and those only from one open to the next. A disable is a mutex.
+ * link it caches only pages, and those only from one open to the next. All that a grantee reaches
+ * in a shared directory has a link's node too. A disable is a mutex.
  *
- * In a concurrent mount the kernel caches only pages: a request on a name holds its directory's
- * lock, so it could not wait for other mounts to drop that name without risking deadlock.
+ * A file is *concurrent* in a shared directory, and everywhere in a concurrent mount. Of such a
+ * file the kernel caches only pages: a request on a name holds its directory's lock, so it could
+ * not wait for other mounts to drop that name without risking deadlock.
  */
 #ifndef MOUNT_INTERNAL_H
 #define MOUNT_INTERNAL_H
 
 #define FUSE_USE_VERSION 35
 
+#include "base/hash.h"
 #include "mount/mount.h"
 
 #include <fuse3/fuse_lowlevel.h>
@@ -29,10 +32,11 @@
 #define CACHE_SECONDS      60.0
 #define TOP_NAME_SECONDS   1.0 /* see invalidator_resync() */
 #define LISTINGS_MAX       4096
-#define OPEN_LINKS_MAX     1024
+#define OPEN_FILE_BUCKETS  1024
 #define TOMBSTONES_MAX     256
 #define RECENT_LOOKUPS_MAX 256
 #define CHANGE_SLOTS       256
+#define LOCKED_SLOTS       4096
 #define WAKE_SIGNAL        SIGURG /* interrupts a worker's read of the device */
 
 /* A link's node is its file's, plus its access times this. */
@@ -98,6 +102,7 @@ struct invalidator {
     uint64_t round_began_ns;
     uint64_t lost; /* changes that did not fit, since the last resync */
     uint64_t acks_after_resync;
+    uint64_t restamped_ns; /* when a file last entered or left a shared directory */
     bool has_ever_lost;
     bool is_ending;
     bool has_ended;
@@ -111,6 +116,9 @@ struct invalidator {
 struct open_file {
     uint64_t node; /* 0: not open */
     enum access access;
+    uint32_t next; /* the next handle in its bucket; 0: none */
+    bool is_concurrent;
+    bool is_foreign;        /* another user's, so the kernel knows it only by links */
     bool is_direct;         /* its reads and writes bypass the kernel's page cache */
     bool kernel_knows_size; /* nothing has changed the file but through this node */
 };
@@ -118,9 +126,8 @@ struct open_file {
 /* Within the mount's disable. */
 struct open_files {
     struct open_file *by_handle;
-    uint32_t last_handle;           /* no higher one is open */
-    uint64_t links[OPEN_LINKS_MAX]; /* the nodes of those that are links */
-    atomic_size_t link_count;
+    uint32_t buckets[OPEN_FILE_BUCKETS]; /* by a hash of the file: its handles, in rising order */
+    atomic_size_t link_count;            /* handles whose nodes are links */
 };
 
 /* A file that the mount has deleted, and the kernel has yet to forget. */
@@ -176,7 +183,8 @@ struct mount {
     struct tombstones tombstones;
     struct listings listings;
     struct list lock_waits;
-    struct bookmarks *bookmarks; /* NULL until a record file is read */
+    atomic_bool was_locked[LOCKED_SLOTS]; /* by a node's hash: fcntl(2) has locked the file */
+    struct bookmarks *bookmarks;          /* NULL until a record file is read */
 };
 
 static inline bool node_is_link(uint64_t node)
@@ -184,17 +192,29 @@ static inline bool node_is_link(uint64_t node)
     return (node & LFS_NODE_LINK) != 0;
 }
 
-static inline bool caches_names(const struct mount *mount)
+static inline bool is_concurrent(const struct mount *mount, const struct lfs_info *info)
 {
-    return mount->kernel.drops_names && !mount->is_concurrent;
+    return mount->is_concurrent || info->in_share;
 }
 
-/* How long the kernel may remember what a name in the directory leads to. */
-static inline double name_seconds(const struct mount *mount, uint64_t directory)
+/* Whether the user has it as a grantee of its shared directory. */
+static inline bool is_granted(const struct lfs_info *info)
 {
-    if (!caches_names(mount))
+    return info->in_share && info->is_foreign;
+}
+
+/* A directory in which a request looks up, makes or lists names. */
+struct parent {
+    uint64_t node;
+    bool is_concurrent;
+};
+
+/* How long the kernel may remember what a name in the directory leads to. */
+static inline double name_seconds(const struct mount *mount, struct parent directory)
+{
+    if (!mount->kernel.drops_names || directory.is_concurrent)
         return 0;
-    return directory == LFS_NODE_HOME ? TOP_NAME_SECONDS : CACHE_SECONDS;
+    return directory.node == LFS_NODE_HOME ? TOP_NAME_SECONDS : CACHE_SECONDS;
 }
 
 /* Has the session's thread take the mount down. */
@@ -204,9 +224,14 @@ static inline void mount_request_stop(struct mount *mount)
     sem_post(&mount->wakeup);
 }
 
-static inline struct lfs_where at_node(uint64_t node)
+static inline enum lfs_opening opening_for(bool is_concurrent)
 {
-    return (struct lfs_where){.node = node, .wait_ms = INTERLOCK_MS};
+    return is_concurrent ? LFS_CONCURRENT : LFS_INTERLOCKED;
+}
+
+static inline uint64_t hash_of_file(uint64_t node)
+{
+    return hash_mix(node & ~LFS_NODE_LINK);
 }
 
 #endif

@@ -12,9 +12,9 @@
  */
 #include "mount/invalidator.h"
 
-#include "base/hash.h"
 #include "base/thread.h"
 #include "mount/open_files.h"
+#include "mount/request.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -24,6 +24,7 @@
 #define BATCH_SIZE   (256 * KIB)
 #define TIMEOUT_NS   (LFS_WATCHER_PATIENCE_MS * NS_PER_MS)
 #define STOP_WAIT_NS (2 * NS_PER_SECOND)
+#define CACHE_NS     ((uint64_t)CACHE_SECONDS * NS_PER_SECOND)
 #define RECENT_NS    (INTERLOCK_MS * NS_PER_MS * 2)
 
 /* An entry of a batch is a node, one of these, and a NUL-terminated name, which may be empty. */
@@ -63,116 +64,137 @@ static bool post(struct mount *mount, uint64_t node, enum drop drop, const char 
     return true;
 }
 
-/* Queues a drop of the pages of each open link to the file. Returns whether there was one. */
-static bool post_open_links(struct mount *mount, uint64_t file, uint64_t except)
+/* Queues the same for a set of a file's nodes, as in struct openings. Returns whether it has any.
+ */
+static bool post_nodes(struct mount *mount, uint64_t file, unsigned nodes, enum drop drop,
+                       const char *name)
 {
-    const unsigned open = open_links_to(&mount->files, file);
-    bool any = false;
-
-    for (enum access link = ACCESS_READ; link <= ACCESS_BOTH; link++) {
-        const uint64_t node = file | link * NODE_LINK_UNIT;
-
-        if (open & 1U << link && node != except) {
-            post(mount, node, DROP_PAGES, "");
-            any = true;
-        }
+    for (enum access link = ACCESS_NONE; link <= ACCESS_BOTH; link++) {
+        if (nodes & 1U << link)
+            post(mount, (file & ~LFS_NODE_LINK) | link * NODE_LINK_UNIT, drop, name);
     }
-    return any;
+    return nodes != 0;
 }
 
-/* The kernel writes a dirty page back before it drops it. Returns whether there may be any. */
-static bool post_recall(struct mount *mount, uint64_t file)
+/* A share does not say which files are its own, so this drops the pages of every open link. */
+static bool post_all_links(struct mount *mount)
 {
-    bool any = false;
+    const struct open_file *all = mount->files.by_handle;
+    size_t left = mount->files.link_count;
 
-    for (enum access link = ACCESS_NONE; link <= ACCESS_BOTH; link++) {
-        const uint64_t node = file | link * NODE_LINK_UNIT;
-
-        if (may_be_mapped(&mount->files, node)) {
-            post(mount, node, DROP_PAGES, "");
-            any = true;
+    for (size_t handle = 1; left > 0; handle++) {
+        if (node_is_link(all[handle].node)) {
+            post(mount, all[handle].node, DROP_PAGES, "");
+            left--;
         }
     }
-    return any;
+    return mount->files.link_count > 0;
 }
 
 /*
  * The kernel asks for the size before it reads past the end that it knows. But it ignores an answer
  * that any invalidation has overtaken, and the read then misses what was appended long before. So
- * a concurrent mount tells it the size, after the old last page has been dropped.
+ * it is told a concurrent file's size, after the old last page has been dropped.
  */
-static void post_size(struct mount *mount, const struct lfs_change *change)
+static void post_size(struct mount *mount, const struct lfs_change *change, unsigned links)
 {
-    const unsigned open = open_links_to(&mount->files, change->node) | !change->is_foreign;
     char size[sizeof "ffffffffffffffff"];
 
     snprintf(size, sizeof size, "%" PRIx64, change->size);
-    for (enum access link = ACCESS_NONE; link <= ACCESS_BOTH; link++) {
-        if (open & 1U << link)
-            post(mount, change->node | link * NODE_LINK_UNIT, DROP_OLD_END, size);
-    }
+    post_nodes(mount, change->node, links | !change->is_foreign, DROP_OLD_END, size);
 }
 
 static uint64_t *changed_ns(struct invalidator *invalidator, uint64_t node)
 {
-    return &invalidator->changed_ns[hash_mix(node & ~LFS_NODE_LINK) % CHANGE_SLOTS];
+    return &invalidator->changed_ns[hash_of_file(node) % CHANGE_SLOTS];
+}
+
+/* In a shared directory it has only what it cached before that was shared, until that expires. */
+static bool may_have_metadata(const struct mount *mount, const struct lfs_change *change)
+{
+    const uint64_t restamped_ns = mount->invalidator.restamped_ns;
+
+    return !mount->is_concurrent &&
+           (!change->in_share || (restamped_ns != 0 && monotonic_ns() - restamped_ns <= CACHE_NS));
+}
+
+/* Returns whether anything was queued that the change must wait for. */
+static bool post_change(struct mount *mount, const struct lfs_change *change)
+{
+    const struct openings open = openings_of(&mount->files, change->node);
+    const unsigned links = open.nodes & ~1U;
+
+    if (change->is_recall) /* the kernel writes a dirty page back before it drops it */
+        return post_nodes(mount, change->node, open.mappable, DROP_PAGES, "");
+    if (change->is_foreign && change->narrows_share)
+        return post_all_links(mount);
+    if (change->is_restamped && !change->is_foreign)
+        mount->invalidator.restamped_ns = monotonic_ns();
+    if (!change->is_drastic) {
+        const bool is_cached = !change->is_foreign && may_have_metadata(mount, change);
+
+        if (is_cached)
+            post(mount, change->node, change->name ? DROP_NAME : DROP_ATTRIBUTES,
+                 change->name ? change->name : "");
+        return is_cached;
+    }
+    *changed_ns(&mount->invalidator, change->node) = monotonic_ns();
+
+    const bool any = post_nodes(mount, change->node, links | !change->is_foreign, DROP_PAGES, "");
+
+    if ((mount->is_concurrent || change->in_share) && change->size > 0)
+        post_size(mount, change, links);
+    return any;
 }
 
 static bool on_change(struct lfs_watcher *watcher, const struct lfs_change *change)
 {
     struct mount *mount = CONTAINER_OF(watcher, struct mount, invalidator.watcher);
     struct invalidator *invalidator = &mount->invalidator;
-    const enum drop drop = change->name         ? DROP_NAME
-                           : change->is_drastic ? DROP_PAGES
-                                                : DROP_ATTRIBUTES;
-    const bool is_cached =
-        !change->is_foreign && !change->is_recall && (drop == DROP_PAGES || !mount->is_concurrent);
-    bool counts = is_cached;
 
     disable_enter(&mount->disable);
-    if (change->is_recall)
-        counts = post_recall(mount, change->node);
-    if (drop == DROP_PAGES) {
-        *changed_ns(invalidator, change->node) = monotonic_ns();
-        counts |= post_open_links(mount, change->node, 0);
-    }
-    if (is_cached)
-        post(mount, change->node, drop, change->name ? change->name : "");
-    if (mount->is_concurrent && drop == DROP_PAGES && change->size > 0)
-        post_size(mount, change);
-    counts &= !invalidator->is_ending;
+
+    const bool counts = post_change(mount, change) && !invalidator->is_ending;
+
     *(invalidator->lost > 0 ? &invalidator->acks_after_resync
                             : &invalidator->batches[0].acks_due) += counts;
     disable_leave(&mount->disable);
     return counts;
 }
 
-static bool drops_pages_of(const struct batch *batch, uint64_t node)
+/* What the kernel has locked for the request being served: a node's pages, or its names. */
+struct held {
+    uint64_t node; /* 0: nothing */
+    enum drop drop;
+};
+
+#define NOTHING_HELD ((struct held){0})
+
+static bool needs(const struct batch *batch, struct held held)
 {
     for (size_t at = 0; at < batch->size;
          at += NAME_AT + strlen((char *)batch->bytes + at + NAME_AT) + 1) {
-        if (get_le64(batch->bytes + at) == node && batch->bytes[at + DROP_AT] == DROP_PAGES)
+        if (get_le64(batch->bytes + at) == held.node && batch->bytes[at + DROP_AT] == held.drop)
             return true;
     }
     return false;
 }
 
-/* Whether a drop of the node's pages is still to finish in some round up to `round`. */
-static bool is_dropping_pages(const struct invalidator *invalidator, uint64_t node, uint64_t round)
+/* Whether some round up to `round` has yet to drop what is held. */
+static bool is_held_up(const struct invalidator *invalidator, struct held held, uint64_t round)
 {
-    return (invalidator->rounds_begun < round && drops_pages_of(&invalidator->batches[0], node)) ||
-           (invalidator->rounds_done < invalidator->rounds_begun &&
-            drops_pages_of(&invalidator->batches[1], node));
+    return held.node != 0 &&
+           ((invalidator->rounds_begun < round && needs(&invalidator->batches[0], held)) ||
+            (invalidator->rounds_done < invalidator->rounds_begun &&
+             needs(&invalidator->batches[1], held)));
 }
 
 /*
  * Waits, with a timeout, until all that has been queued is delivered. Returns whether it is. The
  * timeout runs from the start of the current round, so waits for a stuck round do not add up.
- *
- * `written` is the node that the caller's request writes to, or 0. The kernel may keep one of its
- * pages locked until the reply, so the wait ends if those pages must be dropped first.
+ * The wait ends if the delivery needs what the caller's request holds.
  */
-static bool await_delivery(struct mount *mount, uint64_t written)
+static bool await_delivery(struct mount *mount, struct held held)
 {
     struct invalidator *invalidator = &mount->invalidator;
     const uint64_t round = invalidator->rounds_begun + (invalidator->batches[0].size > 0);
@@ -181,8 +203,7 @@ static bool await_delivery(struct mount *mount, uint64_t written)
         (is_idle ? monotonic_ns() : invalidator->round_began_ns) + TIMEOUT_NS;
 
     while (invalidator->rounds_done < round && !invalidator->is_ending &&
-           monotonic_ns() < deadline_ns &&
-           !(written != 0 && is_dropping_pages(invalidator, written, round)))
+           monotonic_ns() < deadline_ns && !is_held_up(invalidator, held, round))
         disable_wait_until(&mount->disable, &invalidator->delivered, deadline_ns);
     return invalidator->rounds_done >= round;
 }
@@ -191,17 +212,17 @@ static bool await_delivery(struct mount *mount, uint64_t written)
 
 void invalidate_aliases(struct mount *mount, uint64_t node, bool waits)
 {
-    const uint64_t file = node & ~LFS_NODE_LINK;
-
-    if (node == file && atomic_load(&mount->files.link_count) == 0)
+    if (!node_is_link(node) && atomic_load(&mount->files.link_count) == 0)
         return;
     disable_enter(&mount->disable);
-    if (node != file)
-        post(mount, file, DROP_PAGES, "");
-    if (post_open_links(mount, file, node) || node != file) {
+
+    const struct openings open = openings_of(&mount->files, node);
+
+    if (post_nodes(mount, node, (open.nodes | !open.is_foreign) & ~bit_of_node(node), DROP_PAGES,
+                   "")) {
         *changed_ns(&mount->invalidator, node) = monotonic_ns();
         if (waits)
-            await_delivery(mount, node);
+            await_delivery(mount, (struct held){node, DROP_PAGES});
     }
     disable_leave(&mount->disable);
 }
@@ -211,27 +232,25 @@ void invalidate_pages(struct mount *mount, uint64_t node, bool waits)
     disable_enter(&mount->disable);
     post(mount, node, DROP_PAGES, "");
     if (waits)
-        await_delivery(mount, 0);
+        await_delivery(mount, NOTHING_HELD);
     disable_leave(&mount->disable);
 }
 
 /*
  * A cached last page has zeros beyond the old end of its file. The kernel takes a new size before
- * it drops that page, so another thread could read them meanwhile. In a concurrent mount the
- * invalidator takes no directory's lock, so any request that holds no page may wait for it.
+ * it drops that page, so another thread could read them meanwhile. The invalidator hardly ever
+ * takes a concurrent directory's lock, so a request that holds one can wait for it.
  */
-void invalidator_before_attributes(struct mount *mount)
+void invalidator_before_attributes(struct mount *mount, uint64_t locked)
 {
-    if (!mount->is_concurrent)
-        return;
     disable_enter(&mount->disable);
-    await_delivery(mount, 0);
+    await_delivery(mount, (struct held){locked, DROP_NAME});
     disable_leave(&mount->disable);
 }
 
-void await_other_mounts(struct worker *worker)
+void await_other_mounts(struct worker *worker, struct lfs_where where)
 {
-    if (worker->mount->is_concurrent)
+    if (where.opening == LFS_CONCURRENT)
         lfs_await_watchers(worker->session);
 }
 
@@ -248,9 +267,10 @@ enum write_back invalidator_write_back(struct mount *mount, uint64_t node, uint6
             continue;
         disable_enter(&mount->disable);
         /* The write-back outdates the pages of the other nodes. The second wait is for those. */
-        outcome = post(mount, alias, DROP_PAGES, "") && await_delivery(mount, 0) ? WRITE_BACK_DONE
-                                                                                 : WRITE_BACK_LATE;
-        await_delivery(mount, 0);
+        outcome = post(mount, alias, DROP_PAGES, "") && await_delivery(mount, NOTHING_HELD)
+                      ? WRITE_BACK_DONE
+                      : WRITE_BACK_LATE;
+        await_delivery(mount, NOTHING_HELD);
         disable_leave(&mount->disable);
     }
     return outcome;
@@ -273,7 +293,7 @@ void invalidator_before_change(struct mount *mount, uint64_t node)
             continue;
         disable_enter(&mount->disable);
         post(mount, alias, DROP_PAGES, "");
-        await_delivery(mount, node);
+        await_delivery(mount, (struct held){node, DROP_PAGES});
         disable_leave(&mount->disable);
     }
 }
@@ -303,7 +323,8 @@ bool invalidator_catch_up(struct mount *mount, uint64_t node)
         invalidator_write_back(mount, node, node);
     disable_enter(&mount->disable);
 
-    const bool has_caught_up = !has_changed_lately(invalidator, node) || await_delivery(mount, 0);
+    const bool has_caught_up =
+        !has_changed_lately(invalidator, node) || await_delivery(mount, NOTHING_HELD);
     const bool keeps_pages = has_caught_up && !invalidator->has_ever_lost && !node_is_link(node);
 
     disable_leave(&mount->disable);
@@ -318,7 +339,7 @@ void invalidator_after_lock(struct mount *mount, uint64_t node)
     disable_enter(&mount->disable);
     if (mount->invalidator.has_ever_lost && has_changed_lately(&mount->invalidator, node))
         post(mount, node, DROP_PAGES, "");
-    await_delivery(mount, 0);
+    await_delivery(mount, NOTHING_HELD);
     disable_leave(&mount->disable);
 }
 
@@ -330,13 +351,11 @@ void invalidator_after_lock(struct mount *mount, uint64_t node)
  * request, so one entry for each thread is enough. A kernel that would not take the lock (see
  * kernel.c) is told to cache nothing of such a reply.
  */
-void invalidator_note_lookup(struct mount *mount, fuse_req_t request, uint64_t directory)
+static void note_lookup(struct mount *mount, fuse_req_t request, uint64_t directory)
 {
     struct invalidator *invalidator = &mount->invalidator;
     const struct recent_lookup lookup = {(uint32_t)fuse_req_ctx(request)->pid, directory};
 
-    if (mount->is_concurrent)
-        return;
     disable_enter(&mount->disable);
 
     struct recent_lookup *const end = invalidator->recent_lookups + invalidator->lookup_count;
@@ -355,6 +374,15 @@ void invalidator_note_lookup(struct mount *mount, fuse_req_t request, uint64_t d
     }
     invalidator->recent_lookups[invalidator->lookup_count - 1] = lookup;
     disable_leave(&mount->disable);
+}
+
+struct parent invalidator_note_lookup(struct worker *worker, fuse_req_t request, uint64_t directory)
+{
+    const struct parent parent = {directory, node_is_concurrent(worker, directory)};
+
+    if (!parent.is_concurrent)
+        note_lookup(worker->mount, request, directory);
+    return parent;
 }
 
 /* ---- The thread. Invalidating what the kernel has not cached fails, harmlessly. ---- */

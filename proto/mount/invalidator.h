@@ -15,7 +15,8 @@ bool invalidator_stop(struct mount *mount);
 void invalidator_resync(struct mount *mount);
 
 /* Call it before reading the entries that will answer a request on a directory. */
-void invalidator_note_lookup(struct mount *mount, fuse_req_t request, uint64_t directory);
+struct parent invalidator_note_lookup(struct worker *worker, fuse_req_t request,
+                                      uint64_t directory);
 
 /*
  * Before a write, truncation or allocation through `node`: has the kernel write back the dirty
@@ -29,11 +30,14 @@ void invalidate_aliases(struct mount *mount, uint64_t node, bool waits);
 /* Set `waits` only if the kernel has no page locked for the request being served. */
 void invalidate_pages(struct mount *mount, uint64_t node, bool waits);
 
-/* Call it between reading a file's size and replying with it. May wait briefly. */
-void invalidator_before_attributes(struct mount *mount);
+/*
+ * Call it between reading a concurrent file's size and replying with it. May wait briefly. `locked`
+ * is the directory that the kernel has locked for the request, or 0.
+ */
+void invalidator_before_attributes(struct mount *mount, uint64_t locked);
 
-/* In a concurrent mount, after a change of contents: waits until no other mount has old pages. */
-void await_other_mounts(struct worker *worker);
+/* After a change of a concurrent file's contents: waits until no other mount has old pages. */
+void await_other_mounts(struct worker *worker, struct lfs_where where);
 
 /* What became of the dirty pages of a file's shared mappings. */
 enum write_back {

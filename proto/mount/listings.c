@@ -80,7 +80,7 @@ struct filler {
     fuse_req_t request;
     struct worker *worker;
     struct listing *listing;
-    uint64_t directory;
+    struct parent directory;
     uint64_t next; /* where the next name is, if it has been given before */
     bool has_names;
     size_t size;
@@ -153,7 +153,8 @@ static enum status add_dots(struct filler *filler, const char *name, enum cookie
 {
     struct lfs_entry found;
 
-    TRY(lfs_node_find(filler->worker->session, (struct lfs_name){filler->directory, name}, &found));
+    TRY(lfs_node_find(filler->worker->session, (struct lfs_name){filler->directory.node, name},
+                      &found));
     if (!fits(filler, name))
         return STATUS_BAD_REQUEST;
 
@@ -184,7 +185,7 @@ static bool count(struct lfs_lister *lister, const struct lfs_entry *listed)
 static enum status fill(struct filler *filler, uint64_t cookie)
 {
     struct lfs_session *session = filler->worker->session;
-    const struct lfs_where where = {.node = filler->directory};
+    const struct lfs_where where = {.node = filler->directory.node};
     char after[LFS_NAME_MAX + 1] = "";
 
     if (cookie == COOKIE_START)
@@ -280,9 +281,10 @@ static enum status open_listing(struct mount *mount, uint64_t *handle)
 void serve_opendir(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file)
 {
     struct mount *mount = worker_self()->mount;
-    const enum status status = open_listing(mount, &file->fh);
+    const enum status status = placeholder_status(node) != STATUS_OK
+                                   ? placeholder_status(node)
+                                   : open_listing(mount, &file->fh);
 
-    (void)node;
     if (status != STATUS_OK)
         reply_status(request, status);
     else if (fuse_reply_open(request, file) != 0)
@@ -307,7 +309,6 @@ void serve_readdirplus(fuse_req_t request, fuse_ino_t node, size_t size, off_t c
         .request = request,
         .worker = worker,
         .listing = borrow(worker->mount, file->fh, false),
-        .directory = node,
         .capacity = MIN_OF(size, TRANSFER_MAX),
     };
 
@@ -315,14 +316,15 @@ void serve_readdirplus(fuse_req_t request, fuse_ino_t node, size_t size, off_t c
         fuse_reply_err(request, EBADF);
         return;
     }
-    invalidator_note_lookup(worker->mount, request, node);
+    filler.directory = invalidator_note_lookup(worker, request, node);
 
     const enum status status = fill(&filler, (uint64_t)cookie);
 
     disable_enter(&worker->mount->disable);
     filler.listing->is_in_use = false;
     disable_leave(&worker->mount->disable);
-    invalidator_before_attributes(worker->mount);
+    if (filler.directory.is_concurrent)
+        invalidator_before_attributes(worker->mount, node);
     if (status == STATUS_OK || filler.has_names)
         fuse_reply_buf(request, (const char *)worker->buffer, filler.size);
     else

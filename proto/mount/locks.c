@@ -1,7 +1,5 @@
 /*
- * Locks on regular files that the kernel leaves to the daemon: those of flock(2) and, in a
- * concurrent mount, those of fcntl(2). In any other mount the interlock keeps other sessions from a
- * conflicting range, so the kernel keeps those locks, and need not report each close(2).
+ * flock(2) and fcntl(2) locks on regular files, which the kernel leaves to the daemon.
  *
  * The kernel names an owner for each: a process for a POSIX lock, and otherwise an open file
  * description. Every lock ends at the latest with its handle, at FUSE_RELEASE.
@@ -133,6 +131,11 @@ static void set_lock(fuse_req_t request, uint64_t node, uint32_t handle,
     }
 }
 
+static atomic_bool *was_locked(struct mount *mount, uint64_t node)
+{
+    return &mount->was_locked[hash_of_file(node) % LOCKED_SLOTS];
+}
+
 static struct advisory_lock whole_file(enum advisory_kind kind, enum advisory_mode mode,
                                        uint64_t owner)
 {
@@ -185,6 +188,7 @@ void serve_setlk(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *fil
 {
     struct advisory_lock lock;
 
+    atomic_store(was_locked(worker_self()->mount, node), true);
     if (read_range(file, range, &lock))
         set_lock(request, node, (uint32_t)file->fh, &lock, waits);
     else
@@ -210,10 +214,19 @@ void serve_flush(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *fil
     const struct advisory_lock all = whole_file(ADVISORY_RANGE, ADVISORY_NONE, file->lock_owner);
 
     (void)node;
-    if (!worker->mount->is_concurrent) { /* a kernel that ignores `noflush` then asks no more */
-        fuse_reply_err(request, ENOSYS);
-        return;
-    }
     lfs_advisory_set(worker->session, (uint32_t)file->fh, &all, NULL);
     reply_status(request, STATUS_OK);
+}
+
+/*
+ * FUSE_FLUSH costs each close a round trip, and must be chosen at the open, before any lock is
+ * asked for. So it is left out where a POSIX lock is unlikely. If one comes all the same, it lasts
+ * until FUSE_RELEASE: later than POSIX says if the descriptor has been duplicated, but never
+ * sooner.
+ */
+bool locks_need_flush(struct mount *mount, const struct open_file *file)
+{
+    return file->is_concurrent || file->access == ACCESS_BOTH ||
+           atomic_load(was_locked(mount, file->node)) ||
+           find_handle(mount, file->node, ACCESS_BOTH, 0) != 0;
 }

@@ -11,6 +11,9 @@ void serve_setlk(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *fil
 void serve_flock(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file, int operation);
 void serve_flush(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file);
 
+/* For a file just opened: whether the kernel is to report each close(2) of it, by FUSE_FLUSH. */
+bool locks_need_flush(struct mount *mount, const struct open_file *file);
+
 /* Ends the wait of the request with that number, if it is waiting for a lock. */
 void locks_interrupt(struct mount *mount, uint64_t unique);
 

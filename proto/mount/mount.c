@@ -23,31 +23,25 @@
 #define FUSE_DEVICE_MINOR 229
 #define BACKGROUND_MAX    64 /* read-ahead, write-back and releases that may be under way */
 
-/* FUSE_DIRECT_IO_ALLOW_MMAP, in the second word of flags. Older headers lack it. */
-#define FLAGS2_DIRECT_IO_ALLOW_MMAP (1U << 4)
-
 /*
  * Left out on purpose: ATOMIC_O_TRUNC, with which a truncation would not say whether it clears
  * set-id bits; AUTO_INVAL_DATA, which drops a file's pages after the mount's own writes; and
  * READDIRPLUS_AUTO, since an entry's attributes cost far less than a request for them.
  */
-static void serve_init(void *context, struct fuse_conn_info *terms)
+static void serve_init(void *unused, struct fuse_conn_info *terms)
 {
-    const struct mount *mount = context;
-
+    (void)unused;
     terms->want =
         terms->capable & (FUSE_CAP_ASYNC_READ | FUSE_CAP_PARALLEL_DIROPS | FUSE_CAP_READDIRPLUS |
-                          FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_FLOCK_LOCKS |
-                          (mount->is_concurrent ? FUSE_CAP_POSIX_LOCKS : 0));
+                          FUSE_CAP_CACHE_SYMLINKS | FUSE_CAP_POSIX_LOCKS | FUSE_CAP_FLOCK_LOCKS);
     terms->max_write = MIN_OF(terms->max_write, TRANSFER_MAX);
     terms->max_background = BACKGROUND_MAX;
 }
 
 /*
- * Edits the reply to FUSE_INIT, to add two flags that libfuse 3.14 does not know. With one the
- * mount clears set-id bits itself; otherwise the kernel asks for a file's capabilities before every
- * write, which doubles the round trips. The other lets a file opened for direct I/O be mapped,
- * which a concurrent mount must refuse: two mounts' mappings of one file would diverge.
+ * Edits the reply to FUSE_INIT, to add a flag that libfuse 3.14 does not know. With it the mount
+ * clears set-id bits itself; otherwise the kernel asks for a file's capabilities before every
+ * write, which doubles the round trips.
  */
 static void amend_init_reply(struct mount *mount, const struct fuse_in_header *request,
                              struct fuse_init_out *terms)
@@ -56,10 +50,6 @@ static void amend_init_reply(struct mount *mount, const struct fuse_in_header *r
 
     terms->flags |= offer->flags & FUSE_HANDLE_KILLPRIV_V2;
     atomic_store(&mount->clears_set_id, offer->flags & FUSE_HANDLE_KILLPRIV_V2);
-    if (offer->flags & FUSE_INIT_EXT && !mount->is_concurrent) {
-        terms->flags |= FUSE_INIT_EXT;
-        terms->flags2 |= offer->flags2 & FLAGS2_DIRECT_IO_ALLOW_MMAP;
-    }
 }
 
 static ssize_t send_message(int descriptor, struct iovec *parts, int count, void *mount)

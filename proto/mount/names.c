@@ -20,23 +20,23 @@ static void reply_entry(fuse_req_t request, enum status status,
 void serve_lookup(fuse_req_t request, fuse_ino_t directory, const char *name)
 {
     struct worker *worker = worker_self();
-    struct fuse_entry_param entry = {.entry_timeout = name_seconds(worker->mount, directory)};
+    const struct parent parent = invalidator_note_lookup(worker, request, directory);
+    struct fuse_entry_param entry = {.entry_timeout = name_seconds(worker->mount, parent)};
+    enum status status = placeholder_status(directory);
     struct lfs_entry found;
 
-    invalidator_note_lookup(worker->mount, request, directory);
-
-    enum status status = lfs_node_find(worker->session, (struct lfs_name){directory, name}, &found);
-
+    if (status == STATUS_OK)
+        status = lfs_node_find(worker->session, (struct lfs_name){directory, name}, &found);
     if (status == STATUS_NOT_FOUND)
         status = STATUS_OK; /* a negative entry, which the kernel caches too */
     else if (status == STATUS_OK && found.status == STATUS_OK)
-        describe_entry(worker->mount, directory, &found.info, &entry);
+        describe_entry(worker->mount, parent, &found.info, &entry);
     else if (status == STATUS_OK && found.info.link != ACCESS_NONE)
         describe_placeholder(worker->mount, &found, &entry);
     else if (status == STATUS_OK)
         status = found.status;
-    if (S_ISREG(entry.attr.st_mode))
-        invalidator_before_attributes(worker->mount);
+    if (S_ISREG(entry.attr.st_mode) && parent.is_concurrent)
+        invalidator_before_attributes(worker->mount, directory);
     reply_entry(request, status, &entry);
 }
 
@@ -63,13 +63,11 @@ static void make(fuse_req_t request, struct lfs_name name, struct lfs_template t
     struct worker *worker = worker_self();
     struct fuse_entry_param entry;
     struct lfs_info info;
-
-    invalidator_note_lookup(worker->mount, request, name.directory);
-
+    const struct parent parent = invalidator_note_lookup(worker, request, name.directory);
     const enum status status = lfs_node_create(worker->session, name, &template, &info);
 
     if (status == STATUS_OK)
-        describe_entry(worker->mount, name.directory, &info, &entry);
+        describe_entry(worker->mount, parent, &info, &entry);
     reply_entry(request, status, &entry);
 }
 
@@ -108,29 +106,30 @@ void serve_readlink(fuse_req_t request, fuse_ino_t node)
         reply_status(request, status);
 }
 
-static enum status add_name(struct worker *worker, uint64_t node, struct lfs_name name,
-                            struct fuse_entry_param *entry)
+static enum status add_name(struct worker *worker, uint64_t node, struct parent parent,
+                            const char *name, struct fuse_entry_param *entry)
 {
     struct lfs_info info;
 
-    TRY(lfs_node_hardlink(worker->session, node, name));
+    TRY(lfs_node_hardlink(worker->session, node, (struct lfs_name){parent.node, name}));
     TRY(lfs_stat(worker->session, &(struct lfs_where){.node = node}, &info));
-    describe_entry(worker->mount, name.directory, &info, entry);
+    describe_entry(worker->mount, parent, &info, entry);
     return STATUS_OK;
 }
 
 void serve_link(fuse_req_t request, fuse_ino_t node, fuse_ino_t directory, const char *name)
 {
     struct worker *worker = worker_self();
+    const struct parent parent = invalidator_note_lookup(worker, request, directory);
     struct fuse_entry_param entry;
+    const enum status status = placeholder_status(node) != STATUS_OK
+                                   ? STATUS_DENIED
+                                   : add_name(worker, node, parent, name, &entry);
 
-    if (node_is_link(node) || placeholder_status(node) != STATUS_OK) {
+    if (status == STATUS_DENIED && !node_is_link(directory)) /* a link can have no hard link */
         fuse_reply_err(request, EPERM);
-        return;
-    }
-    invalidator_note_lookup(worker->mount, request, directory);
-    reply_entry(request, add_name(worker, node, (struct lfs_name){directory, name}, &entry),
-                &entry);
+    else
+        reply_entry(request, status, &entry);
 }
 
 /* ---- Removing and moving ---- */

@@ -1,49 +1,48 @@
 /* The table of open files: for each handle of the LFS, the node and the access that it has. */
 #include "mount/open_files.h"
 
-unsigned open_links_to(const struct open_files *files, uint64_t node)
+static uint32_t first_handle(const struct open_files *files, uint64_t node)
 {
-    const size_t count = atomic_load(&files->link_count);
-    unsigned open = 0;
-
-    for (size_t i = 0; i < count; i++) {
-        if ((files->links[i] & ~LFS_NODE_LINK) == node)
-            open |= 1U << (files->links[i] & LFS_NODE_LINK) / NODE_LINK_UNIT;
-    }
-    return open;
+    return files->buckets[hash_of_file(node) % OPEN_FILE_BUCKETS];
 }
 
-bool may_be_mapped(const struct open_files *files, uint64_t node)
+struct openings openings_of(const struct open_files *files, uint64_t node)
 {
-    for (uint32_t handle = 1; handle <= files->last_handle; handle++) {
-        const struct open_file *file = &files->by_handle[handle];
+    struct openings openings = {0};
 
-        if (file->node == node && file->access == ACCESS_BOTH && !file->is_direct)
-            return true;
+    for (uint32_t at = first_handle(files, node); at != 0; at = files->by_handle[at].next) {
+        const struct open_file *file = &files->by_handle[at];
+
+        if ((file->node ^ node) & ~LFS_NODE_LINK)
+            continue;
+        openings.nodes |= bit_of_node(file->node);
+        if (file->access == ACCESS_BOTH && !file->is_direct)
+            openings.mappable |= bit_of_node(file->node);
+        openings.is_foreign = file->is_foreign;
     }
-    return false;
+    return openings;
 }
 
 void distrust_size(struct open_files *files, uint64_t node)
 {
-    for (uint32_t handle = 1; handle <= files->last_handle; handle++) {
-        if (files->by_handle[handle].node == node)
-            files->by_handle[handle].kernel_knows_size = false;
+    for (uint32_t at = first_handle(files, node); at != 0; at = files->by_handle[at].next) {
+        if (files->by_handle[at].node == node)
+            files->by_handle[at].kernel_knows_size = false;
     }
 }
 
 uint32_t find_handle(struct mount *mount, uint64_t node, enum access access, uint32_t after)
 {
-    const struct open_files *files = &mount->files;
-    uint32_t found = 0;
+    const struct open_file *all = mount->files.by_handle;
 
     disable_enter(&mount->disable);
-    for (uint32_t handle = after + 1; handle <= files->last_handle && found == 0; handle++) {
-        if (files->by_handle[handle].node == node && !(access & ~files->by_handle[handle].access))
-            found = handle;
-    }
+
+    uint32_t at = first_handle(&mount->files, node);
+
+    while (at != 0 && (at <= after || all[at].node != node || access & ~all[at].access))
+        at = all[at].next;
     disable_leave(&mount->disable);
-    return found;
+    return at;
 }
 
 /* NULL if the number is out of range. */
@@ -62,31 +61,38 @@ struct open_file open_files_get(struct mount *mount, uint64_t handle)
     return found;
 }
 
-struct lfs_where at_open_file(struct mount *mount, uint64_t node, const struct fuse_file_info *file,
+struct lfs_where at_open_file(struct mount *mount, uint64_t node, uint64_t handle,
                               enum access access)
 {
-    const bool allows = file && open_files_get(mount, file->fh).access & access;
+    const struct open_file file = open_files_get(mount, handle);
 
-    return (struct lfs_where){.node = node, .file = allows ? (uint32_t)file->fh : 0};
+    return (struct lfs_where){.node = node,
+                              .file = file.access & access ? (uint32_t)handle : 0,
+                              .opening = opening_for(file.is_concurrent)};
 }
 
-bool open_files_add(struct mount *mount, uint32_t handle, struct open_file file)
+/* What leads to the handle's place in its bucket. */
+static uint32_t *place_of(struct open_files *files, uint64_t node, uint32_t handle)
 {
-    struct open_files *files = &mount->files;
-    const bool has_room = !node_is_link(file.node) || files->link_count < OPEN_LINKS_MAX;
+    uint32_t *place = &files->buckets[hash_of_file(node) % OPEN_FILE_BUCKETS];
 
-    if (has_room) {
-        *file_at(mount, handle) = file;
-        files->last_handle = MAX_OF(files->last_handle, handle);
-    }
-    if (has_room && node_is_link(file.node))
-        files->links[files->link_count++] = file.node;
-    return has_room;
+    while (*place != 0 && *place < handle)
+        place = &files->by_handle[*place].next;
+    return place;
+}
+
+void open_files_add(struct open_files *files, uint32_t handle, struct open_file file)
+{
+    uint32_t *place = place_of(files, file.node, handle);
+
+    file.next = *place;
+    *place = handle;
+    files->by_handle[handle] = file;
+    files->link_count += node_is_link(file.node);
 }
 
 bool open_files_remove(struct mount *mount, uint64_t handle)
 {
-    struct open_files *files = &mount->files;
     struct open_file *file = file_at(mount, handle);
 
     if (!file)
@@ -95,16 +101,10 @@ bool open_files_remove(struct mount *mount, uint64_t handle)
 
     const uint64_t node = file->node;
 
+    if (node != 0)
+        *place_of(&mount->files, node, (uint32_t)handle) = file->next;
+    mount->files.link_count -= node_is_link(node);
     *file = (struct open_file){0};
-    while (files->last_handle > 0 && files->by_handle[files->last_handle].node == 0)
-        files->last_handle--;
-    if (node_is_link(node)) {
-        size_t i = 0;
-
-        while (files->links[i] != node)
-            i++;
-        files->links[i] = files->links[--files->link_count];
-    }
     disable_leave(&mount->disable);
     return node != 0;
 }

@@ -49,6 +49,15 @@ void worker_await_releases(struct worker *worker)
     disable_leave(&pool->disable);
 }
 
+bool node_is_concurrent(struct worker *worker, uint64_t node)
+{
+    struct lfs_info info;
+
+    return worker->mount->is_concurrent ||
+           (lfs_stat(worker->session, &(struct lfs_where){.node = node}, &info) == STATUS_OK &&
+            info.in_share);
+}
+
 int errno_of(enum status status)
 {
     static const int errors[STATUS_AGAIN + 1] = {
@@ -73,6 +82,7 @@ int errno_of(enum status status)
         [STATUS_UNSUPPORTED] = EOPNOTSUPP,
         [STATUS_NO_MEMORY] = ENOMEM,
         [STATUS_CHAINED] = EBUSY,
+        [STATUS_BOUNDARY] = EXDEV,
     };
 
     if (status == STATUS_BUSY && worker_is_interrupted(self))

@@ -21,4 +21,7 @@ void worker_await_releases(struct worker *worker);
 int errno_of(enum status status);
 void reply_status(fuse_req_t request, enum status status);
 
+/* As is_concurrent(), for a file that has not been described. */
+bool node_is_concurrent(struct worker *worker, uint64_t node);
+
 #endif

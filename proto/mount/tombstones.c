@@ -21,14 +21,15 @@ struct tombstone tombstone_prepare(struct worker *worker, struct lfs_name name, 
         entry.info.link != ACCESS_NONE ||
         (entry.info.file.type != FILE_DIRECTORY && entry.info.file.links > 1))
         return (struct tombstone){0};
-    describe_entry(worker->mount, name.directory, &entry.info, &described);
+    describe_entry(worker->mount, (struct parent){0}, &entry.info, &described);
 
     struct tombstone tombstone = {.node = entry.info.node, .last = described.attr};
+    const struct lfs_where where = {.node = tombstone.node,
+                                    .opening = opening_for(entry.info.in_share)};
 
     tombstone.last.st_nlink = 0;
     if (keeps_contents && entry.info.file.type == FILE_REGULAR &&
-        lfs_open(worker->session, &(struct lfs_where){.node = tombstone.node}, ACCESS_READ,
-                 &tombstone.handle) != STATUS_OK)
+        lfs_open(worker->session, &where, ACCESS_READ, &tombstone.handle) != STATUS_OK)
         tombstone.handle = 0;
     return tombstone;
 }

@@ -23,4 +23,7 @@ extern const char *const wire_access_rights[]; /* the same, and "none" */
 /* The index of `word` in such a list, or -1. `word` may be NULL. */
 int wire_find_word(const char *const *words, const char *word);
 
+/* The type of a link to a directory, where it is not followed. */
+#define WIRE_DIRECTORY_LINK "directory_link"
+
 #endif

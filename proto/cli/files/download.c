@@ -69,6 +69,12 @@ bool download_from_memory(struct job *job, struct span contents, struct local_fi
                      (off_t)start);
 }
 
+static void fail_as_short(struct stream *stream)
+{
+    job_fail(stream->job, "%s: the stored file ended before its stated size", stream->to.name);
+    stream->has_failed = true;
+}
+
 /* Collects the oldest read and writes it out. After a failure the rest are only collected. */
 static void deliver(struct stream *stream)
 {
@@ -83,7 +89,7 @@ static void deliver(struct stream *stream)
     if (!job_check(job, status))
         return;
     if (chunk->size != chunk->wanted) {
-        job_fail(job, "%s: the stored file ended before its stated size", stream->to.name);
+        fail_as_short(stream);
         return;
     }
     stream->has_failed = !write_all(job, stream->to, (struct span){chunk->bytes, chunk->size},
@@ -110,19 +116,41 @@ static void fetch(struct stream *stream, struct penta_extent extent)
     }
 }
 
-static void fetch_around_holes(struct stream *stream)
+/* Fetches the data from `offset` on. Returns where the last of it ends. */
+static uint64_t fetch_extents(struct stream *stream, uint64_t offset)
 {
     struct job *job = stream->job;
     struct penta_extent extents[PENTA_EXTENTS_MAX];
-    size_t count = COUNT_OF(extents);
 
-    for (uint64_t offset = 0; count == COUNT_OF(extents) && !stream->has_failed;) {
+    for (size_t count = COUNT_OF(extents); count == COUNT_OF(extents) && !stream->has_failed;) {
         stream->has_failed = !job_check(
             job, penta_extents(job->session, stream->from, offset, extents, count, &count));
         for (size_t i = 0; i < count && !stream->has_failed; i++) {
             fetch(stream, extents[i]);
             offset = extents[i].offset + extents[i].size;
         }
+    }
+    return offset;
+}
+
+/*
+ * What looks like a hole at the end may have been cut off by a concurrent writer, and perhaps
+ * written again. So it counts as one only if it is still there after a second look at the size.
+ */
+static void fetch_around_holes(struct stream *stream, uint64_t size)
+{
+    struct job *job = stream->job;
+    uint64_t end = fetch_extents(stream, 0);
+
+    for (uint64_t before = UINT64_MAX; end < size && end != before && !stream->has_failed;) {
+        struct penta_info now;
+
+        stream->has_failed =
+            !job_check(job, penta_stat(job->session, stream->from, &now, sizeof now));
+        if (!stream->has_failed && now.size < size)
+            fail_as_short(stream);
+        before = end;
+        end = fetch_extents(stream, end);
     }
 }
 
@@ -152,7 +180,7 @@ static bool fetch_open_file(struct stream *stream, const char *path, struct pent
     for (size_t i = 0; i < READS_IN_FLIGHT; i++)
         stream->chunks[i].bytes = memory + i * TRANSFER_CHUNK;
     if (stream->keep_holes)
-        fetch_around_holes(stream);
+        fetch_around_holes(stream, info->size);
     else
         fetch(stream, (struct penta_extent){0, info->size});
     while (penta_pending(job->session) > 0)

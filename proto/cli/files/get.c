@@ -190,7 +190,7 @@ static void get_entry(struct walk *walk, const struct penta_entry *entry)
     collect_small_files(get);
     if (walk->job->is_stopped || !path_push(walk->job, &get->local, entry->name))
         return;
-    if (info->type == PENTA_TYPE_DIRECTORY)
+    if (leads_to_directory(info))
         get_directory(get, at, info);
     else
         get_leaf(get, at, entry);

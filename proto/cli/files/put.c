@@ -15,6 +15,7 @@ struct put {
     struct seen sources; /* local files with several names, by where the first went */
     struct seen copies;  /* the stored files that those became */
     size_t depth;
+    bool is_grantee; /* the current directory is another user's */
     uint8_t buffer[TRANSFER_CHUNK];
 };
 
@@ -238,24 +239,43 @@ static bool make_or_find_directory(struct put *put, bool *is_fresh)
     struct job *job = put->job;
     const char *path = put->path.text;
     struct penta_info stored;
-    const enum penta_status status =
-        penta_stat(job->session, put->depth == 0 ? penta_at(path) : penta_at_name(path), &stored,
-                   sizeof stored);
+    const struct penta_where where = put->depth == 0 ? penta_at(path) : penta_at_name(path);
+    enum penta_status status = penta_stat(job->session, where, &stored, sizeof stored);
 
     *is_fresh = status == PENTA_NOT_FOUND;
-    if (*is_fresh)
-        return job_check(job, create_directory(put, job->session));
+    if (*is_fresh && (status = create_directory(put, job->session)) == PENTA_OK)
+        status = penta_stat(job->session, where, &stored, sizeof stored);
     if (!job_check(job, status))
         return false;
-    if (stored.type != PENTA_TYPE_DIRECTORY)
+    if (!leads_to_directory(&stored))
         job_fail(job, "%s: not a directory, so %s cannot be copied over it; remove it first", path,
                  put->local.text);
-    return stored.type == PENTA_TYPE_DIRECTORY;
+    put->is_grantee = strcmp(stored.owner, penta_user(job->session)) != 0;
+    return leads_to_directory(&stored);
+}
+
+static void fill_directory(struct put *put, int descriptor, const struct stat *info, bool is_fresh)
+{
+    struct job *job = put->job;
+
+    job->directories++;
+    put->depth++;
+    put_entries(put, descriptor, is_fresh);
+    put->depth--;
+
+    /* Attributes come last, since each new entry changes a directory's time. */
+    struct penta_attributes attributes = attributes_of(put, descriptor, info);
+
+    if (put->is_grantee)
+        attributes.given &= ~(uint32_t)(PENTA_SET_UID | PENTA_SET_GID);
+    if (!job->is_stopped)
+        job_queue(job, penta_setattr(job->pipeline, penta_at(put->path.text), &attributes));
 }
 
 static void put_directory(struct put *put, int descriptor, bool in_fresh)
 {
     struct job *job = put->job;
+    const bool was_grantee = put->is_grantee;
     struct stat info;
     bool is_fresh = true;
 
@@ -265,18 +285,9 @@ static void put_directory(struct put *put, int descriptor, bool in_fresh)
     }
     if (in_fresh)
         job_queue(job, create_directory(put, job->pipeline));
-    else if (!make_or_find_directory(put, &is_fresh))
-        return;
-    job->directories++;
-    put->depth++;
-    put_entries(put, descriptor, is_fresh);
-    put->depth--;
-
-    /* Attributes come last, since each new entry changes a directory's time. */
-    const struct penta_attributes attributes = attributes_of(put, descriptor, &info);
-
-    if (!job->is_stopped)
-        job_queue(job, penta_setattr(job->pipeline, penta_at(put->path.text), &attributes));
+    if (in_fresh || make_or_find_directory(put, &is_fresh))
+        fill_directory(put, descriptor, &info, is_fresh);
+    put->is_grantee = was_grantee;
 }
 
 /* ---- The operands ---- */

@@ -9,7 +9,7 @@
 /* As ls(1) shows it: "drwxr-xr-x". */
 static struct label format_mode(const struct penta_info *info)
 {
-    static const char kinds[] = "?-dlpscb";
+    static const char kinds[] = "?-dlpscbd";
     struct label label = {"?rwxrwxrwx"};
 
     if (info->type < sizeof kinds - 1)
@@ -56,9 +56,11 @@ static void print_name_in_full(const char *name, const struct penta_entry *entry
         term_print_name(entry->info->volume);
         fputs(", not attached)", stdout);
     } else if (is_broken_link(entry)) {
-        printf(" => (%s link)", entry->status == PENTA_STALE_LINK ? "stale" : "revoked");
+        printf(" => (%s link)", entry->status == PENTA_STALE_LINK ? "stale"
+                                : entry->info->identity.key == 0  ? "the owner's"
+                                                                  : "revoked");
     } else if (entry->info->link != PENTA_NO_ACCESS && entry->status == PENTA_OK) {
-        fputs(" => (link to a file of ", stdout);
+        printf(" => (link to a %s of ", leads_to_directory(entry->info) ? "directory" : "file");
         term_print_name(entry->info->owner);
         printf(", %s)", penta_access_name(entry->info->allowed));
     }
@@ -155,7 +157,7 @@ static void print_entry(const struct ls *ls, const struct penta_entry *entry, co
 static void list_entry(struct walk *walk, const struct penta_entry *entry)
 {
     const struct ls *ls = CONTAINER_OF(walk, struct ls, walk);
-    const bool descends = ls->is_recursive && entry->info->type == PENTA_TYPE_DIRECTORY;
+    const bool descends = ls->is_recursive && leads_to_directory(entry->info);
 
     print_entry(ls, entry, ls->shows_paths ? walk->path.text : entry->name);
     /* A detached volume is no error, unless something on it was to be listed. */
@@ -173,7 +175,7 @@ static void list_operand(struct ls *ls, const char *operand)
     if (!cli_resolve(walk->job, operand, &walk->path) ||
         !describe(walk->job, where_of(operand, &walk->path), &file))
         return;
-    if (file.entry.info->type == PENTA_TYPE_DIRECTORY)
+    if (leads_to_directory(file.entry.info))
         walk_directory(walk);
     else
         print_entry(ls, &file.entry, walk->path.text);
@@ -221,7 +223,7 @@ static void print_info(const struct penta_info *info)
     printf("     size: %" PRIu64 " (%s)\n", info->size, term_format_size(info->size).text);
     printf("allocated: %" PRIu64 " (%s)\n", info->allocated,
            term_format_size(info->allocated).text);
-    if (info->type == PENTA_TYPE_DIRECTORY)
+    if (leads_to_directory(info))
         printf("  entries: %" PRIu64 "\n", info->entries);
     if (info->type == PENTA_TYPE_CHARACTER || info->type == PENTA_TYPE_BLOCK)
         printf("   device: %u, %u\n", major(info->device), minor(info->device));
@@ -229,7 +231,8 @@ static void print_info(const struct penta_info *info)
     fputs("    owner: ", stdout);
     term_print_name(info->owner);
     printf(" (uid %" PRIu32 ", gid %" PRIu32 ")\n", info->uid, info->gid);
-    printf("  allowed: %s\n", penta_access_name(info->allowed));
+    printf("  allowed: %s%s\n", penta_access_name(info->allowed),
+           info->in_shared_directory ? ", in a shared directory" : "");
     printf("    links: %" PRIu64 "\n", info->links);
     fputs(" identity: volume ", stdout);
     term_print_name(info->volume);

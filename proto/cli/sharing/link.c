@@ -54,12 +54,12 @@ static const struct cli_command command_link = {
     .syntax.operands = "[OWNER:]PATH NAME [r|w|rw]",
     .syntax.least = 2,
     .syntax.most = 3,
-    .syntax.summary = "give a shared file a name in your tree",
+    .syntax.summary = "give a shared directory or file a name in your tree",
     .syntax.details =
         "The link is for all that you are granted now, unless you ask for less. Without\n"
         "OWNER it is a shortcut to a file of your own. A NAME that ends with / is the\n"
         "directory to make it in.\n",
-    .syntax.example = "link alice:/notes/plan.txt /plan.txt",
+    .syntax.example = "link alice:/project /project",
     .check = check_link,
     .run = run_link,
     .changes_store = true,
@@ -80,8 +80,8 @@ static const struct cli_command command_unlink = {
     .syntax.operands = "NAME...",
     .syntax.least = 1,
     .syntax.most = TERM_ANY_NUMBER,
-    .syntax.summary = "remove links, and never a file",
-    .syntax.example = "unlink /plan.txt",
+    .syntax.summary = "remove links, and never what they lead to",
+    .syntax.example = "unlink /project",
     .run = run_unlink,
     .changes_store = true,
 };

@@ -62,7 +62,46 @@ static void warn_of_wider_access(const struct rights_query *query, enum penta_ac
                  query->path, query->user, penta_access_name(query->rights.anyone));
 }
 
+/* Sets `top` to the shortest start of the path that is in a shared directory, if it is not all. */
+static bool find_shared_directory(struct job *job, const struct path *path, struct path *top)
+{
+    struct penta_info info;
+
+    for (size_t end = 0; end + 1 < path->length; end++) {
+        if (path->text[end] != '/')
+            continue;
+        *top = *path;
+        path_cut(top, MAX_OF(end, 1));
+        if (penta_stat(job->session, penta_at(top->text), &info, sizeof info) == PENTA_OK &&
+            info.in_shared_directory)
+            return true;
+    }
+    return false;
+}
+
+/* So do the grants of a directory above. Returns whether there is one. */
+static bool warn_of_shared_directory(struct job *job, const struct path *path)
+{
+    struct path top;
+
+    if (!find_shared_directory(job, path, &top))
+        return false;
+    term_say("%s: it is also shared as part of %s; see 'penta shared'", path->text, top.text);
+    return true;
+}
+
 /* ---- grant, revoke ---- */
+
+static void advise_on_saving(struct job *job, const struct path *path)
+{
+    struct penta_info info;
+
+    if (penta_stat(job->session, penta_at(path->text), &info, sizeof info) == PENTA_OK &&
+        info.type == PENTA_TYPE_FILE && info.organization == PENTA_DIRECT)
+        term_say("%s: an editor that saves by renaming ends a file's grants; to work on it "
+                 "together, share its directory",
+                 path->text);
+}
 
 /* The operands are PATH, then USER unless there is --all, then `further` more. */
 static enum term_exit check_grantee(const struct term_line *line, size_t further)
@@ -103,10 +142,15 @@ static void run_grant(struct job *job)
     if (!cli_resolve(job, line->operands[0], &path) ||
         !protect(job, path.text, &protection, &before))
         return;
+
+    const bool is_first = before.listing.rows == 0 && before.rights.anyone == PENTA_NO_ACCESS;
+
     if (!before.rights.is_linkable)
         term_say("%s: granted, but links to it are forbidden until 'penta rights PATH --links yes'",
                  path.text);
     warn_of_wider_access(&before, access);
+    if (!warn_of_shared_directory(job, &path) && is_first)
+        advise_on_saving(job, &path);
 }
 
 static const struct cli_command command_grant = {
@@ -114,11 +158,14 @@ static const struct cli_command command_grant = {
     .syntax.operands = "PATH USER|--all r|w|rw",
     .syntax.least = 2,
     .syntax.most = 3,
-    .syntax.summary = "let a user link to a file of yours",
+    .syntax.summary = "let a user link to a directory or a file of yours",
     .syntax.details =
         "It takes the place of an earlier grant to the same user, also on handles that\n"
-        "are open. A user has what was granted to them and what was granted to all.\n",
-    .syntax.example = "grant /notes/plan.txt bob r",
+        "are open. A user has what was granted to them and what was granted to all.\n"
+        "A directory is granted with all that is beneath it, for r or rw. A single file's\n"
+        "grants end when an editor saves it by renaming, so to work on one together, share\n"
+        "its directory.\n",
+    .syntax.example = "grant /project bob rw",
     .syntax.options =
         (const struct term_option[]){
             {"all", 0, NULL, "grant it to every user, present or future"},
@@ -150,6 +197,7 @@ static void run_revoke(struct job *job)
     if (!is_for_all && before.grant == PENTA_NO_ACCESS)
         term_say("%s: %s had no grant of their own", path.text, protection.user);
     warn_of_wider_access(&before, PENTA_NO_ACCESS);
+    warn_of_shared_directory(job, &path);
 }
 
 static const struct cli_command command_revoke = {
@@ -159,7 +207,7 @@ static const struct cli_command command_revoke = {
     .syntax.most = 2,
     .syntax.summary = "take a grant back",
     .syntax.details = "It stops the user's next request, also on a handle that is open.\n",
-    .syntax.example = "revoke /notes/plan.txt bob",
+    .syntax.example = "revoke /project bob",
     .syntax.options =
         (const struct term_option[]){
             {"all", 0, NULL, "take back the grant to all users, and every grant to a single one"},
@@ -235,8 +283,9 @@ static void run_rights(struct job *job)
         .path = path.text,
     };
 
-    if (cli_resolve(job, job->line->operands[0], &path) && change_rights(job, path.text))
-        listing_run(&query.listing);
+    if (cli_resolve(job, job->line->operands[0], &path) && change_rights(job, path.text) &&
+        listing_run(&query.listing))
+        warn_of_shared_directory(job, &path);
     if (job->json && job->has_printed)
         puts("]}");
     job->has_printed = true;
@@ -278,7 +327,7 @@ static void print_share(struct listing *listing, const struct penta_listing *pag
     term_print_name(share->owner);
     putchar(':');
     term_write_escaped(stdout, share->path);
-    putchar('\n');
+    puts(share->is_directory && strcmp(share->path, "/") != 0 ? "/" : "");
 }
 
 static void run_shared(struct job *job)
@@ -291,7 +340,8 @@ static const struct cli_command command_shared = {
     .syntax.name = "shared",
     .syntax.operands = "",
     .syntax.summary = "list what you have granted, and what you may link to",
-    .syntax.details = "Each file is shown as OWNER:PATH, which is what 'penta link' takes.\n",
+    .syntax.details = "Each is shown as OWNER:PATH, which is what 'penta link' takes. A directory\n"
+                      "ends with /.\n",
     .syntax.example = "shared",
     .run = run_shared,
 };

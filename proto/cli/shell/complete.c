@@ -83,7 +83,7 @@ static void offer_stored(struct search *search, struct penta *session, const cha
 
         has_more = penta_page_has_more(page);
         for (size_t i = 0; (entry = penta_page_entry(page, i)); i++) {
-            offer(search, entry->name, entry->info->type == PENTA_TYPE_DIRECTORY);
+            offer(search, entry->name, leads_to_directory(entry->info));
             has_more &= starts_with(entry->name, search->prefix);
             memcpy(after, entry->name, strlen(entry->name) + 1);
         }

@@ -115,18 +115,25 @@ static void restore_leaf(struct restore *restore, const struct penta_info *info)
     job_advance(job, is_back, is_back && !first && info->link == PENTA_NO_ACCESS ? info->size : 0);
 }
 
-/* The daemon would replace such a file with the directory, and it may be the only copy. */
-static bool is_free_of_files(struct restore *restore)
+/*
+ * The daemon would replace a file with the directory, and it may be the only copy. Through a link
+ * the walk would overwrite another user's files.
+ */
+static bool has_room_for_directory(struct restore *restore)
 {
     struct job *job = restore->job;
     struct penta_info now;
 
-    if (penta_stat(job->session, penta_at_name(restore->to.text), &now, sizeof now) != PENTA_OK ||
-        now.type != PENTA_TYPE_FILE || now.link != PENTA_NO_ACCESS)
+    if (penta_stat(job->session, penta_at_name(restore->to.text), &now, sizeof now) != PENTA_OK)
+        return true;
+
+    const bool is_file = now.type == PENTA_TYPE_FILE && now.link == PENTA_NO_ACCESS;
+
+    if (!is_file && now.type != PENTA_TYPE_DIRECTORY_LINK)
         return true;
     job_fail(job,
-             "%s: is a file, where the directory is to go; move it, or restore elsewhere with --to",
-             restore->to.text);
+             "%s: is a %s, where the directory is to go; move it, or restore elsewhere with --to",
+             restore->to.text, is_file ? "file" : "link");
     return false;
 }
 
@@ -134,7 +141,7 @@ static void restore_name(struct restore *restore, const struct penta_info *info)
 {
     if (info->type != PENTA_TYPE_DIRECTORY) {
         restore_leaf(restore, info);
-    } else if (is_free_of_files(restore) && request_restore(restore)) {
+    } else if (has_room_for_directory(restore) && request_restore(restore)) {
         walk_directory(&restore->walk);
         /* Restores the directory again, since each new entry has changed its time. */
         restore->job->directories += !restore->job->is_stopped && request_restore(restore);
@@ -167,6 +174,9 @@ static void restore_operand(struct restore *restore)
                  restore->snapshot, restore->snapshot);
     else if (job_check(&restore->reading, status))
         restore_name(restore, &info);
+    if (status == PENTA_OK && info.type == PENTA_TYPE_DIRECTORY_LINK)
+        term_say("%s: this restores only the link; for all that is in the directory, write %s/.",
+                 path, path);
 }
 
 static void run_restore(struct job *job)

@@ -4,11 +4,18 @@
 #define EVERY_ATTRIBUTE                                                                            \
     (ATTRIBUTE_MODE | ATTRIBUTE_UID | ATTRIBUTE_GID | ATTRIBUTE_ATIME | ATTRIBUTE_MTIME)
 
-static void put_identity(struct wire_writer *writer, const struct lfs_info *info)
+/*
+ * Unless it is followed, a link to a directory has a type of its own. So no program that walks a
+ * tree goes through one unawares, least of all one that removes the tree.
+ */
+static void put_identity(struct wire_writer *writer, const struct lfs_info *info, bool is_followed)
 {
     const struct file_info *file = &info->file;
+    const bool is_directory_link =
+        file->type == FILE_DIRECTORY && info->link != ACCESS_NONE && !is_followed;
 
-    wire_put_text(writer, "type", wire_file_types[file->type]);
+    wire_put_text(writer, "type",
+                  is_directory_link ? WIRE_DIRECTORY_LINK : wire_file_types[file->type]);
     wire_put_name(writer, "volume", info->volume);
     wire_put_number(writer, "volume_number", file->id.volume);
     wire_put_number(writer, "index", file->id.index);
@@ -17,15 +24,18 @@ static void put_identity(struct wire_writer *writer, const struct lfs_info *info
         wire_put_text(writer, "link", wire_access_rights[info->link]);
 }
 
-static void put_info(struct wire_writer *writer, const struct lfs_info *info, const char *target)
+static void put_info(struct wire_writer *writer, const struct lfs_info *info, const char *target,
+                     bool is_followed)
 {
     const struct file_info *file = &info->file;
     struct file_attributes attributes = file->attributes;
 
     attributes.given = EVERY_ATTRIBUTE;
-    put_identity(writer, info);
+    put_identity(writer, info, is_followed);
     wire_put_name(writer, "owner", info->owner);
     wire_put_text(writer, "allowed", wire_access_rights[info->allowed]);
+    if (info->in_share)
+        wire_put_flag(writer, "in_shared_directory", true);
     wire_put_text(writer, "organization", wire_organizations[file->organization]);
     wire_put_number(writer, "size", file->size);
     wire_put_number(writer, "allocated", file->allocated);
@@ -54,7 +64,7 @@ static enum status op_stat(struct request *request)
     if (has_target)
         TRY(lfs_read_symlink(request->session->user, &(struct lfs_where){.path = where.path},
                              target));
-    put_info(&request->reply, &info, has_target ? target : NULL);
+    put_info(&request->reply, &info, has_target ? target : NULL, where.follow);
     return STATUS_OK;
 }
 
@@ -76,7 +86,9 @@ static void put_entry_error(struct wire_writer *row, const struct lfs_entry *ent
 {
     struct task why = {0};
 
-    if (entry->status == STATUS_DENIED && entry->info.link != ACCESS_NONE)
+    if (entry->status == STATUS_DENIED && entry->info.file.id.key == 0)
+        task_explain(&why, entry->status, LFS_OWNERS_LINK);
+    else if (entry->status == STATUS_DENIED && entry->info.link != ACCESS_NONE)
         task_explain(&why, entry->status, "the owner no longer allows this link");
     else if (entry->status == STATUS_OFFLINE)
         task_explain(&why, entry->status, "volume %s is not attached", entry->info.volume);
@@ -90,9 +102,9 @@ static bool take_entry(struct lfs_lister *lister, const struct lfs_entry *entry)
 
     wire_put_name(&row, "name", entry->name);
     if (entry->status == STATUS_OK) {
-        put_info(&row, &entry->info, entry->target);
+        put_info(&row, &entry->info, entry->target, false);
     } else {
-        put_identity(&row, &entry->info);
+        put_identity(&row, &entry->info, false);
         put_entry_error(&row, entry);
     }
     page->listing.is_full |= page->room-- == 0;

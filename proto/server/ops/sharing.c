@@ -46,6 +46,8 @@ static bool take_share(struct lfs_share_lister *lister, const struct lfs_share *
         if (share->user)
             wire_put_name(&row, "user", share->user);
         wire_put_text(&row, "access", wire_access_rights[share->access]);
+        if (share->is_directory)
+            wire_put_flag(&row, "is_directory", true);
         if (!listing_add_row(&page->listing, row))
             return false;
     }
