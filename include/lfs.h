@@ -203,7 +203,7 @@ enum status lfs_next_user(struct lfs_session *session, const char *after,
 /* The session's own user, for anyone. */
 enum status lfs_own_user(struct lfs_session *session, struct lfs_user_info *info);
 
-/* The user whose quota a new file in a directory would count against. `directory` is its stat. */
+/* Whose quota the user's new file in a directory would count against. `directory` is its stat. */
 enum status lfs_charged_user(struct lfs_session *session, const struct lfs_info *directory,
                              struct lfs_user_info *info);
 

@@ -73,6 +73,7 @@ struct lfs {
     struct list snapshot_sessions;
     struct list restamps; /* see sharing/restamp.c */
     atomic_uint restamp_count;
+    atomic_bool has_wrong_stamps;          /* a failure has left them in some tree */
     struct snapshot_state *snapshot_state; /* if this is a session's view of a snapshot */
     bool managing;                         /* somebody is adding, altering or removing a user */
 };

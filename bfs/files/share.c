@@ -14,7 +14,6 @@ enum status bfs_set_share(struct bfs_task *task, struct bfs_file *file, struct f
         return STATUS_OK;
     TRY(file_touch(task, file));
     file->descriptor.share = share;
-    file->is_drastic |= !list_is_empty(&file->handles);
     if (file_is_share(file))
         bfs_use_feature(task, FEATURE_SHARES);
     return access_narrow_handles(task, file);

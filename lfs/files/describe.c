@@ -54,8 +54,10 @@ static enum status latch_described(struct lfs_session *session, const struct lfs
     if (!is_held_link(where, resolved.entry, latched->file))
         return check_rights(session, resolved.entry, latched);
     latched->entry = resolved.entry;
-    latched->allowed = bfs_held(session->bfs, latched->file);
-    return look_at_share(session, latched);
+    latched->allowed = ACCESS_BOTH;
+    TRY(look_at_share(session, latched));
+    latched->allowed = latched->by_share | bfs_held(session->bfs, latched->file);
+    return STATUS_OK;
 }
 
 enum status where_latch(struct lfs_session *session, const struct lfs_where *where,

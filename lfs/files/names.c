@@ -290,7 +290,7 @@ static enum status add_name(struct lfs_session *session, struct resolved_path *r
     struct user owner;
 
     TRY(path_latch_parent(session, resolved, &directory));
-    TRY(restamp_check_tree(session, restamp, directory));
+    TRY(restamp_check_tree(session, restamp, directory, true));
     if (resolved->entry.type != FILE_FREE && !replace)
         return STATUS_EXISTS;
     TRY(name_check_boundary(session, file, directory, true));

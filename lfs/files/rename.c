@@ -196,7 +196,8 @@ static enum status replace_as_owner(struct lfs_session *session, const struct si
 {
     struct user owner;
 
-    TRY(restamp_check_tree(session, from->restamp, from->directory));
+    TRY(restamp_check_tree(session, from->restamp, from->directory,
+                           from->directory != to->directory));
     TRY(name_check_boundary(session, from->directory, to->directory,
                             is_foreign(session, from->directory)));
     TRY(user_owning(session, from->directory, &owner));

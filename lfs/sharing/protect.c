@@ -49,6 +49,11 @@ static bool grants(const struct lfs_protection *protection, enum access access)
            (protection->sets_anyone && protection->rights.anyone == access);
 }
 
+static bool grants_reading(const struct lfs_protection *protection)
+{
+    return grants(protection, ACCESS_READ) || grants(protection, ACCESS_BOTH);
+}
+
 /* The first grant makes a directory a share. */
 static enum status prepare_directory(struct lfs_session *session, struct bfs_file *directory,
                                      const struct lfs_protection *protection,
@@ -60,14 +65,15 @@ static enum status prepare_directory(struct lfs_session *session, struct bfs_fil
     if (grants(protection, ACCESS_WRITE))
         return TASK_FAIL(session->task, STATUS_BAD_REQUEST,
                          "a directory is granted to read (r), or to read and write (rw)");
-    if (!grants(protection, ACCESS_READ) && !grants(protection, ACCESS_BOTH))
+    if (!grants_reading(protection))
         return STATUS_OK;
     if (bfs_has_grants(directory)) /* narrowing a grant must not wait */
         return STATUS_OK;
-    TRY(restamp_check_tree(session, restamp, directory));
+    TRY(restamp_check_tree(session, restamp, directory, true));
     if (bfs_share(directory).key != 0 && !is_share(directory))
         return TASK_FAIL(session->task, STATUS_BAD_REQUEST,
-                         "lies in a shared directory, and one cannot lie within another");
+                         "lies in a shared directory, and one cannot lie within another; "
+                         "'penta revoke --all' ends the sharing of that");
     return restamp_file(session, restamp, directory, bfs_id(directory));
 }
 
@@ -109,17 +115,16 @@ static enum status protect(struct lfs_session *session, struct protecting *reque
     return flags_note_name(session, file, resolved.directory.id);
 }
 
-/* A share that has no grants left becomes an ordinary directory again. */
-static enum status end_share(struct lfs_session *session, struct protecting *request)
+/* Mends a share's stamps if need be. With no grants left it becomes an ordinary directory. */
+static enum status settle_share(struct lfs_session *session, struct protecting *request)
 {
     struct bfs_file *directory;
 
     bfs_will_free(session->bfs);
     TRY(directory_latch_exclusive(session, request->share, &directory));
-    request->restamp.has_begun = false;
+    TRY(restamp_check_tree(session, &request->restamp, directory, true));
     if (!is_share(directory) || bfs_has_grants(directory))
         return STATUS_OK;
-    TRY(restamp_check_tree(session, &request->restamp, directory));
     return restamp_file(session, &request->restamp, directory, (struct file_id){0});
 }
 
@@ -154,9 +159,11 @@ enum status lfs_protect(struct lfs_session *session, const char *path,
     if (request.share.key == 0)
         return STATUS_OK;
     TRY(bfs_review_handles(session->bfs, session->user->account));
-    /* Stamps that this fails to remove give no access, and go at a later revocation. */
-    run(session, &request, end_share);
-    return STATUS_OK;
+
+    const enum status status = run(session, &request, settle_share);
+
+    /* Stamps that a revocation fails to remove give no access, and go at a later one. */
+    return grants_reading(protection) ? status : STATUS_OK;
 }
 
 static enum status read_rights(struct lfs_session *session, const char *path, struct rights *rights,

@@ -13,7 +13,9 @@
  * 3. In the request's own transaction: stamp the top, and flag the home directory.
  * 4. Spread the stamp downwards, a file at a time, and clear the flag.
  *
- * Whoever finds the flag set after a crash or a failure spreads over the whole tree.
+ * After a crash or a failure the flag is still set. Then the next start, or the next request that
+ * relies on stamps, *resumes*: it spreads over the whole tree. What is on a detached volume cannot
+ * be reached, so it only keeps the flag set.
  */
 #include "restamp.h"
 
@@ -173,7 +175,7 @@ enum status restamp_tree(struct lfs_session *session)
     return clear_flag(session);
 }
 
-static enum status resume(struct lfs_session *session)
+static enum status resume_if_flagged(struct lfs_session *session)
 {
     enum status status = BFS_NOT_RUN;
     bool is_flagged = false;
@@ -184,7 +186,38 @@ static enum status resume(struct lfs_session *session)
         status = directory_latch_shared(session, session->tree->home, &home);
         is_flagged = status == STATUS_OK && bfs_directory(home).flags & FLAG_RESTAMPING;
     }
-    return is_flagged ? restamp_tree(session) : STATUS_OK;
+    if (is_flagged)
+        return restamp_tree(session);
+    return status == STATUS_DAMAGED ? STATUS_OK : status;
+}
+
+/* Call it before the tree is released. */
+static enum status note_outcome(struct lfs *lfs, enum status status)
+{
+    if (status != STATUS_OK && status != STATUS_OFFLINE)
+        lfs->has_wrong_stamps = true;
+    return status;
+}
+
+/* The tree is held. */
+static enum status resume(struct lfs_session *session, struct restamp *restamp)
+{
+    struct user owner;
+
+    if (!user_of_account(session->lfs, (struct file_id){.index = restamp->owner}, &owner))
+        return STATUS_OK; /* removed meanwhile */
+    session->tree = &owner;
+
+    const enum status status = note_outcome(session->lfs, resume_if_flagged(session));
+
+    session->tree = session->user;
+    restamp->keeps_flag = status == STATUS_OFFLINE;
+    restamp->has_resumed = status == STATUS_OK || restamp->keeps_flag;
+    if (restamp->has_resumed)
+        return STATUS_OK;
+    return TASK_FAIL(session->task, status,
+                     "an earlier grant or move of a directory cannot be finished: %s",
+                     task_cause(session->task, status));
 }
 
 void restamp_resume_all(struct lfs_session *session)
@@ -195,15 +228,11 @@ void restamp_resume_all(struct lfs_session *session)
         struct restamp restamp = {.owner = owner.account.index};
         enum status status = hold_tree(session, &restamp);
 
-        session->tree = &owner;
         if (status == STATUS_OK)
-            status = resume(session);
-        session->tree = session->user;
+            status = resume(session, &restamp);
         release_tree(session->lfs, &restamp);
-        if (status != STATUS_OK)
-            notify(session->lfs->notifier,
-                   "%s: a grant or a move of a directory is still unfinished: %s", owner.name,
-                   task_cause(session->task, status));
+        if (note_outcome(session->lfs, status) != STATUS_OK)
+            notify(session->lfs->notifier, "%s: %s", owner.name, task_cause(session->task, status));
     }
 }
 
@@ -220,9 +249,10 @@ static enum status stop_to_prepare(struct restamp *restamp)
  * holder's walks see its outcome.
  */
 enum status restamp_check_tree(struct lfs_session *session, struct restamp *restamp,
-                               const struct bfs_file *directory)
+                               const struct bfs_file *directory, bool relies_on_stamps)
 {
     struct lfs *lfs = session->lfs;
+    bool must_wait = false;
 
     restamp->has_begun = false;
     for (size_t i = 0; i < restamp->count; i++)
@@ -231,17 +261,20 @@ enum status restamp_check_tree(struct lfs_session *session, struct restamp *rest
         release_tree(lfs, restamp);
         *restamp = (struct restamp){.owner = bfs_owner(directory)};
     }
-    if (restamp->holds_tree || lfs->restamp_count == 0)
-        return STATUS_OK;
-    disable_enter(&lfs->users_disable);
-    const bool must_wait = is_held(lfs, restamp->owner);
-    disable_leave(&lfs->users_disable);
-    return must_wait ? stop_to_prepare(restamp) : STATUS_OK;
+    if (!restamp->holds_tree && lfs->restamp_count > 0) {
+        disable_enter(&lfs->users_disable);
+        must_wait = is_held(lfs, restamp->owner);
+        disable_leave(&lfs->users_disable);
+    }
+    restamp->must_resume = relies_on_stamps && lfs->has_wrong_stamps && !restamp->has_resumed;
+    return must_wait || restamp->must_resume ? stop_to_prepare(restamp) : STATUS_OK;
 }
 
 static enum status begin_directory(struct lfs_session *session, struct restamp *restamp,
-                                   struct file_id top, struct file_id share)
+                                   const struct bfs_file *directory, struct file_id share)
 {
+    const struct file_id top = bfs_id(directory);
+
     for (size_t i = 0; i < restamp->count; i++) {
         struct restamped *known = &restamp->directories[i];
 
@@ -251,7 +284,8 @@ static enum status begin_directory(struct lfs_session *session, struct restamp *
         }
     }
     restamp->count %= COUNT_OF(restamp->directories); /* if both are taken, they are out of date */
-    restamp->directories[restamp->count++] = (struct restamped){top, .share = share};
+    restamp->directories[restamp->count++] =
+        (struct restamped){top, share, .needs_survey = share.key != 0 || !is_share(directory)};
     return stop_to_prepare(restamp);
 }
 
@@ -259,7 +293,7 @@ enum status restamp_file(struct lfs_session *session, struct restamp *restamp,
                          struct bfs_file *file, struct file_id share)
 {
     if (bfs_type(file) == FILE_DIRECTORY)
-        TRY(begin_directory(session, restamp, bfs_id(file), share));
+        TRY(begin_directory(session, restamp, file, share));
     else if (bfs_links(file) > 1)
         return TASK_FAIL(session->task, STATUS_BOUNDARY,
                          "a file with other hard links cannot enter or leave a shared directory; "
@@ -272,14 +306,14 @@ static enum status prepare(struct lfs_session *session, struct restamp *restamp)
 {
     if (!restamp->holds_tree)
         TRY(hold_tree(session, restamp));
+    if (restamp->must_resume || (restamp->count > 0 && !restamp->has_resumed))
+        TRY(resume(session, restamp));
     for (size_t i = 0; i < restamp->count; i++) {
         struct restamped *directory = &restamp->directories[i];
 
-        if (directory->is_surveyed)
-            continue;
-        TRY(resume(session));
-        TRY(survey_subtree(session, directory->top, directory->share));
-        directory->is_surveyed = true;
+        if (directory->needs_survey)
+            TRY(survey_subtree(session, directory->top, directory->share));
+        directory->needs_survey = false;
     }
     return STATUS_OK;
 }
@@ -305,7 +339,7 @@ static enum status spread_all(struct lfs_session *session, const struct restamp 
             TRY(spread(session, restamp->directories[i].top));
         is_flagged |= restamp->directories[i].is_begun;
     }
-    return is_flagged ? clear_flag(session) : STATUS_OK;
+    return is_flagged && !restamp->keeps_flag ? clear_flag(session) : STATUS_OK;
 }
 
 enum status restamp_finish(struct lfs_session *session, struct restamp *restamp, enum status status)
@@ -313,7 +347,7 @@ enum status restamp_finish(struct lfs_session *session, struct restamp *restamp,
     const bool has_begun = status == STATUS_OK && restamp->has_begun;
 
     if (has_begun)
-        status = spread_all(session, restamp);
+        status = note_outcome(session->lfs, spread_all(session, restamp));
     release_tree(session->lfs, restamp);
     if (!has_begun)
         return status;
@@ -322,6 +356,6 @@ enum status restamp_finish(struct lfs_session *session, struct restamp *restamp,
         return status;
     return TASK_FAIL(session->task, status,
                      "done, but grantees may still have the old access to some files beneath it, "
-                     "until a directory is next granted or the daemon starts: %s",
+                     "until the next grant or move of a directory: %s",
                      task_cause(session->task, status));
 }

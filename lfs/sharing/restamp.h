@@ -16,14 +16,17 @@
 struct restamped {
     struct file_id top;
     struct file_id share;
-    bool is_surveyed;
-    bool is_begun; /* the last transaction has stamped the top */
+    bool needs_survey; /* the end of a share does not, since it cannot break the invariant */
+    bool is_begun;     /* the last transaction has stamped the top */
 };
 
 struct restamp {
     struct list link; /* in the store's `restamps`, while it holds the tree */
     uint32_t owner;
     bool holds_tree;
+    bool must_resume;
+    bool has_resumed;
+    bool keeps_flag;                 /* a detached volume has kept that from finishing */
     bool is_wanted;                  /* the last transaction stopped for restamp_prepare() */
     bool has_begun;                  /* it has changed a stamp */
     struct restamped directories[2]; /* an exchange moves two */
@@ -34,7 +37,7 @@ struct restamp {
 
 /* Call it first, once the directories that are to change are latched. `directory` is one. */
 enum status restamp_check_tree(struct lfs_session *session, struct restamp *restamp,
-                               const struct bfs_file *directory);
+                               const struct bfs_file *directory, bool relies_on_stamps);
 
 /*
  * Puts a file of the user's own, latched exclusively, into `share`, or with key 0 into none. The

@@ -17,10 +17,20 @@ struct survey {
     struct counts unseen[STORE_VOLUMES_MAX]; /* those names, by the file's index */
 };
 
-static enum status count_name(struct survey *survey, const struct bfs_file *file)
+/*
+ * The name may have gone since it was listed, and would then stand in for one outside. So it is
+ * looked up again after `links` was read. No name is added meanwhile, because the tree is held.
+ */
+static enum status count_name(struct survey *survey, struct file_id file, uint32_t links)
 {
-    uint64_t *unseen = counts_at(&survey->unseen[bfs_id(file).volume], bfs_id(file).index);
+    uint64_t *unseen = counts_at(&survey->unseen[file.volume], file.index);
+    struct tree_walk *walk = &survey->walk;
+    struct entry now;
 
+    TRY(directory_lookup(walk->session, own_directory(walk_directory(walk)),
+                         strrchr(walk->path, '/') + 1, &now));
+    if (!file_id_equal(now.id, file) || now.link != ACCESS_NONE)
+        return STATUS_NOT_FOUND;
     if (!unseen)
         return STATUS_NO_MEMORY;
     if (survey->is_blaming && *unseen > 0)
@@ -30,7 +40,7 @@ static enum status count_name(struct survey *survey, const struct bfs_file *file
     if (survey->is_blaming)
         return STATUS_OK;
     survey->unmatched -= *unseen > 0;
-    *unseen = (*unseen > 0 ? *unseen : bfs_links(file)) - 1;
+    *unseen = (*unseen > 0 ? *unseen : links) - 1;
     survey->unmatched += *unseen > 0;
     return STATUS_OK;
 }
@@ -42,7 +52,7 @@ static enum status look_at(struct survey *survey, struct entry entry)
 
     TRY(entry_latch(session, entry, false, &file));
     if (entry.type != FILE_DIRECTORY)
-        return bfs_links(file) > 1 ? count_name(survey, file) : STATUS_OK;
+        return bfs_links(file) > 1 ? count_name(survey, entry.id, bfs_links(file)) : STATUS_OK;
     if (survey->share.key != 0 && !file_id_equal(entry.id, survey->share) && bfs_has_grants(file))
         return TASK_FAIL(session->task, STATUS_BAD_REQUEST,
                          "is shared, and one shared directory cannot lie within another; "

@@ -297,8 +297,9 @@ enum status lfs_own_user(struct lfs_session *session, struct lfs_user_info *info
 enum status lfs_charged_user(struct lfs_session *session, const struct lfs_info *directory,
                              struct lfs_user_info *info)
 {
-    return describe_named(session, directory->in_share ? directory->owner : session->user->name,
-                          info);
+    const bool may_write = directory->in_share && directory->allowed & ACCESS_WRITE;
+
+    return describe_named(session, may_write ? directory->owner : session->user->name, info);
 }
 
 enum status user_owning(struct lfs_session *session, const struct bfs_file *file,

@@ -130,7 +130,7 @@ static bool post_change(struct mount *mount, const struct lfs_change *change)
         return post_all_links(mount);
     if (change->is_restamped && !change->is_foreign)
         mount->invalidator.restamped_ns = monotonic_ns();
-    if (!change->is_drastic) {
+    if (!change->is_drastic && !(change->is_foreign && change->is_restamped)) {
         const bool is_cached = !change->is_foreign && may_have_metadata(mount, change);
 
         if (is_cached)

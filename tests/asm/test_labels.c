@@ -60,6 +60,32 @@ TEST(an_unknown_feature_keeps_off_writers_and_backups_or_readers_too)
     }
 }
 
+static uint64_t label_field(const char *path, size_t offset)
+{
+    uint8_t field[8];
+
+    file_read(path, offset, field, sizeof field);
+    return get_le64(field);
+}
+
+TEST(a_feature_is_flagged_by_the_commit_after_its_first_use)
+{
+    const char *path = start(4000);
+
+    asm_use_feature(store, FEATURE_SHARES);
+    assert_int_equal(label_field(path, 24), 0);
+    commit();
+    reopen();
+    assert_int_equal(label_field(path, 16), 0);
+    assert_int_equal(label_field(path, 24), 1 << 1);
+    asm_use_feature(store, FEATURE_DIRECTORY_LINKS);
+    commit();
+    reopen();
+    assert_int_equal(label_field(path, 16), 1 << 2);
+    assert_int_equal(label_field(path, 24), 1 << 1);
+    asm_close(store);
+}
+
 TEST(unusable_volumes_are_refused_by_name)
 {
     const char *path = start(4000);

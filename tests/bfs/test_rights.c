@@ -287,3 +287,40 @@ TEST(an_interlock_lets_in_those_who_share_it_and_those_who_ignore_it)
     bfs_task_free(other);
     stop();
 }
+
+TEST(a_share_allows_what_it_grants_in_the_files_that_it_stamps)
+{
+    start(2000);
+
+    const struct file_id share = new_file_from(
+        (struct bfs_template){FILE_DIRECTORY, ORGANIZATION_KEYED, .owner = account.index});
+    const struct file_id file = new_file(FILE_REGULAR);
+    const struct bfs_requester guest = {new_file(FILE_ACCOUNT), .link = ACCESS_BOTH};
+    enum access by_share = ACCESS_NONE;
+
+    OK(DO(share, GRANT, .requester = guest, .access = ACCESS_BOTH));
+    CHANGE(STATUS_OK, bfs_set_share(task, latch(file), share));
+    assert_int_equal(allowed(task, file, guest.account, ACCESS_BOTH), ACCESS_NONE);
+    CHANGE(STATUS_OK, bfs_set_share(task, latch(share), share));
+    reopen();
+
+    struct bfs_task *other = new_task(bfs);
+
+    READING (other) {
+        REQUIRE(bfs_has_grants(latch_shared(other, share)));
+        REQUIRE(file_id_equal(bfs_share(latch_shared(other, file)), share));
+        OK(bfs_share_allows(other, latch_shared(other, file), guest, &by_share));
+    }
+    assert_int_equal(by_share, ACCESS_BOTH);
+
+    struct bfs_handle *handle = open_as(other, file, guest, ACCESS_BOTH, STATUS_OK);
+
+    OK(DO(share, GRANT, .requester = guest, .access = ACCESS_READ));
+    OK(bfs_review_handles(task, account));
+    assert_int_equal(bfs_handle_mode(handle), ACCESS_READ);
+    CHANGE(STATUS_OK, bfs_set_share(task, latch(file), (struct file_id){0}));
+    assert_int_equal(bfs_handle_mode(handle), ACCESS_NONE);
+    bfs_close(other, handle);
+    bfs_task_free(other);
+    stop();
+}

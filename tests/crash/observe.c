@@ -74,7 +74,7 @@ static void look_at_file(const struct looker *looker, const char *path, const st
 
     if (status != STATUS_NOT_FOUND)
         note(looker, path, "xattr", status, (struct span){seen, MIN_OF(xattr.size, sizeof seen)});
-    if (info->file.type != FILE_REGULAR || info->link != ACCESS_NONE)
+    if (info->file.type != FILE_REGULAR || info->link != ACCESS_NONE || info->is_foreign)
         return; /* the owner sees the contents, and may be holding them */
     if (info->file.organization != ORGANIZATION_DIRECT) {
         look_at_records(looker, path, info->file.organization == ORGANIZATION_LIST);
@@ -103,6 +103,7 @@ static bool take_entry(struct lfs_lister *lister, const struct lfs_entry *entry)
                               info->file.has_grants,
                               info->link,
                               info->allowed,
+                              info->in_share,
                               info->file.id.volume,
                               entry->target ? mix(0, span_of_text(entry->target)) : 0};
     char *path = listing->paths[listing->count];

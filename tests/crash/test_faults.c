@@ -20,6 +20,7 @@ struct sweep {
     uint64_t seed;
     enum fault fault;
     bool is_persistent;
+    bool is_half_stamped; /* the store may be, until it is opened again */
     uint64_t n;
 };
 
@@ -42,12 +43,21 @@ static bool is_as_after(struct sweep *sweep, size_t first, size_t last)
  */
 static size_t run_requests(struct sweep *sweep, size_t *promised, bool *may_have_worked)
 {
+    sweep->is_half_stamped = false;
     for (size_t i = 1; i <= REQUESTS; i++) {
         const struct random before = sweep->rig.random;
+        const bool had_fired = faults_have_fired();
         bool is_durable;
         const enum status status = rig_step(&sweep->rig, &is_durable);
 
         *promised = is_durable ? i : *promised;
+        sweep->is_half_stamped =
+            rig_next_may_restamp(before) && faults_have_fired() &&
+            (!had_fired || sweep->is_persistent) &&
+            (status == STATUS_OK || strstr(sweep->rig.task.cause, "done, but"));
+        *may_have_worked = sweep->is_half_stamped;
+        if (sweep->is_half_stamped)
+            return i - 1;
         if (status == sweep->history.outcomes[i])
             continue;
         DEMAND(sweep, faults_have_fired());
@@ -64,7 +74,7 @@ static void carry_on(struct sweep *sweep, size_t done, size_t most, size_t *prom
 {
     struct rig *rig = &sweep->rig;
 
-    DEMAND(sweep, is_as_after(sweep, done, most));
+    DEMAND(sweep, sweep->is_half_stamped || is_as_after(sweep, done, most));
     if (lfs_sync(rig->lfs, &rig->task) == STATUS_OK) {
         DEMAND(sweep, sweep->fault != FAULT_FLUSH || !faults_have_fired());
         *promised = done;

@@ -89,6 +89,31 @@ static enum status share(struct rig *rig)
         &(struct lfs_protection){.user = "two", .grant = kind == 4 ? ACCESS_NONE : ACCESS_BOTH});
 }
 
+static enum status share_directory(struct rig *rig)
+{
+    const uint64_t kind = below(rig, 8);
+
+    if (kind < 3)
+        return lfs_link(rig->users[1], "one", "/d", "/dir", ACCESS_NONE);
+    if (kind == 3 && below(rig, 3) == 0)
+        return lfs_unlink(rig->users[1], "/dir");
+    return lfs_protect(
+        rig->users[0], "/d",
+        &(struct lfs_protection){.user = "two", .grant = kind == 3 ? ACCESS_NONE : ACCESS_BOTH});
+}
+
+static enum status work_as_grantee(struct rig *rig)
+{
+    const char *path = below(rig, 2) ? "/dir/a" : "/dir/b";
+    const uint64_t kind = below(rig, 4);
+
+    if (kind == 0)
+        return lfs_delete(rig->users[1], path);
+    if (kind == 1)
+        return lfs_rename(rig->users[1], path, "/dir/a", LFS_RENAME_REPLACE);
+    return lfs_put(rig->users[1], AT(path), &(struct lfs_replacement){0}, any_bytes(rig));
+}
+
 static enum status set_xattr(struct rig *rig)
 {
     const char *path = any_path(rig);
@@ -210,9 +235,20 @@ static const struct {
     uint32_t share; /* of a hundred */
     bool is_durable;
 } kinds[] = {
-    {put, 16, false},       {alter, 12, false},     {make, 6, false},     {move, 12, false},
-    {share, 8, false},      {set_xattr, 4, false},  {draft, 7, false},    {hold, 2, false},
-    {run_batch, 14, false}, {reorganize, 1, false}, {sync_all, 11, true}, {snapshot, 6, true},
+    {put, 13, false},
+    {alter, 10, false},
+    {make, 6, false},
+    {move, 11, false},
+    {share, 6, false},
+    {share_directory, 6, false},
+    {work_as_grantee, 5, false},
+    {set_xattr, 3, false},
+    {draft, 6, false},
+    {hold, 2, false},
+    {run_batch, 13, false},
+    {reorganize, 1, false},
+    {sync_all, 11, true},
+    {snapshot, 6, true},
     {grow, 1, true},
 };
 
@@ -228,6 +264,14 @@ static size_t draw_kind(struct random *random)
 bool rig_next_commits(struct random random)
 {
     return kinds[draw_kind(&random)].is_durable;
+}
+
+bool rig_next_may_restamp(struct random random)
+{
+    const size_t kind = draw_kind(&random);
+
+    return kinds[kind].request == move || kinds[kind].request == share_directory ||
+           kinds[kind].request == share;
 }
 
 enum status rig_step(struct rig *rig, bool *is_durable)

@@ -1,6 +1,6 @@
 /*
  * A store of two volumes, and a seeded stream of requests of every kind on it: bytes, directories,
- * links, rights, extended attributes, drafts, record files, chains, snapshots and growth.
+ * links, rights, shares, extended attributes, drafts, record files, chains, snapshots and growth.
  */
 #ifndef TESTS_CRASH_WORKLOAD_H
 #define TESTS_CRASH_WORKLOAD_H
@@ -51,5 +51,8 @@ enum status rig_step(struct rig *rig, bool *is_durable);
 
 /* Whether the request that is drawn next ends in a commit, and so can take effect and yet fail. */
 bool rig_next_commits(struct random random);
+
+/* Whether it may stamp a tree, in further steps which a failure leaves to the next start. */
+bool rig_next_may_restamp(struct random random);
 
 #endif

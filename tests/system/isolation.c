@@ -1,44 +1,12 @@
 /* What keeps users apart, tried with real and distinct uids against a daemon that is not root. */
-#include "system/support/mounted.h"
+#include "system/support/real_users.h"
 #include "system/support/talk.h"
 
 #include <poll.h>
 #include <unistd.h>
 
-#define DAEMON   61000
-#define ALICE    61001
-#define BOB      61002
 #define STRANGER 61003
-#define NOBODY   65534 /* fusermount3 wants a uid that has a name */
-#define NAMED    1     /* likewise */
 #define TEAM     61100
-
-/* Makes "./NAME" run penta with those ids. */
-static void make_caller(struct rig *rig, const char *name, int uid, int gid, int other_group)
-{
-    RUN("echo 'exec setpriv --reuid %d --regid %d --groups %d bin/penta \"$@\"' > %s; chmod +x %s",
-        uid, gid, other_group, name, name);
-}
-
-/* The programs are copied, since the build directory may be closed to other users. */
-static void start_for_real_users(struct rig *rig, const char *size)
-{
-    char setup[KIB];
-
-    require_root();
-    RUN("chmod 1777 .; mkdir bin; cp '%s/asan/bin/penta' '%s/%s/bin/pentad' bin; chmod 755 bin/*\n"
-        "pentad format " RIG_VOLUME " --size %s; chown %d " RIG_VOLUME,
-        rig->build, rig->build, rig->flavour, size, DAEMON);
-    snprintf(setup, sizeof setup,
-             "exec setpriv --reuid %d --regid %d --clear-groups --pdeathsig KILL "
-             "bin/pentad serve " RIG_VOLUME,
-             DAEMON, DAEMON);
-    daemon_start_with(rig, setup, "", RIG_SOCKET);
-    make_caller(rig, "operator", DAEMON, DAEMON, DAEMON);
-    make_caller(rig, "alice", ALICE, ALICE, ALICE);
-    make_caller(rig, "bob", BOB, BOB, BOB);
-    RUN("./operator user add alice --uid %d; ./operator user add bob --uid %d", ALICE, BOB);
-}
 
 SYSTEM_TEST(no_pathname_leads_one_real_user_to_another)
 {
@@ -171,22 +139,6 @@ SYSTEM_TEST(a_stranger_has_few_connections_waiting_at_a_time)
     }
 }
 
-/*
- * Makes "./desktop" run a command in a namespace with what a desktop has and a container may lack:
- * an open /dev/fuse, fusectl, and /etc/mtab, without which fusermount3 unmounts only for root.
- */
-static void make_desktop(struct rig *rig)
-{
-    RUN("mkdir dev etc; cat > desktop <<'END'\n"
-        "exec unshare --mount bash -ec 'mount -t tmpfs none dev; mknod -m 666 dev/fuse c 10 229\n"
-        "mount --bind dev/fuse /dev/fuse; mount -t fusectl none /sys/fs/fuse/connections || :\n"
-        "if [ ! -e /etc/mtab ]; then mount -t tmpfs none etc; cp -a /etc/. etc\n"
-        "  ln -sf /proc/self/mounts etc/mtab; mount --bind etc /etc; fi\n"
-        "\"$@\"' desktop \"$@\"\n"
-        "END\n"
-        "chmod +x desktop");
-}
-
 SYSTEM_TEST(mounted_by_a_real_user_with_no_root_on_either_side)
 {
     require_fuse();
@@ -207,57 +159,4 @@ SYSTEM_TEST(mounted_by_a_real_user_with_no_root_on_either_side)
            (long)rig->daemon, NOBODY, NOBODY);
     daemon_crash_and_restart(rig);
     PRINTS("written\n", "penta --as late cat /f");
-}
-
-SYSTEM_TEST(mounted_by_two_real_users_concurrent_loggers_and_a_tail_lose_no_line)
-{
-    require_fuse();
-    start_for_real_users(rig, "64M");
-    make_desktop(rig);
-    RUN("./operator user set alice --uid %d; ./operator user set bob --uid %d", NOBODY, NAMED);
-    RUN("cat > both <<'END'\n"
-        "alice='setpriv --reuid %d --regid %d --clear-groups'\n"
-        "bob='setpriv --reuid %d --regid %d --clear-groups'\n"
-        "trap 'kill $tail || :; umount -l a b' EXIT\n"
-        "$alice sh -ec 'mkdir a; bin/penta mount a -o concurrent; echo start > a/log\n"
-        "  bin/penta grant /log bob rw'\n"
-        "$bob sh -ec 'mkdir b; bin/penta link alice:/log /l; bin/penta mount b -o concurrent'\n"
-        ": > followed; $bob tail -s 0.01 -f b/l >> followed & tail=$!\n"
-        "await() { until grep -q $1 followed; do kill -0 $tail; sleep 0.01; done; }\n"
-        "await start; $bob bin/penta who | grep -o '/l$'\n"
-        "$alice sh -ec 'for i in $(seq 300); do echo alice $i; done >> a/log' & one=$!\n"
-        "$bob sh -ec 'for i in $(seq 300); do echo bob $i >> b/l; done'; wait $one\n"
-        "$alice sh -c 'echo end >> a/log'; await end\n"
-        "$alice bin/penta cat /log --wait 0 | cmp - followed\n"
-        "for name in alice bob; do sed -n \"s/^$name //p\" followed | cmp - <(seq 300); done\n"
-        "wc -l < followed; $alice bin/penta revoke /log bob\n"
-        "$bob sh -c 'echo late >> b/l' 2>&1 | grep -o 'Permission denied'\n"
-        "END",
-        NOBODY, NOBODY, NAMED, NAMED);
-    PRINTS("/l\n602\nPermission denied\n", "./desktop bash -e both");
-}
-
-/* The namespace has an open /dev/fuse. Uid 1 is one more that has a name. */
-SYSTEM_TEST(locks_let_two_real_users_count_in_concurrent_mounts_of_their_own)
-{
-    require_fuse();
-    start_for_real_users(rig, "64M");
-    make_caller(rig, "alice", NOBODY, NOBODY, NOBODY);
-    make_caller(rig, "bob", 1, 1, 1);
-    RUN("./operator user set alice --uid %d; ./operator user set bob --uid 1\n"
-        "echo 0 | ./alice put - /n; ./alice grant /n bob rw; ./bob link alice:/n /n\n"
-        "mkdir dev a b; chown %d a; chown 1 b",
-        NOBODY, NOBODY);
-    RUN("cat > count <<'END'\n"
-        "for i in $(seq 100); do flock $1/n sh -ec 'n=$(cat $0); echo $((n + 1)) > $0' $1/n; done\n"
-        "END\n"
-        "cat > both <<'END'\n"
-        "mount -t tmpfs none dev; mknod -m 666 dev/fuse c 10 229; mount --bind dev/fuse /dev/fuse\n"
-        "trap 'umount -l a b' EXIT\n"
-        "sh alice mount a -o concurrent; sh bob mount b -o concurrent\n"
-        "setpriv --reuid %d --regid %d --clear-groups sh -e count a & first=$!\n"
-        "setpriv --reuid 1 --regid 1 --clear-groups sh -e count b; wait $first\n"
-        "END",
-        NOBODY, NOBODY);
-    PRINTS("200\n", "unshare --mount bash -e both; ./alice cat /n");
 }

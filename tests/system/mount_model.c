@@ -4,7 +4,8 @@
  * defaults.
  *
  * With two concurrent mounts each call goes to either. It then leaves out what only one kernel
- * mount can share: FIFOs, mappings, and open directories, which another mount may delete.
+ * mount can share: FIFOs, mappings, and open directories, which another mount may delete. If the
+ * second is a grantee's, it also leaves out what only an owner may: other ids and set-id bits.
  */
 #include "base/hash.h"
 #include "system/support/mounted.h"
@@ -37,6 +38,7 @@ struct side {
 };
 
 static uint8_t bytes[2 * SPAN_MAX];
+static bool has_grantee;
 
 static uint32_t draw(struct side *side, uint64_t bound)
 {
@@ -83,7 +85,8 @@ static size_t draw_size(struct side *side)
 static mode_t draw_mode(struct side *side)
 {
     const mode_t mode =
-        PICK(side, mode_t, 0777, 0777, 0777, 0777, 0755, 0666, 0640, 0444, 01777, 02777, 06777, 0);
+        PICK(side, mode_t, 0777, 0777, 0777, 0777, 0755, 0666, 0640, 0444, 01777, 02777, 06777, 0) &
+        (has_grantee ? 01777 : 07777);
 
     note(side, " %o", mode);
     return mode;
@@ -94,7 +97,7 @@ static uint32_t draw_id(struct side *side)
     const uint32_t id = PICK(side, uint32_t, 0, FIRST_ID, FIRST_ID + 1, UINT32_MAX);
 
     note(side, " %d", (int)id);
-    return id;
+    return has_grantee ? geteuid() : id;
 }
 
 static int draw_file(struct side *side)
@@ -111,7 +114,7 @@ static const char *draw_xattr(struct side *side)
     const char *name = names[draw(side, COUNT_OF(names))];
 
     note(side, " %s", name);
-    return name;
+    return has_grantee && name[0] == 't' ? "user.c" : name;
 }
 
 /* ---- Findings ---- */
@@ -391,7 +394,8 @@ static const struct call {
 /* Returns its errno, or 0. */
 static int make_call(struct side *side, size_t *index)
 {
-    const uint32_t user = geteuid() == 0 ? PICK(side, uint32_t, 0, 0, FIRST_ID, FIRST_ID + 1) : 0;
+    const uint32_t user =
+        geteuid() == 0 && !has_grantee ? PICK(side, uint32_t, 0, 0, FIRST_ID, FIRST_ID + 1) : 0;
     uint32_t lot = draw(side, 100);
 
     if (side->other_root && draw(side, 2)) {
@@ -479,9 +483,10 @@ static void compare_calls(struct rig *rig, struct side sides[2], uint64_t count)
     uint64_t successes[COUNT_OF(calls)] = {0};
     struct statfs host;
 
-    RUN("chmod 755 .; mkdir host; mkdir -m 777 host/t m/t");
+    RUN("chmod 755 .; mkdir host; mkdir -p host/t m/t; chmod 777 host/t m/t");
     DOES(statfs("host", &host));
     umask(0);
+    has_grantee = access("bob", F_OK) == 0;
     for (size_t i = 0; i < 2; i++) {
         sides[i].state = hash_mix(seed);
         sides[i].counts_subdirectories = host.f_type == EXT4_SUPER_MAGIC;
@@ -532,5 +537,18 @@ SYSTEM_TEST(mounted_twice_a_tree_answers_random_system_calls_as_the_host_does)
 
     start_mounted(rig, options);
     RUN("mkdir n; penta mount n %s", options);
+    compare_calls(rig, sides, setting("CALLS", CALLS / 2));
+}
+
+SYSTEM_TEST(mounted_by_owner_and_grantee_a_share_answers_random_system_calls_as_the_host_does)
+{
+    struct side sides[2] = {{"host/t", .other_root = "host/t"}, {"m/t", .other_root = "n/t"}};
+
+    require_root(); /* whose uid and gid are the same number */
+    require_fuse();
+    daemon_start(rig, "");
+    rig_add_users(rig, "alice bob");
+    RUN("./alice mkdir t; ./alice grant t bob rw; ./bob link alice:t t\n"
+        "mkdir m n; ./alice mount m; ./bob mount n");
     compare_calls(rig, sides, setting("CALLS", CALLS / 2));
 }

@@ -91,6 +91,28 @@ SYSTEM_TEST(opens_for_now_pass_the_interlock_and_give_one_instant)
     assert_int_equal(penta_read(reader, again, 0, &byte, 1, &done), PENTA_BUSY);
 }
 
+/* The file is cut to nothing and written again, over and over. It never holds a zero. */
+SYSTEM_TEST(opens_by_get_never_take_what_was_cut_off_for_a_hole)
+{
+    daemon_start(rig, "");
+    RUN(": | penta put - /f; mkdir got");
+
+    struct penta *session = rig_session(rig);
+    const struct penta_where file =
+        penta_at_file(open_with(session, "/f", PENTA_WRITE, PENTA_CONCURRENT));
+    const pid_t cutter = DOES(fork());
+
+    while (cutter == 0) {
+        if (penta_write(session, file, 0, "text", 4) != PENTA_OK ||
+            penta_truncate(session, file, 0) != PENTA_OK)
+            _exit(1);
+    }
+    rig_shell(rig, "seq -f 'get f got/%g' 500 | penta shell");
+    DOES(kill(cutter, SIGKILL));
+    DOES(waitpid(cutter, NULL, 0));
+    PRINTS("0\n", "cat got/* | tr -d tex | wc -c");
+}
+
 static bool cancel_at_third(void *asked)
 {
     return ++*(int *)asked == 3;

@@ -301,7 +301,7 @@ static const struct cli_command command_rights = {
     .syntax.options =
         (const struct term_option[]){
             {"owner", 0, "r|w|rw", "what you yourself may do with its contents"},
-            {"links", 0, "yes|no", "whether links to it work at all; the grants are kept"},
+            {"links", 0, "yes|no", "whether its grants and shortcuts work; they are kept"},
             {0},
         },
     .check = check_rights,
