@@ -214,6 +214,18 @@ static bool is_append(struct worker *worker, struct lfs_where where, uint64_t of
 }
 
 /*
+ * After a direct write the kernel drops the old pages itself, but just before it takes the new
+ * size. A reader who has found the last page by then copies zeros from past its end.
+ */
+static bool has_cached_reader(struct mount *mount, uint64_t node)
+{
+    disable_enter(&mount->disable);
+    const bool found = openings_of(&mount->files, node).cached & bit_of_node(node);
+    disable_leave(&mount->disable);
+    return found;
+}
+
+/*
  * For an append, `offset` is only where the kernel believes that the file ends. Another name or
  * another session may have moved the end, and then the kernel's pages and size are wrong.
  */
@@ -231,7 +243,8 @@ static enum status write_contents(fuse_req_t request, struct lfs_where where, in
     TRY(flags & O_APPEND && is_append(worker, where, offset)
             ? lfs_append(worker->session, &where, bytes, &start)
             : lfs_write(worker->session, &where, offset, bytes));
-    if (start != offset || (is_direct && !mount->kernel.writes_past_cache))
+    if (start != offset ||
+        (is_direct && (!mount->kernel.writes_past_cache || has_cached_reader(mount, where.node))))
         invalidate_pages(mount, where.node, is_direct);
     invalidate_aliases(mount, where.node, true);
     await_other_mounts(worker, where);

@@ -400,6 +400,10 @@ static void pass_through_locks(struct mount *mount, const struct recent_lookup *
  * FUSE has no notice of a size, but fuse_notify_store() lengthens a file before it copies the data.
  * So this stores the last byte from no address: the copy fails with EFAULT, and no page changes.
  * It is written by hand, because libfuse would log that failure.
+ *
+ * The store leaves an empty page, which is dropped again. A reader who filled it would be apt to
+ * lose the processor between finding it and reading the size, and so to copy zeros from past its
+ * end.
  */
 static void lengthen(struct mount *mount, uint64_t node, uint64_t size)
 {
@@ -410,6 +414,7 @@ static void lengthen(struct mount *mount, uint64_t node, uint64_t size)
     const struct iovec parts[] = {{&notice, sizeof notice}, {NULL, 1}};
 
     TEMP_FAILURE_RETRY(writev(mount->descriptor, parts, COUNT_OF(parts)));
+    fuse_lowlevel_notify_inval_inode(mount->fuse, node, (off_t)size - 1, 1);
 }
 
 static void deliver(struct mount *mount, struct batch batch)

@@ -16,6 +16,8 @@ struct openings openings_of(const struct open_files *files, uint64_t node)
         if ((file->node ^ node) & ~LFS_NODE_LINK)
             continue;
         openings.nodes |= bit_of_node(file->node);
+        if (file->access & ACCESS_READ && !file->is_direct)
+            openings.cached |= bit_of_node(file->node);
         if (file->access == ACCESS_BOTH && !file->is_direct)
             openings.mappable |= bit_of_node(file->node);
         openings.is_foreign = file->is_foreign;

@@ -17,6 +17,7 @@ struct open_file open_files_get(struct mount *mount, uint64_t handle);
  */
 struct openings {
     unsigned nodes;
+    unsigned cached;   /* of those: a descriptor reads through the page cache */
     unsigned mappable; /* of those: a descriptor allows a shared, writable mapping */
     bool is_foreign;
 };
