@@ -415,7 +415,8 @@ struct penta_extent {
 
 /*
  * Finds the stretches of data, as against holes, from `offset` on, in order. `capacity` is from 1
- * to PENTA_EXTENTS_MAX. If `*count` is less, there are no more.
+ * to PENTA_EXTENTS_MAX. If `*count` is less, there are no more, and `extents[*count].offset` is the
+ * size of the file when that was found. (From a daemon of release 1 it is INT64_MAX.)
  */
 enum penta_status penta_extents(struct penta *session, struct penta_where where, uint64_t offset,
                                 struct penta_extent *extents, size_t capacity, size_t *count);

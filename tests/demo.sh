@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Shows Pentad at work: stores a real tree in a scratch volume, kills the daemon, and gets it back.
-# Then one user shares a file with another, and takes the grant back.
+# Then one user shares a directory with another, and takes the grant back.
 set -euo pipefail
 
 tree=/usr/include
@@ -42,14 +42,15 @@ printf '\n# Two users. The operator may act as either.\n'
 echo "Ship on Friday." >plan.txt
 show penta user add alice --unbound --quota 1G
 show penta user add bob --unbound
-show penta --as alice put plan.txt /plan.txt
-show_refusal penta --as bob link alice:/plan.txt /from-alice
-show penta --as alice grant /plan.txt bob r
+show penta --as alice mkdir /project
+show_refusal penta --as bob link alice:/project /project
+show penta --as alice grant /project bob rw
 show penta --as bob shared
-show penta --as bob link alice:/plan.txt /from-alice
-show penta --as bob cat /from-alice
-show penta --as alice revoke /plan.txt bob
-show_refusal penta --as bob cat /from-alice
+show penta --as bob link alice:/project /project
+show penta --as bob put plan.txt /project/plan.txt
+show penta --as alice cat /project/plan.txt
+show penta --as alice revoke /project bob
+show_refusal penta --as bob cat /project/plan.txt
 show penta --as bob ls -l
 
 stop_daemon TERM

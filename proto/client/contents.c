@@ -167,6 +167,7 @@ enum penta_status penta_truncate(struct penta *session, struct penta_where where
 static enum penta_status decode_extents(const struct call *call, struct reply *reply)
 {
     const json_t *extents = json_object_get(reply->members, "extents");
+    const json_t *file_size = json_object_get(reply->members, "size");
     json_int_t end = 0;
 
     if (!json_is_array(extents) || json_array_size(extents) > call->capacity)
@@ -181,6 +182,9 @@ static enum penta_status decode_extents(const struct call *call, struct reply *r
         call->out.extents[i] = (struct penta_extent){(uint64_t)offset, (uint64_t)size};
     }
     *call->count = json_array_size(extents);
+    if (*call->count < call->capacity)
+        call->out.extents[*call->count] = (struct penta_extent){
+            .offset = file_size ? (uint64_t)json_integer_value(file_size) : INT64_MAX};
     return PENTA_OK;
 }
 

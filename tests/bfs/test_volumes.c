@@ -105,3 +105,16 @@ TEST(a_trim_gives_back_even_what_was_deleted_since_the_last_commit)
     assert_sound(&kept, 1);
     stop();
 }
+
+TEST(a_feature_is_flagged_once_it_is_used)
+{
+    start(2000);
+    reopen();
+    assert_int_equal(image_features(), 0);
+    CHANGING (task)
+        bfs_use_feature(task, FEATURE_DIRECTORY_LINKS);
+    new_file(FILE_REGULAR);
+    reopen();
+    assert_int_equal(image_features(), FEATURE_DIRECTORY_LINKS);
+    stop();
+}

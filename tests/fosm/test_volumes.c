@@ -79,3 +79,14 @@ TEST(a_trim_gives_a_freed_file_back_to_the_host)
     assert_version(fosm, 0, 0);
     stop();
 }
+
+TEST(a_feature_is_flagged_once_it_is_used)
+{
+    start(2000);
+    reopen();
+    assert_int_equal(image_features(), 0);
+    fosm_use_feature(fosm, FEATURE_SHARES);
+    reopen();
+    assert_int_equal(image_features(), FEATURE_SHARES);
+    stop();
+}

@@ -318,7 +318,7 @@ TEST(a_full_volume_does_not_keep_a_share_from_ending)
 
     start(400);
     share_project(ACCESS_BOTH);
-    for (size_t size = 4 * record_size, count = 0; size > 0; count++) {
+    for (size_t size = 4 * (size_t)record_size, count = 0; size > 0; count++) {
         snprintf(path, sizeof path, "/l/d/%zu", count);
         size /= put_seeded(two, NULL, path, count, size) == STATUS_OK ? 1 : 2;
     }

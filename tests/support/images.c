@@ -78,3 +78,11 @@ void image_damage_bit_map(void)
 
     file_flip_bit(path, get_le64(newest + LABEL_AT_BIT_MAP) * record_size + 1);
 }
+
+uint64_t image_features(void)
+{
+    uint8_t fields[16];
+
+    file_read(scratch_path("volume"), 16, fields, sizeof fields);
+    return get_le64(fields) | get_le64(fields + 8);
+}

@@ -20,6 +20,9 @@ void image_backup_close(const struct backup *backup);
 /* Bytes of the host's space that the image takes. */
 uint64_t image_footprint(const char *name);
 
+/* The features that the system volume's first label flags, for readers and for writers. */
+uint64_t image_features(void);
+
 /* Damages the first block of the system volume that holds `text`. */
 void image_damage_text(const char *text);
 

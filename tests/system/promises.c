@@ -49,6 +49,7 @@ SYSTEM_TEST(a_byte_at_one_tebibyte_takes_a_handful_of_records)
     assert_in_range(info.allocated, RECORD_SIZE, 8 * RECORD_SIZE);
     assert_done(session, penta_extents(session, penta_at("/f"), 0, extents, 2, &count));
     assert_true(count == 1 && extents[0].offset == TIB && extents[0].size == 1);
+    assert_int_equal(extents[count].offset, TIB + 1);
     PRINTS("x", "penta get /f out; penta put out /g; penta get /g again; tail -c 1 again");
 }
 

@@ -116,13 +116,14 @@ static void fetch(struct stream *stream, struct penta_extent extent)
     }
 }
 
-/* Fetches the data from `offset` on. Returns where the last of it ends. */
-static uint64_t fetch_extents(struct stream *stream, uint64_t offset)
+/* What a concurrent writer has cut off the end must not be taken for a hole. */
+static void fetch_around_holes(struct stream *stream, uint64_t size)
 {
     struct job *job = stream->job;
     struct penta_extent extents[PENTA_EXTENTS_MAX];
+    size_t count = COUNT_OF(extents);
 
-    for (size_t count = COUNT_OF(extents); count == COUNT_OF(extents) && !stream->has_failed;) {
+    for (uint64_t offset = 0; count == COUNT_OF(extents) && !stream->has_failed;) {
         stream->has_failed = !job_check(
             job, penta_extents(job->session, stream->from, offset, extents, count, &count));
         for (size_t i = 0; i < count && !stream->has_failed; i++) {
@@ -130,28 +131,8 @@ static uint64_t fetch_extents(struct stream *stream, uint64_t offset)
             offset = extents[i].offset + extents[i].size;
         }
     }
-    return offset;
-}
-
-/*
- * What looks like a hole at the end may have been cut off by a concurrent writer, and perhaps
- * written again. So it counts as one only if it is still there after a second look at the size.
- */
-static void fetch_around_holes(struct stream *stream, uint64_t size)
-{
-    struct job *job = stream->job;
-    uint64_t end = fetch_extents(stream, 0);
-
-    for (uint64_t before = UINT64_MAX; end < size && end != before && !stream->has_failed;) {
-        struct penta_info now;
-
-        stream->has_failed =
-            !job_check(job, penta_stat(job->session, stream->from, &now, sizeof now));
-        if (!stream->has_failed && now.size < size)
-            fail_as_short(stream);
-        before = end;
-        end = fetch_extents(stream, end);
-    }
+    if (!stream->has_failed && extents[count].offset < size)
+        fail_as_short(stream);
 }
 
 static bool refresh_mode(struct stream *stream, struct penta_info *info)

@@ -121,22 +121,21 @@ static enum status op_truncate(struct request *request)
 static enum status op_extents(struct request *request)
 {
     const struct lfs_where where = request_where(request);
-    uint64_t offset = request_number(request, "offset", 0);
+    struct extent data = {request_number(request, "offset", 0), 0};
 
     wire_begin_array(&request->reply, "extents");
     for (uint64_t room = request_number(request, "limit", WIRE_EXTENTS_MAX); room > 0; room--) {
-        struct extent data;
-
-        TRY(lfs_find_data(request->session->user, &where, offset, &data));
+        TRY(lfs_find_data(request->session->user, &where, data.offset + data.size, &data));
         if (data.size == 0)
             break;
         wire_begin_array(&request->reply, NULL);
         wire_put_number(&request->reply, NULL, data.offset);
         wire_put_number(&request->reply, NULL, data.size);
         wire_end_array(&request->reply);
-        offset = data.offset + data.size;
     }
     wire_end_array(&request->reply);
+    if (data.size == 0)
+        wire_put_number(&request->reply, "size", data.offset);
     return STATUS_OK;
 }
 
