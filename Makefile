@@ -37,9 +37,10 @@ LAYER_LIBS := -lnbd -lxxhash -pthread
 
 LIBRARY_SOURCES := $(call sources,proto/client proto/wire)
 LIBRARY_LIBS := -ljansson
-PENTA_SOURCES := $(call sources,proto/cli proto/table proto/term) $(LIBRARY_SOURCES)
+PENTA_SOURCES := $(call sources,proto/cli proto/mounter proto/table proto/term) $(LIBRARY_SOURCES)
 PENTA_LIBS := -lcsv -ledit -lfuse3 $(LIBRARY_LIBS)
-PENTAD_SOURCES := $(call sources,proto/pentad proto/server proto/mount proto/wire proto/term) $(lfs_SOURCES)
+SERVER_SOURCES := $(call sources,proto/server proto/mount proto/wire proto/term) $(lfs_SOURCES)
+PENTAD_SOURCES := $(call sources,proto/pentad proto/mounter proto/client) $(SERVER_SOURCES)
 PENTAD_LIBS := -luv -ljansson -lfuse3 $(LAYER_LIBS)
 
 C_FILES := $(shell find $(LAYERS) docs/examples include proto tests -name '*.[ch]')

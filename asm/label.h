@@ -17,7 +17,6 @@
 
 #define LABEL_SLOTS   2
 #define LABEL_RECORDS 4 /* slot s is in records s and s + 2 */
-#define STORE_ID_SIZE 16
 
 #define TABLE_COPIES 2
 

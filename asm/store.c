@@ -82,6 +82,7 @@ static void report_volume(struct asm_volume *volume, struct volume_report *line)
 void asm_report(struct asm_store *store, struct store_report *report)
 {
     disable_enter(&store->disable);
+    memcpy(report->id, store->volumes[0]->label.store, sizeof report->id);
     report->commits = store->commits;
     report->tables[TABLE_AABM] = store->table;
     report->volume_count = store->volume_count;

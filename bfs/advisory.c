@@ -337,3 +337,17 @@ enum status bfs_advisory_test(struct bfs_task *task, const struct bfs_handle *ha
     disable_leave(&task->bfs->disable);
     return is_revoked ? STATUS_DENIED : STATUS_OK;
 }
+
+size_t bfs_advisory_list(struct bfs_task *task, const struct bfs_handle *handle,
+                         struct advisory_lock *locks, size_t capacity)
+{
+    size_t count = 0;
+
+    disable_enter(&task->bfs->disable);
+    LIST_EACH (link, &handle->file->advisories) {
+        if (advisory_at(link)->handle == handle && count++ < capacity)
+            locks[count - 1] = advisory_at(link)->lock;
+    }
+    disable_leave(&task->bfs->disable);
+    return count;
+}

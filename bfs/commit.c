@@ -70,9 +70,17 @@ enum status bfs_sync(struct bfs *bfs, struct task *task)
     return status;
 }
 
-bool bfs_is_dirty(struct bfs *bfs)
+struct store_progress bfs_progress(struct bfs *bfs)
 {
-    return bfs->durable < bfs->changes;
+    const uint64_t durable = bfs->durable;
+
+    return (struct store_progress){bfs->changes, durable};
+}
+
+void bfs_reserve_keys(struct bfs *bfs, bool reserves)
+{
+    if (atomic_exchange(&bfs->reserves_keys, reserves) != reserves && !bfs->read_only)
+        bfs->changes++;
 }
 
 /*

@@ -34,6 +34,8 @@ void bfs_describe(const struct bfs_file *file, struct file_info *info)
         .attributes = descriptor->attributes,
         .rights = descriptor->rights,
         .has_grants = descriptor->auxiliaries[AUXILIARY_RIGHTS] != 0,
+        .has_xattrs = descriptor->auxiliaries[AUXILIARY_XATTRS] != 0,
+        .flags = descriptor->flags,
         .ctime = descriptor->ctime,
         .btime = descriptor->btime,
         .links = descriptor->links,

@@ -11,6 +11,7 @@ enum descriptor_offset {
     AT_UID = 20,
     AT_GID = 24,
     AT_AUXILIARIES = 28,
+    AT_FLAGS = 36,
     AT_ATIME = 40,
     AT_MTIME = 52,
     AT_CTIME = 64,
@@ -54,6 +55,7 @@ static void encode_by_type(const struct descriptor *descriptor, uint8_t *at)
     if (descriptor->type == FILE_DIRECTORY) {
         put_id(at, descriptor->directory.parent);
         at[14] = descriptor->directory.flags;
+        at[15] = descriptor->directory.mounts;
     } else if (descriptor->type == FILE_ACCOUNT) {
         put_le64(at, descriptor->balance.quota);
         put_le64(at + 8, descriptor->balance.used);
@@ -65,7 +67,7 @@ static void encode_by_type(const struct descriptor *descriptor, uint8_t *at)
 static void decode_by_type(const uint8_t *at, struct descriptor *descriptor)
 {
     if (descriptor->type == FILE_DIRECTORY)
-        descriptor->directory = (struct bfs_directory){get_id(at), at[14]};
+        descriptor->directory = (struct bfs_directory){get_id(at), at[14], at[15]};
     else if (descriptor->type == FILE_ACCOUNT)
         descriptor->balance = (struct bfs_balance){get_le64(at), get_le64(at + 8)};
     else
@@ -88,6 +90,7 @@ void descriptor_encode(const struct descriptor *descriptor, uint8_t *bytes)
     put_le32(bytes + AT_GID, descriptor->attributes.gid);
     for (size_t i = 0; i < AUXILIARY_COUNT; i++)
         put_le32(bytes + AT_AUXILIARIES + 4 * i, descriptor->auxiliaries[i]);
+    bytes[AT_FLAGS] = (uint8_t)descriptor->flags;
     put_time(bytes + AT_ATIME, descriptor->attributes.atime);
     put_time(bytes + AT_MTIME, descriptor->attributes.mtime);
     put_time(bytes + AT_CTIME, descriptor->ctime);
@@ -106,6 +109,7 @@ bool descriptor_decode(const uint8_t *bytes, struct descriptor *descriptor)
         .rights.links = rights >> SHIFT_LINKS & 1,
         .rights.anyone = (enum access)(rights >> SHIFT_ANYONE & ACCESS_BOTH),
         .rights.owner = (enum access)(rights >> SHIFT_OWNER & ACCESS_BOTH),
+        .flags = bytes[AT_FLAGS] & FILE_FLAGS_ALL,
         .links = get_le32(bytes + AT_LINKS),
         .owner = get_le32(bytes + AT_OWNER),
         .share = get_id(bytes + AT_SHARE),

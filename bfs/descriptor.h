@@ -19,6 +19,7 @@ struct descriptor {
     uint64_t key;
     enum file_type type;
     struct rights rights;
+    uint32_t flags; /* a set of enum file_flag */
     uint32_t links;
     uint32_t owner;                        /* the index of an account; 0: nobody */
     uint32_t auxiliaries[AUXILIARY_COUNT]; /* indexes; 0: none */

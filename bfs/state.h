@@ -119,6 +119,8 @@ struct bfs {
     bool read_only;
     bool salvages;
     bool repairs;
+    atomic_bool keeps_orphans;
+    atomic_bool reserves_keys;
     struct bfs *origin; /* of a view */
     atomic_uint views;
     struct volume volumes[STORE_VOLUMES_MAX];

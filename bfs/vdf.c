@@ -269,7 +269,7 @@ static void set_anchor(struct bfs *bfs, struct volume *volume)
 {
     uint8_t anchor[FOSM_ANCHOR_SIZE] = {0};
 
-    put_le64(anchor + AT_LAST_KEY, volume->last_key);
+    put_le64(anchor + AT_LAST_KEY, volume->last_key + (bfs->reserves_keys ? BFS_KEYS_RESERVED : 0));
     put_le64(anchor + AT_FILES, volume->files);
     put_le64(anchor + AT_ORPHANS, volume->orphans);
     fosm_file_state(volume->vdf, anchor + AT_STATE);

@@ -18,6 +18,7 @@
  *    pass every STATUS_AGAIN up, and must be safe to repeat.
  * 3. A file lives while it has links, or is open by a handle that has not been revoked.
  * 4. A file may be stamped with a *share*: a directory whose grants then count for it too.
+ * 5. An alteration that would set a file's ctime gives STATUS_IMMUTABLE if its flags forbid it.
  *
  * A `struct bfs` serves many threads, and a `struct bfs_task` one at a time. A function that takes
  * a `struct bfs_file` needs it latched, and latched exclusively to alter it. Any call that reads
@@ -36,6 +37,9 @@
 #include <stdatomic.h>
 
 #define BFS_GRANTS_MAX 4096 /* users named in one file's Access Rights File */
+#define BFS_KEYS_RESERVED                                                                          \
+    (UINT64_C(1) << 20) /* far more files than are made between two commits                        \
+                         */
 
 /* The first file made in a store. */
 #define BFS_ROOT ((struct file_id){.key = 1, .index = 1, .volume = 0})
@@ -52,7 +56,8 @@ enum status bfs_format(struct task *task, const struct format_options *options);
 
 /*
  * Opens a store at its last commit, within `core` bytes for this layer and those beneath. Unless it
- * is read-only, it frees the files that had no links then. `*out` lasts until bfs_stop().
+ * is read-only or keeps orphans, it frees the files that had no links then. `*out` lasts until
+ * bfs_stop().
  */
 enum status bfs_start(struct task *task, const struct store_options *options, uint64_t core,
                       struct bfs **out);
@@ -69,8 +74,21 @@ bool bfs_is_blank(struct bfs *bfs);
  */
 enum status bfs_sync(struct bfs *bfs, struct task *task);
 
-/* Whether bfs_sync() has anything to do. It never blocks. */
-bool bfs_is_dirty(struct bfs *bfs);
+/* It never blocks. */
+struct store_progress bfs_progress(struct bfs *bfs);
+
+/* From now on closing a file without links does not free it, as if the store were crashing. */
+void bfs_keep_orphans(struct bfs *bfs);
+
+/* Ends that, and frees those that are not open. Not within a transaction. */
+enum status bfs_free_orphans(struct bfs *bfs, struct task *task);
+
+/*
+ * A crash forgets the keys that were given out since the last commit, so they would be given out
+ * again. While this is set, each commit says that BFS_KEYS_RESERVED more have been. It takes effect
+ * with the next bfs_sync().
+ */
+void bfs_reserve_keys(struct bfs *bfs, bool reserves);
 
 /* Fills in the volumes and the tables of this layer and those beneath. It does no I/O. */
 void bfs_report(struct bfs *bfs, struct store_report *report);
@@ -311,10 +329,14 @@ enum status bfs_add_links(struct bfs_task *task, struct bfs_file *file, int32_t 
 enum status bfs_set_attributes(struct bfs_task *task, struct bfs_file *file,
                                const struct file_attributes *attributes);
 
+/* Sets all of enum file_flag at once. It checks no rights. */
+enum status bfs_set_flags(struct bfs_task *task, struct bfs_file *file, uint32_t flags);
+
 /* What the layer above keeps in a directory's descriptor. */
 struct bfs_directory {
     struct file_id parent;
-    uint8_t flags; /* the LFS's; the BFS only stores them */
+    uint8_t flags;  /* the LFS's; the BFS only stores them */
+    uint8_t mounts; /* likewise */
 };
 
 /* The file must be a directory. */
@@ -524,6 +546,10 @@ enum status bfs_advisory_end_wait(struct bfs_task *task, struct advisory_wait *w
  */
 enum status bfs_advisory_test(struct bfs_task *task, const struct bfs_handle *handle,
                               struct advisory_lock *lock);
+
+/* Counts the locks that were last set by this handle, and gives the first `capacity` of them. */
+size_t bfs_advisory_list(struct bfs_task *task, const struct bfs_handle *handle,
+                         struct advisory_lock *locks, size_t capacity);
 
 /* ---- Record files and chains. STATUS_WRONG_TYPE if the file holds bytes. ---- */
 

@@ -9,7 +9,8 @@
  * the function says otherwise.
  *
  * Any call may give STATUS_DAMAGED, STATUS_IO, STATUS_NO_MEMORY or, for a file on a detached
- * volume, STATUS_OFFLINE. A change may also give STATUS_NO_SPACE, STATUS_QUOTA or STATUS_READ_ONLY.
+ * volume, STATUS_OFFLINE. A change may also give STATUS_NO_SPACE, STATUS_QUOTA, STATUS_READ_ONLY
+ * or, if a file's flags forbid it, STATUS_IMMUTABLE.
  *
  * Pathnames are bytes. They start at the user's own directory, with or without a leading slash, and
  * neither ".." nor a symbolic link leads out of it. A "link" is the thesis's: a name for a shared
@@ -70,8 +71,16 @@ void lfs_stop(struct lfs *lfs);
 /* Makes every change finished so far durable. Concurrent calls share one commit. */
 enum status lfs_sync(struct lfs *lfs, struct task *task);
 
-/* Whether lfs_sync() has anything to do. Cheap enough to ask after every request. */
-bool lfs_is_dirty(struct lfs *lfs);
+/* Cheap enough to ask after every request. */
+struct store_progress lfs_progress(struct lfs *lfs);
+
+/* Whether lfs_sync() has anything to do. */
+static inline bool lfs_is_dirty(struct lfs *lfs)
+{
+    const struct store_progress progress = lfs_progress(lfs);
+
+    return progress.durable < progress.finished;
+}
 
 /* Fills in the volumes and the tables of all five layers. It does no I/O, and needs no session. */
 void lfs_report(struct lfs *lfs, struct store_report *report);
@@ -265,7 +274,8 @@ struct lfs_info {
 };
 
 /*
- * What a new file starts with. By default: mode 0644 (directories 0755), the caller's ids, now.
+ * What a new file starts with. By default: the caller's ids, now, and what the directory's default
+ * ACL gives, or else mode 0644 (directories 0755). A mode that is given without a umask is exact.
  * Unless a volume is named it goes on its directory's, except that a regular file leaves a system
  * volume for the one with most room.
  */
@@ -276,6 +286,8 @@ struct lfs_template {
     uint64_t device;    /* of a character or block special file */
     const char *volume;
     const struct record_definition *records; /* makes a regular file a record file */
+    bool has_umask; /* the mode is narrowed by the directory's default ACL, or else by `umask` */
+    uint32_t umask;
 };
 
 /* Makes a file. STATUS_EXISTS if the name is taken, but `replace` replaces any non-directory. */
@@ -327,6 +339,10 @@ enum status lfs_stat(struct lfs_session *session, const struct lfs_where *where,
 enum status lfs_set_attributes(struct lfs_session *session, const struct lfs_where *where,
                                const struct file_attributes *attributes);
 
+/* Sets those of enum file_flag that `given` names. For the owner of a regular file or directory. */
+enum status lfs_set_flags(struct lfs_session *session, const struct lfs_where *where,
+                          uint32_t given, uint32_t flags);
+
 /* Ends `target` with a zero byte. STATUS_WRONG_TYPE for any other type of file. */
 enum status lfs_read_symlink(struct lfs_session *session, const struct lfs_where *where,
                              char target[LFS_PATH_MAX + 1]);
@@ -353,8 +369,9 @@ enum status lfs_list(struct lfs_session *session, const struct lfs_where *where,
 
 /*
  * A request on a file's extended attributes, whose names are the record keys. Only the owner
- * changes them, but a share's writers those of "user.". STATUS_NOT_FOUND is about the attribute, if
- * the file is given by node or handle.
+ * changes them, but a share's writers those of "user." and the ACLs. STATUS_NOT_FOUND is about the
+ * attribute, if the file is given by node or handle. An ACL (see base/xattr.h) must be valid, and
+ * is kept in step with the mode as in Linux. New contents that come with a mode end it.
  */
 enum status lfs_xattr(struct lfs_session *session, const struct lfs_where *where,
                       struct keyed_request *request);
@@ -520,6 +537,10 @@ enum status lfs_advisory_end_wait(struct lfs_session *session, struct advisory_w
 enum status lfs_advisory_test(struct lfs_session *session, uint32_t file,
                               struct advisory_lock *lock);
 
+/* Counts the locks that were last set by this handle, and gives the first `capacity` of them. */
+size_t lfs_advisory_list(struct lfs_session *session, uint32_t file, struct advisory_lock *locks,
+                         size_t capacity);
+
 /* ---- Record files. They are opened as other files are, but their writers may be many. ---- */
 
 /*
@@ -624,9 +645,29 @@ enum status lfs_salvage_records(struct lfs_session *session, uint64_t node,
  * lasts while the session has it open.
  */
 
-#define LFS_NODE_HOME  UINT64_C(1)    /* the user's own directory */
+#define LFS_NODE_TAG_MAX 0x7fffffU
+
+#define LFS_NODE_HOME  UINT64_C(1)    /* the session's *top*: by default the user's own directory */
 #define LFS_NODE_STALE UINT64_C(2)    /* every link whose file is gone */
 #define LFS_NODE_LINK  UINT64_C(0xc0) /* the bits in which the nodes of one file differ */
+
+/*
+ * Makes a directory the session's top, at which ".." stops. `*number` is the node that it had. Call
+ * it at most once, before the session has any clone.
+ */
+enum status lfs_set_top(struct lfs_session *session, const struct lfs_where *where,
+                        uint64_t *number);
+
+/*
+ * As lfs_enter_snapshot(), also for a clone. The new session has the same top, and its nodes bear
+ * `tag`, from 1 to LFS_NODE_TAG_MAX, so that one mount can show many snapshots. It takes
+ * LFS_NODE_HOME, but never gives it.
+ */
+enum status lfs_browse_snapshot(struct lfs_session *session, const char *name, uint32_t tag,
+                                struct lfs_session **in_snapshot);
+
+/* 0 for a node that bears none. */
+uint32_t lfs_node_tag(uint64_t node);
 
 /* A pathname that starts at a directory's node. */
 struct lfs_name {
@@ -642,7 +683,10 @@ enum status lfs_node_find(struct lfs_session *session, struct lfs_name name,
 enum status lfs_node_create(struct lfs_session *session, struct lfs_name name,
                             const struct lfs_template *template, struct lfs_info *info);
 
-/* Likewise makes a regular file, and opens it in the same step. If it cannot, no file is made. */
+/*
+ * Likewise makes a regular file, and opens it in the same step. If it cannot, no file is made. If
+ * `name.path` is NULL it has no name, until lfs_node_hardlink() gives it one while it is open.
+ */
 enum status lfs_node_create_open(struct lfs_session *session, struct lfs_name name,
                                  const struct lfs_template *template, enum access mode,
                                  enum lfs_opening opening, struct lfs_info *info, uint32_t *file);
@@ -650,9 +694,12 @@ enum status lfs_node_create_open(struct lfs_session *session, struct lfs_name na
 /* As lfs_hardlink(), without replacing. STATUS_NOT_FOUND for a file that has been deleted. */
 enum status lfs_node_hardlink(struct lfs_session *session, uint64_t node, struct lfs_name to);
 
-/* As lfs_rename(). It warns the store's notifier if it deletes a shared file, ending its links. */
+/*
+ * As lfs_rename(). It warns the store's notifier if it deletes a shared file, ending its links.
+ * Unless `whiteout` is NULL, such a file takes the old name in the same step.
+ */
 enum status lfs_node_rename(struct lfs_session *session, struct lfs_name from, struct lfs_name to,
-                            enum lfs_rename_mode mode);
+                            enum lfs_rename_mode mode, const struct lfs_template *whiteout);
 
 /* As lfs_delete(), with that warning. As for rmdir(2) and unlink(2), the type must match. */
 enum status lfs_node_delete(struct lfs_session *session, struct lfs_name name, bool is_directory);
@@ -707,5 +754,36 @@ void lfs_watcher_done(struct lfs_session *session, uint64_t count);
  * most in all. One that has been stuck for that long is not waited for. Cheap if there is none.
  */
 void lfs_await_watchers(struct lfs_session *session);
+
+/*
+ * ---- Restarts: for mounts that outlast the daemon, and come back with their open files. ----
+ *
+ * The store records how many such mounts there are. If it is started with `keeps_orphans` and finds
+ * some, it is in its *grace period*: deleted files are kept, in case those mounts have them open.
+ */
+
+/* How many the last run left; 0 once the grace period is over. */
+uint32_t lfs_awaited_mounts(struct lfs *lfs);
+
+/* Ends the grace period, if there is one, and frees the deleted files that are not open. */
+enum status lfs_end_grace(struct lfs_session *session);
+
+/*
+ * Counts one such mount more, or one fewer, and commits. While there are any, a crash does not let
+ * a new file have the node of one that was lost.
+ */
+enum status lfs_count_mount(struct lfs_session *session, bool is_added);
+
+/* Commits, before a stop that leaves such mounts. From now on closing a deleted file keeps it. */
+enum status lfs_park(struct lfs_session *session);
+
+/*
+ * As lfs_open() by node, for a session that has no clone yet. The handle gets the number
+ * `where->file`, which must be above all that are in use. In the grace period the file may be a
+ * deleted one. If it cannot be opened, or `mode` is ACCESS_NONE, the number is taken all the same,
+ * by a handle that can only be closed.
+ */
+enum status lfs_reopen(struct lfs_session *session, const struct lfs_where *where, enum access mode,
+                       bool is_nameless);
 
 #endif

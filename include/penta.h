@@ -65,7 +65,8 @@ enum penta_status {
     PENTA_NO_MEMORY = 23,
     PENTA_DISCONNECTED = 24,
     PENTA_CHAINED = 25,
-    PENTA_BOUNDARY = 26 /* a move or a hard link cannot cross that of a shared directory */
+    PENTA_BOUNDARY = 26, /* a move or a hard link cannot cross that of a shared directory */
+    PENTA_IMMUTABLE = 27 /* the file or its directory is immutable or append-only */
 };
 
 /* The status as the protocol spells it, such as "not_found". Static. */
@@ -225,6 +226,13 @@ struct penta_identity {
     uint32_t volume;
 };
 
+/* As of chattr(1). */
+enum penta_file_flag {
+    PENTA_FILE_IMMUTABLE = 1 << 0,   /* only its flags and its rights can change */
+    PENTA_FILE_APPEND_ONLY = 1 << 1, /* likewise, but it takes more bytes, records or entries */
+    PENTA_FILE_NO_DUMP = 1 << 2      /* only kept, for archivers */
+};
+
 struct penta_info {
     struct penta_identity identity;
     enum penta_type type;
@@ -246,6 +254,8 @@ struct penta_info {
     char owner[PENTA_USER_NAME_MAX + 1];
     enum penta_organization organization; /* the `size` of a record file is that of its pages */
     bool in_shared_directory; /* it is or lies in one that the user has shared, or been granted */
+    bool has_xattrs;
+    uint32_t flags; /* a set of enum penta_file_flag */
 };
 
 /* Which file a call is about. Make one with the functions below; it will not grow. */
@@ -289,6 +299,35 @@ enum penta_status penta_readlink(struct penta *session, const char *path,
 
 enum penta_status penta_setattr(struct penta *session, struct penta_where where,
                                 const struct penta_attributes *attributes);
+
+/* Sets the flags that `given` names as `flags` has them. For the owner of a file or a directory. */
+enum penta_status penta_setflags(struct penta *session, struct penta_where where, uint32_t given,
+                                 uint32_t flags);
+
+/*
+ * ---- Extended attributes ----
+ *
+ * Names are as in Linux: "user.", "trusted." or "security." and more; or "system.posix_acl_access"
+ * and "system.posix_acl_default", whose values are POSIX ACLs in Linux's form. An ACL is kept in
+ * step with the mode, and inherited by a new file that is given no mode. New contents that come
+ * with a mode end it. An attribute that is not there is PENTA_NOT_FOUND.
+ */
+
+#define PENTA_XATTR_VALUE_MAX 65536
+#define PENTA_XATTR_LIST_MAX  262144
+
+/* Gives the names in byte order, each followed by a NUL, and sets `*size` to their bytes in all. */
+enum penta_status penta_xattr_list(struct penta *session, struct penta_where where,
+                                   char names[PENTA_XATTR_LIST_MAX], size_t *size);
+
+enum penta_status penta_xattr_get(struct penta *session, struct penta_where where, const char *name,
+                                  uint8_t value[PENTA_XATTR_VALUE_MAX], size_t *size);
+
+enum penta_status penta_xattr_set(struct penta *session, struct penta_where where, const char *name,
+                                  const void *value, size_t size);
+
+enum penta_status penta_xattr_remove(struct penta *session, struct penta_where where,
+                                     const char *name);
 
 /* ---- Names ---- */
 
@@ -1212,11 +1251,52 @@ uint64_t penta_listing_dropped(const struct penta_listing *listing);
  */
 enum penta_status penta_mount(struct penta *session, int fuse);
 
-/* The same, with flags: PENTA_CONCURRENT makes all of the mount's opens concurrent. */
-enum penta_status penta_mount_with(struct penta *session, int fuse, uint32_t flags);
+enum penta_mount_flag {
+    PENTA_MOUNT_CONCURRENT = 1 << 0, /* all its opens are */
+    PENTA_MOUNT_ACL = 1 << 1,        /* the kernel enforces ACLs */
+    PENTA_MOUNT_IDS = 1 << 2,        /* `uid` and `gid` are given */
+    PENTA_MOUNT_KEEP_ALIVE = 1 << 3  /* as penta_keep_alive() */
+};
 
-/* Waits until the daemon has ended the session, or has died. */
+struct penta_mount_options {
+    uint32_t flags; /* a set of enum penta_mount_flag */
+    uint32_t uid; /* whose files links and shared directories seem to be; by default the caller's */
+    uint32_t gid;
+    /* If not 0, the mount outlasts its daemon, and calls wait this long for the next. */
+    uint32_t reconnect_ms;
+    const char *subdir; /* to be the mount's top; NULL: the user's own directory */
+};
+
+/* The same, with options. `options_size` is sizeof *options. */
+enum penta_status penta_mount_with(struct penta *session, int fuse,
+                                   const struct penta_mount_options *options, size_t options_size);
+
+/*
+ * Waits until the daemon has ended the session, or has died. A mount that reconnects needs this
+ * call: it stands in between one daemon and the next, and returns only after the unmount.
+ */
 void penta_await_end(struct penta *session);
+
+/*
+ * The daemon of a `pentad mount` stops when its mount has ended. This keeps it until the session
+ * has ended too, and sets `*pid` to its process; for any other daemon, to 0. For the operator only.
+ */
+enum penta_status penta_keep_alive(struct penta *session, uint32_t *pid);
+
+/* It will not grow. */
+struct penta_mount_place {
+    char socket[PENTA_PATH_MAX + 1]; /* of the mount's daemon */
+    char path[PENTA_PATH_MAX + 1];   /* in the mount's tree, unless its top has been renamed */
+    uint64_t key;                    /* of the file's identity, if it is in no snapshot */
+    uint32_t volume;
+};
+
+/*
+ * Asks the mount in which a local file lies, which must be the caller's own or root's. Else
+ * PENTA_NOT_FOUND. The session only takes the message, and need not be connected.
+ */
+enum penta_status penta_find_mount(struct penta *session, const char *local,
+                                   struct penta_mount_place *place);
 
 /* ---- JSON ---- */
 

@@ -156,7 +156,7 @@ enum status directory_store(struct lfs_session *session, struct bfs_file *direct
                             const char *name, struct entry entry)
 {
     uint8_t bytes[ENTRY_SIZE];
-    struct keyed_request request = {KEYED_STORE, span_of_text(name),
+    struct keyed_request request = {KEYED_INSERT, span_of_text(name),
                                     .value = {bytes, sizeof bytes}};
 
     entry_encode(entry, bytes);
@@ -164,7 +164,11 @@ enum status directory_store(struct lfs_session *session, struct bfs_file *direct
         bfs_use_feature(session->bfs, FEATURE_DIRECTORY_LINKS);
     TRACE(session->task, "LFS", "%s: enter in its directory", name);
     forget_name(session, directory, name);
-    return bfs_keyed(session->bfs, directory, &request);
+
+    const enum status status = bfs_keyed(session->bfs, directory, &request);
+
+    request.op = KEYED_UPDATE; /* which an append-only directory refuses */
+    return status == STATUS_EXISTS ? bfs_keyed(session->bfs, directory, &request) : status;
 }
 
 enum status directory_remove(struct lfs_session *session, struct bfs_file *directory,

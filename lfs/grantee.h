@@ -25,9 +25,4 @@ enum status grantee_require(struct lfs_session *session, struct bfs_file *file, 
 /* Leaves, of attributes for another user's file, those that a writer of its share may set. */
 void grantee_limit_attributes(enum file_type type, struct file_attributes *attributes);
 
-static inline bool grantee_may_set_xattr(struct span name)
-{
-    return span_starts_with(name, span_of_text("user."));
-}
-
 #endif

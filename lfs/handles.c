@@ -38,6 +38,20 @@ struct bfs_handle *handle_held(const struct lfs_session *session, uint32_t numbe
     return handle && handle->is_held ? handle->open : NULL;
 }
 
+bool handle_is_nameless(struct lfs_session *session, uint64_t node)
+{
+    bool found = false;
+
+    disable_enter(&session->lfs->users_disable);
+    for (uint32_t number = 1; number <= session->parent->handle_capacity && !found; number++) {
+        const struct handle *handle = handle_at(session->parent, number);
+
+        found = handle && handle->is_held && handle->is_nameless && handle->node == node;
+    }
+    disable_leave(&session->lfs->users_disable);
+    return found;
+}
+
 static atomic_uint *user_handles(const struct lfs_session *parent)
 {
     return &session_active_user(parent)->handles;
@@ -55,14 +69,10 @@ static enum status count_handle(struct lfs_session *parent, struct task *task)
 }
 
 /* Within the users' disable. */
-static enum status find_free_slot(struct lfs_session *parent, struct task *task)
+static enum status grow_table(struct lfs_session *parent, struct task *task)
 {
     const uint32_t capacity = parent->handle_capacity;
 
-    while (parent->first_free < capacity && parent->handles[parent->first_free])
-        parent->first_free++;
-    if (parent->first_free < capacity)
-        return STATUS_OK;
     if (capacity == parent->handles_max)
         return TASK_FAIL(task, STATUS_LIMIT, "a session has at most %" PRIu32 " open files",
                          parent->handles_max);
@@ -78,8 +88,27 @@ static enum status find_free_slot(struct lfs_session *parent, struct task *task)
     return STATUS_OK;
 }
 
+/* Within the users' disable. Finds the first free number from `least` on. */
+static enum status find_free_number(struct lfs_session *parent, struct task *task, uint32_t least,
+                                    uint32_t *number)
+{
+    while (handle_at(parent, parent->first_free + 1))
+        parent->first_free++;
+    for (*number = MAX_OF(least, parent->first_free + 1); handle_at(parent, *number);)
+        ++*number;
+    while (*number > parent->handle_capacity)
+        TRY(grow_table(parent, task));
+    return STATUS_OK;
+}
+
 enum status handle_new(struct lfs_session *session, const char *path, enum access mode,
                        uint32_t *number, struct handle **out)
+{
+    return handle_new_from(session, path, mode, 1, number, out);
+}
+
+enum status handle_new_from(struct lfs_session *session, const char *path, enum access mode,
+                            uint32_t least, uint32_t *number, struct handle **out)
 {
     struct lfs_session *parent = session->parent;
     const size_t size = strnlen(path, LFS_PATH_MAX);
@@ -91,12 +120,13 @@ enum status handle_new(struct lfs_session *session, const char *path, enum acces
     handle->mode = mode;
 
     disable_enter(&session->lfs->users_disable);
-    enum status status = find_free_slot(parent, session->task);
+    uint32_t found;
+    enum status status = find_free_number(parent, session->task, least, &found);
     if (status == STATUS_OK)
         status = count_handle(parent, session->task);
     if (status == STATUS_OK) {
-        parent->handles[parent->first_free] = *out = handle;
-        *number = parent->first_free + 1;
+        parent->handles[found - 1] = *out = handle;
+        *number = found;
     } else {
         free(handle);
     }

@@ -11,6 +11,10 @@
 enum status handle_new(struct lfs_session *session, const char *path, enum access mode,
                        uint32_t *number, struct handle **out);
 
+/* Likewise, with a number of at least `least`. */
+enum status handle_new_from(struct lfs_session *session, const char *path, enum access mode,
+                            uint32_t least, uint32_t *number, struct handle **out);
+
 /* Marks a new handle open if `status` is STATUS_OK, and drops it if not. Returns `status`. */
 enum status handle_finish_open(struct lfs_session *session, uint32_t number, struct handle *handle,
                                enum status status);
@@ -20,6 +24,9 @@ enum status handle_find(struct lfs_session *session, uint32_t number, struct han
 
 /* Within the users' disable, for a session or its clone. NULL unless the number is open. */
 struct bfs_handle *handle_held(const struct lfs_session *session, uint32_t number);
+
+/* Whether the session has that node open as a file that was made without a name. */
+bool handle_is_nameless(struct lfs_session *session, uint64_t node);
 
 /* Fails with STATUS_BAD_REQUEST, and a cause that says so. */
 enum status handle_not_open(struct lfs_session *session, uint32_t number);

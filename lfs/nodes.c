@@ -1,7 +1,12 @@
 /*
- * Nodes. From the top, a node has 32 bits of index, the low 24 of the key, 2 of a link's access and
- * 6 of volume. Names are still checked against the whole key; the part in a node only has to tell
- * a file from its successors in the short while before the holder hears that it is gone.
+ * Nodes:
+ *
+ *     | index: 32 | 0 | low bits of the key: 23 | a link's access: 2 | volume: 6 |
+ *     | index: 32 | 1 | a snapshot's tag: 23    | a link's access: 2 | volume: 6 |
+ *
+ * Names are still checked against the whole key; the part in a node only has to tell a file from
+ * its successors in the short while before the holder hears that it is gone. In a snapshot a file
+ * has no successors.
  */
 #include "nodes.h"
 
@@ -11,17 +16,47 @@
 #define SHIFT_LINK  6
 #define SHIFT_KEY   8
 #define SHIFT_INDEX 32
-#define KEY_MASK    ((UINT64_C(1) << (SHIFT_INDEX - SHIFT_KEY)) - 1)
+#define KEY_MASK    ((uint64_t)LFS_NODE_TAG_MAX << SHIFT_KEY)
+#define TAGGED      (UINT64_C(1) << (SHIFT_INDEX - 1))
 
 static_assert(STORE_VOLUMES_MAX == 1 << SHIFT_LINK, "the volume fills the lowest bits");
 static_assert(LFS_NODE_LINK == (uint64_t)ACCESS_BOTH << SHIFT_LINK, "the link's access is next");
 
-uint64_t node_of(struct file_id home, struct entry entry)
+static_assert(KEY_MASK + (1 << SHIFT_KEY) == TAGGED, "the key or the tag fills the rest");
+
+struct entry node_top(const struct lfs_session *session)
 {
-    if (file_id_equal(entry.id, home))
-        return LFS_NODE_HOME;
-    return (uint64_t)entry.id.index << SHIFT_INDEX | (entry.id.key & KEY_MASK) << SHIFT_KEY |
+    const struct entry top = session->parent->top;
+
+    return top.type != FILE_FREE ? top
+                                 : (struct entry){session->user->home, .type = FILE_DIRECTORY};
+}
+
+uint64_t node_number(struct entry entry)
+{
+    return (uint64_t)entry.id.index << SHIFT_INDEX | (entry.id.key << SHIFT_KEY & KEY_MASK) |
            (uint64_t)entry_access(entry) << SHIFT_LINK | entry.id.volume % STORE_VOLUMES_MAX;
+}
+
+enum access node_access(uint64_t node)
+{
+    return (enum access)((node & LFS_NODE_LINK) >> SHIFT_LINK);
+}
+
+uint64_t node_of(const struct lfs_session *session, struct entry entry)
+{
+    const uint64_t tag = session->parent->tag;
+    const uint64_t node = node_number(entry);
+
+    if (tag != 0)
+        return (node & ~KEY_MASK) | TAGGED | tag << SHIFT_KEY;
+    return node == node_number(node_top(session)) ? LFS_NODE_HOME : node;
+}
+
+uint32_t lfs_node_tag(uint64_t node)
+{
+    return node >> SHIFT_INDEX != 0 && node & TAGGED ? (uint32_t)((node & KEY_MASK) >> SHIFT_KEY)
+                                                     : 0;
 }
 
 /* A node does not say whether its link was to the file itself or to its share. */
@@ -41,21 +76,25 @@ static bool may_reach(struct lfs_session *session, const struct bfs_file *file, 
     if (entry.type == FILE_FREE || entry.type > FILE_BLOCK ||
         (entry.link == ACCESS_NONE && is_foreign(session, file) != (entry.via != ACCESS_NONE)))
         return false;
-    return bfs_links(file) > 0 || bfs_held(session->bfs, file) != ACCESS_NONE;
+    return bfs_links(file) > 0 || session->reaches_orphans ||
+           bfs_held(session->bfs, file) != ACCESS_NONE;
 }
 
 enum status node_latch(struct lfs_session *session, uint64_t node, bool exclusive,
                        struct entry *entry, struct bfs_file **out)
 {
-    const struct file_id home = session->user->home;
-    const struct file_id id = {.index = (uint32_t)(node >> SHIFT_INDEX),
-                               .volume = node % STORE_VOLUMES_MAX};
+    const uint64_t number = node == LFS_NODE_HOME ? node_number(node_top(session)) : node;
+    const struct file_id id = {.index = (uint32_t)(number >> SHIFT_INDEX),
+                               .volume = number % STORE_VOLUMES_MAX};
 
     TRY(session_check(session));
-    if (node != LFS_NODE_HOME && id.index == 0)
+    if (id.index == 0)
         return STATUS_STALE_LINK;
-    TRY(bfs_latch_index(session->bfs, node == LFS_NODE_HOME ? home : id, exclusive, out));
-    *entry = entry_for(session, *out, (enum access)((node & LFS_NODE_LINK) >> SHIFT_LINK));
-    return node_of(home, *entry) == node && may_reach(session, *out, *entry) ? STATUS_OK
-                                                                             : STATUS_STALE_LINK;
+    TRY(bfs_latch_index(session->bfs, id, exclusive, out));
+    *entry = entry_for(session, *out, node_access(number));
+
+    const bool matches = node == LFS_NODE_HOME ? file_id_equal(entry->id, node_top(session).id)
+                                               : node_of(session, *entry) == node;
+
+    return matches && may_reach(session, *out, *entry) ? STATUS_OK : STATUS_STALE_LINK;
 }

@@ -4,8 +4,16 @@
 
 #include "state.h"
 
-/* `home` is the user's own directory, which is always LFS_NODE_HOME. */
-uint64_t node_of(struct file_id home, struct entry entry);
+/* The directory above which the session's nodes do not lead. */
+struct entry node_top(const struct lfs_session *session);
+
+/* The node of a file in the live store, unless it is a session's top. */
+uint64_t node_number(struct entry entry);
+
+/* The access of the link, if any, by which a node other than the top was found. */
+enum access node_access(uint64_t node);
+
+uint64_t node_of(const struct lfs_session *session, struct entry entry);
 
 /* Latches a node's file, and sets the entry that would lead to it. */
 enum status node_latch(struct lfs_session *session, uint64_t node, bool exclusive,

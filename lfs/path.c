@@ -98,12 +98,13 @@ static enum status follow(struct walk *walk, struct resolved_path *resolved)
 /* Deals with "", "." and "..", which name a directory without being entries of one. */
 static enum status take_dots(struct lfs_session *session, struct resolved_path *resolved)
 {
-    const bool goes_up = strcmp(resolved->name, "..") == 0;
+    const bool is_dots = strcmp(resolved->name, "..") == 0;
     const enum access via = entry_access(resolved->directory);
     struct file_id id = resolved->directory.id;
+    const bool goes_up = is_dots && !file_id_equal(id, node_top(session).id);
     struct bfs_file *directory;
 
-    if (goes_up && session->tree != session->user)
+    if (is_dots && session->tree != session->user)
         return STATUS_DENIED;
     if (via != ACCESS_NONE || (goes_up && !file_id_equal(id, session->tree->home))) {
         TRY(directory_latch(session, resolved->directory, ACCESS_READ, &directory));
@@ -119,7 +120,8 @@ static enum status find_start(struct lfs_session *session, uint64_t node, struct
 {
     struct bfs_file *directory;
 
-    *start = own_directory(session->tree->home);
+    *start =
+        session->tree == session->user ? node_top(session) : own_directory(session->tree->home);
     if (node == LFS_NODE_HOME)
         return session_check(session);
     TRY(node_latch(session, node, false, start, &directory));

@@ -1,4 +1,5 @@
 /* Making a store, and starting one for service. A blank store gets its first user here. */
+#include "restart.h"
 #include "store.h"
 
 #include "lfs/sharing/restamp.h"
@@ -38,6 +39,8 @@ enum status lfs_start(struct task *task, const struct store_options *options,
     enum status status = session_new(lfs, task, &session);
     if (status == STATUS_OK)
         status = start_users(session, options->read_only, operator_name, operator_uid);
+    if (status == STATUS_OK && options->keeps_orphans && !options->read_only)
+        status = restart_begin(session);
     lfs_logout(session);
     if (status == STATUS_OK) {
         *out = lfs;

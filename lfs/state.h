@@ -56,6 +56,7 @@ struct snapshot_state {
 struct lfs {
     struct bfs *bfs;
     uint64_t core;
+    bool read_only;
     struct notifier *notifier;
     struct afd afd;
     /* By account, several sharing one: counts the changes that a search for shares could miss. */
@@ -73,7 +74,9 @@ struct lfs {
     struct list snapshot_sessions;
     struct list restamps; /* see sharing/restamp.c */
     atomic_uint restamp_count;
-    atomic_bool has_wrong_stamps;          /* a failure has left them in some tree */
+    atomic_bool has_wrong_stamps; /* a failure has left them in some tree */
+    atomic_uint awaited_mounts;   /* see restart.c */
+    atomic_uint lasting_mounts;
     struct snapshot_state *snapshot_state; /* if this is a session's view of a snapshot */
     bool managing;                         /* somebody is adding, altering or removing a user */
 };
@@ -87,6 +90,7 @@ struct handle {
     uint64_t node;       /* by which it was opened; 0: by pathname */
     atomic_bool is_held; /* open, and no longer only being opened */
     bool changed;
+    bool is_nameless; /* its file was made without a name, and may be given one */
     /* Of a draft: */
     bool is_draft;
     bool has_failed; /* a change to it failed, so it can only be discarded */
@@ -118,7 +122,10 @@ struct lfs_session {
     const struct user *tree;  /* whose tree pathnames are in: the user's, except to make a link */
     struct lfs_caller caller; /* without its groups */
     bool came_by_binding;
-    bool is_concurrent; /* of a parent: all its opens are */
+    bool reaches_orphans; /* it is reopening a file in the grace period */
+    bool is_concurrent;   /* of a parent: all its opens are */
+    struct entry top;     /* of a parent: see node_top(); FILE_FREE: the user's own directory */
+    uint32_t tag;         /* of a parent in a snapshot: in all its nodes; 0: none */
     atomic_bool dismissed;
     struct list link;
     uint64_t number;

@@ -49,6 +49,7 @@ enum status store_open(struct task *task, const struct store_options *options, s
 
     if (status == STATUS_OK) {
         lfs->notifier = options->notifier;
+        lfs->read_only = options->read_only;
         status = bfs_start(task, options, core - core / AFD_FRACTION, &lfs->bfs);
     }
     return deliver(lfs, status, out);
@@ -83,9 +84,9 @@ enum status lfs_sync(struct lfs *lfs, struct task *task)
     return bfs_sync(lfs->bfs, task);
 }
 
-bool lfs_is_dirty(struct lfs *lfs)
+struct store_progress lfs_progress(struct lfs *lfs)
 {
-    return bfs_is_dirty(lfs->bfs);
+    return bfs_progress(lfs->bfs);
 }
 
 void lfs_report(struct lfs *lfs, struct store_report *report)

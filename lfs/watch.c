@@ -28,7 +28,7 @@ static struct lfs_change change_for(const struct lfs_session *other, const struc
         !is_foreign || (file->size > 0 && bfs_held(other->bfs, file->file) != ACCESS_NONE);
 
     return (struct lfs_change){
-        .node = node_of(other->user->home, (struct entry){.id = file->id}),
+        .node = node_of(other, (struct entry){.id = file->id}),
         .is_drastic = file->is_drastic,
         .is_foreign = is_foreign,
         .in_share = file->in_share,

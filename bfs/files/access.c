@@ -236,7 +236,7 @@ static enum status store_grant(struct bfs_task *task, struct bfs_file *file, str
 enum status bfs_protect(struct bfs_task *task, struct bfs_file *file,
                         const struct bfs_protection *protection)
 {
-    TRY(file_stamp(task, file, false));
+    TRY(file_stamp(task, file, ALTER_PROTECTION));
     file->descriptor.rights = protection->rights;
     file->is_drastic = true;
     file->narrows_share = file_is_share(file);

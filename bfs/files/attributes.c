@@ -1,4 +1,5 @@
-/* Altering a descriptor: its times and attributes, a directory's info, an account's quota. */
+/* Altering a descriptor: its times, attributes and flags, a directory's info, an account's quota.
+ */
 #include "attributes.h"
 
 #include "bfs/auxiliary.h"
@@ -23,8 +24,26 @@ static enum status drop_privileges(struct bfs_task *task, struct bfs_file *file)
     return auxiliary_change(task, file, AUXILIARY_XATTRS, &request, &holds);
 }
 
-enum status file_stamp(struct bfs_task *task, struct bfs_file *file, bool contents)
+enum status file_check_flags(struct bfs_task *task, const struct bfs_file *file,
+                             enum alteration alteration)
 {
+    const uint32_t flags = file->descriptor.flags;
+    const char *kind = file->descriptor.type == FILE_DIRECTORY ? "directory" : "file";
+
+    if (alteration == ALTER_PROTECTION || task->bfs->repairs)
+        return STATUS_OK;
+    if (flags & FILE_IMMUTABLE)
+        return TASK_FAIL(task->task, STATUS_IMMUTABLE, "the %s is immutable", kind);
+    if (flags & FILE_APPEND_ONLY && alteration != ALTER_BY_ADDING && alteration != ALTER_BY_NESTING)
+        return TASK_FAIL(task->task, STATUS_IMMUTABLE, "the %s is append-only", kind);
+    return STATUS_OK;
+}
+
+enum status file_stamp(struct bfs_task *task, struct bfs_file *file, enum alteration alteration)
+{
+    const bool contents = alteration == ALTER_CONTENTS || alteration == ALTER_BY_ADDING;
+
+    TRY(file_check_flags(task, file, alteration));
     TRY(file_touch(task, file));
     if (file->descriptor.type == FILE_REGULAR && task->account != 0 &&
         task->account != file->descriptor.owner)
@@ -39,8 +58,18 @@ enum status file_stamp(struct bfs_task *task, struct bfs_file *file, bool conten
 enum status bfs_set_attributes(struct bfs_task *task, struct bfs_file *file,
                                const struct file_attributes *attributes)
 {
-    TRY(file_stamp(task, file, false));
+    TRY(file_stamp(task, file, ALTER_ATTRIBUTES));
     attributes_apply(&file->descriptor.attributes, attributes);
+    return STATUS_OK;
+}
+
+enum status bfs_set_flags(struct bfs_task *task, struct bfs_file *file, uint32_t flags)
+{
+    assert(!(flags & ~FILE_FLAGS_ALL));
+    TRY(file_stamp(task, file, ALTER_PROTECTION));
+    if (flags != 0)
+        bfs_use_feature(task, FEATURE_FILE_FLAGS);
+    file->descriptor.flags = flags;
     return STATUS_OK;
 }
 

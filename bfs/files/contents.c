@@ -37,10 +37,12 @@ enum status bfs_find_piece(struct bfs_task *task, struct bfs_file *file, uint64_
 enum status bfs_write(struct bfs_task *task, struct bfs_file *file, uint64_t offset,
                       struct span bytes)
 {
+    const uint64_t length = fosm_file_info(file->contents).length;
+
     TRY(require_direct(task, file));
     if (bytes.size > 0)
-        TRY(file_stamp(task, file, true));
-    if (bytes.size > 0 && offset < fosm_file_info(file->contents).length)
+        TRY(file_stamp(task, file, offset == length ? ALTER_BY_ADDING : ALTER_CONTENTS));
+    if (bytes.size > 0 && offset < length)
         handles_note_overwrite(file);
     return fosm_write(task->fosm, file->contents, offset, bytes);
 }
@@ -62,7 +64,7 @@ static enum status prepare_cut(struct bfs_task *task, struct bfs_file *file,
     struct bfs_file *made;
 
     *orphan = NULL;
-    TRY(file_stamp(task, file, true));
+    TRY(file_stamp(task, file, ALTER_CONTENTS));
     handles_note_overwrite(file);
     if (!fosm_is_large(file->contents))
         return STATUS_OK;
@@ -77,7 +79,7 @@ enum status bfs_truncate(struct bfs_task *task, struct bfs_file *file, uint64_t 
 
     TRY(require_direct(task, file));
     if (length >= fosm_file_info(file->contents).length) {
-        TRY(file_stamp(task, file, true));
+        TRY(file_stamp(task, file, ALTER_CONTENTS));
         return fosm_truncate(task->fosm, file->contents, length, NULL);
     }
     if (fosm_is_large(file->contents)) {
@@ -124,14 +126,14 @@ enum status bfs_keyed(struct bfs_task *task, struct bfs_file *file, struct keyed
     if (fosm_file_info(file->contents).organization == ORGANIZATION_DIRECT)
         return TASK_FAIL(task->task, STATUS_WRONG_TYPE, "holds bytes, not records");
     if (keyed_op_changes(request->op))
-        TRY(file_stamp(task, file, true));
+        TRY(file_stamp(task, file, request->op == KEYED_INSERT ? ALTER_BY_ADDING : ALTER_CONTENTS));
     return fosm_keyed(task->fosm, file->contents, request);
 }
 
 enum status bfs_swap(struct bfs_task *task, struct bfs_file *a, struct bfs_file *b)
 {
-    TRY(file_stamp(task, a, true));
-    TRY(file_stamp(task, b, true));
+    TRY(file_stamp(task, a, ALTER_CONTENTS));
+    TRY(file_stamp(task, b, ALTER_CONTENTS));
     handles_note_overwrite(a);
     handles_note_overwrite(b);
     fosm_swap(task->fosm, a->contents, b->contents);

@@ -1,5 +1,6 @@
 /* Admitting a task to a file, for one request or by a handle. Both check rights and interlock. */
 #include "access.h"
+#include "attributes.h"
 
 #include "bfs/avdf.h"
 #include "bfs/file_latch.h"
@@ -21,8 +22,10 @@ static enum status admit(struct bfs_task *task, struct bfs_file *file,
                          : mode & ~requester.link      ? "this link was not made for %s"
                                                        : "the owner does not allow you %s",
                          access_verb(mode & ~allowed));
-    if (mode & ACCESS_WRITE)
+    if (mode & ACCESS_WRITE) {
         TRY(fosm_check_writable(task->bfs->fosm, task->task));
+        TRY(file_check_flags(task, file, ALTER_BY_ADDING));
+    }
 
     disable_enter(&task->bfs->disable);
     const bool busy = interlock_find(file, task, mode, requester) != NULL;
@@ -120,6 +123,6 @@ void bfs_close(struct bfs_task *task, struct bfs_handle *handle)
                       file->handles.next == file->handles.previous;
     handle_free(task->bfs, handle);
     disable_leave(disable);
-    if (last)
+    if (last && !task->bfs->keeps_orphans)
         orphan_free(task, id);
 }

@@ -19,7 +19,7 @@ enum status bfs_xattr(struct bfs_task *task, struct bfs_file *file, struct keyed
                          XATTR_NAME_BYTES_MAX, XATTR_VALUE_BYTES_MAX);
     if (request->op == KEYED_REMOVE)
         bfs_will_free(task);
-    TRY(file_stamp(task, file, false));
+    TRY(file_stamp(task, file, ALTER_ATTRIBUTES));
     TRY(auxiliary_change(task, file, AUXILIARY_XATTRS, request, &holds));
     if (holds.entries > XATTR_COUNT_MAX || holds.content > XATTR_TOTAL_MAX)
         return TASK_FAIL(task->task, STATUS_LIMIT,

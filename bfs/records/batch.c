@@ -155,9 +155,10 @@ static enum status head(struct run *run, const struct record_entry *action)
 
 /* ---- Changes ---- */
 
-static enum status touch(struct run *run)
+static enum status touch(struct run *run, const struct record_entry *action)
 {
-    return record_file_touch(&run->rfile, run->actor.combination);
+    return record_file_touch(&run->rfile, run->actor.combination,
+                             action->code == RECORD_INSERT ? ALTER_BY_ADDING : ALTER_CONTENTS);
 }
 
 /* Links the record `run->number`. A chain that is empty takes the next number. */
@@ -175,7 +176,7 @@ static enum status put(struct run *run, const struct record_entry *action)
 {
     const uint64_t last = run->rfile.records.last_number;
 
-    TRY(touch(run));
+    TRY(touch(run, action));
     TRY(fosm_records_put(&run->rfile.records, action, 0, &run->number));
     if (run->rfile.records.last_number != last)
         run->inserted = run->number;
@@ -191,7 +192,7 @@ static enum status insert(struct run *run, const struct record_entry *action)
     run->inserted = 0;
     if (action->flags & RECORD_IN_CHAIN) {
         TRY(find_position(run, &chain, &between));
-        TRY(touch(run));
+        TRY(touch(run, action));
         TRY(fosm_records_put(records, action,
                              chain.number != 0 ? chain.number : records->last_cluster + 1,
                              &run->number));
@@ -222,7 +223,7 @@ static enum status connect_record(struct run *run, const struct record_entry *ac
                          "record %" PRIu64 " is in a chain of this group already", run->number);
     if (status != STATUS_NOT_FOUND)
         return status;
-    TRY(touch(run));
+    TRY(touch(run, action));
     return link_at(run, &chain, between);
 }
 
@@ -231,7 +232,7 @@ static enum status disconnect_record(struct run *run, const struct record_entry 
     struct chain chain;
 
     TRY(find_membership(run, action, &chain));
-    TRY(touch(run));
+    TRY(touch(run, action));
     run->number = action->number;
     return chain_remove(&chain, action->number);
 }
@@ -242,11 +243,10 @@ static enum status clear(struct run *run, const struct record_entry *action)
     struct links between;
     struct chain chain;
 
-    (void)action;
     TRY(find_position(run, &chain, &between));
     if (chain.number == 0)
         return STATUS_OK;
-    TRY(touch(run));
+    TRY(touch(run, action));
     TRY(cascade_chain(&chain, &run->actor, 0));
     run->number = before - run->rfile.records.count;
     return STATUS_OK;
@@ -259,7 +259,7 @@ static enum status delete_record(struct run *run, const struct record_entry *act
     struct key_buffer id;
 
     TRY(fosm_records_find(records, action, &id));
-    TRY(touch(run));
+    TRY(touch(run, action));
     if (action->code == RECORD_TAKE)
         TRY(fosm_records_read(records, key_span(&id), 0, &(struct record_entry){0}, run->output));
     if (records->definition.organization == ORGANIZATION_LIST)

@@ -185,7 +185,7 @@ static enum status delete_daughters(struct record_file *mother, const struct cha
     if (status != STATUS_OK)
         return status == STATUS_NOT_FOUND ? STATUS_OK : status;
     TRY(access_require(daughter.task, daughter.file, actor->account, ACCESS_WRITE));
-    TRY(record_file_touch(&daughter, actor->combination));
+    TRY(record_file_touch(&daughter, actor->combination, ALTER_CONTENTS));
     TRY(cascade_chain(&chain, actor, depth + 1));
     return record_file_close(&daughter);
 }

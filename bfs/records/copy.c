@@ -84,7 +84,7 @@ enum status bfs_copy_in(struct bfs_task *task, struct bfs_file *file, const stru
 {
     struct fosm_records records;
 
-    TRY(file_stamp(task, file, true));
+    TRY(file_stamp(task, file, ALTER_CONTENTS));
     if (!bfs_has_records(file))
         fosm_organize(task->fosm, file->contents, copy->organization);
     for (const uint8_t *at = copy->cells; at < copy->cells + copy->size;) {

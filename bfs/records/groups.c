@@ -88,7 +88,7 @@ static enum status check_room(const struct record_file *rfile, const char *name)
 
 static enum status enter_group(struct record_file *rfile, struct chain_group *group)
 {
-    TRY(record_file_touch(rfile, 0));
+    TRY(record_file_touch(rfile, 0, ALTER_CONTENTS));
     rfile->records.last_group = group->number;
     rfile->records.is_changed = true;
     TRY(group_store(rfile, group));
@@ -141,7 +141,7 @@ enum status bfs_drop_group(struct bfs_task *task, struct bfs_file *file, const c
         return REFUSE(task, STATUS_NOT_FOUND, "is in no chain group %.64s", name);
     *left = group->is_mother ? (struct bfs_dropped_group){group->partner, group->partners_number}
                              : (struct bfs_dropped_group){rfile.id, group->number};
-    TRY(record_file_touch(&rfile, 0));
+    TRY(record_file_touch(&rfile, 0, ALTER_CONTENTS));
     TRY(group_erase(&rfile, group->number));
 
     /* The group can be dropped even if the other file is damaged. */
@@ -156,7 +156,7 @@ enum status bfs_drop_group(struct bfs_task *task, struct bfs_file *file, const c
     if (task->account != 0 && task->account != bfs_owner(file) &&
         !file_id_equal(bfs_share(file), bfs_share(partner.file)))
         return REFUSE(task, STATUS_DENIED, "only the owner ends chain group %.64s", name);
-    TRY(record_file_touch(&partner, 0));
+    TRY(record_file_touch(&partner, 0, ALTER_CONTENTS));
     return group_erase(&partner, group->partners_number);
 }
 
@@ -177,7 +177,7 @@ enum status bfs_sweep_group(struct bfs_task *task, struct bfs_dropped_group rema
 
         if (status != STATUS_OK)
             return status == STATUS_NOT_FOUND ? STATUS_OK : status;
-        TRY(record_file_touch(&rfile, 0));
+        TRY(record_file_touch(&rfile, 0, ALTER_CONTENTS));
         TRY(chain_cell_change(&rfile, KEYED_REMOVE, &key, (struct span){0}));
     }
     *more = true;

@@ -204,12 +204,13 @@ enum status record_file_latch(struct record_file *rfile, struct bfs_task *task, 
     return record_file_open(rfile, task, file);
 }
 
-enum status record_file_touch(struct record_file *rfile, uint64_t combination)
+enum status record_file_touch(struct record_file *rfile, uint64_t combination,
+                              enum alteration alteration)
 {
     if (rfile->is_stamped)
-        return STATUS_OK;
+        return file_check_flags(rfile->task, rfile->file, alteration);
     TRY(lock_check(rfile->task, rfile->file, combination));
-    TRY(file_stamp(rfile->task, rfile->file, true));
+    TRY(file_stamp(rfile->task, rfile->file, alteration));
     rfile->is_stamped = true;
     return STATUS_OK;
 }
@@ -222,7 +223,7 @@ enum status record_file_close(struct record_file *rfile)
 enum status bfs_define_records(struct bfs_task *task, struct bfs_file *file,
                                const struct record_definition *definition)
 {
-    TRY(file_stamp(task, file, true));
+    TRY(file_stamp(task, file, ALTER_CONTENTS));
     return fosm_records_define(task->fosm, file->contents, definition);
 }
 

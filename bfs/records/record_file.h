@@ -7,7 +7,7 @@
 #ifndef BFS_RECORDS_RECORD_FILE_H
 #define BFS_RECORDS_RECORD_FILE_H
 
-#include "bfs/state.h"
+#include "bfs/files/attributes.h"
 
 #define GROUP_OF_GROUPS   0 /* the groups' own cells lie under this number */
 #define GROUP_PREFIX_SIZE 5 /* FOSM_CALLER_PREFIX, and the number */
@@ -30,7 +30,8 @@ enum status record_file_open(struct record_file *rfile, struct bfs_task *task,
 enum status record_file_latch(struct record_file *rfile, struct bfs_task *task, struct file_id id);
 
 /* Call this before each change, and record_file_close() after the last. */
-enum status record_file_touch(struct record_file *rfile, uint64_t combination);
+enum status record_file_touch(struct record_file *rfile, uint64_t combination,
+                              enum alteration alteration);
 enum status record_file_close(struct record_file *rfile);
 
 /* Finds a group in which the file is the daughter. */

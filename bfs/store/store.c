@@ -37,6 +37,7 @@ static enum status open_store(struct task *task, const struct store_options *opt
     (*bfs)->read_only = options->read_only;
     (*bfs)->salvages = options->salvages;
     (*bfs)->repairs = options->repairs;
+    (*bfs)->keeps_orphans = options->keeps_orphans;
     TRY(fosm_open(task, options, store_core_beneath(core), &(*bfs)->fosm));
     return volumes_start(*bfs, task);
 }

@@ -34,6 +34,27 @@ static enum status bring_online(struct bfs *bfs, struct task *task, uint16_t num
     return status;
 }
 
+static enum status free_orphans(struct bfs *bfs, struct task *task)
+{
+    for (uint16_t number = 0; number < bfs->volume_count; number++) {
+        if (bfs->volumes[number].is_online)
+            TRY(orphans_free_all(bfs, task, &bfs->volumes[number]));
+    }
+    return STATUS_OK;
+}
+
+void bfs_keep_orphans(struct bfs *bfs)
+{
+    bfs->keeps_orphans = true;
+}
+
+enum status bfs_free_orphans(struct bfs *bfs, struct task *task)
+{
+    bfs->keeps_orphans = false;
+    barrier_begin_managing(bfs);
+    return barrier_end_managing(bfs, free_orphans(bfs, task));
+}
+
 enum status volumes_start(struct bfs *bfs, struct task *task)
 {
     struct fosm_volume_info info;
@@ -45,10 +66,8 @@ enum status volumes_start(struct bfs *bfs, struct task *task)
     }
     /* Blank volumes have joined the store, which the next commit must record. */
     bfs->changes += bfs->volume_count > 1 && !bfs->read_only;
-    for (uint16_t number = 0; number < bfs->volume_count; number++) {
-        if (bfs->volumes[number].is_online)
-            TRY(orphans_free_all(bfs, task, &bfs->volumes[number]));
-    }
+    if (!bfs->keeps_orphans)
+        TRY(free_orphans(bfs, task));
     return snapshots_reclaim(bfs, task);
 }
 

@@ -20,6 +20,7 @@
 
 /* The lock order. */
 enum disable_rank {
+    RANK_MOUNTS,
     RANK_SERVER,
     RANK_USERS,
     RANK_WATCHER,

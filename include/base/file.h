@@ -14,7 +14,8 @@
 #define XATTR_NAME_BYTES_MAX  255
 #define XATTR_VALUE_BYTES_MAX (64 * KIB)
 #define XATTR_COUNT_MAX       1024 /* of one file */
-#define XATTR_TOTAL_MAX       MIB  /* bytes in their names and values */
+#define XATTR_LIST_BYTES_MAX  ((size_t)XATTR_COUNT_MAX * (XATTR_NAME_BYTES_MAX + 1))
+#define XATTR_TOTAL_MAX       MIB /* bytes in their names and values */
 
 /*
  * A volume and an index locate a descriptor (an inode). The key is like an inode's generation
@@ -90,6 +91,15 @@ struct file_attributes {
     struct timespec mtime;
 };
 
+/* As of chattr(1). */
+enum file_flag {
+    FILE_IMMUTABLE = 1 << 0,   /* nothing changes but its flags and rights; it keeps its names */
+    FILE_APPEND_ONLY = 1 << 1, /* likewise, but it takes more bytes, records or entries */
+    FILE_NO_DUMP = 1 << 2,     /* only kept, for archivers */
+};
+
+#define FILE_FLAGS_ALL ((uint32_t)(FILE_IMMUTABLE | FILE_APPEND_ONLY | FILE_NO_DUMP))
+
 struct file_info {
     struct file_id id;
     enum file_type type;
@@ -97,6 +107,8 @@ struct file_info {
     struct file_attributes attributes;
     struct rights rights;
     bool has_grants; /* to single users */
+    bool has_xattrs;
+    uint32_t flags; /* a set of enum file_flag */
     struct timespec ctime;
     struct timespec btime;
     uint32_t links;     /* as POSIX counts them */

@@ -35,7 +35,8 @@
     X(NO_MEMORY, "no_memory", "out of memory")                                                     \
     X(DISCONNECTED, "disconnected", "the connection to the daemon was lost")                       \
     X(CHAINED, "chained", "the file is in a chain group")                                          \
-    X(BOUNDARY, "boundary", "not possible across the boundary of a shared directory")
+    X(BOUNDARY, "boundary", "not possible across the boundary of a shared directory")              \
+    X(IMMUTABLE, "immutable", "the file is immutable or append-only")
 
 enum status {
 #define X(name, code, message) STATUS_##name,

@@ -28,6 +28,8 @@
 #define CORE_MAX              TIB
 #define CORE_DEFAULT          (256 * MIB)
 
+#define STORE_ID_SIZE 16
+
 /*
  * Additions to the format. Each is a bit in the system volume's label, set at its first use, so a
  * store that uses none is one that release 1 can serve. The values are stored.
@@ -35,11 +37,13 @@
 enum feature {
     FEATURE_SHARES = 1 << 1,
     FEATURE_DIRECTORY_LINKS = 1 << 2,
+    FEATURE_FILE_FLAGS = 1 << 3,
+    FEATURE_ACLS = 1 << 4,
 };
 
 /* Those that a reader must know, and those that only a writer must. */
 #define FEATURES_TO_READ  ((uint64_t)FEATURE_DIRECTORY_LINKS)
-#define FEATURES_TO_WRITE ((uint64_t)FEATURE_SHARES)
+#define FEATURES_TO_WRITE ((uint64_t)(FEATURE_SHARES | FEATURE_FILE_FLAGS | FEATURE_ACLS))
 
 enum device_kind {
     DEVICE_RECOGNISED, /* whatever is at the location; where nothing is, an image file */
@@ -95,7 +99,8 @@ struct store_options {
     bool salvages;             /* read-only: accept damaged, stale or truncated volumes */
     bool takes_previous;       /* with that: the commit before the last, or what is left of it */
     bool repairs;              /* rebuild a lost bit map even if files are damaged too */
-    const int *descriptor;     /* as for a format, with one location */
+    bool keeps_orphans;    /* files without links are not freed yet: a mount may have them open */
+    const int *descriptor; /* as for a format, with one location */
 };
 
 /* What a store knows of one of its volumes, attached or not. */
@@ -159,7 +164,14 @@ struct table_report {
 };
 
 /* Each layer fills in its own part. */
+/* Counts of the changes since the store was opened. */
+struct store_progress {
+    uint64_t finished;
+    uint64_t durable; /* the first so many of those */
+};
+
 struct store_report {
+    uint8_t id[STORE_ID_SIZE]; /* drawn at random when it was formatted */
     uint64_t core;
     uint64_t commits;
     struct table_report tables[TABLE_COUNT];

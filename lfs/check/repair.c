@@ -84,7 +84,7 @@ static enum status mend_file(struct repair *repair, struct file_id parent, const
     if (entry.type == FILE_DIRECTORY && !file_id_equal(bfs_directory(file).parent, parent)) {
         outcome->has_new_parent = true;
         TRY(bfs_set_directory(session->bfs, file,
-                              (struct bfs_directory){parent, bfs_directory(file).flags}));
+                              (struct bfs_directory){parent, .flags = bfs_directory(file).flags}));
     }
     return bfs_drop_damage(session->bfs, file, &outcome->losses);
 }

@@ -57,7 +57,7 @@ static enum status report(struct salvage *salvage, const char *path, enum status
 static enum status offer(struct salvage *salvage, const char *path, struct entry entry, bool *enter)
 {
     struct lfs_session *session = salvage->session;
-    const struct lfs_where where = {.node = node_of(session->user->home, entry)};
+    const struct lfs_where where = {.node = node_of(session, entry)};
     struct lfs_info info = {.file = {.id = entry.id, .type = entry.type}};
     enum status status = lfs_stat(session, &where, &info);
 

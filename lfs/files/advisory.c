@@ -55,3 +55,13 @@ enum status lfs_advisory_test(struct lfs_session *session, uint32_t file,
     disable_leave(&session->lfs->users_disable);
     return status;
 }
+
+size_t lfs_advisory_list(struct lfs_session *session, uint32_t file, struct advisory_lock *locks,
+                         size_t capacity)
+{
+    disable_enter(&session->lfs->users_disable);
+    const struct bfs_handle *open = handle_held(session, file);
+    const size_t count = open ? bfs_advisory_list(session->bfs, open, locks, capacity) : 0;
+    disable_leave(&session->lfs->users_disable);
+    return count;
+}

@@ -18,11 +18,11 @@ void recall_pages(struct lfs_session *session, const struct lfs_where *where, en
     if (!where_is_concurrent(session, where))
         return;
     while (bfs_transact(session->bfs, BFS_TO_READ, 0, &status)) {
-        struct bfs_file *file;
-        enum access allowed;
+        struct latched found;
 
-        status = where_latch(session, where, &file, &allowed);
-        is_recalled = status == STATUS_OK && allowed & mode && watch_recall(session, file);
+        status = latch_described(session, where, false, &found);
+        is_recalled =
+            status == STATUS_OK && found.allowed & mode && watch_recall(session, found.file);
     }
     if (is_recalled)
         lfs_await_watchers(session);

@@ -9,14 +9,6 @@
 #include "lfs/session.h"
 #include "lfs/users/table.h"
 
-/* A file whose descriptor, rather than its contents, is wanted. */
-struct latched {
-    struct bfs_file *file;
-    struct entry entry;
-    enum access allowed;
-    enum access by_share; /* of another user's file: the part of that which its share gives */
-};
-
 static enum status look_at_share(struct lfs_session *session, struct latched *latched)
 {
     latched->by_share = ACCESS_NONE;
@@ -37,8 +29,8 @@ static enum status check_rights(struct lfs_session *session, struct entry entry,
     return look_at_share(session, latched);
 }
 
-static enum status latch_described(struct lfs_session *session, const struct lfs_where *where,
-                                   bool exclusive, struct latched *latched)
+enum status latch_described(struct lfs_session *session, const struct lfs_where *where,
+                            bool exclusive, struct latched *latched)
 {
     struct handle *handle;
     struct resolved_path resolved;
@@ -60,24 +52,13 @@ static enum status latch_described(struct lfs_session *session, const struct lfs
     return STATUS_OK;
 }
 
-enum status where_latch(struct lfs_session *session, const struct lfs_where *where,
-                        struct bfs_file **out, enum access *allowed)
-{
-    struct latched latched;
-
-    TRY(latch_described(session, where, false, &latched));
-    *out = latched.file;
-    *allowed = latched.allowed;
-    return STATUS_OK;
-}
-
 /* What can be told from the entry alone. */
 static void describe_briefly(struct lfs_session *session, struct entry entry, struct lfs_info *info)
 {
     const char *volume = bfs_volume_name(session->lfs->bfs, entry.id.volume);
 
     *info = (struct lfs_info){.file = {.id = entry.id, .type = entry.type},
-                              .node = node_of(session->user->home, entry),
+                              .node = node_of(session, entry),
                               .link = entry.link};
     memcpy(info->volume, volume, strlen(volume) + 1);
 }
@@ -130,73 +111,6 @@ enum status lfs_stat(struct lfs_session *session, const struct lfs_where *where,
     RETURN_TRANSACTION(session, BFS_TO_READ, 0, stat_once(session, where, info));
 }
 
-/* Whether it names a uid or a gid that is neither the caller's nor the file's. */
-static bool gives_away(const struct lfs_session *session, const struct bfs_file *file,
-                       const struct file_attributes *wanted)
-{
-    struct file_info info;
-
-    bfs_describe(file, &info);
-    return (wanted->given & ATTRIBUTE_UID && wanted->uid != session->caller.uid &&
-            wanted->uid != info.attributes.uid) ||
-           (wanted->given & ATTRIBUTE_GID && wanted->gid != session->caller.gid &&
-            wanted->gid != info.attributes.gid);
-}
-
-static enum status set_attributes(struct lfs_session *session, const struct lfs_where *where,
-                                  struct file_attributes attributes)
-{
-    struct latched latched;
-
-    TRY(latch_described(session, where, true, &latched));
-    if (latched.by_share & ACCESS_WRITE) {
-        if (gives_away(session, latched.file, &attributes))
-            return TASK_FAIL(session->task, STATUS_DENIED,
-                             "only the owner of a shared directory sets a uid or a gid in it");
-        grantee_limit_attributes(bfs_type(latched.file), &attributes);
-    } else if (is_foreign(session, latched.file) &&
-               (!(latched.allowed & ACCESS_WRITE) || attributes.given & ~ATTRIBUTE_TIMES)) {
-        return TASK_FAIL(session->task, STATUS_DENIED,
-                         "of another user's file only the times can be set, and only by a writer");
-    }
-    return bfs_set_attributes(session->bfs, latched.file, &attributes);
-}
-
-enum status lfs_set_attributes(struct lfs_session *session, const struct lfs_where *where,
-                               const struct file_attributes *attributes)
-{
-    enum status status = BFS_NOT_RUN;
-
-    while (bfs_transact(session->bfs, BFS_TO_CHANGE, 0, &status))
-        status = set_attributes(session, where, *attributes);
-    return where_changed(session, where, status);
-}
-
-static enum status xattr_once(struct lfs_session *session, const struct lfs_where *where,
-                              struct keyed_request *request)
-{
-    const bool changes = keyed_op_changes(request->op);
-    struct latched latched;
-
-    TRY(latch_described(session, where, changes, &latched));
-
-    const bool grantee_may =
-        changes ? latched.by_share & ACCESS_WRITE && grantee_may_set_xattr(request->key)
-                : latched.allowed & ACCESS_READ;
-
-    if (is_foreign(session, latched.file) && !grantee_may)
-        return TASK_FAIL(session->task, STATUS_DENIED,
-                         "the owner does not allow you that with its extended attributes");
-    return bfs_xattr(session->bfs, latched.file, request);
-}
-
-enum status lfs_xattr(struct lfs_session *session, const struct lfs_where *where,
-                      struct keyed_request *request)
-{
-    RETURN_TRANSACTION(session, keyed_op_changes(request->op) ? BFS_TO_CHANGE : BFS_TO_READ, 0,
-                       xattr_once(session, where, request));
-}
-
 static enum status read_symlink(struct lfs_session *session, const struct lfs_where *where,
                                 char target[LFS_PATH_MAX + 1])
 {
@@ -212,6 +126,19 @@ enum status lfs_read_symlink(struct lfs_session *session, const struct lfs_where
                              char target[LFS_PATH_MAX + 1])
 {
     RETURN_TRANSACTION(session, BFS_TO_READ, 0, read_symlink(session, where, target));
+}
+
+enum status lfs_set_top(struct lfs_session *session, const struct lfs_where *where,
+                        uint64_t *number)
+{
+    struct lfs_info info;
+
+    TRY(lfs_stat(session, where, &info));
+    if (info.file.type != FILE_DIRECTORY)
+        return STATUS_NOT_DIRECTORY;
+    session->top = (struct entry){info.file.id, FILE_DIRECTORY, .via = node_access(info.node)};
+    *number = info.node;
+    return STATUS_OK;
 }
 
 /* ---- Listings ---- */

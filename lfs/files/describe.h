@@ -8,8 +8,16 @@
 void describe_new(struct lfs_session *session, struct bfs_file *file, enum access via,
                   struct lfs_info *info);
 
-/* Latches a file shared, whatever its interlock, and says what the session may do to it. */
-enum status where_latch(struct lfs_session *session, const struct lfs_where *where,
-                        struct bfs_file **out, enum access *allowed);
+/* A file whose descriptor, rather than its contents, is wanted. */
+struct latched {
+    struct bfs_file *file;
+    struct entry entry;
+    enum access allowed;
+    enum access by_share; /* of another user's file: the part of that which its share gives */
+};
+
+/* Latches a file, whatever its interlock, and says what the session may do to it. */
+enum status latch_described(struct lfs_session *session, const struct lfs_where *where,
+                            bool exclusive, struct latched *latched);
 
 #endif

@@ -7,6 +7,7 @@
  */
 #include "draft.h"
 
+#include "acl.h"
 #include "names.h"
 #include "record_copy.h"
 
@@ -70,7 +71,10 @@ static enum status latch_destination(struct lfs_session *session, const char *pa
     return bfs_require_unchained(session->bfs, to->file);
 }
 
-/* Of another user's file a writer sets only the times, unless it is reached through its share. */
+/*
+ * Of another user's file a writer sets only the times, unless it is reached through its share. A
+ * mode that comes with new contents is meant exactly, so it ends any ACL.
+ */
 static enum status set_attributes(struct lfs_session *session, const struct destination *to,
                                   struct bfs_file *file, struct file_attributes attributes)
 {
@@ -78,6 +82,8 @@ static enum status set_attributes(struct lfs_session *session, const struct dest
         grantee_limit_attributes(FILE_REGULAR, &attributes);
     else if (is_foreign(session, file))
         attributes.given &= ATTRIBUTE_TIMES;
+    if (attributes.given & ATTRIBUTE_MODE)
+        TRY(acl_drop(session, file));
     return bfs_set_attributes(session->bfs, file, &attributes);
 }
 

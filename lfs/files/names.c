@@ -6,6 +6,7 @@
  */
 #include "names.h"
 
+#include "acl.h"
 #include "describe.h"
 
 #include "lfs/directory.h"
@@ -18,9 +19,7 @@
 
 #include <sys/stat.h>
 
-#define DEFAULT_FILE_MODE      0644
-#define DEFAULT_DIRECTORY_MODE 0755
-#define DEFAULT_SYMLINK_MODE   0777
+#define DEFAULT_UMASK 022
 
 static struct file_attributes first_attributes(const struct lfs_session *session,
                                                const struct lfs_template *template,
@@ -35,9 +34,8 @@ static struct file_attributes first_attributes(const struct lfs_session *session
         bfs_describe(directory, &parent);
     }
     if (!(attributes.given & ATTRIBUTE_MODE))
-        attributes.mode = type == FILE_DIRECTORY ? DEFAULT_DIRECTORY_MODE
-                          : type == FILE_SYMLINK ? DEFAULT_SYMLINK_MODE
-                                                 : DEFAULT_FILE_MODE;
+        attributes.mode =
+            type == FILE_DIRECTORY || type == FILE_SYMLINK ? ACCESSPERMS : DEFFILEMODE;
     if (!(attributes.given & ATTRIBUTE_UID))
         attributes.uid = parent.attributes.uid;
     if (!(attributes.given & ATTRIBUTE_GID))
@@ -46,8 +44,15 @@ static struct file_attributes first_attributes(const struct lfs_session *session
     return attributes;
 }
 
+/* The character device 0, 0 opens nothing: it is overlayfs's whiteout. */
+static bool is_device(const struct lfs_template *template)
+{
+    return template->type == FILE_BLOCK ||
+           (template->type == FILE_CHARACTER && template->device != 0);
+}
+
 enum status file_make(struct lfs_session *session, const struct lfs_template *template,
-                      const struct bfs_file *directory, struct bfs_file **out)
+                      struct bfs_file *directory, struct bfs_file **out)
 {
     const enum file_type type = template->type;
     struct bfs_template made = {
@@ -59,7 +64,7 @@ enum status file_make(struct lfs_session *session, const struct lfs_template *te
     };
     struct user owner;
 
-    if ((type == FILE_CHARACTER || type == FILE_BLOCK) && is_foreign(session, directory))
+    if (is_device(template) && is_foreign(session, directory))
         return TASK_FAIL(session->task, STATUS_DENIED,
                          "only the owner of a shared directory makes a device in it");
     TRY(user_owning(session, directory, &owner));
@@ -71,6 +76,11 @@ enum status file_make(struct lfs_session *session, const struct lfs_template *te
     TRY(bfs_choose_volume(session->bfs, &placement, &made.volume));
     TRY(bfs_create(session->bfs, &made, out));
     TRY(bfs_set_share(session->bfs, *out, bfs_share(directory)));
+    if (type != FILE_SYMLINK &&
+        (template->has_umask || !(template->attributes.given & ATTRIBUTE_MODE)))
+        TRY(acl_inherit(session, directory, *out,
+                        template->has_umask ? template->umask : DEFAULT_UMASK));
+    made.attributes.given &= ATTRIBUTE_TIMES;
     if (type == FILE_SYMLINK)
         TRY(bfs_write(session->bfs, *out, 0, span_of_text(template->target)));
     else if (template->records)
@@ -78,6 +88,20 @@ enum status file_make(struct lfs_session *session, const struct lfs_template *te
     else
         return STATUS_OK;
     return bfs_set_attributes(session->bfs, *out, &made.attributes);
+}
+
+enum status file_make_as_linux(struct lfs_session *session, struct lfs_template template,
+                               struct bfs_file *directory, struct bfs_file **out)
+{
+    struct file_info parent;
+
+    bfs_describe(directory, &parent);
+    if (parent.attributes.mode & S_ISGID) {
+        template.attributes.given |= ATTRIBUTE_GID;
+        template.attributes.gid = parent.attributes.gid;
+        template.attributes.mode |= template.type == FILE_DIRECTORY ? S_ISGID : 0;
+    }
+    return file_make(session, &template, directory, out);
 }
 
 static enum status release_directory(struct lfs_session *session, struct bfs_file *file)
@@ -212,25 +236,32 @@ enum status lfs_create(struct lfs_session *session, const char *path,
     RETURN_TRANSACTION(session, BFS_TO_CHANGE, 0, create(session, path, template, replace));
 }
 
+/* Latches the directory that a file without a name is to belong to. */
+static enum status latch_for_nameless(struct lfs_session *session, uint64_t node,
+                                      struct resolved_path *resolved, struct bfs_file **directory)
+{
+    struct file_info info;
+
+    TRY(path_resolve_to_change(session, (struct lfs_name){node, "."}, RESOLVE_PARENT, resolved,
+                               directory));
+    bfs_describe(*directory, &info);
+    return info.flags & FILE_IMMUTABLE ? STATUS_IMMUTABLE : STATUS_OK;
+}
+
 /* Opens the file too, unless `handle` is NULL. */
 static enum status create_node(struct lfs_session *session, struct lfs_name name,
                                struct lfs_template template, struct lfs_info *info,
                                struct handle *handle)
 {
     struct bfs_file *directory;
-    struct file_info parent;
     struct bfs_file *file;
     struct resolved_path resolved;
 
-    TRY(latch_new_name(session, name, &template, false, &resolved, &directory));
-    bfs_describe(directory, &parent);
-    if (parent.attributes.mode & S_ISGID) {
-        template.attributes.given |= ATTRIBUTE_GID;
-        template.attributes.gid = parent.attributes.gid;
-        template.attributes.mode |= template.type == FILE_DIRECTORY ? S_ISGID : 0;
-    }
-    TRY(file_make(session, &template, directory, &file));
-    TRY(name_give(session, directory, &resolved, file));
+    TRY(name.path ? latch_new_name(session, name, &template, false, &resolved, &directory)
+                  : latch_for_nameless(session, name.directory, &resolved, &directory));
+    TRY(file_make_as_linux(session, template, directory, &file));
+    if (name.path)
+        TRY(name_give(session, directory, &resolved, file));
 
     const struct entry entry = {.via = entry_access(resolved.directory)};
 
@@ -262,6 +293,7 @@ enum status lfs_node_create_open(struct lfs_session *session, struct lfs_name na
     TRY(require_regular(session, template->type));
     TRY(handle_new(session, NODE_PATH, mode, file, &handle));
     handle->opening = opening;
+    handle->is_nameless = !name.path;
     while (bfs_transact(session->bfs, BFS_TO_CHANGE, 0, &status))
         status = create_node(session, name, *template, info, handle);
     if (status != STATUS_OK)
@@ -280,7 +312,11 @@ static enum status latch_for_hardlink(struct lfs_session *session, const struct 
     if (resolved.entry.link != ACCESS_NONE)
         return TASK_FAIL(session->task, STATUS_DENIED, "a link can have no hard link");
     TRY(grantee_require(session, *file, resolved.entry, ACCESS_WRITE));
-    return bfs_links(*file) > 0 ? STATUS_OK : STATUS_NOT_FOUND;
+    /* A deleted file stays deleted, and links to it stay stale. */
+    return bfs_links(*file) > 0 ||
+                   (!bfs_has_grants(*file) && handle_is_nameless(session, where->node))
+               ? STATUS_OK
+               : STATUS_NOT_FOUND;
 }
 
 static enum status add_name(struct lfs_session *session, struct resolved_path *resolved,
@@ -293,7 +329,7 @@ static enum status add_name(struct lfs_session *session, struct resolved_path *r
     TRY(restamp_check_tree(session, restamp, directory, true));
     if (resolved->entry.type != FILE_FREE && !replace)
         return STATUS_EXISTS;
-    TRY(name_check_boundary(session, file, directory, true));
+    TRY(name_check_boundary(session, file, directory, bfs_links(file) > 0));
     TRY(user_owning(session, directory, &owner));
     session->tree = &owner;
 

@@ -6,7 +6,11 @@
 
 /* Makes a file for a directory, with its owner and its stamp. It has no name yet. */
 enum status file_make(struct lfs_session *session, const struct lfs_template *template,
-                      const struct bfs_file *directory, struct bfs_file **out);
+                      struct bfs_file *directory, struct bfs_file **out);
+
+/* Likewise, but a directory with the set-group-ID bit hands on its group. */
+enum status file_make_as_linux(struct lfs_session *session, struct lfs_template template,
+                               struct bfs_file *directory, struct bfs_file **out);
 
 /* Gives a file the resolved name. Whatever has that name loses it, unless it is a directory. */
 enum status name_give(struct lfs_session *session, struct bfs_file *directory,

@@ -39,6 +39,28 @@ enum status lfs_open(struct lfs_session *session, const struct lfs_where *where,
     return handle_finish_open(session, *file, handle, status);
 }
 
+enum status lfs_reopen(struct lfs_session *session, const struct lfs_where *where, enum access mode,
+                       bool is_nameless)
+{
+    enum status status = STATUS_DENIED;
+    struct handle *handle;
+    uint32_t number;
+
+    TRY(handle_new_from(session, NODE_PATH, mode, where->file, &number, &handle));
+    assert(number == where->file);
+    session->reaches_orphans = session->lfs->awaited_mounts > 0;
+    while (mode != ACCESS_NONE && bfs_transact(session->bfs, BFS_TO_READ, 0, &status))
+        status = open_once(session, where, handle);
+    session->reaches_orphans = false;
+    handle->is_nameless = is_nameless;
+    handle->is_held = true;
+    if (status != STATUS_OK) {
+        handle->open = NULL;
+        handle->node = 0;
+    }
+    return status;
+}
+
 void lfs_set_concurrent(struct lfs_session *session)
 {
     session->is_concurrent = true;

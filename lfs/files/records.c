@@ -35,13 +35,12 @@ enum status lfs_records(struct lfs_session *session, const struct lfs_where *whe
 static enum status describe_once(struct lfs_session *session, const struct lfs_where *where,
                                  struct record_info *info)
 {
-    struct bfs_file *file;
-    enum access allowed;
+    struct latched found;
 
-    TRY(where_latch(session, where, &file, &allowed));
-    TRY(require_regular(session, bfs_type(file)));
-    TRY(bfs_describe_records(session->bfs, file, info));
-    if (!(allowed & ACCESS_READ))
+    TRY(latch_described(session, where, false, &found));
+    TRY(require_regular(session, bfs_type(found.file)));
+    TRY(bfs_describe_records(session->bfs, found.file, info));
+    if (!(found.allowed & ACCESS_READ))
         info->records = info->bytes = info->last_number = 0;
     return STATUS_OK;
 }
@@ -68,13 +67,12 @@ enum status lfs_lock(struct lfs_session *session, uint32_t file, uint64_t combin
 static enum status unlock_once(struct lfs_session *session, const struct lfs_where *where,
                                uint64_t combination)
 {
-    struct bfs_file *file;
-    enum access allowed;
+    struct latched found;
 
-    TRY(where_latch(session, where, &file, &allowed));
-    if (!(allowed & ACCESS_WRITE))
+    TRY(latch_described(session, where, false, &found));
+    if (!(found.allowed & ACCESS_WRITE))
         return TASK_FAIL(session->task, STATUS_DENIED, "only a writer unlocks a file");
-    return bfs_unlock(session->bfs, file, combination);
+    return bfs_unlock(session->bfs, found.file, combination);
 }
 
 enum status lfs_unlock(struct lfs_session *session, const struct lfs_where *where,

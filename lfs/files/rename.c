@@ -13,7 +13,8 @@ struct side {
     struct lfs_name name;
     struct resolved_path resolved;
     struct bfs_file *directory;
-    struct restamp *restamp; /* of the request */
+    struct restamp *restamp;             /* of the request */
+    const struct lfs_template *whiteout; /* of the source: what is to take its place, or NULL */
 };
 
 static enum status latch_side(struct lfs_session *session, struct side *side)
@@ -97,7 +98,7 @@ static enum status exempt_move_up(struct lfs_session *session, const struct side
 {
     bool moves_up = false;
 
-    if (!changes_parent(from, to))
+    if (!changes_parent(from, to) || from->whiteout)
         return STATUS_OK;
 
     const enum status status =
@@ -145,6 +146,20 @@ static enum status move_entry(struct lfs_session *session, const struct side *fr
     return directory_store(session, to->directory, to->resolved.name, entry);
 }
 
+static enum status vacate(struct lfs_session *session, const struct side *from)
+{
+    struct resolved_path vacant = from->resolved;
+    struct bfs_file *whiteout;
+
+    TRY(directory_remove(session, from->directory, vacant.name));
+    if (!from->whiteout)
+        return STATUS_OK;
+    vacant.entry = (struct entry){.type = FILE_FREE};
+    vacant.wants_directory = false;
+    TRY(file_make_as_linux(session, *from->whiteout, from->directory, &whiteout));
+    return name_give(session, from->directory, &vacant, whiteout);
+}
+
 static bool is_file_link(struct entry entry)
 {
     return entry.link != ACCESS_NONE && entry.type == FILE_REGULAR;
@@ -187,7 +202,7 @@ static enum status replace(struct lfs_session *session, const struct side *from,
     TRY(exempt_move_up(session, from, to));
     TRY(move_entry(session, from, to));
     TRY(name_release(session, to->directory, old));
-    return directory_remove(session, from->directory, from->resolved.name);
+    return vacate(session, from);
 }
 
 /* Once a grantee is admitted to both directories, the rename is one in the owner's tree. */
@@ -211,9 +226,9 @@ static enum status replace_as_owner(struct lfs_session *session, const struct si
 
 static enum status rename_once(struct lfs_session *session, struct lfs_name from,
                                struct lfs_name to, enum lfs_rename_mode mode,
-                               struct restamp *restamp)
+                               const struct lfs_template *whiteout, struct restamp *restamp)
 {
-    struct side sides[2] = {{from, .restamp = restamp}, {to, .restamp = restamp}};
+    struct side sides[2] = {{from, .restamp = restamp, whiteout}, {to, .restamp = restamp}};
 
     name_expect_release(session);
     for (struct side *side = sides; side < sides + 2; side++)
@@ -227,14 +242,15 @@ static enum status rename_once(struct lfs_session *session, struct lfs_name from
 }
 
 static enum status rename_names(struct lfs_session *session, struct lfs_name from,
-                                struct lfs_name to, enum lfs_rename_mode mode)
+                                struct lfs_name to, enum lfs_rename_mode mode,
+                                const struct lfs_template *whiteout)
 {
     enum status status = BFS_NOT_RUN;
     struct restamp restamp = {0};
 
     do {
         while (bfs_transact(session->bfs, BFS_TO_CHANGE, 0, &status))
-            status = rename_once(session, from, to, mode, &restamp);
+            status = rename_once(session, from, to, mode, whiteout, &restamp);
     } while (restamp_prepare(session, &restamp, from.path, &status));
     return name_finish_release(session, restamp_finish(session, &restamp, status));
 }
@@ -242,11 +258,12 @@ static enum status rename_names(struct lfs_session *session, struct lfs_name fro
 enum status lfs_rename(struct lfs_session *session, const char *from, const char *to,
                        enum lfs_rename_mode mode)
 {
-    return rename_names(session, from_home(from), from_home(to), mode);
+    return rename_names(session, from_home(from), from_home(to), mode, NULL);
 }
 
 enum status lfs_node_rename(struct lfs_session *session, struct lfs_name from, struct lfs_name to,
-                            enum lfs_rename_mode mode)
+                            enum lfs_rename_mode mode, const struct lfs_template *whiteout)
 {
-    return name_warn_if_grants_ended(session, to.path, rename_names(session, from, to, mode));
+    return name_warn_if_grants_ended(session, to.path,
+                                     rename_names(session, from, to, mode, whiteout));
 }

@@ -1,4 +1,5 @@
 /* Bringing one file back from a snapshot. */
+#include "base/xattr.h"
 #include "lfs/files/draft.h"
 #include "lfs/files/record_copy.h"
 #include "lfs/grantee.h"
@@ -119,7 +120,7 @@ static enum status pass_xattrs(const struct restoring *restoring, enum keyed_op 
             return STATUS_OK;
         if (op == KEYED_REMOVE && had_xattr(restoring, key_span(&next.name)))
             continue;
-        if (restoring->is_grantee && !grantee_may_set_xattr(key_span(&next.name)))
+        if (restoring->is_grantee && xattr_is_privileged(key_span(&next.name)))
             continue;
         TRY(lfs_xattr(
             restoring->session, &restoring->to,

@@ -53,16 +53,17 @@ static enum status snapshot_state_new(struct lfs_session *live, const char *snap
                                       struct snapshot_state **out)
 {
     struct lfs *lfs = live->lfs;
+    struct active_user *active = live->parent->active;
     struct snapshot_state *state = calloc(1, sizeof *state);
 
     if (!state)
         return STATUS_NO_MEMORY;
     snprintf(state->snapshot, sizeof state->snapshot, "%s", snapshot);
     disable_enter(&lfs->users_disable);
-    const bool has_room = live->active->snapshot_sessions < LFS_SNAPSHOT_SESSIONS_MAX;
+    const bool has_room = active->snapshot_sessions < LFS_SNAPSHOT_SESSIONS_MAX;
     if (has_room) {
-        live->active->snapshot_sessions++;
-        state->active = (struct active_user){live->active->user, .sessions = 1};
+        active->snapshot_sessions++;
+        state->active = (struct active_user){active->user, .sessions = 1};
         list_append(&lfs->snapshot_sessions, &state->link);
     }
     disable_leave(&lfs->users_disable);
@@ -98,7 +99,7 @@ static enum status enter(struct lfs *view, struct lfs_session *session,
     (*in_snapshot)->user = (*in_snapshot)->tree = &view->snapshot_state->active.user;
     (*in_snapshot)->caller = session->caller;
     TRY(require_tree(*in_snapshot));
-    return session_attach_live(*in_snapshot, session);
+    return session_attach_live(*in_snapshot, session->parent);
 }
 
 enum status lfs_enter_snapshot(struct lfs_session *session, const char *name,
@@ -108,7 +109,7 @@ enum status lfs_enter_snapshot(struct lfs_session *session, const char *name,
     struct lfs *view = NULL;
     struct snapshot_state *own;
 
-    assert(session->active && !session->live);
+    assert(session->parent->active && !session->live);
     TRY(session_check(session));
     TRY(snapshot_state_new(session, name, &own));
 
@@ -127,4 +128,14 @@ enum status lfs_enter_snapshot(struct lfs_session *session, const char *name,
     lfs_stop(view);
     snapshot_state_free(own, session);
     return status;
+}
+
+enum status lfs_browse_snapshot(struct lfs_session *session, const char *name, uint32_t tag,
+                                struct lfs_session **in_snapshot)
+{
+    assert(tag >= 1 && tag <= LFS_NODE_TAG_MAX);
+    TRY(lfs_enter_snapshot(session, name, in_snapshot));
+    (*in_snapshot)->top = session->parent->top;
+    (*in_snapshot)->tag = tag;
+    return STATUS_OK;
 }

@@ -113,7 +113,7 @@ static void search_tree(struct lfs_session *session, const struct user *user,
         if (entry.type == FILE_FREE)
             break;
 
-        struct held_node *held = find_node(nodes, user, node_of(user->home, entry));
+        struct held_node *held = find_node(nodes, user, node_number(entry));
 
         if (held && !held->path) {
             held->path = strdup(walk.path);

@@ -9,7 +9,7 @@
 /* Like cli_resolve(), but with no complaint: the operand need not be a pathname at all. */
 static bool try_resolve(struct job *job, const char *operand, struct path *path)
 {
-    return strlen(job->cli->directory) + strlen(operand) < PENTA_PATH_MAX &&
+    return job->cli->directory && strlen(job->cli->directory) + strlen(operand) < PENTA_PATH_MAX &&
            cli_resolve(job, operand, path);
 }
 
@@ -76,6 +76,8 @@ const char *advise_on_status(struct job *job, enum penta_status status)
         return "; 'penta unlink' removes the stale link";
     case PENTA_OFFLINE:
         return CLI_OFFLINE_HINT;
+    case PENTA_IMMUTABLE:
+        return "; its owner can lift that with 'penta flags'";
     case PENTA_DAMAGED:
         return "; 'penta scrub' lists all that is damaged";
     default:

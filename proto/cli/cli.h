@@ -29,8 +29,9 @@ struct cli {
     struct penta *session;                    /* NULL until a command has needed it */
     bool is_impersonating;                    /* the session acts as another user */
     bool is_disconnected;
-    const char *directory; /* where relative pathnames start */
-    struct shell *shell;   /* NULL outside the shell */
+    const char *directory;          /* where relative pathnames start; NULL: nowhere */
+    struct penta_mount_place mount; /* through which the daemon was found, if it was */
+    struct shell *shell;            /* NULL outside the shell */
     bool input_is_script;
     bool is_tracing;
     /* From the line that began the session. In the shell a line may override the last two. */
@@ -62,8 +63,9 @@ struct cli_command {
     /* Complains of wrong usage that the syntax cannot express, before connecting. May be NULL. */
     enum term_exit (*check)(const struct term_line *line);
     void (*run)(struct job *job);
-    bool changes_store; /* so it is followed by a sync */
-    bool takes_text;    /* so an operand may be empty */
+    bool changes_store;    /* so it is followed by a sync */
+    bool needs_no_session; /* so the job's may not be connected */
+    bool takes_text;       /* so an operand may be empty */
 };
 
 /* Parses the words of a command line, rearranging them, and runs the command. */

@@ -11,8 +11,10 @@ extern const struct term_command *const get_commands[];
 extern const struct term_command *const show_commands[];
 extern const struct term_command *const change_commands[];
 extern const struct term_command *const remove_commands[];
-static const struct term_subject files = {
-    "Files", {put_commands, get_commands, show_commands, change_commands, remove_commands}};
+extern const struct term_command *const attribute_commands[];
+static const struct term_subject files = {"Files",
+                                          {put_commands, get_commands, show_commands,
+                                           change_commands, remove_commands, attribute_commands}};
 
 extern const struct term_command *const mount_commands[];
 static const struct term_subject mounting = {"Mounting", {mount_commands}};
@@ -68,7 +70,7 @@ static const struct term_subject *const shell_subjects[] = {
 #define SESSION_OPTIONS 2
 
 static const struct term_option common_options[] = {
-    {"socket", 0, "PATH", "the daemon's socket (default: $PENTA_SOCKET, or pentad's own)"},
+    {"socket", 0, "PATH", "the daemon's socket, or a directory in one of its mounts"},
     {"as", 0, "USER", "act as another user; for the operator only"},
     {"json", 0, NULL, "print JSON: one value, or one object per line of a listing"},
     {"wait", 0, "SECONDS", "how long to wait for a file that another session holds (default: 5)"},
@@ -78,10 +80,11 @@ static const struct term_option common_options[] = {
 static const struct term_stray strays[] = {
     {"format serve check salvage", "that is a command of pentad"},
     {"cd pwd open read write close lock unlock", "that is a command of 'penta shell'"},
-    {"umount unmount", "'fusermount3 -u DIR' ends a mount"},
+    {"unmount", "did you mean 'umount'?"},
     {"cp copy", "'penta put' copies into the store, and 'penta get' out of it"},
     {"rmdir delete remove", "'penta rm' removes files and directories"},
     {"share chmod", "'penta grant' shares a file"},
+    {"chattr lsattr", "did you mean 'flags'?"},
     {"users", "did you mean 'user list'?"},
     {"volumes", "did you mean 'volume list'?"},
     {"snapshots", "did you mean 'snapshot list'?"},

@@ -54,6 +54,12 @@ bool cli_resolve(struct job *job, const char *operand, struct path *path)
 
     if (operand[0] == '/')
         return path_set(job, path, operand);
+    if (!job->cli->directory) {
+        job_fail(job,
+                 "%s: this place in the mount is not in your own tree; start the pathname with /",
+                 operand);
+        return false;
+    }
     return path_set(job, &joined, job->cli->directory) && path_push(job, &joined, operand) &&
            path_set(job, path, joined.text);
 }

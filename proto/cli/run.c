@@ -1,10 +1,13 @@
 /* Runs one command: parses and checks its line, connects, calls it and syncs after it. */
 #include "base/list.h"
 #include "cli/cli.h"
+#include "wire/mount_table.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 #include <time.h>
+#include <unistd.h>
 
 #define INTERLOCK_WAIT_MS 5000
 
@@ -53,6 +56,66 @@ bool job_change_session(struct job *job, const char *snapshot)
     return true;
 }
 
+/* ---- Finding the daemon through a mount ---- */
+
+/*
+ * The directory whose mount is to name the daemon, or NULL. The working directory does not count in
+ * a mount by `penta mount`, where it never has.
+ */
+static const char *guiding_directory(const char *socket)
+{
+    const char *variable = getenv("PENTA_SOCKET");
+    const char *named = socket || !variable || variable[0] == '\0' ? socket : variable;
+    struct mount_place place;
+
+    if (mount_table_locate(named ? named : ".", &place) != 0 || !place.is_directory ||
+        !place.is_in_mount)
+        return NULL;
+    if (named)
+        return named;
+    return strncmp(place.row.source, MOUNT_PLAIN_SOURCE, strlen(MOUNT_PLAIN_SOURCE)) != 0 &&
+                   (place.row.uid == 0 || place.row.uid == geteuid())
+               ? "."
+               : NULL;
+}
+
+static bool ask_mount(struct cli *cli, const char *directory)
+{
+    struct penta *unconnected = penta_new();
+    const bool has_answered =
+        unconnected && penta_find_mount(unconnected, directory, &cli->mount) == PENTA_OK;
+
+    if (!has_answered)
+        term_say("%s", unconnected ? penta_message(unconnected) : "out of memory");
+    penta_free(unconnected);
+    cli->socket = cli->mount.socket;
+    return has_answered;
+}
+
+/* The mount may be of another user's tree, or of a snapshot. */
+static void start_where_the_mount_is(struct cli *cli)
+{
+    struct penta_info info;
+    const bool is_same =
+        penta_stat(cli->session, penta_at(cli->mount.path), &info, sizeof info) == PENTA_OK &&
+        info.identity.key == cli->mount.key && info.identity.volume == cli->mount.volume;
+
+    cli->directory = is_same ? cli->mount.path : NULL;
+}
+
+static void begin_session(struct cli *cli, const struct term_line *line)
+{
+    const char *directory = guiding_directory(cli->socket);
+
+    if (directory && !ask_mount(cli, directory))
+        return;
+    cli->session = cli_connect(cli, term_value(line, "as"), NULL);
+    if (directory && cli->session)
+        start_where_the_mount_is(cli);
+}
+
+/* ---- Running ---- */
+
 static enum term_exit prepare_session(struct cli *cli, const struct term_line *line)
 {
     uint32_t wait_ms = cli->session ? cli->wait_ms : INTERLOCK_WAIT_MS;
@@ -64,7 +127,7 @@ static enum term_exit prepare_session(struct cli *cli, const struct term_line *l
         cli->socket = term_value(line, "socket");
         cli->json = term_flag(line, "json");
         cli->wait_ms = wait_ms;
-        cli->session = cli_connect(cli, term_value(line, "as"), NULL);
+        begin_session(cli, line);
     }
     if (!cli->session)
         return TERM_FAILED;
@@ -142,6 +205,11 @@ bool cli_parse(const struct cli *cli, char **words, size_t count, struct term_li
 
 enum term_exit cli_perform(struct cli *cli, const struct term_line *line)
 {
+    if (command_of(line)->needs_no_session && !cli->session) {
+        cli->session = penta_new();
+        return cli->session ? run_job(cli, command_of(line), line) : TERM_FAIL("out of memory");
+    }
+
     const enum term_exit code = prepare_session(cli, line);
 
     return code == TERM_DONE ? run_job(cli, command_of(line), line) : code;

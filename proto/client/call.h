@@ -11,6 +11,8 @@
 #include "wire/reader.h"
 #include "wire/writer.h"
 
+#include <limits.h>
+
 #define CLIENT_MESSAGE_SIZE (20 * KIB) /* a pathname with every byte escaped, and a cause */
 #define CLIENT_WAIT_STEP_MS 100
 #define CLIENT_RING_SIZE    (PENTA_PIPELINE_MAX + 1) /* one more, for a call that waits */
@@ -34,6 +36,7 @@ struct call {
     enum penta_status (*decode)(const struct call *call, struct reply *reply);
     union {
         uint32_t *file;
+        uint32_t *pid;
         uint64_t *offset;
         uint8_t *bytes;
         char *target;
@@ -53,6 +56,21 @@ struct call {
     /* Once it has been answered: */
     enum penta_status status;
     char *message; /* owned; NULL for the status's own */
+};
+
+/* What a mount that reconnects is resumed with. */
+struct lasting {
+    int fuse;
+    int ledger;
+    struct penta_mount_options options;
+    char subdir[PENTA_PATH_MAX + 1];
+};
+
+/* How the session was begun. */
+struct greeting {
+    char socket[PATH_MAX];                      /* absolute */
+    char as[PENTA_NAME_MAX + 1];                /* empty: none */
+    char snapshot[PENTA_SNAPSHOT_NAME_MAX + 1]; /* likewise */
 };
 
 struct penta {
@@ -75,6 +93,8 @@ struct connection {
     void *hook_context;
     const char *fault; /* why it is disconnected; NULL while connected */
     char user[PENTA_NAME_MAX + 1];
+    struct greeting greeting;
+    struct lasting *lasting; /* NULL unless it is such a mount */
     struct call ring[CLIENT_RING_SIZE];
     char message[CLIENT_MESSAGE_SIZE];
     char reply_line[WIRE_HEADER_MAX + 1];
@@ -95,6 +115,12 @@ struct request {
 __attribute__((format(printf, 3, 4))) enum penta_status
 client_fail(struct connection *connection, enum penta_status status, const char *format, ...);
 
+/* Ends the connection, if there is one, and begins the session again as it was first begun. */
+enum penta_status client_reconnect(struct connection *connection);
+
+/* Accepts NULL. */
+void client_free_lasting(struct lasting *lasting);
+
 /* ---- Writing a request (request.c) ---- */
 
 struct request client_begin(struct penta *session, const char *op);
@@ -106,13 +132,15 @@ void client_put_offset(struct request *request, const char *member, uint64_t off
 void client_put_attributes(struct request *request, const struct penta_attributes *attributes);
 void client_put_flags(struct request *request, uint32_t flags, uint32_t allowed);
 
-/* ---- Parts that record files share with others (names.c, contents.c, records.c) ---- */
+/* ---- Parts that several subjects share (names.c, contents.c, records.c) ---- */
 
 struct request client_begin_create(struct penta *session, const char *path, enum penta_type type,
                                    const struct penta_attributes *attributes, uint32_t flags);
 struct request client_begin_draft(struct penta *session, const char *path,
                                   const struct penta_attributes *attributes, uint32_t flags);
 enum penta_status client_submit_open(struct request *request, uint32_t *file);
+void client_put_payload(struct request *request, const uint8_t *bytes, size_t size);
+enum penta_status client_decode_bytes(const struct call *call, struct reply *reply);
 void client_put_combination(struct request *request, uint64_t combination);
 
 /* ---- Sending it and receiving the reply (pipeline.c) ---- */

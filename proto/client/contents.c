@@ -14,7 +14,7 @@ static void put_transfer_size(struct request *request, const char *member, size_
     wire_put_number(&request->line, member, size);
 }
 
-static void put_payload(struct request *request, const uint8_t *bytes, size_t size)
+void client_put_payload(struct request *request, const uint8_t *bytes, size_t size)
 {
     put_transfer_size(request, "bytes", size);
     request->payload = (struct span){bytes, size};
@@ -101,11 +101,11 @@ enum penta_status penta_put(struct penta *session, const char *path, const void 
     client_put_where(&request, penta_at(path));
     client_put_attributes(&request, attributes);
     client_put_flags(&request, flags, DRAFT_FLAGS | PENTA_NO_SYNC);
-    put_payload(&request, bytes, size);
+    client_put_payload(&request, bytes, size);
     return client_submit(&request, NULL);
 }
 
-static enum penta_status decode_bytes(const struct call *call, struct reply *reply)
+enum penta_status client_decode_bytes(const struct call *call, struct reply *reply)
 {
     const size_t size = reply->payload_size;
 
@@ -123,7 +123,7 @@ enum penta_status penta_read(struct penta *session, struct penta_where where, ui
     put_opened_where(&request, where, PENTA_CONCURRENT | PENTA_NOW);
     client_put_offset(&request, "offset", offset);
     put_transfer_size(&request, "count", size);
-    return client_submit(&request, &(struct call){decode_bytes, .out.bytes = bytes,
+    return client_submit(&request, &(struct call){client_decode_bytes, .out.bytes = bytes,
                                                   .capacity = size, .count = done});
 }
 
@@ -134,7 +134,7 @@ enum penta_status penta_write(struct penta *session, struct penta_where where, u
 
     put_opened_where(&request, where, PENTA_CONCURRENT);
     client_put_offset(&request, "offset", offset);
-    put_payload(&request, bytes, size);
+    client_put_payload(&request, bytes, size);
     return client_submit(&request, NULL);
 }
 
@@ -151,7 +151,7 @@ enum penta_status penta_append(struct penta *session, struct penta_where where, 
     struct request request = client_begin(session, "append");
 
     put_opened_where(&request, where, PENTA_CONCURRENT);
-    put_payload(&request, bytes, size);
+    client_put_payload(&request, bytes, size);
     return client_submit(&request, &(struct call){decode_offset, .out.offset = offset});
 }
 

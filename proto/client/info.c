@@ -57,7 +57,10 @@ static void read_info(json_t *object, struct penta_info *info)
                             ? (enum penta_organization)organization
                             : PENTA_DIRECT,
         .in_shared_directory = json_is_true(json_object_get(object, "in_shared_directory")),
+        .has_xattrs = json_is_true(json_object_get(object, "has_xattrs")),
     };
+    for (size_t i = 0; wire_file_flags[i]; i++)
+        info->flags |= (uint32_t)json_is_true(json_object_get(object, wire_file_flags[i])) << i;
     if (wire_decode_name(object, "owner") == STATUS_OK)
         snprintf(info->owner, sizeof info->owner, "%s", wire_text(object, "owner"));
     if (wire_decode_name(object, "volume") == STATUS_OK)
@@ -112,6 +115,21 @@ enum penta_status penta_setattr(struct penta *session, struct penta_where where,
 
     client_put_where(&request, where);
     client_put_attributes(&request, attributes);
+    return client_submit(&request, NULL);
+}
+
+enum penta_status penta_setflags(struct penta *session, struct penta_where where, uint32_t given,
+                                 uint32_t flags)
+{
+    struct request request = client_begin(session, "setflags");
+
+    client_put_where(&request, where);
+    if (given & ~FILE_FLAGS_ALL)
+        client_refuse(&request, PENTA_BAD_REQUEST, "a flag is unknown to this library");
+    for (size_t i = 0; wire_file_flags[i]; i++) {
+        if (given & 1U << i)
+            wire_put_flag(&request.line, wire_file_flags[i], flags & 1U << i);
+    }
     return client_submit(&request, NULL);
 }
 

@@ -57,6 +57,15 @@ struct penta *penta_new(void)
     return &connection->direct;
 }
 
+void client_free_lasting(struct lasting *lasting)
+{
+    if (!lasting)
+        return;
+    close(lasting->fuse);
+    close(lasting->ledger);
+    free(lasting);
+}
+
 void penta_free(struct penta *session)
 {
     if (!session)
@@ -67,6 +76,7 @@ void penta_free(struct penta *session)
     for (uint64_t number = connection->collected; number < connection->answered; number++)
         free(connection->ring[number % CLIENT_RING_SIZE].message);
     disconnect(connection);
+    client_free_lasting(connection->lasting);
     free(connection);
 }
 
@@ -115,6 +125,18 @@ static enum penta_status greet(struct connection *connection, const char *as, co
     return client_submit(&request, &(struct call){.decode = decode_hello});
 }
 
+static enum penta_status begin(struct connection *connection, const struct sockaddr_un *address,
+                               const char *as, const char *snapshot)
+{
+    enum penta_status status = dial(connection, address);
+
+    if (status == PENTA_OK)
+        status = greet(connection, as, snapshot);
+    if (status != PENTA_OK)
+        disconnect(connection);
+    return status;
+}
+
 enum penta_status penta_connect(struct penta *session, const char *socket, const char *as)
 {
     return penta_connect_at(session, socket, as, NULL);
@@ -135,13 +157,24 @@ enum penta_status penta_connect_at(struct penta *session, const char *socket, co
     if (found != STATUS_OK)
         return client_fail(connection, (enum penta_status)found, "%s", task_cause(&task, found));
 
-    enum penta_status status = dial(connection, &address);
+    struct greeting *greeting = &connection->greeting;
 
-    if (status == PENTA_OK)
-        status = greet(connection, as, snapshot);
-    if (status != PENTA_OK)
-        disconnect(connection);
-    return status;
+    wire_address_absolute(&address, greeting->socket);
+    snprintf(greeting->as, sizeof greeting->as, "%s", as ? as : "");
+    snprintf(greeting->snapshot, sizeof greeting->snapshot, "%s", snapshot ? snapshot : "");
+    return begin(connection, &address, as, snapshot);
+}
+
+enum penta_status client_reconnect(struct connection *connection)
+{
+    const struct greeting *greeting = &connection->greeting;
+    struct sockaddr_un address;
+
+    disconnect(connection);
+    if (wire_address_to_call(&(struct task){0}, greeting->socket, &address) != STATUS_OK)
+        return PENTA_NAME_TOO_LONG;
+    return begin(connection, &address, greeting->as[0] ? greeting->as : NULL,
+                 greeting->snapshot[0] ? greeting->snapshot : NULL);
 }
 
 const char *penta_message(const struct penta *session)

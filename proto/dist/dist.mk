@@ -4,6 +4,8 @@ PREFIX ?= /usr/local
 LIBDIR ?= $(PREFIX)/lib
 # Beneath a home directory systemd looks for a user's units only in share.
 USER_UNITS := $(PREFIX)/$(if $(filter /usr /usr/local,$(PREFIX)),lib,share)/systemd/user
+# mount(8) looks for its helpers only in /sbin, which is /usr/sbin on most systems.
+SBINDIR ?= $(if $(filter /usr/local,$(PREFIX)),/sbin,$(PREFIX)/sbin)
 MANUALS := penta.1 pentad.1 libpenta.3
 DOCUMENTS := $(wildcard docs/*.md docs/*.svg docs/examples/*)
 
@@ -23,8 +25,8 @@ INSTALLED := \
         644:$(BUILD)/man/$(page):$(PREFIX)/share/man/man$(subst .,,$(suffix $(page)))/$(page)) \
     $(foreach file,README.md $(DOCUMENTS),644:$(file):$(PREFIX)/share/doc/pentad/$(file))
 
-INSTALLER = DESTDIR='$(DESTDIR)' PREFIX='$(PREFIX)' LIBDIR='$(LIBDIR)' VERSION=$(VERSION) \
-            proto/dist/install.sh
+INSTALLER = DESTDIR='$(DESTDIR)' PREFIX='$(PREFIX)' LIBDIR='$(LIBDIR)' SBINDIR='$(SBINDIR)' \
+            VERSION=$(VERSION) proto/dist/install.sh
 
 .PHONY: install uninstall deb
 all: $(addprefix $(BUILD)/man/,$(MANUALS))

@@ -3,7 +3,7 @@
 set -euo pipefail
 umask 022
 
-for place in "$PREFIX" "$LIBDIR"; do
+for place in "$PREFIX" "$LIBDIR" "$SBINDIR"; do
     if [[ ! $place =~ ^/[[:alnum:]/._+@-]*$ ]]; then
         echo "install: '$place' must be an absolute path of letters, digits and / . _ + @ -" >&2
         exit 2
@@ -15,6 +15,7 @@ fill_in() {
 }
 
 link=$DESTDIR$LIBDIR/libpenta.so
+helpers=("$DESTDIR$SBINDIR"/mount.{,fuse.}pentad)
 documents=$DESTDIR$PREFIX/share/doc/pentad
 
 for entry in "${@:2}"; do
@@ -29,8 +30,12 @@ done
 
 if [[ $1 == install ]]; then
     ln -sf libpenta.so.1 "$link"
+    mkdir -p "$DESTDIR$SBINDIR"
+    for helper in "${helpers[@]}"; do
+        ln -sf "$PREFIX/bin/pentad" "$helper"
+    done
 else
-    rm -f "$link"
+    rm -f "$link" "${helpers[@]}"
     [[ ! -d $documents ]] || find "$documents" -type d -empty -delete
 fi
 

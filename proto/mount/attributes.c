@@ -1,7 +1,8 @@
-/* What stat(2) and statfs(2) show, and the calls that set attributes. */
+/* What stat(2) shows, and the calls that set attributes. */
 #include "mount/attributes.h"
 
 #include "mount/invalidator.h"
+#include "mount/ledger.h"
 #include "mount/open_files.h"
 #include "mount/records.h"
 #include "mount/request.h"
@@ -11,10 +12,11 @@
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
-#define SECTOR_SIZE     512
-#define BLOCK_SIZE      (4 * KIB)
-#define PREFERRED_SIZE  (64 * KIB) /* of a read or a write: each is a round trip */
-#define DESCRIPTOR_COST 256        /* roughly, for the count of files that could still be made */
+#define SECTOR_SIZE    512
+#define PREFERRED_SIZE (64 * KIB) /* of a read or a write: each is a round trip */
+
+/* In a snapshot an inode number is this, and then the tag, the index and the volume. */
+#define SNAPSHOT_INODE (UINT64_C(1) << 61)
 
 /*
  * A placeholder stands for a broken link. No file has a node below 2^32, so placeholders use that
@@ -39,9 +41,36 @@ mode_t mode_of_type(enum file_type type)
     return modes[type];
 }
 
-ino_t inode_of(struct file_id id)
+ino_t inode_of(const struct lfs_info *info)
 {
-    return id.key * STORE_VOLUMES_MAX + id.volume;
+    const struct file_id id = info->file.id;
+    const uint64_t tag = lfs_node_tag(info->node);
+
+    return node_is_in_snapshots(info->node)
+               ? SNAPSHOT_INODE | ((tag << 32 | id.index) * STORE_VOLUMES_MAX + id.volume)
+               : id.key * STORE_VOLUMES_MAX + id.volume;
+}
+
+/*
+ * With the node, this makes a file handle. It is salted, so that no program can make up the handle
+ * of a file above the mount's top.
+ */
+static uint32_t generation_of(struct mount *mount, const struct lfs_info *info)
+{
+    const uint32_t tag = lfs_node_tag(info->node);
+    const uint64_t salt = mount->salt + (tag != 0 ? generation_of_tag(mount, tag) : 0);
+
+    return info->node == LFS_NODE_HOME ? 0 : (uint32_t)hash_mix(hash_mix(info->file.id.key) ^ salt);
+}
+
+struct lfs_info snapshots_info(const struct mount *mount)
+{
+    return (struct lfs_info){
+        .file = {.type = FILE_DIRECTORY,
+                 .attributes = {.mode = ACCESSPERMS & ~WRITE_BITS, mount->uid, mount->gid},
+                 .links = 1},
+        .node = NODE_SNAPSHOTS,
+    };
 }
 
 /* ---- Describing ---- */
@@ -66,7 +95,7 @@ static void describe_granted(const struct mount *mount, const struct lfs_info *i
         out->st_mode &= S_ISLNK(out->st_mode) ? ~(mode_t)0 : ~(mode_t)WRITE_BITS;
     if (!S_ISDIR(out->st_mode))
         out->st_mode &= ~(mode_t)(S_ISUID | S_ISGID);
-    if (S_ISCHR(out->st_mode) || S_ISBLK(out->st_mode))
+    if ((S_ISCHR(out->st_mode) && out->st_rdev != 0) || S_ISBLK(out->st_mode))
         out->st_mode &= S_IFMT;
     out->st_uid = mount->uid;
     out->st_gid = mount->gid;
@@ -89,7 +118,7 @@ static void describe(const struct mount *mount, const struct lfs_info *info, str
     const struct file_info *file = &info->file;
 
     *out = (struct stat){
-        .st_ino = inode_of(file->id),
+        .st_ino = inode_of(info),
         .st_mode = mode_of_type(file->type) | file->attributes.mode,
         .st_nlink = file->links,
         .st_uid = file->attributes.uid,
@@ -115,7 +144,7 @@ static void describe(const struct mount *mount, const struct lfs_info *info, str
      * The home directory may predate the user's binding to a uid, and only root could chown it. In
      * a shared directory the owner too has every file, whoever made it.
      */
-    if ((info->node == LFS_NODE_HOME || info->in_share) && mount->uid != 0)
+    if ((file_id_equal(file->id, mount->home) || info->in_share) && mount->uid != 0)
         out->st_uid = mount->uid;
 }
 
@@ -133,12 +162,12 @@ static double seconds_for(const struct mount *mount, const struct lfs_info *info
                : CACHE_SECONDS;
 }
 
-void describe_entry(const struct mount *mount, struct parent directory, const struct lfs_info *info,
+void describe_entry(struct mount *mount, struct parent directory, const struct lfs_info *info,
                     struct fuse_entry_param *entry)
 {
     describe(mount, info, &entry->attr);
     entry->ino = info->node;
-    entry->generation = info->file.id.key;
+    entry->generation = generation_of(mount, info);
     entry->attr_timeout =
         name_seconds(mount, directory) > 0 ? seconds_for(mount, info, &entry->attr) : 0;
     entry->entry_timeout = node_is_link(info->node) ? 0 : name_seconds(mount, directory);
@@ -170,7 +199,7 @@ static struct stat stat_placeholder(const struct mount *mount, uint64_t node)
 void describe_placeholder(const struct mount *mount, const struct lfs_entry *link,
                           struct fuse_entry_param *entry)
 {
-    const uint64_t hash = hash_mix(inode_of(link->info.file.id)) + ((uint64_t)link->info.link << 8);
+    const uint64_t hash = hash_mix(inode_of(&link->info)) + ((uint64_t)link->info.link << 8);
     const uint64_t node = PLACEHOLDER_FLAG | (hash & PLACEHOLDER_HASH) | link->status |
                           (link->info.file.type == FILE_DIRECTORY ? PLACEHOLDER_DIRECTORY : 0);
 
@@ -186,13 +215,14 @@ struct description {
     bool is_granted;
     bool has_btime;
     struct timespec btime;
+    uint32_t flags;
 };
 
 /* `change` is applied if the file is deleted and has only a tombstone. */
 static enum status find_attributes(struct worker *worker, uint64_t node,
                                    const struct file_attributes *change, struct description *out)
 {
-    struct lfs_info info;
+    struct lfs_info info = snapshots_info(worker->mount);
 
     *out = (struct description){0};
     if (placeholder_status(node) != STATUS_OK) {
@@ -200,7 +230,10 @@ static enum status find_attributes(struct worker *worker, uint64_t node,
         return STATUS_OK;
     }
 
-    const enum status status = lfs_stat(worker->session, &(struct lfs_where){.node = node}, &info);
+    const enum status status =
+        node == NODE_SNAPSHOTS
+            ? STATUS_OK
+            : lfs_stat(worker->session, &(struct lfs_where){.node = node}, &info);
 
     if (status == STATUS_STALE_LINK &&
         tombstone_stat(worker->mount, node, change, &out->attributes))
@@ -212,6 +245,7 @@ static enum status find_attributes(struct worker *worker, uint64_t node,
     out->is_granted = is_granted(&info);
     out->has_btime = true;
     out->btime = info.file.btime;
+    out->flags = info.file.flags;
     return STATUS_OK;
 }
 
@@ -259,6 +293,10 @@ static struct statx statx_of(const struct description *found)
     return (struct statx){
         .stx_mask = STATX_BASIC_STATS | (found->has_btime ? STATX_BTIME : 0),
         .stx_blksize = (uint32_t)from->st_blksize,
+        .stx_attributes = (found->flags & FILE_IMMUTABLE ? STATX_ATTR_IMMUTABLE : 0U) |
+                          (found->flags & FILE_APPEND_ONLY ? STATX_ATTR_APPEND : 0U) |
+                          (found->flags & FILE_NO_DUMP ? STATX_ATTR_NODUMP : 0U),
+        .stx_attributes_mask = STATX_ATTR_IMMUTABLE | STATX_ATTR_APPEND | STATX_ATTR_NODUMP,
         .stx_nlink = (uint32_t)from->st_nlink,
         .stx_uid = from->st_uid,
         .stx_gid = from->st_gid,
@@ -278,24 +316,18 @@ static struct statx statx_of(const struct description *found)
 /* The kernel asks this way only when a program wants the time of birth. */
 void serve_statx(struct worker *worker)
 {
-    /* A header and the kernel's struct fuse_statx_out, which ends with a struct statx. */
+    /* The kernel's struct fuse_statx_out. */
     struct {
-        struct fuse_out_header header;
         uint64_t valid_seconds;
         uint64_t unused[3];
         struct statx attributes;
-    } reply = {.header = {sizeof reply.header, .unique = worker->request->unique}};
+    } reply = {0};
     struct description found;
     const enum status status = find_current_attributes(worker, worker->request->nodeid, &found);
 
-    reply.header.error = -errno_of(status);
-    if (status == STATUS_OK) {
-        reply.header.len = sizeof reply;
-        reply.valid_seconds = (uint64_t)found.seconds;
-        reply.attributes = statx_of(&found);
-    }
-    /* This fails only if the kernel no longer waits for it. */
-    TEMP_FAILURE_RETRY(write(worker->mount->descriptor, &reply, reply.header.len));
+    reply.valid_seconds = (uint64_t)found.seconds;
+    reply.attributes = statx_of(&found);
+    reply_by_hand(worker, errno_of(status), (struct span){(const uint8_t *)&reply, sizeof reply});
 }
 
 static struct file_attributes attributes_wanted(const struct stat *wanted, int given)
@@ -326,9 +358,9 @@ static struct file_attributes attributes_wanted(const struct stat *wanted, int g
 }
 
 /* A caller whose groups cannot be read is taken to have no others. */
-static bool is_in_group(fuse_req_t request, gid_t group)
+bool may_keep_set_gid(fuse_req_t request, gid_t group)
 {
-    if (fuse_req_ctx(request)->gid == group)
+    if (fuse_req_ctx(request)->uid == 0 || fuse_req_ctx(request)->gid == group)
         return true;
 
     gid_t *groups = malloc(NGROUPS_MAX * sizeof *groups);
@@ -344,9 +376,7 @@ static bool is_in_group(fuse_req_t request, gid_t group)
 /* The set-id bits that a change by this caller clears. The rule is ext4's. */
 static mode_t bits_to_clear(fuse_req_t request, mode_t mode, gid_t group)
 {
-    const bool loses_gid =
-        mode & S_ISGID &&
-        (mode & S_IXGRP || (fuse_req_ctx(request)->uid != 0 && !is_in_group(request, group)));
+    const bool loses_gid = mode & S_ISGID && (mode & S_IXGRP || !may_keep_set_gid(request, group));
 
     return (mode & S_ISUID) | (loses_gid ? S_ISGID : 0);
 }
@@ -455,67 +485,4 @@ void serve_setattr(fuse_req_t request, fuse_ino_t node, struct stat *wanted, int
     if (status == STATUS_OK || (status == STATUS_STALE_LINK && !truncates && is_file))
         status = find_attributes(worker, node, &attributes, &found);
     reply_attributes(request, status, &found);
-}
-
-/* ---- statfs: the volumes on which a new file here could go, limited by the quota ---- */
-
-/* New files stay on their owner's personal volume, and from anywhere else go to a system volume. */
-static uint64_t owner_of_space(const struct store_report *report, const struct lfs_info *directory,
-                               const char *user)
-{
-    const struct volume_report *here = &report->volumes[directory->file.id.volume];
-
-    return strcmp(here->owner, user) == 0 ? here->owner_key : 0;
-}
-
-void serve_statfs(fuse_req_t request, fuse_ino_t node)
-{
-    struct worker *worker = worker_self();
-    struct store_report *report = memset(worker->buffer, 0, sizeof *report);
-    struct lfs_user_info user;
-    uint64_t total = 0;
-    uint64_t unused = 0;
-    uint64_t available = 0;
-    uint64_t files = 0;
-    struct lfs_info info;
-
-    if (lfs_stat(worker->session, &(struct lfs_where){.node = node}, &info) != STATUS_OK)
-        info = (struct lfs_info){0};
-
-    const enum status status = lfs_charged_user(worker->session, &info, &user);
-
-    static_assert(sizeof *report <= TRANSFER_MAX, "the report fits the room");
-    if (status != STATUS_OK) {
-        reply_status(request, status);
-        return;
-    }
-    lfs_report(worker->mount->mounts->lfs, report);
-
-    const uint64_t owner = owner_of_space(report, &info, user.name);
-
-    for (size_t i = 0; i < report->volume_count; i++) {
-        const struct volume_report *volume = &report->volumes[i];
-
-        if (volume->owner_key == owner) {
-            total += volume->total * volume->record_size;
-            unused += (volume->total - MIN_OF(volume->used, volume->total)) * volume->record_size;
-            available += volume->available * volume->record_size;
-            files += volume->files;
-        }
-    }
-    if (user.quota != 0) {
-        total = MIN_OF(total, user.quota);
-        unused = MIN_OF(unused, user.quota - MIN_OF(user.used, user.quota));
-        available = MIN_OF(available, unused);
-    }
-    fuse_reply_statfs(request, &(struct statvfs){
-                                   .f_bsize = BLOCK_SIZE,
-                                   .f_frsize = BLOCK_SIZE,
-                                   .f_blocks = total / BLOCK_SIZE,
-                                   .f_bfree = unused / BLOCK_SIZE,
-                                   .f_bavail = available / BLOCK_SIZE,
-                                   .f_files = files + available / DESCRIPTOR_COST,
-                                   .f_ffree = available / DESCRIPTOR_COST,
-                                   .f_namemax = LFS_NAME_MAX,
-                               });
 }

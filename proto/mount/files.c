@@ -9,11 +9,13 @@
 
 #include "mount/attributes.h"
 #include "mount/invalidator.h"
+#include "mount/ledger.h"
 #include "mount/locks.h"
 #include "mount/names.h"
 #include "mount/open_files.h"
 #include "mount/records.h"
 #include "mount/request.h"
+#include "mount/space.h"
 
 #include <fcntl.h>
 
@@ -44,8 +46,9 @@ static void adopt_handle(struct worker *worker, const struct lfs_info *info, boo
     const enum access access = access_of(file->flags);
     const bool appends = file->flags & O_APPEND && access & ACCESS_WRITE;
     const bool is_write_shared = concurrent && lfs_is_write_shared(worker->session, node);
-    struct open_file opened = {node, access, .is_concurrent = concurrent,
-                               .is_foreign = info->is_foreign};
+    struct open_file opened = {
+        node, access, .is_concurrent = concurrent, .is_foreign = info->is_foreign,
+        .is_nameless = worker->request->opcode == FUSE_CREATE && info->file.links == 0};
 
     disable_enter(&mount->disable);
     opened.is_direct =
@@ -53,11 +56,25 @@ static void adopt_handle(struct worker *worker, const struct lfs_info *info, boo
         (is_write_shared && !(openings_of(&mount->files, node).mappable & bit_of_node(node)));
     opened.kernel_knows_size =
         !concurrent && invalidator_kernel_knows_size(&mount->invalidator, node);
+    opened.losses = mount->invalidator.losses;
     open_files_add(&mount->files, handle, opened);
     disable_leave(&mount->disable);
+    ledger_note_file(mount, handle, &opened);
     file->fh = handle;
     file->noflush = !locks_need_flush(mount, &opened);
     file->direct_io = opened.is_direct;
+}
+
+/* It needs no handle. Another user's file is not cached, so that a revocation holds at once. */
+static enum status open_in_snapshot(const struct lfs_info *info, struct fuse_file_info *file)
+{
+    if (access_of(file->flags) & ACCESS_WRITE || file->flags & O_TRUNC)
+        return STATUS_READ_ONLY;
+    file->fh = 0;
+    file->noflush = true;
+    file->direct_io = info->is_foreign;
+    file->keep_cache = true;
+    return info->allowed & ACCESS_READ ? STATUS_OK : STATUS_DENIED;
 }
 
 static enum status open_node(struct worker *worker, uint64_t node, struct fuse_file_info *file)
@@ -69,6 +86,10 @@ static enum status open_node(struct worker *worker, uint64_t node, struct fuse_f
 
     TRY(placeholder_status(node));
     TRY(lfs_stat(worker->session, &where, &info));
+    if (node_is_in_snapshots(node))
+        return open_in_snapshot(&info, file);
+    if (info.file.flags & FILE_APPEND_ONLY && access & ACCESS_WRITE && !(file->flags & O_APPEND))
+        return STATUS_IMMUTABLE;
     /* A record file is read-only here. Its mode says so, but root is not bound by the mode. */
     if ((access & ACCESS_WRITE || file->flags & O_TRUNC) && is_record_file(&info.file))
         return STATUS_DENIED;
@@ -81,8 +102,13 @@ static enum status open_node(struct worker *worker, uint64_t node, struct fuse_f
 
 static void close_file(struct worker *worker, uint64_t handle)
 {
-    if (open_files_remove(worker->mount, handle))
-        handle_close(worker, (uint32_t)handle);
+    const struct open_file file = open_files_get(worker->mount, handle);
+
+    if (!open_files_remove(worker->mount, handle))
+        return;
+    invalidator_note_close(worker->mount, &file);
+    ledger_note_file(worker->mount, (uint32_t)handle, &(struct open_file){0});
+    handle_close(worker, (uint32_t)handle);
 }
 
 void serve_open(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file)
@@ -96,6 +122,7 @@ void serve_open(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file
         close_file(worker, file->fh);
 }
 
+/* Also for O_TMPFILE, for which the name is a slash. */
 void serve_create(fuse_req_t request, fuse_ino_t directory, const char *name, mode_t mode,
                   struct fuse_file_info *file)
 {
@@ -105,9 +132,10 @@ void serve_create(fuse_req_t request, fuse_ino_t directory, const char *name, mo
     struct fuse_entry_param entry;
     struct lfs_info info;
     uint32_t handle;
-    enum status status = lfs_node_create_open(worker->session, (struct lfs_name){directory, name},
-                                              &template, access_of(file->flags),
-                                              opening_for(parent.is_concurrent), &info, &handle);
+    const struct lfs_name place = {directory, strchr(name, '/') ? NULL : name};
+    enum status status =
+        lfs_node_create_open(worker->session, place, &template, access_of(file->flags),
+                             opening_for(parent.is_concurrent), &info, &handle);
 
     /* Another session has just made it. On ESTALE the kernel looks again, and opens that file. */
     if (status == STATUS_EXISTS && !(file->flags & O_EXCL))
@@ -164,14 +192,6 @@ void serve_read(fuse_req_t request, fuse_ino_t node, size_t size, off_t offset,
         fuse_reply_buf(request, (const char *)worker->buffer, done);
     else
         reply_status(request, status);
-}
-
-static enum status commit(struct worker *worker)
-{
-    struct mounts *mounts = worker->mount->mounts;
-
-    task_reset(&worker->task);
-    return mounts->commit(mounts, &worker->task);
 }
 
 /*
@@ -249,7 +269,7 @@ static enum status write_contents(fuse_req_t request, struct lfs_where where, in
     invalidate_aliases(mount, where.node, true);
     await_other_mounts(worker, where);
     /* The kernel follows only a cached write with an fsync. O_SYNC has this bit too. */
-    return is_direct && flags & O_DSYNC ? commit(worker) : STATUS_OK;
+    return is_direct && flags & O_DSYNC ? worker_commit(worker) : STATUS_OK;
 }
 
 void serve_write(fuse_req_t request, fuse_ino_t node, const char *bytes, size_t size, off_t offset,
@@ -268,14 +288,20 @@ void serve_write(fuse_req_t request, fuse_ino_t node, const char *bytes, size_t 
         reply_status(request, status);
 }
 
-/* Under copy-on-write every write takes new blocks, so none can be preallocated: only extend. */
-static enum status allocate(struct lfs_session *session, struct lfs_where where, int mode,
+/*
+ * Under copy-on-write every write takes new blocks, so none can be set aside. An allocation only
+ * checks that there is room now, and lengthens the file.
+ */
+static enum status allocate(struct worker *worker, struct lfs_where where, int mode,
                             struct extent span)
 {
+    struct lfs_session *session = worker->session;
+
     if (mode & ~(FALLOC_FL_KEEP_SIZE | FALLOC_FL_PUNCH_HOLE | FALLOC_FL_ZERO_RANGE))
         return STATUS_UNSUPPORTED;
     if (mode & FALLOC_FL_PUNCH_HOLE)
         return lfs_punch(session, &where, span);
+    TRY(space_require(worker, where.node, span));
     if (mode & FALLOC_FL_ZERO_RANGE)
         TRY(lfs_punch(session, &where, span));
     /* As in ext4, even an allocation that changes nothing counts as a change. */
@@ -291,7 +317,7 @@ void serve_fallocate(fuse_req_t request, fuse_ino_t node, int mode, off_t offset
     invalidator_before_change(worker->mount, node);
 
     const enum status status =
-        allocate(worker->session, where, mode, (struct extent){(uint64_t)offset, (uint64_t)size});
+        allocate(worker, where, mode, (struct extent){(uint64_t)offset, (uint64_t)size});
 
     invalidate_aliases(worker->mount, node, true);
     await_other_mounts(worker, where);
@@ -344,19 +370,26 @@ void serve_lseek(fuse_req_t request, fuse_ino_t node, off_t offset, int whence,
 
 /* ---- Durability: a commit covers the whole store ---- */
 
-void serve_fsync(fuse_req_t request, fuse_ino_t node, int data_only, struct fuse_file_info *file)
+static enum status sync_handle(uint64_t node, uint64_t handle, bool is_directory)
 {
     struct worker *worker = worker_self();
-    const enum status status = commit(worker);
 
-    (void)node, (void)data_only, (void)file;
-    lfs_await_watchers(worker->session);
+    TRY(worker_commit(worker));
+    return ledger_take_loss(worker->mount, node, handle, is_directory) ? STATUS_IO : STATUS_OK;
+}
+
+void serve_fsync(fuse_req_t request, fuse_ino_t node, int data_only, struct fuse_file_info *file)
+{
+    const enum status status = sync_handle(node, file->fh, false);
+
+    (void)data_only;
+    lfs_await_watchers(worker_self()->session);
     reply_status(request, status);
 }
 
 /* The directory is locked, so waiting here for other mounts could deadlock with them. */
 void serve_fsyncdir(fuse_req_t request, fuse_ino_t node, int data_only, struct fuse_file_info *file)
 {
-    (void)node, (void)data_only, (void)file;
-    reply_status(request, commit(worker_self()));
+    (void)data_only;
+    reply_status(request, sync_handle(node, file->fh, true));
 }

@@ -11,6 +11,8 @@
  * A file is *concurrent* in a shared directory, and everywhere in a concurrent mount. Of such a
  * file the kernel caches only pages: a request on a name holds its directory's lock, so it could
  * not wait for other mounts to drop that name without risking deadlock.
+ *
+ * A mount that has a ledger (wire/ledger.h) is *lasting*: it outlasts the daemon.
  */
 #ifndef MOUNT_INTERNAL_H
 #define MOUNT_INTERNAL_H
@@ -19,6 +21,8 @@
 
 #include "base/hash.h"
 #include "mount/mount.h"
+#include "wire/kernel.h"
+#include "wire/ledger.h"
 
 #include <fuse3/fuse_lowlevel.h>
 #include <linux/fuse.h>
@@ -31,13 +35,19 @@
 #define INTERLOCK_MS       5000
 #define CACHE_SECONDS      60.0
 #define TOP_NAME_SECONDS   1.0 /* see invalidator_resync() */
-#define LISTINGS_MAX       4096
+#define LISTINGS_MAX       LEDGER_LISTINGS
 #define OPEN_FILE_BUCKETS  1024
 #define TOMBSTONES_MAX     256
 #define RECENT_LOOKUPS_MAX 256
 #define CHANGE_SLOTS       256
+#define REREAD_SLOTS       16384
+#define IDLE_VIEWS_MAX     4
 #define LOCKED_SLOTS       4096
 #define WAKE_SIGNAL        SIGURG /* interrupts a worker's read of the device */
+
+/* The directory of snapshots, which is no file of the store. */
+#define NODE_SNAPSHOTS UINT64_C(3)
+#define SNAPSHOTS_NAME ".penta-snapshots"
 
 /* A link's node is its file's, plus its access times this. */
 #define NODE_LINK_UNIT (LFS_NODE_LINK / ACCESS_BOTH)
@@ -47,10 +57,11 @@ struct worker {
     struct mount *mount;
     pthread_t thread;
     struct task task;
-    struct lfs_session *session; /* a clone of the mount's */
+    struct lfs_session *session; /* a clone of the mount's or, for one request, of a view's */
     uint8_t *memory;
     uint8_t *buffer; /* TRANSFER_MAX bytes for a reply; a long request overlaps them */
     const struct fuse_in_header *request; /* being served */
+    uint64_t changed[2];                  /* the nodes that it changes, or 0 */
     bool is_waiting;                      /* for an interlock */
     bool is_reading;                      /* within the pool's disable */
     bool may_release;       /* likewise: it is reading, or is serving a FUSE_RELEASE */
@@ -103,7 +114,9 @@ struct invalidator {
     uint64_t lost; /* changes that did not fit, since the last resync */
     uint64_t acks_after_resync;
     uint64_t restamped_ns; /* when a file last entered or left a shared directory */
-    bool has_ever_lost;
+    uint64_t losses;       /* such changes in all */
+    /* By a node's hash: which one has been opened without its old pages since the last loss. */
+    uint64_t reread[REREAD_SLOTS];
     bool is_ending;
     bool has_ended;
     struct recent_lookup recent_lookups[RECENT_LOOKUPS_MAX];
@@ -121,6 +134,8 @@ struct open_file {
     bool is_foreign;        /* another user's, so the kernel knows it only by links */
     bool is_direct;         /* its reads and writes bypass the kernel's page cache */
     bool kernel_knows_size; /* nothing has changed the file but through this node */
+    bool is_nameless;       /* made by O_TMPFILE */
+    uint64_t losses;        /* the invalidator's, when it was opened */
 };
 
 /* Within the mount's disable. */
@@ -150,31 +165,54 @@ struct listings {
     atomic_size_t memory;
 };
 
-/* What the running kernel can be relied on to do. */
-struct kernel {
-    bool drops_names;       /* when told to; otherwise it must not cache them */
-    bool writes_past_cache; /* a direct write leaves no stale page behind */
+/* A session in a snapshot, for requests on nodes with its tag. */
+struct view {
+    struct lfs_session *session; /* NULL: none */
+    uint32_t tag;
+    uint32_t users;
+    uint64_t used_ns;
+};
+
+struct views {
+    struct disable disable; /* RANK_SERVER */
+    struct view all[WORKERS_MAX + IDLE_VIEWS_MAX];
 };
 
 struct mount {
     struct mounts *mounts;
     struct list link;
     char user[USER_NAME_MAX + 1];
-    bool is_freed; /* within the disable of `mounts` */
+    bool is_freed;   /* within the disable of `mounts` */
+    bool is_serving; /* likewise */
     struct lfs_session *session;
     struct task *task;
     uint32_t uid;
     uint32_t gid;
+    const char *subdirectory; /* until it has started */
+    struct file_id home;
+    uint64_t top;  /* the node that the top would have in a mount of the whole tree */
+    uint64_t salt; /* of the generations in file handles */
+    char *description;
     int descriptor;
     struct kernel kernel;
     bool is_concurrent;
+    bool enforces_acls;
+    bool is_snapshot;
     struct fuse_session *fuse;
     sem_t wakeup; /* wakes the session's thread */
     atomic_bool is_stopping;
+    atomic_bool is_parking;    /* it is lasting, and it is the daemon that stops */
     atomic_bool clears_set_id; /* the kernel leaves that to the mount */
     /* The invalidator, or the closer of a refused descriptor. The client can block either. */
     pthread_t background;
     bool has_background;
+
+    struct disable ledger_disable; /* RANK_SERVER; guards what the next two lead to */
+    struct ledger *ledger;         /* NULL unless it is lasting */
+    struct ledger_tags *tags;      /* the ledger's, if there is one */
+    int ledger_descriptor;
+    bool is_counted; /* among the store's lasting mounts */
+    struct views views;
 
     struct disable disable; /* RANK_WATCHER */
     struct worker_pool pool;
@@ -190,6 +228,12 @@ struct mount {
 static inline bool node_is_link(uint64_t node)
 {
     return (node & LFS_NODE_LINK) != 0;
+}
+
+/* Whether it is the directory of snapshots, or lies beneath it. */
+static inline bool node_is_in_snapshots(uint64_t node)
+{
+    return node == NODE_SNAPSHOTS || lfs_node_tag(node) != 0;
 }
 
 static inline bool is_concurrent(const struct mount *mount, const struct lfs_info *info)

@@ -40,6 +40,13 @@ enum drop {
 
 /* ---- Queueing. All within the mount's disable. ---- */
 
+static void note_loss(struct mount *mount)
+{
+    if (mount->invalidator.lost++ == 0)
+        sem_post(&mount->wakeup);
+    mount->invalidator.losses++;
+}
+
 static bool post(struct mount *mount, uint64_t node, enum drop drop, const char *name)
 {
     struct invalidator *invalidator = &mount->invalidator;
@@ -48,9 +55,7 @@ static bool post(struct mount *mount, uint64_t node, enum drop drop, const char 
     uint8_t *at = batch->bytes + batch->size;
 
     if (size > BATCH_SIZE - batch->size) {
-        if (invalidator->lost++ == 0)
-            sem_post(&mount->wakeup);
-        invalidator->has_ever_lost = true;
+        note_loss(mount);
         return false;
     }
     put_le64(at, node);
@@ -312,7 +317,28 @@ bool invalidator_kernel_knows_size(struct invalidator *invalidator, uint64_t nod
                           monotonic_ns() - invalidator->round_began_ns > TIMEOUT_NS;
 
     return !node_is_link(node) && !has_changed_lately(invalidator, node) && !is_stuck &&
-           !invalidator->has_ever_lost;
+           invalidator->losses == 0;
+}
+
+static uint64_t *reread_slot(struct invalidator *invalidator, uint64_t node)
+{
+    return &invalidator->reread[hash_mix(node) % REREAD_SLOTS];
+}
+
+/* Not at the open: the kernel drops the pages only after the reply. */
+void invalidator_note_close(struct mount *mount, const struct open_file *file)
+{
+    if (file->losses == 0)
+        return;
+    disable_enter(&mount->disable);
+    *reread_slot(&mount->invalidator, file->node) = hash_mix(file->node) + file->losses;
+    disable_leave(&mount->disable);
+}
+
+static bool may_have_old_pages(struct invalidator *invalidator, uint64_t node)
+{
+    return invalidator->losses > 0 &&
+           *reread_slot(invalidator, node) != hash_mix(node) + invalidator->losses;
 }
 
 bool invalidator_catch_up(struct mount *mount, uint64_t node)
@@ -325,7 +351,8 @@ bool invalidator_catch_up(struct mount *mount, uint64_t node)
 
     const bool has_caught_up =
         !has_changed_lately(invalidator, node) || await_delivery(mount, NOTHING_HELD);
-    const bool keeps_pages = has_caught_up && !invalidator->has_ever_lost && !node_is_link(node);
+    const bool keeps_pages =
+        has_caught_up && !may_have_old_pages(invalidator, node) && !node_is_link(node);
 
     disable_leave(&mount->disable);
     return keeps_pages;
@@ -337,7 +364,7 @@ void invalidator_after_lock(struct mount *mount, uint64_t node)
     if (node_is_link(node) || atomic_load(&mount->files.link_count) > 0)
         invalidator_write_back(mount, node, node);
     disable_enter(&mount->disable);
-    if (mount->invalidator.has_ever_lost && has_changed_lately(&mount->invalidator, node))
+    if (mount->invalidator.losses > 0 && has_changed_lately(&mount->invalidator, node))
         post(mount, node, DROP_PAGES, "");
     await_delivery(mount, NOTHING_HELD);
     disable_leave(&mount->disable);
@@ -516,8 +543,8 @@ static bool resync_name(struct lfs_lister *lister, const struct lfs_entry *entry
 /*
  * Invalidates every open file, and every name in the top directory. With such a name the kernel
  * drops all beneath it that is not in use. Deleted names cannot be listed, which is why names at
- * the top are cached so briefly. What escapes this expires, except pages: from now on those are
- * dropped at each open.
+ * the top are cached so briefly. What escapes this expires, except pages: those are dropped at
+ * each file's next open.
  */
 void invalidator_resync(struct mount *mount)
 {
@@ -537,11 +564,30 @@ void invalidator_resync(struct mount *mount)
     disable_leave(&mount->disable);
     if (!is_due)
         return;
-    lfs_list(mount->session, &(struct lfs_where){.node = LFS_NODE_HOME}, "", &resync.lister);
+    if (!mount->is_concurrent)
+        lfs_list(mount->session, &(struct lfs_where){.node = LFS_NODE_HOME}, "", &resync.lister);
     disable_enter(&mount->disable);
     post_when_room(mount, LFS_NODE_HOME, DROP_ATTRIBUTES, "");
     invalidator->batches[0].acks_due += acks_due;
     disable_leave(&mount->disable);
+}
+
+void invalidator_distrust_all(struct mount *mount)
+{
+    disable_enter(&mount->disable);
+    note_loss(mount);
+    disable_leave(&mount->disable);
+}
+
+bool invalidator_has_missed_changes(struct mount *mount)
+{
+    const struct invalidator *invalidator = &mount->invalidator;
+
+    disable_enter(&mount->disable);
+    const bool has_missed = invalidator->losses > 0 || invalidator->batches[0].size > 0 ||
+                            invalidator->rounds_done < invalidator->rounds_begun;
+    disable_leave(&mount->disable);
+    return has_missed;
 }
 
 /* ---- Starting and stopping ---- */

@@ -14,6 +14,14 @@ bool invalidator_stop(struct mount *mount);
 /* On the session's thread: if a batch has overflowed, invalidates all that may be stale. */
 void invalidator_resync(struct mount *mount);
 
+/* Has the next resync take place as if it had. */
+void invalidator_distrust_all(struct mount *mount);
+
+/* Whether the kernel may have cached anything that is out of date, and has yet to be told. */
+bool invalidator_has_missed_changes(struct mount *mount);
+
+void invalidator_note_close(struct mount *mount, const struct open_file *file);
+
 /* Call it before reading the entries that will answer a request on a directory. */
 struct parent invalidator_note_lookup(struct worker *worker, fuse_req_t request,
                                       uint64_t directory);

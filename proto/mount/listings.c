@@ -10,8 +10,11 @@
 
 #include "mount/attributes.h"
 #include "mount/invalidator.h"
+#include "mount/ledger.h"
+#include "mount/names.h"
 #include "mount/records.h"
 #include "mount/request.h"
+#include "mount/snapshots.h"
 
 #include <stdlib.h>
 
@@ -122,16 +125,16 @@ static bool locate_name(struct filler *filler, const char *name)
 }
 
 /* An entry without a node is listed, and looked up if it is wanted. */
-static struct fuse_entry_param brief_entry(const struct file_info *file)
+static struct fuse_entry_param brief_entry(const struct lfs_info *info)
 {
     return (struct fuse_entry_param){
-        .attr = {.st_ino = inode_of(file->id), .st_mode = mode_of_type(file->type)}};
+        .attr = {.st_ino = inode_of(info), .st_mode = mode_of_type(info->file.type)}};
 }
 
 static bool take(struct lfs_lister *lister, const struct lfs_entry *listed)
 {
     struct filler *filler = CONTAINER_OF(lister, struct filler, lister);
-    struct fuse_entry_param entry = brief_entry(&listed->info.file);
+    struct fuse_entry_param entry = brief_entry(&listed->info);
 
     if (!fits(filler, listed->name) || !locate_name(filler, listed->name))
         return false;
@@ -153,12 +156,11 @@ static enum status add_dots(struct filler *filler, const char *name, enum cookie
 {
     struct lfs_entry found;
 
-    TRY(lfs_node_find(filler->worker->session, (struct lfs_name){filler->directory.node, name},
-                      &found));
+    TRY(find_name(filler->worker, (struct lfs_name){filler->directory.node, name}, &found));
     if (!fits(filler, name))
         return STATUS_BAD_REQUEST;
 
-    const struct fuse_entry_param entry = brief_entry(&found.info.file);
+    const struct fuse_entry_param entry = brief_entry(&found.info);
 
     add(filler, name, &entry, cookie);
     return STATUS_OK;
@@ -182,10 +184,16 @@ static bool count(struct lfs_lister *lister, const struct lfs_entry *listed)
     return recount->next <= recount->wanted;
 }
 
+static enum status list(const struct filler *filler, const char *after, struct lfs_lister *lister)
+{
+    const struct lfs_where where = {.node = filler->directory.node};
+
+    return where.node == NODE_SNAPSHOTS ? snapshots_list(filler->worker, after, lister)
+                                        : lfs_list(filler->worker->session, &where, after, lister);
+}
+
 static enum status fill(struct filler *filler, uint64_t cookie)
 {
-    struct lfs_session *session = filler->worker->session;
-    const struct lfs_where where = {.node = filler->directory.node};
     char after[LFS_NAME_MAX + 1] = "";
 
     if (cookie == COOKIE_START)
@@ -200,7 +208,7 @@ static enum status fill(struct filler *filler, uint64_t cookie)
         if (name[0] != 0)
             memcpy(after, name, strlen(name) + 1);
         else
-            TRY(lfs_list(session, &where, "", &recount.lister));
+            TRY(list(filler, "", &recount.lister));
         filler->next = name[0] != 0 ? position + strlen(name) + 1 : recount.next;
     }
     /* The stream goes on from here, so that the directory is counted only once. */
@@ -209,7 +217,7 @@ static enum status fill(struct filler *filler, uint64_t cookie)
         filler->listing->base = filler->next;
         filler->listing->size = 0;
     }
-    return lfs_list(session, &where, after, &filler->lister);
+    return list(filler, after, &filler->lister);
 }
 
 /* ---- Handles ---- */
@@ -252,30 +260,47 @@ static struct listing *borrow(struct mount *mount, uint64_t handle, bool for_goo
     return listing;
 }
 
-static enum status open_listing(struct mount *mount, uint64_t *handle)
+/* NULL if there is no memory. */
+static struct listing *listing_new(void)
+{
+    struct listing *listing = malloc(sizeof *listing);
+    char *names = listing ? malloc(STREAM_LEAST) : NULL;
+
+    if (!names) {
+        free(listing);
+        return NULL;
+    }
+    *listing = (struct listing){.names = names, .capacity = STREAM_LEAST};
+    return listing;
+}
+
+static enum status open_listing(struct mount *mount, uint64_t node, uint64_t *handle)
 {
     struct listings *listings = &mount->listings;
-    struct listing *listing = malloc(sizeof *listing);
-    char *names = malloc(STREAM_LEAST);
-    enum status status = STATUS_NO_MEMORY;
+    struct listing *listing = listing_new();
 
+    if (!listing)
+        return STATUS_NO_MEMORY;
     disable_enter(&mount->disable);
     while (listings->first_free < LISTINGS_MAX && listings->by_handle[listings->first_free])
         listings->first_free++;
     *handle = listings->first_free;
-    if (*handle == LISTINGS_MAX) {
-        status = STATUS_LIMIT;
-    } else if (listing && names) {
-        *listing = (struct listing){.names = names, .capacity = STREAM_LEAST};
+    if (*handle < LISTINGS_MAX)
         listings->by_handle[*handle] = listing;
-        status = STATUS_OK;
-    }
     disable_leave(&mount->disable);
-    if (status != STATUS_OK) {
-        free(names);
-        free(listing);
+    if (*handle == LISTINGS_MAX) {
+        listing_free(listings, listing);
+        return STATUS_LIMIT;
     }
-    return status;
+    ledger_note_listing(mount, *handle, node);
+    return STATUS_OK;
+}
+
+static void close_listing(struct mount *mount, uint64_t handle)
+{
+    if (handle < LISTINGS_MAX)
+        ledger_note_listing(mount, handle, 0);
+    listing_free(&mount->listings, borrow(mount, handle, true));
 }
 
 void serve_opendir(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file)
@@ -283,20 +308,18 @@ void serve_opendir(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *f
     struct mount *mount = worker_self()->mount;
     const enum status status = placeholder_status(node) != STATUS_OK
                                    ? placeholder_status(node)
-                                   : open_listing(mount, &file->fh);
+                                   : open_listing(mount, node, &file->fh);
 
     if (status != STATUS_OK)
         reply_status(request, status);
     else if (fuse_reply_open(request, file) != 0)
-        listing_free(&mount->listings, borrow(mount, file->fh, true));
+        close_listing(mount, file->fh);
 }
 
 void serve_releasedir(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file)
 {
-    struct mount *mount = worker_self()->mount;
-
     (void)node;
-    listing_free(&mount->listings, borrow(mount, file->fh, true));
+    close_listing(worker_self()->mount, file->fh);
     reply_status(request, STATUS_OK);
 }
 
@@ -329,4 +352,65 @@ void serve_readdirplus(fuse_req_t request, fuse_ino_t node, size_t size, off_t c
         fuse_reply_buf(request, (const char *)worker->buffer, filler.size);
     else
         reply_status(request, status);
+}
+
+/* ---- Restarts ---- */
+
+static_assert(LISTINGS_MAX * STREAM_LEAST + STREAMS_MOST <= LEDGER_NAMES, "all streams fit");
+
+void listings_save(struct mount *mount)
+{
+    size_t at = 0;
+
+    for (size_t handle = 0; handle < LISTINGS_MAX; handle++) {
+        const struct listing *listing = mount->listings.by_handle[handle];
+
+        if (!listing)
+            continue;
+        mount->ledger->streams[handle] =
+            (struct ledger_stream){listing->base, (uint32_t)at, (uint32_t)listing->size};
+        memcpy(mount->ledger->names + at, listing->names, listing->size);
+        at += listing->size;
+    }
+}
+
+static bool is_stream(const char *names, size_t size)
+{
+    size_t at = 0;
+
+    while (at < size && strnlen(names + at, size - at) <= LFS_NAME_MAX)
+        at += strnlen(names + at, size - at) + 1;
+    return at == size;
+}
+
+/* A stream that is not loaded is found again by counting, as one that has been discarded is. */
+static void load_stream(struct mount *mount, struct listing *listing, struct ledger_stream stream)
+{
+    if (stream.at > LEDGER_NAMES || stream.size > LEDGER_NAMES - stream.at)
+        return;
+    while (listing->capacity < stream.size) {
+        if (!grow(&mount->listings, listing))
+            return;
+    }
+    memcpy(listing->names, mount->ledger->names + stream.at, stream.size);
+    if (is_stream(listing->names, stream.size)) {
+        listing->base = stream.base;
+        listing->size = stream.size;
+    }
+}
+
+enum status listings_load(struct mount *mount, bool has_streams)
+{
+    for (size_t handle = 0; handle < LISTINGS_MAX; handle++) {
+        if (mount->ledger->listings[handle].node == 0)
+            continue;
+
+        struct listing *listing = mount->listings.by_handle[handle] = listing_new();
+
+        if (!listing)
+            return STATUS_NO_MEMORY;
+        if (has_streams)
+            load_stream(mount, listing, mount->ledger->streams[handle]);
+    }
+    return STATUS_OK;
 }

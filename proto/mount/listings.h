@@ -11,4 +11,8 @@ void serve_readdirplus(fuse_req_t request, fuse_ino_t node, size_t size, off_t c
                        struct fuse_file_info *file);
 void serve_releasedir(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *file);
 
+/* To and from the ledger, while there is no worker. */
+void listings_save(struct mount *mount);
+enum status listings_load(struct mount *mount, bool has_streams);
+
 #endif

@@ -9,6 +9,7 @@
 #include "mount/locks.h"
 
 #include "mount/invalidator.h"
+#include "mount/ledger.h"
 #include "mount/open_files.h"
 #include "mount/request.h"
 
@@ -23,6 +24,7 @@ struct lock_wait {
     fuse_req_t request;
     uint64_t unique;
     uint64_t node;
+    uint32_t handle;
     atomic_bool is_over; /* it has an outcome, or was interrupted */
 };
 
@@ -86,10 +88,13 @@ void locks_answer_waits(struct mount *mount, bool all)
         struct lock_wait *wait = CONTAINER_OF(link, struct lock_wait, link);
         const enum status status = lfs_advisory_end_wait(mount->session, &wait->wait);
 
-        if (all || status == STATUS_BUSY)
-            fuse_reply_err(wait->request, all ? ENOTCONN : EINTR);
-        else
+        ledger_note_locks(mount, mount->session, wait->handle);
+        if (!all && status == STATUS_BUSY)
+            fuse_reply_err(wait->request, EINTR);
+        else if (!all || (status == STATUS_OK && atomic_load(&mount->is_parking)))
             reply(mount, wait->request, wait->node, status);
+        else
+            fuse_reply_err(wait->request, ENOTCONN);
         free(wait);
     }
 }
@@ -102,9 +107,14 @@ static void set_lock(fuse_req_t request, uint64_t node, uint32_t handle,
     struct worker *worker = worker_self();
     struct mount *mount = worker->mount;
 
+    if (node_is_in_snapshots(node)) { /* where nothing changes, a lock has nothing to guard */
+        reply_status(request, STATUS_OK);
+        return;
+    }
     if (lock->mode == ADVISORY_NONE) {
         const enum status status = lfs_advisory_set(worker->session, handle, lock, NULL);
 
+        ledger_note_locks(mount, worker->session, handle);
         fuse_reply_err(request, status == STATUS_LIMIT ? ENOLCK : errno_of(status));
         return;
     }
@@ -117,12 +127,13 @@ static void set_lock(fuse_req_t request, uint64_t node, uint32_t handle,
     }
     if (wait)
         *wait = (struct lock_wait){
-            .wait.wake = wake, .mount = mount, request, worker->request->unique, node};
+            .wait.wake = wake, .mount = mount, request, worker->request->unique, node, handle};
     worker_await_releases(worker);
 
     const enum status status =
         lfs_advisory_set(worker->session, handle, lock, wait ? &wait->wait : NULL);
 
+    ledger_note_locks(mount, worker->session, handle);
     if (wait && status == STATUS_AGAIN) {
         add_wait(worker, wait);
     } else {
@@ -167,7 +178,10 @@ void serve_getlk(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *fil
     struct worker *worker = worker_self();
     struct advisory_lock lock;
 
-    (void)node;
+    if (node_is_in_snapshots(node)) {
+        fuse_reply_lock(request, &(struct flock){.l_type = F_UNLCK});
+        return;
+    }
     worker_await_releases(worker);
 
     const enum status status = read_range(file, range, &lock)
@@ -215,6 +229,7 @@ void serve_flush(fuse_req_t request, fuse_ino_t node, struct fuse_file_info *fil
 
     (void)node;
     lfs_advisory_set(worker->session, (uint32_t)file->fh, &all, NULL);
+    ledger_note_locks(worker->mount, worker->session, (uint32_t)file->fh);
     reply_status(request, STATUS_OK);
 }
 
@@ -229,4 +244,39 @@ bool locks_need_flush(struct mount *mount, const struct open_file *file)
     return file->is_concurrent || file->access == ACCESS_BOTH ||
            atomic_load(was_locked(mount, file->node)) ||
            find_handle(mount, file->node, ACCESS_BOTH, 0) != 0;
+}
+
+/* ---- Restarts ---- */
+
+enum status locks_save(struct mount *mount)
+{
+    struct advisory_lock *locks = malloc(LEDGER_LOCKS * sizeof *locks);
+    size_t saved = 0;
+
+    if (!locks)
+        return STATUS_NO_MEMORY;
+    for (uint16_t handle = 1; handle <= LFS_USER_HANDLES_MAX; handle++) {
+        const size_t room = LEDGER_LOCKS - saved;
+        const size_t count = lfs_advisory_list(mount->session, handle, locks, room);
+
+        for (const struct advisory_lock *lock = locks; lock < locks + MIN_OF(count, room); lock++)
+            mount->ledger->locks[saved++] = (struct ledger_lock){
+                lock->first, lock->last,          lock->owner,        lock->pid,
+                handle,      (uint8_t)lock->kind, (uint8_t)lock->mode};
+    }
+    mount->ledger->lock_count = saved;
+    free(locks);
+    return STATUS_OK;
+}
+
+bool locks_reclaim(struct mount *mount, struct ledger_lock saved)
+{
+    const struct advisory_lock lock = {saved.kind, saved.mode,  saved.first,
+                                       saved.last, saved.owner, saved.pid};
+
+    if (lock.kind == ADVISORY_RANGE)
+        atomic_store(was_locked(mount, open_files_get(mount, saved.handle).node), true);
+    return saved.kind <= ADVISORY_FLOCK && saved.mode <= ADVISORY_EXCLUSIVE &&
+           lock.first <= lock.last && lock.last <= FILE_SIZE_MAX &&
+           lfs_advisory_set(mount->session, saved.handle, &lock, NULL) == STATUS_OK;
 }

@@ -20,4 +20,8 @@ void locks_interrupt(struct mount *mount, uint64_t unique);
 /* On the session's thread: answers the waits that are over or, once the workers have ended, all. */
 void locks_answer_waits(struct mount *mount, bool all);
 
+/* To and from the ledger, while there is no worker. The second returns whether it got the lock. */
+enum status locks_save(struct mount *mount);
+bool locks_reclaim(struct mount *mount, struct ledger_lock saved);
+
 #endif

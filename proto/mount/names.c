@@ -4,6 +4,7 @@
 #include "mount/attributes.h"
 #include "mount/invalidator.h"
 #include "mount/request.h"
+#include "mount/snapshots.h"
 #include "mount/tombstones.h"
 
 #include <stdio.h>
@@ -17,16 +18,53 @@ static void reply_entry(fuse_req_t request, enum status status,
         fuse_reply_err(request, status == STATUS_LIMIT ? EMLINK : errno_of(status));
 }
 
+/* The kernel asks for "." and ".." to open a file handle, perhaps of a file that is no directory.
+ */
+static enum status find_dots(struct worker *worker, struct lfs_name name, struct lfs_entry *found)
+{
+    const bool goes_up = name.path[1] == '.';
+    const uint64_t node =
+        name.directory == NODE_SNAPSHOTS && goes_up ? LFS_NODE_HOME : name.directory;
+
+    *found = (struct lfs_entry){.info = snapshots_info(worker->mount)};
+    if (node == NODE_SNAPSHOTS)
+        return STATUS_OK;
+    if (!goes_up || node != name.directory)
+        return lfs_stat(worker->session, &(struct lfs_where){.node = node}, &found->info);
+    TRY(lfs_node_find(worker->session, name, found));
+    if (found->info.node == node && lfs_node_tag(node) != 0 && !node_is_link(node))
+        found->info = snapshots_info(worker->mount);
+    return STATUS_OK;
+}
+
+enum status find_name(struct worker *worker, struct lfs_name name, struct lfs_entry *found)
+{
+    TRY(placeholder_status(name.directory));
+    if (strcmp(name.path, ".") == 0 || strcmp(name.path, "..") == 0)
+        return find_dots(worker, name, found);
+    if (name.directory == NODE_SNAPSHOTS)
+        return snapshots_find(worker, name.path, found);
+
+    const enum status status = lfs_node_find(worker->session, name, found);
+
+    if (status != STATUS_NOT_FOUND || name.directory != LFS_NODE_HOME ||
+        worker->mount->is_snapshot || strcmp(name.path, SNAPSHOTS_NAME) != 0)
+        return status;
+    *found = (struct lfs_entry){.info = snapshots_info(worker->mount)};
+    return STATUS_OK;
+}
+
 void serve_lookup(fuse_req_t request, fuse_ino_t directory, const char *name)
 {
     struct worker *worker = worker_self();
     const struct parent parent = invalidator_note_lookup(worker, request, directory);
     struct fuse_entry_param entry = {.entry_timeout = name_seconds(worker->mount, parent)};
-    enum status status = placeholder_status(directory);
     struct lfs_entry found;
+    enum status status = find_name(worker, (struct lfs_name){directory, name}, &found);
 
-    if (status == STATUS_OK)
-        status = lfs_node_find(worker->session, (struct lfs_name){directory, name}, &found);
+    /* A directory that leads up to itself is a share, whose link cannot be found from within. */
+    if (status == STATUS_OK && found.info.node == directory && strcmp(name, "..") == 0)
+        status = STATUS_STALE_LINK;
     if (status == STATUS_NOT_FOUND)
         status = STATUS_OK; /* a negative entry, which the kernel caches too */
     else if (status == STATUS_OK && found.status == STATUS_OK)
@@ -51,6 +89,8 @@ struct lfs_template template_for(fuse_req_t request, mode_t mode)
                        .mode = mode & FILE_MODE_MASK,
                        .uid = caller->uid,
                        .gid = caller->gid},
+        .has_umask = true,
+        .umask = caller->umask,
     };
 
     while (template.type != FILE_FREE && mode_of_type(template.type) != (mode & S_IFMT))
@@ -155,10 +195,12 @@ void serve_rmdir(fuse_req_t request, fuse_ino_t directory, const char *name)
 }
 
 /* Whoever opens a name while it is being replaced must get the old file or the new one. */
-static enum status replace(struct worker *worker, struct lfs_name from, struct lfs_name to)
+static enum status replace(struct worker *worker, struct lfs_name from, struct lfs_name to,
+                           const struct lfs_template *whiteout)
 {
     const struct tombstone tombstone = tombstone_prepare(worker, to, true);
-    const enum status status = lfs_node_rename(worker->session, from, to, LFS_RENAME_REPLACE);
+    const enum status status =
+        lfs_node_rename(worker->session, from, to, LFS_RENAME_REPLACE, whiteout);
 
     tombstone_finish(worker, &tombstone, status == STATUS_OK);
     return status;
@@ -170,13 +212,16 @@ void serve_rename(fuse_req_t request, fuse_ino_t from, const char *old_name, fus
     struct worker *worker = worker_self();
     const struct lfs_name source = {from, old_name};
     const struct lfs_name target = {to, new_name};
+    const struct lfs_template device = template_for(request, S_IFCHR);
+    const struct lfs_template *whiteout = flags & RENAME_WHITEOUT ? &device : NULL;
+    const unsigned others = flags & ~(unsigned)RENAME_WHITEOUT;
     enum status status = STATUS_BAD_REQUEST;
 
-    if (flags == 0)
-        status = replace(worker, source, target);
-    else if (flags == RENAME_NOREPLACE)
-        status = lfs_node_rename(worker->session, source, target, LFS_RENAME_NO_REPLACE);
+    if (others == 0)
+        status = replace(worker, source, target, whiteout);
+    else if (others == RENAME_NOREPLACE)
+        status = lfs_node_rename(worker->session, source, target, LFS_RENAME_NO_REPLACE, whiteout);
     else if (flags == RENAME_EXCHANGE)
-        status = lfs_node_rename(worker->session, source, target, LFS_RENAME_EXCHANGE);
+        status = lfs_node_rename(worker->session, source, target, LFS_RENAME_EXCHANGE, NULL);
     reply_status(request, status);
 }

@@ -7,6 +7,9 @@
 /* What a file of this mode starts with, if the caller makes it. */
 struct lfs_template template_for(fuse_req_t request, mode_t mode);
 
+/* As lfs_node_find(), but it also knows the directory of snapshots. */
+enum status find_name(struct worker *worker, struct lfs_name name, struct lfs_entry *found);
+
 void serve_lookup(fuse_req_t request, fuse_ino_t directory, const char *name);
 void serve_mknod(fuse_req_t request, fuse_ino_t directory, const char *name, mode_t mode,
                  dev_t device);

@@ -183,7 +183,7 @@ static enum status read_on(struct reading *reading, uint64_t handle)
             leave_bookmark(mount, &reading->mark, 0);
             milestone = halfway(reading);
         }
-        status = atomic_load(&mount->is_stopping) ? STATUS_IO : run_scan(reading, USUAL_ROOM);
+        status = atomic_load(&mount->is_stopping) ? STATUS_BUSY : run_scan(reading, USUAL_ROOM);
         if (status == STATUS_TOO_LARGE)
             status = run_scan(reading, LFS_TRANSFER_MAX);
     } while (status == STATUS_OK && spell_results(reading));

@@ -2,6 +2,8 @@
 #include "mount/request.h"
 
 #include <signal.h>
+#include <sys/uio.h>
+#include <unistd.h>
 
 #define RELEASE_WAIT_NS (250 * NS_PER_MS)
 #define RELEASE_POLL_NS (NS_PER_MS / 20)
@@ -53,7 +55,7 @@ bool node_is_concurrent(struct worker *worker, uint64_t node)
 {
     struct lfs_info info;
 
-    return worker->mount->is_concurrent ||
+    return worker->mount->is_concurrent || node == NODE_SNAPSHOTS ||
            (lfs_stat(worker->session, &(struct lfs_where){.node = node}, &info) == STATUS_OK &&
             info.in_share);
 }
@@ -83,6 +85,7 @@ int errno_of(enum status status)
         [STATUS_NO_MEMORY] = ENOMEM,
         [STATUS_CHAINED] = EBUSY,
         [STATUS_BOUNDARY] = EXDEV,
+        [STATUS_IMMUTABLE] = EPERM,
     };
 
     if (status == STATUS_BUSY && worker_is_interrupted(self))
@@ -93,4 +96,23 @@ int errno_of(enum status status)
 void reply_status(fuse_req_t request, enum status status)
 {
     fuse_reply_err(request, errno_of(status));
+}
+
+void reply_by_hand(const struct worker *worker, int error, struct span body)
+{
+    const size_t size = error == 0 ? body.size : 0;
+    struct fuse_out_header header = {(uint32_t)(sizeof header + size), -error,
+                                     worker->request->unique};
+    const struct iovec parts[] = {{&header, sizeof header}, {(uint8_t *)body.data, size}};
+
+    /* This fails only if the kernel no longer waits for it. */
+    TEMP_FAILURE_RETRY(writev(worker->mount->descriptor, parts, COUNT_OF(parts)));
+}
+
+enum status worker_commit(struct worker *worker)
+{
+    struct mounts *mounts = worker->mount->mounts;
+
+    task_reset(&worker->task);
+    return mounts->commit(mounts, &worker->task);
 }

@@ -21,6 +21,12 @@ void worker_await_releases(struct worker *worker);
 int errno_of(enum status status);
 void reply_status(fuse_req_t request, enum status status);
 
+/* Answers the worker's request without libfuse: with an errno or, if that is 0, with `body`. */
+void reply_by_hand(const struct worker *worker, int error, struct span body);
+
+/* Commits the whole store. */
+enum status worker_commit(struct worker *worker);
+
 /* As is_concurrent(), for a file that has not been described. */
 bool node_is_concurrent(struct worker *worker, uint64_t node);
 

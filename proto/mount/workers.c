@@ -9,7 +9,7 @@
 #include "mount/workers.h"
 
 #include "base/thread.h"
-#include "mount/attributes.h"
+#include "mount/dispatch.h"
 #include "mount/locks.h"
 #include "mount/request.h"
 
@@ -60,11 +60,7 @@ static void serve(struct worker *worker, struct fuse_buf message)
         locks_interrupt(mount, unique);
         return;
     }
-    worker->request = header;
-    if (header->opcode == OPCODE_STATX)
-        serve_statx(worker);
-    else
-        fuse_session_process_buf(mount->fuse, &message);
+    dispatch(worker, message);
     if (worker->is_waiting)
         atomic_fetch_sub(&pool->waiting, 1);
     worker->is_waiting = false;
@@ -209,10 +205,10 @@ static void *work(void *argument)
         disable_enter(&pool->disable);
         worker->is_reading = false;
         pool->listening--;
-        if (message.size > 0 && !pool->is_ending) {
+        if (message.size > 0) {
             pool->taken++;
             worker->may_release = ((struct fuse_in_header *)message.mem)->opcode == FUSE_RELEASE;
-            if (pool->listening == 0)
+            if (pool->listening == 0 && !pool->is_ending)
                 ensure_listener(worker, message);
             disable_leave(&pool->disable);
             serve(worker, message);

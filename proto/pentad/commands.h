@@ -12,6 +12,7 @@ struct daemon_command {
 
 extern const struct daemon_command command_format;
 extern const struct daemon_command command_serve;
+extern const struct daemon_command command_mount;
 extern const struct daemon_command command_check;
 extern const struct daemon_command command_repair;
 extern const struct daemon_command command_salvage;

@@ -1,6 +1,8 @@
 /* Copies what can be read of one file out of a damaged store. */
 #include "pentad/extract.h"
 
+#include "base/xattr.h"
+
 #include "base/list.h"
 #include "term/verdict.h"
 #include "wire/records.h"
@@ -195,14 +197,14 @@ struct xattr_copier {
     int descriptor;
 };
 
-/* Outside "user." they are capabilities, labels and access lists, which grant rights. */
+/* Capabilities and labels grant rights, and what is made next would inherit a default ACL. */
 static bool copy_xattr(struct keyed_visitor *visitor, struct span key, struct span value)
 {
     const struct xattr_copier *copier = CONTAINER_OF(visitor, struct xattr_copier, visitor);
     char name[XATTR_NAME_BYTES_MAX + 1];
 
     snprintf(name, sizeof name, "%.*s", (int)key.size, (const char *)key.data);
-    if (!span_starts_with(key, span_of_text("user.")))
+    if (xattr_is_privileged(key) || xattr_is(key, XATTR_DEFAULT_ACL))
         extract_report_loss(copier->extraction,
                             "extended attribute %s is left out: it may grant rights", name);
     else if (fsetxattr(copier->descriptor, name, value.data, value.size, 0) != 0)

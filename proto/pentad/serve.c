@@ -1,7 +1,8 @@
 /* pentad serve: prepares the process, opens the store and hands it to the server. */
+#include "pentad/serve.h"
+
 #include "pentad/commands.h"
 #include "server/listener.h"
-#include "server/server.h"
 #include "wire/address.h"
 
 #include <fcntl.h>
@@ -91,25 +92,30 @@ static enum status prepare_default_volume(struct task *task, bool read_only, cha
     return STATUS_OK;
 }
 
-static enum status serve(struct task *task, const char *socket_path, struct store_options options)
+enum status serve_store(struct task *task, struct store_options options,
+                        struct server_options *server)
 {
     char default_volume[PATH_MAX];
     const char *const default_locations[] = {default_volume};
-    struct sockaddr_un address;
+    struct notifier log = {daemon_warn};
     struct lfs *lfs;
 
-    TRY(wire_address_to_serve(task, socket_path, &address));
+    prepare_process();
     /* Asked before the store is touched, so that a refusal changes nothing. */
-    TRY(listener_check_vacant(task, &address));
+    TRY(listener_check_vacant(task, &server->address));
     if (options.location_count == 0) {
         TRY(prepare_default_volume(task, options.read_only, default_volume));
         options.locations = default_locations;
         options.location_count = 1;
     }
+    options.notifier = &log;
+    options.keeps_orphans = true;
     TRY(lfs_start(task, &options, operator_name(), geteuid(), &lfs));
+    server->name = options.locations[0];
 
-    const enum status status = server_run(task, lfs, options.locations[0], &address);
+    const enum status status = server_run(task, lfs, server);
 
+    server->name = NULL;
     lfs_stop(lfs);
     return status;
 }
@@ -117,15 +123,14 @@ static enum status serve(struct task *task, const char *socket_path, struct stor
 static enum term_exit run_serve(const struct term_line *line)
 {
     const char *schedule = term_value(line, "schedule");
+    struct server_options server = {0};
     struct task task = {0};
-    struct notifier log = {daemon_warn};
     struct store_options options = {
         .locations = (const char *const *)line->operands,
         .location_count = line->operand_count,
         .core = CORE_DEFAULT,
         .read_only = term_flag(line, "read-only"),
         .realtime = term_flag(line, "realtime"),
-        .notifier = &log,
     };
 
     if (!term_size_value(line, "core", CORE_MIN, CORE_MAX, &options.core))
@@ -134,10 +139,11 @@ static enum term_exit run_serve(const struct term_line *line)
         options.schedule = SCHEDULE_FIFO;
     else if (schedule && strcmp(schedule, "elevator") != 0)
         return term_misuse(line, "--schedule: '%s' is neither elevator nor fifo", schedule);
-    prepare_process();
 
-    const enum status status = serve(&task, term_value(line, "socket"), options);
+    enum status status = wire_address_to_serve(&task, term_value(line, "socket"), &server.address);
 
+    if (status == STATUS_OK)
+        status = serve_store(&task, options, &server);
     return status == STATUS_OK ? TERM_DONE : TERM_FAIL("%s", task_cause(&task, status));
 }
 

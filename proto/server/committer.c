@@ -14,6 +14,8 @@ enum status committer_commit(struct committer *committer, struct task *task)
 
     if (status != STATUS_OK && !was_failing)
         term_say("cannot commit, so recent changes are not durable: %s", task_cause(task, status));
+    if (status == STATUS_OK)
+        committer->committed(committer);
     return status;
 }
 

@@ -9,6 +9,7 @@
 
 struct committer {
     struct lfs *lfs;
+    void (*committed)(struct committer *committer); /* after each success; the caller's to set */
     uv_async_t wake;
     uv_timer_t timer;
     uv_work_t work;

@@ -253,5 +253,6 @@ void connection_serve(struct service *service, int socket)
     session_logout(session);
     mount_free(session->mount);
     committer_notice(&service->committer);
+    session_let_go(session);
     free(session);
 }

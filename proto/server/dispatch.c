@@ -4,11 +4,11 @@
 /* One table from each file in ops/. */
 extern const struct op ops_contents[], ops_records[], ops_info[], ops_names[], ops_store[],
     ops_sharing[], ops_users[], ops_volumes[], ops_trace[], ops_mount[], ops_snapshots[],
-    ops_maintenance[], ops_locks[];
+    ops_maintenance[], ops_locks[], ops_xattrs[];
 
 static const struct op *const subjects[] = {
     ops_contents, ops_records, ops_info,  ops_names,     ops_store,       ops_sharing, ops_users,
-    ops_volumes,  ops_trace,   ops_mount, ops_snapshots, ops_maintenance, ops_locks};
+    ops_volumes,  ops_trace,   ops_mount, ops_snapshots, ops_maintenance, ops_locks,   ops_xattrs};
 
 static const struct op *find_op(const char *name)
 {
@@ -45,7 +45,11 @@ static enum status admit(struct request *request, const struct op *op, const cha
     if (!op)
         return REQUEST_REFUSE(request, "unknown op \"%.64s\"", name);
     request->subject = op->name;
-    return request_check(request, op);
+    TRY(request_check(request, op));
+    if (!op->is_early &&
+        !mounts_await_grace(&request->session->service->mounts, request->session->user))
+        return TASK_FAIL(&request->session->task, STATUS_BUSY, "the daemon is stopping");
+    return STATUS_OK;
 }
 
 static const char *find_subject(const struct request *request)

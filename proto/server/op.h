@@ -61,6 +61,7 @@ struct op {
     bool changes_file;    /* a draft that misses this request must not be published */
     bool ends_on_failure; /* if it fails the session ends, so that nothing after it runs */
     bool is_untraced;
+    bool is_early; /* a mount needs it to come back, so it is served in the grace period too */
 };
 
 /* Lists of members that several ops share. */

@@ -6,7 +6,9 @@
 #include "server/listener.h"
 #include "server/ready.h"
 #include "term/term.h"
+#include "wire/address.h"
 
+#include <limits.h>
 #include <stdlib.h>
 #include <sys/socket.h>
 #include <unistd.h>
@@ -28,6 +30,7 @@ struct server {
     uv_async_t joiner;
     struct list workers; /* the loop's thread alone uses the list and its count */
     size_t worker_count;
+    char socket[PATH_MAX];
 };
 
 /* A session and its thread. */
@@ -88,6 +91,28 @@ static void finish_if_idle(struct server *server)
     }
 }
 
+static void stop(struct server *server)
+{
+    if (atomic_exchange(&server->service.is_stopping, true))
+        return;
+    listener_stop(&server->listener);
+    mounts_stop(&server->service.mounts);
+    /* This wakes a thread that is reading from its client, or writing to one that never reads. */
+    LIST_EACH (link, &server->workers)
+        shutdown(CONTAINER_OF(link, struct worker, link)->socket, SHUT_RDWR);
+}
+
+static void on_signal(uv_signal_t *watcher, int number)
+{
+    struct server *server = CONTAINER_OF(watcher->loop, struct server, loop);
+
+    (void)number;
+    if (atomic_load(&server->service.is_stopping))
+        return;
+    stop(server);
+    finish_if_idle(server);
+}
+
 static void join_ended(uv_async_t *joiner)
 {
     struct server *server = CONTAINER_OF(joiner, struct server, joiner);
@@ -103,21 +128,8 @@ static void join_ended(uv_async_t *joiner)
             free(worker);
         }
     }
-    finish_if_idle(server);
-}
-
-static void stop(uv_signal_t *watcher, int number)
-{
-    struct server *server = CONTAINER_OF(watcher->loop, struct server, loop);
-
-    (void)number;
-    if (atomic_exchange(&server->service.is_stopping, true))
-        return;
-    listener_stop(&server->listener);
-    mounts_stop(&server->service.mounts);
-    /* This wakes a thread that is reading from its client, or writing to one that never reads. */
-    LIST_EACH (link, &server->workers)
-        shutdown(CONTAINER_OF(link, struct worker, link)->socket, SHUT_RDWR);
+    if (atomic_load(&server->service.is_unwanted))
+        stop(server);
     finish_if_idle(server);
 }
 
@@ -132,7 +144,7 @@ static int start_handles(struct server *server)
         error = uv_signal_init(&server->loop, &server->signals[i]);
         if (error == 0) {
             uv_unref((uv_handle_t *)&server->signals[i]);
-            error = uv_signal_start(&server->signals[i], stop, stop_signals[i]);
+            error = uv_signal_start(&server->signals[i], on_signal, stop_signals[i]);
         }
     }
     if (error != 0)
@@ -145,15 +157,17 @@ static enum status fail_to_start(struct task *task, int error)
     return task_fail_errno(task, -error, "the event loop", "cannot start");
 }
 
-static enum status run_loop(struct server *server, struct task *task, const char *name,
-                            const struct sockaddr_un *address)
+static enum status run_loop(struct server *server, struct task *task,
+                            const struct server_options *options)
 {
     const int error = start_handles(server);
 
     if (error != 0)
         return fail_to_start(task, error);
-    TRY(listener_start(&server->listener, task, &server->loop, address));
-    term_say("serving %s on %s", name, address->sun_path);
+    TRY(listener_start(&server->listener, task, &server->loop, &options->address));
+    if (options->is_ready)
+        options->is_ready(options);
+    term_say("serving %s on %s", options->name, options->address.sun_path);
     ready_announce();
     uv_run(&server->loop, UV_RUN_DEFAULT);
 
@@ -184,19 +198,21 @@ static void close_loop(struct server *server)
     uv_loop_close(&server->loop);
 }
 
-enum status server_run(struct task *task, struct lfs *lfs, const char *name,
-                       const struct sockaddr_un *address)
+enum status server_run(struct task *task, struct lfs *lfs, const struct server_options *options)
 {
-    struct server server = {.service.lfs = lfs, .listener.accepted = admit};
+    struct server server = {.service.lfs = lfs,
+                            .service.is_transient = options->is_transient,
+                            .listener.accepted = admit};
 
     list_init(&server.workers);
     TRY(pool_init(&server.service.pool));
     refusals_init(&server.service.refusals);
-    service_init_mounts(&server.service);
+    wire_address_absolute(&options->address, server.socket);
+    service_init_mounts(&server.service, server.socket);
 
     const int error = uv_loop_init(&server.loop);
     const enum status status =
-        error == 0 ? run_loop(&server, task, name, address) : fail_to_start(task, error);
+        error == 0 ? run_loop(&server, task, options) : fail_to_start(task, error);
 
     if (error == 0)
         close_loop(&server);

@@ -12,11 +12,15 @@
 #define SERVER_SESSIONS_MAX      2048
 #define SERVER_SESSIONS_RESERVED 16 /* the last few, which only the operator gets */
 
-/*
- * Serves the store, which the log calls `name`, until SIGTERM or SIGINT. Then it ends every session
- * and commits.
- */
-enum status server_run(struct task *task, struct lfs *lfs, const char *name,
-                       const struct sockaddr_un *address);
+/* Embed it in the state that `is_ready` needs. */
+struct server_options {
+    const char *name; /* of the store, for the log */
+    struct sockaddr_un address;
+    bool is_transient; /* it also stops once the sessions that kept it alive have ended */
+    void (*is_ready)(const struct server_options *options); /* it listens now; may be NULL */
+};
+
+/* Serves the store until SIGTERM or SIGINT. Then it ends every session and commits. */
+enum status server_run(struct task *task, struct lfs *lfs, const struct server_options *options);
 
 #endif

@@ -115,6 +115,23 @@ void session_drop_source(struct session *session)
     session->source = NULL;
 }
 
+enum status session_keep_alive(struct session *session)
+{
+    if (!session->caller_is_operator)
+        return TASK_FAIL(&session->task, STATUS_DENIED, "only the operator keeps a daemon alive");
+    session->service->keeping += !session->keeps_alive;
+    session->keeps_alive = true;
+    return STATUS_OK;
+}
+
+void session_let_go(struct session *session)
+{
+    struct service *service = session->service;
+
+    if (session->keeps_alive && --service->keeping == 0 && service->is_transient)
+        atomic_store(&service->is_unwanted, true);
+}
+
 /* ---- Hiding the locations of volumes from users ---- */
 
 /* Finds the location where it is the subject of a clause, as in "LOCATION: cannot read". */
@@ -169,8 +186,15 @@ static enum status commit(struct mounts *mounts, struct task *task)
     return committer_commit(&CONTAINER_OF(mounts, struct service, mounts)->committer, task);
 }
 
-void service_init_mounts(struct service *service)
+static void committed(struct committer *committer)
 {
-    service->mounts = (struct mounts){.lfs = service->lfs, .notice = notice, .commit = commit};
+    mounts_note_commit(&CONTAINER_OF(committer, struct service, committer)->mounts);
+}
+
+void service_init_mounts(struct service *service, const char *socket)
+{
+    service->committer.committed = committed;
+    service->mounts =
+        (struct mounts){.lfs = service->lfs, .notice = notice, .commit = commit, .socket = socket};
     mounts_init(&service->mounts);
 }

@@ -20,6 +20,9 @@ struct service {
     struct refusals refusals;
     struct mounts mounts;
     atomic_bool is_stopping;
+    bool is_transient;       /* it stops when the last session that keeps it alive has ended */
+    atomic_uint keeping;     /* such sessions */
+    atomic_bool is_unwanted; /* that has happened */
 };
 
 /* What the server must know of a handle, beyond what the LFS does. */
@@ -42,6 +45,7 @@ struct session {
     struct recording *recording;   /* of a trace; NULL if there is none */
     _Atomic(struct mount *) mount; /* NULL unless it has asked to become one */
     bool is_mounted;
+    bool keeps_alive;
     struct loan loan;
     uint64_t requests;                    /* answered so far */
     bool is_ending;                       /* after the current reply */
@@ -52,8 +56,12 @@ struct session {
     struct wire_channel channel;
 };
 
-/* Sets up `mounts`, once `lfs` is set. */
-void service_init_mounts(struct service *service);
+/* Sets up `mounts`, once `lfs` is set. `socket` is an absolute path, and must last. */
+void service_init_mounts(struct service *service, const char *socket);
+
+/* Keeps a transient daemon from stopping by itself until session_let_go(). For the operator. */
+enum status session_keep_alive(struct session *session);
+void session_let_go(struct session *session);
 
 /* Whether a connection, which need not have a session yet, is the operator's. */
 bool session_caller_is_operator(int socket);

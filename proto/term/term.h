@@ -23,7 +23,7 @@ enum term_exit term_finish(enum term_exit code);
 __attribute__((format(printf, 1, 2))) void term_say(const char *format, ...);
 
 /* Says it and yields TERM_FAILED. */
-#define TERM_FAIL(...) (term_say(__VA_ARGS__), TERM_FAILED)
+#define TERM_FAIL(...) (term_say(__VA_ARGS__), (enum term_exit)TERM_FAILED)
 
 /* The bytes in the first character of `text`; 0 if it is a control character or not UTF-8. */
 size_t term_printable_length(const char *text);

@@ -1,7 +1,7 @@
 /* The choice of a socket, made the same way by the daemon and its clients. */
 #include "wire/address.h"
 
-#include <limits.h>
+#include <inttypes.h>
 #include <stdlib.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
@@ -71,6 +71,15 @@ static enum status check_directory(struct task *task, const char *directory)
     return STATUS_OK;
 }
 
+static enum status prepare_directory(struct task *task, const char *directory)
+{
+    const mode_t mode = is_system_directory(directory) ? 0755 : 0700;
+
+    if (mkdir(directory, mode) == 0 ? chmod(directory, mode) != 0 : errno != EEXIST)
+        return task_fail_errno(task, errno, directory, "cannot make the socket's directory");
+    return check_directory(task, directory);
+}
+
 enum status wire_address_to_serve(struct task *task, const char *path, struct sockaddr_un *address)
 {
     char directory[PATH_MAX];
@@ -82,12 +91,33 @@ enum status wire_address_to_serve(struct task *task, const char *path, struct so
         return TASK_FAIL(task, STATUS_NOT_FOUND,
                          "neither $XDG_RUNTIME_DIR nor $HOME is set; name a socket with --socket");
     TRY(set_address(task, directory, SOCKET_NAME, address));
+    return prepare_directory(task, directory);
+}
 
-    const mode_t mode = is_system_directory(directory) ? 0755 : 0700;
+enum status wire_address_of_store(struct task *task, uint64_t number, struct sockaddr_un *address)
+{
+    char name[sizeof "/mount-ffffffffffffffff"];
+    char directory[PATH_MAX];
 
-    if (mkdir(directory, mode) == 0 ? chmod(directory, mode) != 0 : errno != EEXIST)
-        return task_fail_errno(task, errno, directory, "cannot make the socket's directory");
-    return check_directory(task, directory);
+    snprintf(name, sizeof name, "/mount-%016" PRIx64, number);
+    if (find_default_directory(directory) &&
+        set_address(task, directory, name, address) == STATUS_OK &&
+        prepare_directory(task, directory) == STATUS_OK && access(directory, W_OK) == 0)
+        return STATUS_OK;
+    task_reset(task);
+    snprintf(directory, sizeof directory, "/tmp/pentad-%lu", (unsigned long)geteuid());
+    TRY(set_address(task, directory, name, address));
+    return prepare_directory(task, directory);
+}
+
+void wire_address_absolute(const struct sockaddr_un *address, char path[PATH_MAX])
+{
+    const char *name = address->sun_path;
+
+    if (name[0] != '/' && getcwd(path, PATH_MAX - sizeof address->sun_path - 1))
+        stpcpy(stpcpy(path + strlen(path), "/"), name);
+    else
+        stpcpy(path, name);
 }
 
 enum status wire_address_to_call(struct task *task, const char *path, struct sockaddr_un *address)

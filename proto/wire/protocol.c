@@ -26,6 +26,8 @@ const char *const wire_devices[] = {
     NULL,
 };
 
+const char *const wire_file_flags[] = {"immutable", "append_only", "no_dump", NULL};
+
 const char *const wire_lock_modes[] = {
     [ADVISORY_NONE] = "none",
     [ADVISORY_SHARED] = "shared",

@@ -17,6 +17,7 @@ extern const char *const wire_file_types[];
 extern const char *const wire_organizations[];
 extern const char *const wire_devices[];
 extern const char *const wire_lock_modes[];
+extern const char *const wire_file_flags[]; /* by the number of each one's bit */
 extern const char *const wire_access_modes[];
 extern const char *const wire_access_rights[]; /* the same, and "none" */
 
@@ -25,5 +26,8 @@ int wire_find_word(const char *const *words, const char *word);
 
 /* The type of a link to a directory, where it is not followed. */
 #define WIRE_DIRECTORY_LINK "directory_link"
+
+/* The extended attribute, of every file in a mount, that says which daemon serves it. */
+#define WIRE_MOUNT_XATTR "system.pentad"
 
 #endif

@@ -24,6 +24,11 @@ void stop(void);
 /* Commits, and opens the store again with nothing in core. */
 void reopen(void);
 
+static inline bool is_dirty(void)
+{
+    return bfs_progress(bfs).durable < bfs_progress(bfs).finished;
+}
+
 struct bfs_task *new_task(struct bfs *in);
 
 /* Formats the volume "second" if need be, and attaches it. */

@@ -25,12 +25,12 @@ TEST(a_store_is_blank_until_a_file_is_made_and_dirty_until_a_sync)
     OK(bfs_format(&test_task, &options));
     open_store();
     assert_true(bfs_is_blank(bfs));
-    assert_false(bfs_is_dirty(bfs));
+    assert_false(is_dirty());
     account = new_file(FILE_ACCOUNT);
     assert_false(bfs_is_blank(bfs));
-    assert_true(bfs_is_dirty(bfs));
+    assert_true(is_dirty());
     OK(bfs_sync(bfs, &test_task));
-    assert_false(bfs_is_dirty(bfs));
+    assert_false(is_dirty());
 
     const struct file_id lost = new_file(FILE_REGULAR);
 
@@ -54,7 +54,7 @@ TEST(a_descriptor_keeps_what_was_set_and_only_that)
 
     CHANGING (task) {
         OK(bfs_set_attributes(task, latch(id), &later));
-        OK(bfs_set_directory(task, latch(id), (struct bfs_directory){id, 3}));
+        OK(bfs_set_directory(task, latch(id), (struct bfs_directory){id, .flags = 3}));
         OK(bfs_add_links(task, latch(id), 2));
     }
     reopen();
@@ -101,5 +101,55 @@ TEST(the_files_that_have_links_are_listed_and_any_index_can_be_latched)
         OK(bfs_latch_index(task, (struct file_id){.index = ids[2].index}, false, &file));
         assert_int_equal(bfs_id(file).key, ids[2].key);
     }
+    stop();
+}
+
+TEST(flags_forbid_what_they_should_and_are_stored)
+{
+    start(2000);
+
+    const struct file_id id = new_file(FILE_REGULAR);
+
+    CHANGE(STATUS_OK, bfs_set_flags(task, latch(id), FILE_APPEND_ONLY));
+    reopen();
+    assert_int_equal(image_features(), FEATURE_FILE_FLAGS);
+    OK(DO(id, WRITE, .size = 10, .bytes = data));
+    EXPECT(STATUS_IMMUTABLE, DO(id, WRITE, 9, .size = 10, .bytes = data));
+    EXPECT(STATUS_IMMUTABLE, DO(id, TRUNCATE));
+    EXPECT(STATUS_IMMUTABLE, DO(id, UNLINK));
+    CHANGE(STATUS_OK, bfs_set_flags(task, latch(id), FILE_IMMUTABLE));
+    EXPECT(STATUS_IMMUTABLE, DO(id, WRITE, 10, .size = 10, .bytes = data));
+    EXPECT(STATUS_IMMUTABLE, xattr(id, KEYED_STORE, "a", "b"));
+    CHANGE(STATUS_OK, bfs_set_flags(task, latch(id), FILE_NO_DUMP));
+    OK(DO(id, UNLINK));
+    stop();
+}
+
+TEST(orphans_and_keys_can_be_kept_for_a_later_run)
+{
+    const struct advisory_lock lock = {ADVISORY_FLOCK, ADVISORY_SHARED, .last = FILE_SIZE_MAX};
+    struct advisory_lock listed;
+    atomic_uint locks = 0;
+
+    start(2000);
+
+    const struct file_id id = new_file(FILE_REGULAR);
+    struct bfs_handle *handle =
+        open_as(task, id, (struct bfs_requester){.account = account}, ACCESS_READ, STATUS_OK);
+
+    OK(bfs_advisory_set(task, handle, &lock, &locks, NULL));
+    assert_int_equal(bfs_advisory_list(task, handle, &listed, 1), 1);
+    assert_int_equal(listed.mode, ADVISORY_SHARED);
+    OK(DO(id, UNLINK));
+    bfs_keep_orphans(bfs);
+    bfs_close(task, handle);
+
+    const uint64_t files = space().files;
+
+    OK(bfs_free_orphans(bfs, &test_task));
+    assert_int_equal(space().files, files - 1);
+    bfs_reserve_keys(bfs, true);
+    reopen();
+    assert_int_equal(new_file(FILE_REGULAR).key, id.key + BFS_KEYS_RESERVED + 1);
     stop();
 }

@@ -35,7 +35,7 @@ TEST(a_snapshot_is_durable_and_keeps_a_deleted_file_until_it_is_deleted)
     assert_shows(view, id, "as it was");
     bfs_stop(view);
     OK(snapshot(SNAPSHOT_DELETE));
-    assert_false(bfs_is_dirty(bfs));
+    assert_false(is_dirty());
     assert_int_equal(space().used, used);
     EXPECT(STATUS_NOT_FOUND, bfs_open_view(bfs, &test_task, "old", CORE_MIN, &view));
     assert_sound(NULL, 0);

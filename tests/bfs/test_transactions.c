@@ -75,7 +75,7 @@ TEST(a_concurrent_commit_does_not_wait_for_a_paused_transaction)
 
         bfs_pause(task);
         run_workers(1, sync_store);
-        assert_false(bfs_is_dirty(bfs));
+        assert_false(is_dirty());
         bfs_resume(task);
         OK(bfs_write(task, file, TEXT_OFFSET, span_of_text("resumed")));
     }

@@ -1,6 +1,8 @@
 /* The requests of the workload. They draw on few names, so that they often meet. */
 #include "workload.h"
 
+#include "base/xattr.h"
+
 #define AT(text) (&(struct lfs_where){.path = (text)})
 
 static uint64_t below(struct rig *rig, uint64_t bound)
@@ -125,6 +127,33 @@ static enum status set_xattr(struct rig *rig)
                      &(struct keyed_request){op, span_of_text("user.x"), .value = value});
 }
 
+/* A default ACL is inherited by what is put there later. */
+static enum status set_acl_or_flag(struct rig *rig)
+{
+    static const uint8_t acl[] = {2, 0, 0, 0, 1, 0, 7,  0, 0, 0, 0, 0, 2, 0,  5,
+                                  0, 9, 0, 0, 0, 4, 0,  5, 0, 0, 0, 0, 0, 16, 0,
+                                  7, 0, 0, 0, 0, 0, 32, 0, 0, 0, 0, 0, 0, 0};
+    const char *path = any_path(rig);
+    const uint64_t kind = below(rig, 4);
+
+    if (kind < 2)
+        return lfs_set_flags(rig->users[0], AT(path), FILE_FLAGS_ALL,
+                             below(rig, 4) ? FILE_NO_DUMP : FILE_APPEND_ONLY);
+    return lfs_xattr(
+        rig->users[0], AT(path),
+        &(struct keyed_request){KEYED_STORE,
+                                span_of_text(kind == 2 ? XATTR_ACCESS_ACL : XATTR_DEFAULT_ACL),
+                                .value = {acl, sizeof acl}});
+}
+
+static enum status whiteout(struct rig *rig)
+{
+    const struct lfs_name from = {LFS_NODE_HOME, any_path(rig)};
+
+    return lfs_node_rename(rig->users[0], from, (struct lfs_name){LFS_NODE_HOME, "/c"},
+                           LFS_RENAME_REPLACE, &(struct lfs_template){.type = FILE_CHARACTER});
+}
+
 static enum status end_handle(struct rig *rig, uint32_t *file)
 {
     const uint32_t number = *file;
@@ -235,17 +264,19 @@ static const struct {
     uint32_t share; /* of a hundred */
     bool is_durable;
 } kinds[] = {
-    {put, 13, false},
-    {alter, 10, false},
+    {put, 12, false},
+    {alter, 9, false},
+    {set_acl_or_flag, 3, false},
+    {whiteout, 1, false},
     {make, 6, false},
-    {move, 11, false},
+    {move, 10, false},
     {share, 6, false},
     {share_directory, 6, false},
     {work_as_grantee, 5, false},
     {set_xattr, 3, false},
     {draft, 6, false},
     {hold, 2, false},
-    {run_batch, 13, false},
+    {run_batch, 12, false},
     {reorganize, 1, false},
     {sync_all, 11, true},
     {snapshot, 6, true},
@@ -270,8 +301,8 @@ bool rig_next_may_restamp(struct random random)
 {
     const size_t kind = draw_kind(&random);
 
-    return kinds[kind].request == move || kinds[kind].request == share_directory ||
-           kinds[kind].request == share;
+    return kinds[kind].request == move || kinds[kind].request == whiteout ||
+           kinds[kind].request == share_directory || kinds[kind].request == share;
 }
 
 enum status rig_step(struct rig *rig, bool *is_durable)

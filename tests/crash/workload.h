@@ -1,6 +1,7 @@
 /*
  * A store of two volumes, and a seeded stream of requests of every kind on it: bytes, directories,
- * links, rights, shares, extended attributes, drafts, record files, chains, snapshots and growth.
+ * links, rights, shares, extended attributes, ACLs, flags, drafts, record files, chains, snapshots
+ * and growth.
  */
 #ifndef TESTS_CRASH_WORKLOAD_H
 #define TESTS_CRASH_WORKLOAD_H

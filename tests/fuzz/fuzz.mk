@@ -21,7 +21,7 @@ table_FUZZED := $(wildcard proto/table/*.c) proto/wire/writer.c
 table_FUZZ_LIBS := -lcsv -ljansson
 table_FUZZ_SIZE := 1024
 table_FUZZ_RUNS := 2000
-wire_FUZZED := $(sort $(RIG_SOURCES) $(filter-out proto/pentad/%,$(PENTAD_SOURCES)))
+wire_FUZZED := $(sort $(RIG_SOURCES) $(SERVER_SOURCES))
 wire_FUZZ_LIBS := $(addprefix -Xlinker --wrap=,lfs_attach mount_start request_check) $(PENTAD_LIBS)
 wire_FUZZ_SIZE := 2048
 wire_FUZZ_RUNS := 100

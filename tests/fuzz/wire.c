@@ -73,7 +73,7 @@ static void open_store(void)
 {
     FUZZ_REQUIRE(lfs_start(&rig.task, &rig.options, "one", 0, &rig.lfs) == STATUS_OK);
     service.lfs = service.committer.lfs = rig.lfs;
-    service_init_mounts(&service);
+    service_init_mounts(&service, "/socket");
     commits_at_start = count_commits();
 }
 

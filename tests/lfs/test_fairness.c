@@ -201,7 +201,7 @@ static uint64_t start_with_depth(unsigned depth)
 static enum status move_into(const char *path, uint64_t directory)
 {
     return lfs_node_rename(me, (struct lfs_name){LFS_NODE_HOME, path},
-                           (struct lfs_name){directory, "moved"}, LFS_RENAME_REPLACE);
+                           (struct lfs_name){directory, "moved"}, LFS_RENAME_REPLACE, NULL);
 }
 
 static bool count_share(struct lfs_share_lister *lister, const struct lfs_share *share);
@@ -250,7 +250,7 @@ TEST(concurrent_commits_go_on_during_a_deep_rename_which_takes_little_core)
     EXPECT(STATUS_BAD_REQUEST, move_into("d", bottom));
     assert_int_equal(shares_found(me), 0); /* no pathname reaches it */
     OK(lfs_node_rename(me, (struct lfs_name){bottom, "moved"},
-                       (struct lfs_name){LFS_NODE_HOME, "x"}, LFS_RENAME_REPLACE));
+                       (struct lfs_name){LFS_NODE_HOME, "x"}, LFS_RENAME_REPLACE, NULL));
     assert_int_equal(shares_found(me), 1);
     finish();
 }
@@ -385,7 +385,7 @@ TEST(a_directory_beyond_any_pathname_costs_one_walk_too)
     assert_int_equal(shares_found(me), 3);
     assert_in_range(search.latches, 1, 200);
     OK(lfs_node_rename(me, (struct lfs_name){above, name}, (struct lfs_name){LFS_NODE_HOME, "up"},
-                       LFS_RENAME_NO_REPLACE));
+                       LFS_RENAME_NO_REPLACE, NULL));
     assert_int_equal(shares_found(me), 4);
     finish();
 }

@@ -50,7 +50,7 @@ TEST(a_node_follows_its_file_and_ends_with_it)
     EXPECT(STATUS_NOT_DIRECTORY, lfs_node_find(me, (struct lfs_name){made.node, "x"}, &entry));
     EXPECT(STATUS_NOT_DIRECTORY, lfs_node_delete(me, inner, true));
     EXPECT(STATUS_IS_DIRECTORY, lfs_node_delete(me, IN_HOME("d"), false));
-    OK(lfs_node_rename(me, inner, IN_HOME("g"), LFS_RENAME_REPLACE));
+    OK(lfs_node_rename(me, inner, IN_HOME("g"), LFS_RENAME_REPLACE, NULL));
     OK(lfs_write(me, NODE(made.node), 0, span_of_text("hello")));
     assert_string_equal(text_of(me, AT("/g")), "hello");
 
@@ -279,7 +279,7 @@ TEST(saving_by_rename_over_a_shared_file_is_logged)
         OK(put(me, "/f", ""));
         OK(grant(me, "/f", NULL, access));
         OK(put(me, "/tmp", ""));
-        OK(lfs_node_rename(me, IN_HOME("tmp"), IN_HOME("f"), LFS_RENAME_REPLACE));
+        OK(lfs_node_rename(me, IN_HOME("tmp"), IN_HOME("f"), LFS_RENAME_REPLACE, NULL));
     }
     assert_contains(heard, "op's shared file f was replaced");
     finish();
@@ -359,4 +359,37 @@ TEST(extended_attributes_last_as_long_as_their_file)
     sync_store();
     assert_int_equal(report()->volumes[0].files, files - 3);
     finish();
+}
+
+TEST(a_deleted_file_is_reopened_only_in_the_grace_period)
+{
+    const struct lfs_template regular = {.type = FILE_REGULAR};
+    struct lfs_info info;
+    uint32_t file;
+
+    start(4000);
+    serving.keeps_orphans = true;
+    OK(lfs_count_mount(me, true));
+    OK(lfs_node_create_open(me, IN_HOME(NULL), &regular, ACCESS_BOTH, LFS_INTERLOCKED, &info,
+                            &file));
+    OK(lfs_write(me, ON(file), 0, span_of_text("text")));
+    OK(lfs_park(me));
+    stop();
+    assert_sound();
+
+    for (int run = 0; run < 2; run++) {
+        const struct lfs_where where = {.node = info.node, .file = 7};
+
+        open_store();
+        assert_int_equal(lfs_awaited_mounts(lfs), run == 0);
+        EXPECT(STATUS_STALE_LINK, stat_node(me, info.node));
+        EXPECT(run == 0 ? STATUS_OK : STATUS_STALE_LINK,
+               lfs_reopen(me, &where, ACCESS_READ, false));
+        OK(lfs_end_grace(me));
+        assert_string_equal(text_of(me, &where), run == 0 ? "text" : "<stale_link>");
+        EXPECT(run == 0 ? STATUS_NOT_FOUND : STATUS_STALE_LINK,
+               lfs_node_hardlink(me, info.node, IN_HOME("f")));
+        OK(close_file(me, 7));
+        finish();
+    }
 }

@@ -206,12 +206,10 @@ SYSTEM_TEST(mounted_changes_set_the_right_times)
     }
 }
 
-SYSTEM_TEST(mounted_extended_attributes_have_limits_and_no_access_lists)
+SYSTEM_TEST(mounted_extended_attributes_have_limits)
 {
     static uint8_t value[64 * KIB];
     static uint8_t back[sizeof value];
-    static const uint8_t acl[] = {2, 0, 0, 0, 1, 0, 6,  0, 0, 0, 0, 0, 4, 0,
-                                  4, 0, 0, 0, 0, 0, 32, 0, 4, 0, 0, 0, 0, 0};
     char name[] = "user.a";
 
     start_mounted(rig, "");
@@ -223,7 +221,7 @@ SYSTEM_TEST(mounted_extended_attributes_have_limits_and_no_access_lists)
     assert_int_equal(DOES(listxattr("m/f", NULL, 0)), 15 * sizeof name);
     assert_int_equal(DOES(getxattr("m/f", "user.o", back, sizeof back)), sizeof back);
     assert_memory_equal(back, value, sizeof value);
-    REFUSES(EOPNOTSUPP, setxattr("m/f", "system.posix_acl_access", acl, sizeof acl, 0));
+    REFUSES(EOPNOTSUPP, setxattr("m/f", "system.other", value, 1, 0));
 }
 
 SYSTEM_TEST(mounted_devices_and_set_id_programs_work_only_when_asked_for)
@@ -277,7 +275,8 @@ SYSTEM_TEST(mounted_files_have_holes)
     assert_int_equal(lseek(file, TIB + 2 * MIB, SEEK_HOLE), TIB + 3 * MIB);
     REFUSES(ENXIO, lseek(file, TIB + 3 * MIB, SEEK_HOLE));
     REFUSES(ENXIO, lseek(file, -1, SEEK_DATA));
-    DOES(fallocate(file, 0, 0, 2 * TIB));
+    REFUSES(ENOSPC, fallocate(file, 0, 0, 2 * TIB));
+    DOES(fallocate(file, 0, 2 * TIB - MIB, MIB));
     assert_int_equal(stat_of_open(file).st_size, 2 * TIB);
     REFUSES(ENXIO, lseek(file, TIB + 3 * MIB, SEEK_DATA));
     assert_int_equal(lseek(file, TIB + 4 * MIB, SEEK_HOLE), TIB + 4 * MIB);

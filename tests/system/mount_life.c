@@ -1,6 +1,7 @@
 /* How a mount begins and ends, and what becomes of it when a process dies or stops. */
 #include "system/support/mounted.h"
 #include "system/support/talk.h"
+#include "wire/passing.h"
 
 #include <signal.h>
 #include <stdlib.h>
@@ -10,17 +11,6 @@
 #define IS_MOUNTED        "grep -q \" $PWD/m fuse.pentad \" /proc/mounts"
 #define AWAIT_UNMOUNT     "while " IS_MOUNTED "; do sleep 0.01; done"
 #define AWAIT_ONE_SESSION "until (($(penta who --json | grep -c '\"pid\"') == 1)); do :; done"
-
-/* The mount's source ends with it. */
-static pid_t background_process(struct rig *rig)
-{
-    RUN("grep \" $PWD/m fuse.pentad \" /proc/mounts | cut -d' ' -f1 | cut -d: -f3");
-
-    const long background = strtol(rig->output, NULL, 10);
-
-    assert_true(background > 1);
-    return (pid_t)background;
-}
 
 /* `states` are letters of /proc/PID/stat; a process that is gone counts as Z. */
 static void await_state(pid_t process, const char *states)
@@ -46,7 +36,10 @@ SYSTEM_TEST(mounting_refuses_bad_input_by_name)
     FAILS(2, "unknown mount option 'readonly'", "penta mount . -o noexec,readonly");
     FAILS(2, "unknown mount option 'ro=1'", "penta mount . -o ro=1");
     FAILS(2, "give -o once", "penta mount . -o ro -o noexec");
-    FAILS(2, "at most 1024 bytes", "penta mount . -o $(printf ro,%%.0s {1..400})");
+    FAILS(2, "at most 8192 bytes", "penta mount . -o $(printf ro,%%.0s {1..3000})");
+    FAILS(2, "'reconnect=0' has a value", "penta mount . -o reconnect=0");
+    FAILS(2, "'subdir=' has a value", "penta mount . -o subdir=");
+    FAILS(1, "subdir /none: no such file", "mkdir n; penta mount n -o subdir=/none");
     FAILS(1, "no daemon is listening", "penta --socket none mount .");
 
     RUN("for i in {2..8}; do mkdir \"m $i\"; echo \"mount 'm $i'\"; done | penta shell -e");
@@ -76,6 +69,10 @@ SYSTEM_TEST(mounting_takes_only_a_mounted_fuse_device)
 
     int talk = talk_open();
 
+    ASK(talk, "{'op':'mount','reconnect':true}", "ready");
+    wire_send_descriptor(talk, STDERR_FILENO);
+    assert_contains(talk_line(talk), "F_SEAL_SHRINK");
+    talk = talk_open();
     ASK(talk, "{'id':7,'op':'mount'}", "{'id':7,'ready':true}");
     ASK(talk, "", "SCM_RIGHTS");
     assert_hung_up(talk);
@@ -114,7 +111,7 @@ SYSTEM_TEST(mounted_concurrent_work_is_committed_when_the_daemon_stops)
 {
     start_mounted(rig, "");
 
-    const pid_t background = background_process(rig);
+    const pid_t background = keeper_of(rig);
     const int file = DOES(open("m/f", O_RDWR | O_CREAT | O_CLOEXEC, 0644));
 
     DOES(write(file, "kept", 4));
@@ -143,14 +140,14 @@ SYSTEM_TEST(mounted_trees_do_without_their_background_process)
     start_mounted(rig, "");
 
     /* When it wakes, another mount has the same place and the same numbers. */
-    const pid_t sleeper = background_process(rig);
+    const pid_t sleeper = keeper_of(rig);
 
     kill(sleeper, SIGSTOP);
     RUN("echo text > m/f; fusermount3 -u m; " AWAIT_ONE_SESSION "; penta mount m");
     kill(sleeper, SIGCONT);
     await_state(sleeper, "Z");
 
-    const pid_t victim = background_process(rig);
+    const pid_t victim = keeper_of(rig);
 
     kill(victim, SIGKILL);
     await_state(victim, "Z");
@@ -207,7 +204,7 @@ SYSTEM_TEST(mounted_programs_get_errors_when_the_daemon_is_killed_in_a_jam)
         rig_skip("without fusectl only root can abort a connection");
     start_mounted(rig, "");
 
-    const pid_t background = background_process(rig);
+    const pid_t background = keeper_of(rig);
     const struct jam jam = jam_mount(rig);
     const pid_t killed = rig->daemon;
 
@@ -227,7 +224,7 @@ SYSTEM_TEST(mounted_programs_get_errors_when_the_daemon_is_killed_in_a_jam)
 SYSTEM_TEST(mounted_concurrent_waits_end_when_the_daemon_stops_in_a_jam)
 {
     start_mounted(rig, "");
-    kill(background_process(rig), SIGKILL);
+    kill(keeper_of(rig), SIGKILL);
 
     const struct jam jam = jam_mount(rig);
 

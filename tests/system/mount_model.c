@@ -12,8 +12,11 @@
 
 #include <dirent.h>
 #include <inttypes.h>
+#include <linux/fs.h>
 #include <linux/magic.h>
+#include <linux/posix_acl.h>
 #include <stdlib.h>
+#include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/vfs.h>
 #include <sys/xattr.h>
@@ -301,9 +304,13 @@ static int64_t call_rename(struct side *side)
 {
     const char *from = draw_path(side, 0);
     const char *to = draw_path(side, 1);
-    const unsigned flags = PICK(side, unsigned, 0, 0, RENAME_NOREPLACE, RENAME_EXCHANGE);
+    unsigned flags = PICK(side, unsigned, 0, 0, 0, RENAME_NOREPLACE, RENAME_EXCHANGE,
+                          RENAME_WHITEOUT, RENAME_WHITEOUT | RENAME_NOREPLACE);
     struct stat info;
 
+    /* Only root's mount lets a whiteout be opened. After ENOTEMPTY ext4 has set an mtime. */
+    if (getuid() != 0 || (lstat(to, &info) == 0 && S_ISDIR(info.st_mode)))
+        flags &= ~(unsigned)RENAME_WHITEOUT;
     note(side, " flags %u", flags);
     /* As mv does. During a rename the kernel cannot follow a directory that another mount moved. */
     if (side->other_root) {
@@ -375,6 +382,96 @@ static int64_t call_xattr(struct side *side)
                       : note_xattrs(side, path);
 }
 
+/* Half of them are linked, which takes the place of a rename in safe saving. */
+static int64_t call_tmpfile(struct side *side)
+{
+    const char *directory = draw(side, 2) ? side->root : draw_path(side, 0);
+    const char *path = draw_path(side, 1);
+    const int flags = PICK(side, int, 0, 0, O_EXCL);
+    const int file = open(directory, O_TMPFILE | O_RDWR | O_CLOEXEC | flags, draw_mode(side));
+    char self[32];
+    struct stat info;
+
+    if (file < 0)
+        return file;
+    snprintf(self, sizeof self, "/proc/self/fd/%d", file);
+    note(side, " %zd", write(file, "new", 3));
+    note_stat(side, fstat(file, &info), &info);
+
+    const int result = linkat(AT_FDCWD, self, AT_FDCWD, path, AT_SYMLINK_FOLLOW);
+    const int error = errno;
+
+    close(file);
+    errno = error;
+    return result;
+}
+
+static int64_t call_acl(struct side *side)
+{
+    const char *path = draw_path(side, 0);
+    const char *name = draw(side, 3) ? "system.posix_acl_access" : "system.posix_acl_default";
+    const uint16_t tags[] = {ACL_USER_OBJ, ACL_USER, ACL_GROUP_OBJ, ACL_GROUP, ACL_MASK, ACL_OTHER};
+    const unsigned wanted = PICK(side, unsigned, 0x25, 0x35, 0x37, 0x3d, 0x3f, 0x27, 0);
+    uint8_t *end = bytes + 4;
+
+    note(side, " %s %x", name, wanted);
+    put_le32(bytes, 2);
+    for (size_t i = 0; i < COUNT_OF(tags); i++) {
+        put_le16(end, tags[i]);
+        put_le16(end + 2, PICK(side, uint16_t, 7, 7, 7, 7, 6, 5, 0));
+        put_le32(end + 4, FIRST_ID + draw(side, 2));
+        end += wanted & tags[i] ? 8 : 0;
+    }
+    return wanted == 0 ? lremovexattr(path, name)
+                       : lsetxattr(path, name, bytes, (size_t)(end - bytes), 0);
+}
+
+/* Makes other calls while a file or a directory has a flag. Both take root. */
+static int64_t call_chattr(struct side *side)
+{
+    static int64_t (*const others[])(struct side * side) = {
+        call_open,   call_truncate, call_link,  call_rename, call_remove,
+        call_remove, call_chmod,    call_xattr, call_mkdir,  call_symlink};
+    const int file = geteuid() == 0 && !has_grantee
+                         ? open(draw_path(side, 0), O_RDONLY | O_NONBLOCK | O_CLOEXEC)
+                         : -1;
+    const int flag = PICK(side, int, FS_IMMUTABLE_FL, FS_APPEND_FL, FS_NODUMP_FL);
+    int flags = 0;
+
+    if (file < 0 || ioctl(file, FS_IOC_GETFLAGS, &flags) != 0 ||
+        ioctl(file, FS_IOC_SETFLAGS, &(int){flags | flag}) != 0)
+        return close(file) & 0;
+    ioctl(file, FS_IOC_GETFLAGS, &flags);
+    note(side, " flags %x", flags & (FS_IMMUTABLE_FL | FS_APPEND_FL | FS_NODUMP_FL));
+    /* Where a call has two faults, the kernel finds the flag first on ext4, and last here. */
+    for (int i = 0; i < 8; i++)
+        note(side, " = %d;", others[draw(side, COUNT_OF(others))](side) >= 0);
+    return ioctl(file, FS_IOC_SETFLAGS, &(int){flags & ~flag}) | close(file);
+}
+
+/* Whatever was at the path is opened by its handle, perhaps after it has been removed. */
+static int64_t call_handle(struct side *side)
+{
+    struct file_handle *handle = (struct file_handle *)bytes;
+    const char *path = draw_path(side, 0);
+    const bool removes = draw(side, 4) == 0;
+    struct stat info;
+    int mount_id;
+
+    handle->handle_bytes = MAX_HANDLE_SZ;
+    if (geteuid() != 0 || side->other_root || lstat(path, &info) != 0 || !S_ISREG(info.st_mode))
+        return 0;
+    if (name_to_handle_at(AT_FDCWD, path, handle, &mount_id, 0) != 0 ||
+        (removes && info.st_nlink > 1 && unlink(path) != 0))
+        return -1;
+
+    const int root = open(side->root, O_RDONLY | O_CLOEXEC);
+    const int file = open_by_handle_at(root, handle, O_RDONLY | O_CLOEXEC);
+
+    close(root);
+    return file < 0 ? file : note_stat(side, fstat(file, &info), &info) | close(file);
+}
+
 #define CALL(name, weight)                                                                         \
     {                                                                                              \
 #name, call_##name, weight                                                                 \
@@ -385,10 +482,11 @@ static const struct call {
     int64_t (*make)(struct side *side);
     uint32_t weight;
 } calls[] = {
-    CALL(open, 12),     CALL(write, 8),   CALL(read, 6),    CALL(map, 2),   CALL(truncate, 4),
-    CALL(fallocate, 3), CALL(stat, 10),   CALL(mkdir, 8),   CALL(mknod, 1), CALL(symlink, 2),
-    CALL(link, 5),      CALL(rename, 12), CALL(remove, 11), CALL(chmod, 4), CALL(chown, 3),
-    CALL(utimens, 4),   CALL(xattr, 5),
+    CALL(open, 11),     CALL(write, 7),   CALL(read, 5),    CALL(map, 2),   CALL(truncate, 3),
+    CALL(fallocate, 3), CALL(stat, 8),    CALL(mkdir, 8),   CALL(mknod, 1), CALL(symlink, 2),
+    CALL(link, 4),      CALL(rename, 10), CALL(remove, 12), CALL(chmod, 4), CALL(chown, 3),
+    CALL(utimens, 3),   CALL(xattr, 4),   CALL(tmpfile, 2), CALL(acl, 4),   CALL(chattr, 3),
+    CALL(handle, 1),
 };
 
 /* Returns its errno, or 0. */
@@ -407,6 +505,7 @@ static int make_call(struct side *side, size_t *index)
     for (*index = 0; lot >= calls[*index].weight; ++*index)
         lot -= calls[*index].weight;
     snprintf(side->call, sizeof side->call, "as %" PRIu32 ": %s", user, calls[*index].name);
+    umask(PICK(side, mode_t, 0, 0, 0, 022));
     assert_true(user == 0 || (setegid(user) == 0 && seteuid(user) == 0));
 
     const int64_t result = calls[*index].make(side);
@@ -522,7 +621,7 @@ SYSTEM_TEST(mounted_trees_answer_random_system_calls_as_the_host_does)
 {
     struct side sides[2] = {{.root = "host/t"}, {.root = "m/t"}};
 
-    start_mounted(rig, geteuid() == 0 ? "-o allow_other" : "");
+    start_mounted(rig, geteuid() == 0 ? "-o allow_other,dev" : "");
     compare_calls(rig, sides, setting("CALLS", CALLS));
     RUN("fusermount3 -u m");
     daemon_restart_with(rig, RIG_VOLUME);
@@ -532,7 +631,7 @@ SYSTEM_TEST(mounted_trees_answer_random_system_calls_as_the_host_does)
 
 SYSTEM_TEST(mounted_twice_a_tree_answers_random_system_calls_as_the_host_does)
 {
-    const char *options = geteuid() == 0 ? "-o concurrent,allow_other" : "-o concurrent";
+    const char *options = geteuid() == 0 ? "-o concurrent,allow_other,dev" : "-o concurrent";
     struct side sides[2] = {{"host/t", .other_root = "host/t"}, {"m/t", .other_root = "n/t"}};
 
     start_mounted(rig, options);
@@ -549,6 +648,6 @@ SYSTEM_TEST(mounted_by_owner_and_grantee_a_share_answers_random_system_calls_as_
     daemon_start(rig, "");
     rig_add_users(rig, "alice bob");
     RUN("./alice mkdir t; ./alice grant t bob rw; ./bob link alice:t t\n"
-        "mkdir m n; ./alice mount m; ./bob mount n");
+        "mkdir m n; ./alice mount m -o dev; ./bob mount n -o dev");
     compare_calls(rig, sides, setting("CALLS", CALLS / 2));
 }

@@ -1,5 +1,5 @@
 /* put -r and get -r: what a tree keeps, how it merges, and what happens when part of it fails. */
-#include "system/support/rig.h"
+#include "system/support/mounted.h"
 
 #include <errno.h>
 #include <sys/xattr.h>
@@ -145,7 +145,7 @@ static void set_acl(const char *path, const char *name, struct acl acl)
     assert_int_equal(result, 0);
 }
 
-SYSTEM_TEST(put_leaves_out_an_acl_without_widening_access_and_says_so)
+SYSTEM_TEST(put_and_get_carry_acls_or_else_widen_no_access_and_say_so)
 {
     RUN("mkdir -p in/dir; cd in; touch one barred masked team plain; mkfifo pipe; chmod 664 plain");
     set_acl("in/one", ACCESS_ACL, (struct acl){ACL_USER, 6, 0, 6, 0});
@@ -156,11 +156,34 @@ SYSTEM_TEST(put_leaves_out_an_acl_without_widening_access_and_says_so)
     set_acl("in/dir", ACCESS_ACL, (struct acl){ACL_USER, 7, 5, 7, 0});
     set_acl("in", DEFAULT_ACL, (struct acl){ACL_USER, 7, 5, 7, 0});
     daemon_start(rig, "");
-    EXPECT(0, "", "in/one: its ACL is not copied; the copy has mode 0700", "penta put in/one /f");
-    PRINTS("7\n", "penta put -r in /t 2> said; grep -c 'ACL is not copied' said");
-    PRINTS("-rwx------ barred\ndrwxr-x--- dir\n-rwxr--r-- masked\n-rwx------ one\n"
+    RUN("penta put -r in /t 2> said; penta get -r /t out 2>> said; test ! -s said\n"
+        "dump() { (cd $1; find . | sort | xargs getfacl); }; diff <(dump in) <(dump out)");
+
+    /* ramfs has no ACLs. */
+    require_root();
+    PRINTS("7\n-rwx------ barred\ndrwxr-x--- dir\n-rwxr--r-- masked\n-rwx------ one\n"
            "prwxr----- pipe\n-rw-rw-r-- plain\n-rwxrw---- team\n",
-           "penta ls -l /t | sed 's/ .* / /'");
+           "mkdir ram; unshare --mount sh -ec 'mount -t ramfs none ram; penta get -r /t ram/t 2> "
+           "said\n"
+           "grep -c \"is not copied\" said; cd ram/t; stat -c \"%%A %%n\" *'");
+}
+
+SYSTEM_TEST(put_and_get_carry_extended_attributes_but_no_other_users_privileges)
+{
+    require_root();
+    RUN("mkdir -p in/d; echo x > in/f; ln -s f in/l; ln in/f in/d/g; head -c 1M /dev/zero > "
+        "in/big\n"
+        "setfattr -n user.a -v 0x00ff in/f in/d in/big; setfattr -n user.empty in; chmod 444 "
+        "in/big\n"
+        "setfattr -h -n trusted.t -v text in/l in/f");
+    daemon_start(rig, "");
+    rig_add_users(rig, "alice");
+    RUN("penta put -r in /t; penta get -r /t out\n"
+        "dump() { (cd $1; find . | sort | xargs getfattr -h -d -m - -e hex); }\n"
+        "diff <(dump in) <(dump out); dump out | grep -c =");
+    assert_string_equal(rig->output, "8\n");
+    EXPECT(0, "user.a\n", "trusted.t is not copied: it could give another user privileges",
+           "./alice put -r in /t; ./alice get -r /t hers; getfattr -m - hers/f | grep '^[ut]'");
 }
 
 SYSTEM_TEST(get_gives_nobody_access_through_a_local_acl)

@@ -33,7 +33,7 @@ struct get {
     size_t small_count;
 };
 
-static bool get_regular(struct job *job, struct penta_where where, struct local_name at)
+static bool get_regular(struct job *job, struct local_name at)
 {
     struct new_file new_file;
     struct penta_info info;
@@ -41,7 +41,7 @@ static bool get_regular(struct job *job, struct penta_where where, struct local_
     if (!local_begin_file(job, at, &new_file))
         return false;
 
-    const bool is_whole = download_file(job, where, new_file.file, true, &info);
+    const bool is_whole = download_file(job, at.source, new_file.file, true, &info);
 
     return local_end_file(job, &new_file, is_whole ? &info : NULL);
 }
@@ -54,14 +54,15 @@ static void write_small_file(struct get *get, const struct small_file *small_fil
     struct job *job = get->walk.job;
     const size_t local_length = get->local.length;
     const size_t stored_length = get->stored.length;
-    const struct local_name at = {get->directory, small_file->name, get->local.text};
+    const struct local_name at = {get->directory, small_file->name, get->local.text,
+                                  penta_at_name(get->stored.text)};
     struct new_file new_file;
 
     if (!path_push(job, &get->local, small_file->name))
         return;
     if (small_file->size != small_file->info.size) {
         if (path_push(job, &get->stored, small_file->name))
-            job_advance(job, get_regular(job, penta_at_name(get->stored.text), at), 0);
+            job_advance(job, get_regular(job, at), 0);
     } else if (local_begin_file(job, at, &new_file)) {
         const bool is_whole = download_from_memory(
             job, (struct span){small_file->bytes, small_file->size}, new_file.file);
@@ -131,7 +132,7 @@ static void get_leaf(struct get *get, struct local_name at, const struct penta_e
     if (first)
         is_made = local_make_link(job, at, get->top, first);
     else if (info->type == PENTA_TYPE_FILE)
-        is_made = get_regular(job, penta_at_name(get->walk.path.text), at);
+        is_made = get_regular(job, at);
     else
         is_made = local_make_node(job, at, info, entry->target);
     if (is_made && !first && has_other_names(info))
@@ -164,7 +165,7 @@ static void get_directory(struct get *get, struct local_name at, const struct pe
      * Attributes come last: each new entry changes a directory's time, and its mode may forbid
      * them.
      */
-    local_restore(job, (struct local_file){descriptor, at.shown}, info);
+    local_restore(job, at, descriptor, info);
     close(descriptor);
     path_cut(&get->stored, outer_length);
     get->directory = outer;
@@ -176,14 +177,16 @@ static void get_entry(struct walk *walk, const struct penta_entry *entry)
 {
     struct get *get = CONTAINER_OF(walk, struct get, walk);
     const struct penta_info *info = entry->info;
-    const struct local_name at = {get->directory, entry->name, get->local.text};
+    const struct local_name at = {get->directory, entry->name, get->local.text,
+                                  penta_at_name(walk->path.text)};
     const size_t length = get->local.length;
 
     if (!walk_check(walk, entry))
         return;
     /* A small file gets its mode from the listing, and a grantee may write the file after that. */
     if (info->type == PENTA_TYPE_FILE && info->organization == PENTA_DIRECT &&
-        info->size < TRANSFER_CHUNK && info->links <= 1 && !(info->mode & (S_ISUID | S_ISGID))) {
+        info->size < TRANSFER_CHUNK && info->links <= 1 && !info->has_xattrs &&
+        !(info->mode & (S_ISUID | S_ISGID))) {
         request_small_file(get, entry);
         return;
     }
@@ -209,7 +212,8 @@ static void get_tree(struct job *job, const struct path *path, const char *local
     get->walk = (struct walk){job, *path, get_entry};
     get->top_length = path->length;
     if (path_set(job, &get->local, local))
-        get_directory(get, (struct local_name){AT_FDCWD, local, get->local.text}, info);
+        get_directory(
+            get, (struct local_name){AT_FDCWD, local, get->local.text, penta_at(path->text)}, info);
     seen_free(&get->firsts);
     free(get);
 }
@@ -261,7 +265,7 @@ static void replace_file(struct job *job, const char *path, const char *local)
         job_fail_local(job, local, "cannot create");
         return;
     }
-    job_advance(job, get_regular(job, penta_at(path), (struct local_name){directory, name, local}),
+    job_advance(job, get_regular(job, (struct local_name){directory, name, local, penta_at(path)}),
                 0);
     close(directory);
 }
@@ -340,8 +344,8 @@ static const struct cli_command command_get = {
     .syntax.summary = "make LOCAL a copy of a stored file or tree",
     .syntax.details =
         "A local file is replaced only by a whole copy. A LOCAL that ends with /, or is .,\n"
-        "is the directory to get a file into. A tree keeps its modes, times, links and\n"
-        "holes, and is merged with a directory that is already at LOCAL.\n",
+        "is the directory to get a file into. A tree keeps its modes, times, links, holes,\n"
+        "ACLs and extended attributes, and is merged with a directory that is at LOCAL.\n",
     .syntax.example = "get -r /notes copy",
     .syntax.options =
         (const struct term_option[]){

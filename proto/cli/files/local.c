@@ -1,7 +1,7 @@
 /* Makes the local files that `penta get` fetches. */
 #include "cli/files/local.h"
 
-#include "cli/files/acl.h"
+#include "cli/files/xattrs.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -15,9 +15,9 @@
 
 /* ---- Attributes ---- */
 
-static struct acl_file acl_of(struct local_file file)
+static struct xattr_file acl_of(struct local_file file)
 {
-    return (struct acl_file){file.descriptor, .shown = file.name};
+    return (struct xattr_file){file.descriptor, .shown = file.name};
 }
 
 /* No call on extended attributes takes a directory's descriptor, so the path goes through it. */
@@ -25,10 +25,10 @@ struct proc_path {
     char text[sizeof OWN_DESCRIPTORS + 16 + PENTA_NAME_MAX];
 };
 
-static struct acl_file acl_at(struct local_name at, struct proc_path *path)
+static struct xattr_file acl_at(struct local_name at, struct proc_path *path)
 {
     snprintf(path->text, sizeof path->text, OWN_DESCRIPTORS "/%d/%s", at.directory, at.name);
-    return (struct acl_file){-1, path->text, at.shown};
+    return (struct xattr_file){-1, path->text, at.shown};
 }
 
 struct times {
@@ -45,12 +45,13 @@ static struct times times_of(const struct penta_info *info)
  * A set-id bit grants the rights of the file's owner, so it is kept only if the copy has the owner
  * that was stored. Users may store any owner, so it is never kept for another user's file.
  */
-static mode_t safe_mode(const struct job *job, int descriptor, const struct penta_info *info)
+static mode_t safe_mode(const struct job *job, int descriptor, const struct penta_info *info,
+                        mode_t mode)
 {
-    mode_t mode = info->mode & ~(mode_t)SET_ID_BITS;
     struct stat copy;
 
-    if (mode == info->mode || job->cli->is_impersonating ||
+    mode &= ~(mode_t)SET_ID_BITS;
+    if (!(info->mode & SET_ID_BITS) || job->cli->is_impersonating ||
         strcmp(info->owner, penta_user(job->session)) != 0 || fstat(descriptor, &copy) != 0)
         return mode;
     if (copy.st_uid == info->uid)
@@ -58,9 +59,12 @@ static mode_t safe_mode(const struct job *job, int descriptor, const struct pent
     return mode;
 }
 
-bool local_restore(struct job *job, struct local_file file, const struct penta_info *info)
+bool local_restore(struct job *job, struct local_name at, int descriptor,
+                   const struct penta_info *info)
 {
-    const mode_t mode = acl_mode_for_merge(acl_of(file), safe_mode(job, file.descriptor, info));
+    const struct local_file file = {descriptor, at.shown};
+    const mode_t wanted = xattrs_get(job, at.source, info, acl_of(file));
+    const mode_t mode = acl_mode_for_merge(acl_of(file), safe_mode(job, descriptor, info, wanted));
 
     if (fchmod(file.descriptor, mode) != 0)
         return job_fail_local(job, file.name, "cannot set its mode");
@@ -83,7 +87,10 @@ static void make_temporary_name(char name[LOCAL_TEMPORARY_SIZE])
 
 static bool move_into_place(struct job *job, struct local_name at, const char *temporary)
 {
-    acl_warn_of_replacing(acl_at(at, &(struct proc_path){""}));
+    const struct local_name copy = {at.directory, .name = temporary};
+
+    acl_warn_of_replacing(acl_at(at, &(struct proc_path){""}),
+                          acl_at(copy, &(struct proc_path){""}));
     if (renameat(at.directory, temporary, at.directory, at.name) == 0)
         return true;
     job_fail_local(job, at.shown, "cannot replace");
@@ -133,7 +140,7 @@ bool local_end_file(struct job *job, struct new_file *new_file, const struct pen
 
     /* A host that keeps no modes or times still gets the contents. */
     if (info && acl_remove_inherited(job, acl_of(new_file->file)))
-        local_restore(job, new_file->file, info);
+        local_restore(job, at, new_file->file.descriptor, info);
 
     const bool is_named = new_file->temporary[0] != '\0' || (info && give_name(job, new_file));
     const bool is_temporary = new_file->temporary[0] != '\0';
@@ -167,10 +174,14 @@ static int make_node(int directory, const char *name, const struct penta_info *i
 
 static bool restore_node(struct job *job, struct local_name at, const struct penta_info *info)
 {
-    const mode_t mode = info->mode & ~(mode_t)SET_ID_BITS;
+    struct proc_path path;
+    const struct xattr_file file = acl_at(at, &path);
 
-    if (!acl_remove_inherited(job, acl_at(at, &(struct proc_path){""})))
+    if (!acl_remove_inherited(job, file))
         return false;
+
+    const mode_t mode = xattrs_get(job, at.source, info, file) & ~(mode_t)SET_ID_BITS;
+
     if (info->type != PENTA_TYPE_SYMLINK &&
         fchmodat(at.directory, at.name, mode, AT_SYMLINK_NOFOLLOW) != 0)
         return job_fail_local(job, at.shown, "cannot set its mode");

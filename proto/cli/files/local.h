@@ -12,7 +12,8 @@
 struct local_name {
     int directory;
     const char *name;
-    const char *shown; /* its path, for messages */
+    const char *shown;         /* its path, for messages */
+    struct penta_where source; /* the stored file, which is asked for any extended attributes */
 };
 
 /* A regular file that is being written. */
@@ -37,7 +38,8 @@ bool local_make_link(struct job *job, struct local_name at, int root, const char
 /* Makes or finds a directory, in which files can then be made. Returns its descriptor, or -1. */
 int local_open_directory(struct job *job, struct local_name at, bool follow);
 
-/* Sets the mode and the times of an open file. */
-bool local_restore(struct job *job, struct local_file file, const struct penta_info *info);
+/* Sets the extended attributes, the mode and the times of an open file. */
+bool local_restore(struct job *job, struct local_name at, int descriptor,
+                   const struct penta_info *info);
 
 #endif

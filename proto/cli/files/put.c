@@ -1,5 +1,5 @@
 /* penta put: copies a local file or tree into the store. */
-#include "cli/files/acl.h"
+#include "cli/files/xattrs.h"
 #include "cli/seen.h"
 
 #include <dirent.h>
@@ -19,15 +19,44 @@ struct put {
     uint8_t buffer[TRANSFER_CHUNK];
 };
 
-/* The current file's attributes. `descriptor` is -1 for a kind of file that is not opened. */
-static struct penta_attributes attributes_of(const struct put *put, int descriptor,
+/* The current file. `descriptor` is -1 for a kind of file that is not opened. */
+static struct xattr_file local_of(const struct put *put, int descriptor)
+{
+    return (struct xattr_file){descriptor, put->local.text, put->local.text};
+}
+
+/* A file that has extended attributes is copied with no other call pending. */
+struct carrying {
+    struct xattr_file file;
+    bool has_xattrs;
+    uint64_t failures; /* of the job, before */
+};
+
+static struct carrying begin_carrying(struct put *put, int descriptor)
+{
+    const struct xattr_file file = local_of(put, descriptor);
+    const bool has_xattrs = xattrs_exist(file);
+
+    if (has_xattrs)
+        job_collect_all(put->job);
+    return (struct carrying){file, has_xattrs, put->job->failures};
+}
+
+/* If the copy has been made since, gives it the extended attributes. */
+static void end_carrying(struct put *put, const struct carrying *carrying, struct penta_where copy)
+{
+    if (carrying->has_xattrs && job_collect_all(put->job) &&
+        put->job->failures == carrying->failures)
+        xattrs_put(put->job, carrying->file, copy);
+}
+
+static struct penta_attributes attributes_of(const struct carrying *carrying,
                                              const struct stat *info)
 {
-    const struct acl_file file = {descriptor, put->local.text, put->local.text};
-
     return (struct penta_attributes){
         .given = PENTA_SET_MODE | PENTA_SET_UID | PENTA_SET_GID | PENTA_SET_ATIME | PENTA_SET_MTIME,
-        .mode = acl_mode_for_copy(file, info),
+        .mode = carrying->has_xattrs ? acl_mode_for_copy(carrying->file, info)
+                                     : info->st_mode & ALLPERMS,
         .uid = info->st_uid,
         .gid = info->st_gid,
         .atime = {info->st_atim.tv_sec, (uint32_t)info->st_atim.tv_nsec},
@@ -39,8 +68,10 @@ static struct penta_attributes attributes_of(const struct put *put, int descript
 static void put_contents(struct put *put, int descriptor, const struct stat *info, uint32_t flags)
 {
     const bool is_regular = info && S_ISREG(info->st_mode);
+    const struct carrying carrying =
+        is_regular ? begin_carrying(put, descriptor) : (struct carrying){0};
     const struct penta_attributes attributes = cli_add_volume(
-        put->job, is_regular ? attributes_of(put, descriptor, info) : (struct penta_attributes){0});
+        put->job, is_regular ? attributes_of(&carrying, info) : (struct penta_attributes){0});
     const struct upload upload = {
         .from = {descriptor, put->local.text},
         .info = is_regular ? info : NULL,
@@ -50,6 +81,8 @@ static void put_contents(struct put *put, int descriptor, const struct stat *inf
     };
 
     upload_file(put->job, &upload, put->buffer);
+    end_carrying(put, &carrying,
+                 (struct penta_where){upload.path, .flags = flags & PENTA_NO_FOLLOW});
 }
 
 /* ---- The files of a tree. Each is `name` in the local `directory`. ---- */
@@ -70,10 +103,9 @@ static void put_regular(struct put *put, int directory, const char *name, uint32
         close(descriptor);
 }
 
-static void put_symlink(struct put *put, int directory, const char *name, const struct stat *info)
+static void put_symlink(struct put *put, int directory, const char *name,
+                        struct penta_attributes attributes)
 {
-    const struct penta_attributes attributes =
-        cli_add_volume(put->job, attributes_of(put, -1, info));
     char *target = (char *)put->buffer;
     const ssize_t length = readlinkat(directory, name, target, TRANSFER_CHUNK - 1);
 
@@ -87,10 +119,9 @@ static void put_symlink(struct put *put, int directory, const char *name, const 
     job_advance(put->job, 1, 0);
 }
 
-static void put_special(struct put *put, const struct stat *info)
+static void put_special(struct put *put, const struct stat *info,
+                        struct penta_attributes attributes)
 {
-    const struct penta_attributes attributes =
-        cli_add_volume(put->job, attributes_of(put, -1, info));
     struct job *job = put->job;
     const char *path = put->path.text;
 
@@ -111,12 +142,20 @@ static void put_special(struct put *put, const struct stat *info)
 static void put_leaf(struct put *put, int directory, const char *name, const struct stat *info,
                      uint32_t flags)
 {
-    if (S_ISREG(info->st_mode))
+    if (S_ISREG(info->st_mode)) {
         put_regular(put, directory, name, flags);
-    else if (S_ISLNK(info->st_mode))
-        put_symlink(put, directory, name, info);
+        return;
+    }
+
+    const struct carrying carrying = begin_carrying(put, -1);
+    const struct penta_attributes attributes =
+        cli_add_volume(put->job, attributes_of(&carrying, info));
+
+    if (S_ISLNK(info->st_mode))
+        put_symlink(put, directory, name, attributes);
     else
-        put_special(put, info);
+        put_special(put, info, attributes);
+    end_carrying(put, &carrying, penta_at_name(put->path.text));
 }
 
 /*
@@ -223,12 +262,14 @@ static void put_entries(struct put *put, int directory, bool is_fresh)
     free(entries);
 }
 
+/* With a mode, so that it inherits no ACL. */
 static enum penta_status create_directory(const struct put *put, struct penta *session)
 {
-    const struct penta_attributes on_volume =
-        cli_add_volume(put->job, (struct penta_attributes){0});
+    const struct penta_attributes attributes = cli_add_volume(
+        put->job,
+        (struct penta_attributes){PENTA_SET_MODE, .mode = ACCESSPERMS & ~(S_IWGRP | S_IWOTH)});
 
-    return penta_create(session, put->path.text, PENTA_TYPE_DIRECTORY, &on_volume, 0);
+    return penta_create(session, put->path.text, PENTA_TYPE_DIRECTORY, &attributes, 0);
 }
 
 /*
@@ -264,12 +305,14 @@ static void fill_directory(struct put *put, int descriptor, const struct stat *i
     put->depth--;
 
     /* Attributes come last, since each new entry changes a directory's time. */
-    struct penta_attributes attributes = attributes_of(put, descriptor, info);
+    const struct carrying carrying = begin_carrying(put, descriptor);
+    struct penta_attributes attributes = attributes_of(&carrying, info);
 
     if (put->is_grantee)
         attributes.given &= ~(uint32_t)(PENTA_SET_UID | PENTA_SET_GID);
     if (!job->is_stopped)
         job_queue(job, penta_setattr(job->pipeline, penta_at(put->path.text), &attributes));
+    end_carrying(put, &carrying, penta_at(put->path.text));
 }
 
 static void put_directory(struct put *put, int descriptor, bool in_fresh)
@@ -374,8 +417,8 @@ static const struct cli_command command_put = {
     .syntax.summary = "make PATH a copy of a local file or tree",
     .syntax.details =
         "Each file is replaced all or nothing. A PATH that ends with / is the directory to\n"
-        "put a file in. A tree keeps its modes, times, links and holes, and is merged with\n"
-        "a directory that is already at PATH.\n",
+        "put a file in. A tree keeps its modes, times, links, holes, ACLs and extended\n"
+        "attributes, and is merged with a directory that is already at PATH.\n",
     .syntax.example = "put -r ~/notes /notes",
     .syntax.options =
         (const struct term_option[]){

@@ -18,6 +18,7 @@ struct removal {
     struct walk walk;
     uint64_t kept; /* files on volumes that are not attached, which keep their directories too */
     struct deferred *deferred;
+    bool lifts_flags; /* so that nothing immutable stays */
     size_t depth;
     struct path top; /* the directory that deep ones are moved to */
     char prefix[32]; /* of their temporary names, which end in a number; empty until one is moved */
@@ -105,6 +106,13 @@ static void remove_record_file(struct removal *removal, const struct penta_info 
         job_advance(job, job_check(job, status), 0);
 }
 
+static void lift_flags(struct job *job, const char *path)
+{
+    const uint32_t flags = PENTA_FILE_IMMUTABLE | PENTA_FILE_APPEND_ONLY;
+
+    job_queue(job, penta_setflags(job->pipeline, penta_at_name(path), flags, 0));
+}
+
 static void remove_entry(struct walk *walk, const struct penta_entry *entry)
 {
     struct removal *removal = CONTAINER_OF(walk, struct removal, walk);
@@ -115,6 +123,8 @@ static void remove_entry(struct walk *walk, const struct penta_entry *entry)
 
     if (was_moved(removal, entry->name))
         return;
+    if (removal->lifts_flags && entry->info->flags != 0 && entry->info->link == PENTA_NO_ACCESS)
+        lift_flags(job, walk->path.text);
     if (is_directory && is_too_deep(removal, entry->info)) {
         move_up(removal);
         return;
@@ -140,8 +150,12 @@ static void remove_entry(struct walk *walk, const struct penta_entry *entry)
 void remove_everything(struct job *job)
 {
     struct deferred deferred = {0};
-    struct removal removal = {.walk = {.job = job, .visit = remove_entry}, .deferred = &deferred};
+    struct removal removal = {
+        .walk = {.job = job, .visit = remove_entry}, .deferred = &deferred, .lifts_flags = true};
+    struct penta_info info;
 
+    if (penta_stat(job->session, penta_at("/"), &info, sizeof info) == PENTA_OK && info.flags != 0)
+        lift_flags(job, "/");
     path_set(job, &removal.walk.path, "/");
     removal.top = removal.walk.path;
     empty_directory(&removal);

@@ -194,7 +194,7 @@ static void run_ls(struct job *job)
     ls.shows_paths = ls.is_recursive || line->operand_count > 1;
     job->has_printed = true;
     if (line->operand_count == 0)
-        list_operand(&ls, job->cli->directory);
+        list_operand(&ls, job->cli->directory ? job->cli->directory : ".");
     for (size_t i = 0; i < line->operand_count && !job->is_stopped; i++)
         list_operand(&ls, line->operands[i]);
 }
@@ -234,6 +234,12 @@ static void print_info(const struct penta_info *info)
     printf("  allowed: %s%s\n", penta_access_name(info->allowed),
            info->in_shared_directory ? ", in a shared directory" : "");
     printf("    links: %" PRIu64 "\n", info->links);
+    if (info->flags != 0)
+        printf("    flags:%s%s%s\n", info->flags & PENTA_FILE_IMMUTABLE ? " immutable" : "",
+               info->flags & PENTA_FILE_APPEND_ONLY ? " append-only" : "",
+               info->flags & PENTA_FILE_NO_DUMP ? " no-dump" : "");
+    if (info->has_xattrs)
+        puts("   xattrs: see 'penta xattr list'");
     fputs(" identity: volume ", stdout);
     term_print_name(info->volume);
     printf(", index %" PRIu32 ", key %" PRIu64 "\n", info->identity.index, info->identity.key);

@@ -1,266 +1,33 @@
-/*
- * penta mount. A background process mounts, passes the /dev/fuse descriptor to the daemon and lets
- * the command return. Then it only waits for the session to end, to free the mount point. The mount
- * keeps working if that process dies.
- */
-#define FUSE_USE_VERSION 35
-
+/* penta mount and penta umount. */
 #include "cli/cli.h"
-#include "cli/mount/mountpoint.h"
+#include "mounter/mounter.h"
+#include "mounter/mountpoint.h"
 
 #include <errno.h>
-#include <fcntl.h>
-#include <fuse3/fuse.h>
-#include <signal.h>
-#include <sys/wait.h>
+#include <poll.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
-#define OPTIONS_MAX 1024
-#define REPORT      3 /* in the background process: the pipe to the command */
+#define EXIT_WAIT_MS 30000
 
-/* ---- Options ---- */
-
-enum treatment {
-    PASSED,
-    PASSED_FOR_ROOT, /* fusermount3 would silently drop it */
-    IMPLIED,
-    CONCURRENT, /* for the daemon */
-};
-
-static const struct mount_option {
-    const char *name; /* ends with = if it takes a value */
-    enum treatment treatment;
-} mount_options[] = {
-    {"ro", PASSED},
-    {"rw", PASSED},
-    {"allow_other", PASSED},
-    {"dev", PASSED_FOR_ROOT},
-    {"nodev", PASSED},
-    {"suid", PASSED_FOR_ROOT},
-    {"nosuid", PASSED},
-    {"exec", PASSED},
-    {"noexec", PASSED},
-    {"sync", PASSED},
-    {"async", PASSED},
-    {"noatime", IMPLIED},
-    {"context=", PASSED},
-    {"fscontext=", PASSED},
-    {"defcontext=", PASSED},
-    {"rootcontext=", PASSED},
-    {"defaults", IMPLIED},
-    {"default_permissions", IMPLIED},
-    {"nodiratime", IMPLIED},
-    {"auto_unmount", IMPLIED},
-    {"concurrent", CONCURRENT},
-};
-
-static const struct mount_option *find_option(const char *word, size_t length)
-{
-    const size_t named = MIN_OF(strcspn(word, "=") + 1, length);
-
-    for (size_t i = 0; i < COUNT_OF(mount_options); i++) {
-        if (strlen(mount_options[i].name) == named &&
-            memcmp(mount_options[i].name, word, named) == 0)
-            return &mount_options[i];
-    }
-    return NULL;
-}
-
-/* Sets `passed` to those that libfuse is to see, each with a comma after it; `flags` to the
- * daemon's. */
-static enum term_exit read_options(const struct term_line *line, char passed[OPTIONS_MAX + 2],
-                                   uint32_t *flags)
-{
-    const char *rest = term_flag(line, "options") ? term_value(line, "options") : "";
-    char *end = passed;
-
-    *end = '\0';
-    *flags = 0;
-    if (term_is_repeated(line, "options"))
-        return term_misuse(line, "give -o once, with commas between the options");
-    if (strlen(rest) > OPTIONS_MAX || strchr(rest, '\\'))
-        return term_misuse(line, "-o takes at most %d bytes, and no backslash", OPTIONS_MAX);
-    for (size_t length; *(rest += strspn(rest, ",")) != '\0'; rest += length) {
-        length = strcspn(rest, ",");
-
-        const struct mount_option *option = find_option(rest, length);
-
-        if (!option)
-            return term_misuse(line, "unknown mount option '%.*s'", (int)length, rest);
-        if (option->treatment == PASSED_FOR_ROOT && geteuid() != 0)
-            return TERM_FAIL("only root can mount with '%s'", option->name);
-        if (option->treatment == CONCURRENT)
-            *flags |= PENTA_CONCURRENT;
-        else if (option->treatment != IMPLIED)
-            end += sprintf(end, "%.*s,", (int)length, rest);
-    }
-    return TERM_DONE;
-}
+/* ---- mount ---- */
 
 static enum term_exit check_mount(const struct term_line *line)
 {
-    char passed[OPTIONS_MAX + 2];
-    uint32_t flags;
-
-    return read_options(line, passed, &flags);
-}
-
-/* ---- The background process ---- */
-
-static enum term_exit vacate(struct mountpoint *point)
-{
-    for (bool has_cleared = false;; has_cleared = true) {
-        const int error = mountpoint_examine(point->path, point);
-
-        if (error != 0)
-            return TERM_FAIL("%s: cannot mount there: %s", point->path, strerror(error));
-        if (point->source[0] == '\0')
-            return TERM_DONE;
-
-        const enum mount_health health = mountpoint_probe(point);
-
-        if (health == MOUNT_ALIVE)
-            return TERM_FAIL("%s: already mounted; 'fusermount3 -u' ends that mount", point->path);
-        if (health == MOUNT_SILENT)
-            return TERM_FAIL("%s: the mount there does not answer; is its daemon stopped? "
-                             "'fusermount3 -uz' takes it away",
-                             point->path);
-        if (has_cleared)
-            return TERM_FAIL("%s: cannot remove the dead mount; try 'fusermount3 -uz'",
-                             point->path);
-        mountpoint_clear(point);
-    }
-}
-
-/* Mount ids and device numbers are reused at once, so a mount is identified by its source. */
-static void clear_if_ours(struct mountpoint *point, const char *source)
-{
-    if (mountpoint_examine(point->path, point) == 0 && strcmp(point->source, source) == 0)
-        mountpoint_clear(point);
-}
-
-/* True in a snapshot, or with --read-only. The root exists, so the probe changes nothing. */
-static bool is_read_only(struct penta *session)
-{
-    return penta_create(session, "/", PENTA_TYPE_DIRECTORY, NULL, 0) == PENTA_READ_ONLY;
-}
-
-static enum term_exit mount_at(struct mountpoint *point, const struct term_line *line,
-                               struct penta *session, const char *source)
-{
-    char options[OPTIONS_MAX + MOUNT_SOURCE_MAX + 128];
-    uint32_t flags;
-
-    read_options(line, options, &flags);
-    sprintf(options + strlen(options),
-            "%snoatime,default_permissions,subtype=" MOUNT_SUBTYPE ",fsname=%s",
-            is_read_only(session) ? "ro," : "", source);
-
-    const int fuse = fuse_open_channel(point->path, options);
-
-    if (fuse < 0)
-        return TERM_FAIL("%s: cannot mount; that takes access to /dev/fuse, fusermount3 and a "
-                         "directory that you can write to",
-                         point->path);
-
-    const enum penta_status status = penta_mount_with(session, fuse, flags);
-
-    close(fuse);
-    if (status == PENTA_OK)
-        return TERM_DONE;
-    clear_if_ours(point, source);
-    return TERM_FAIL("%s: %s", point->path, penta_message(session));
-}
-
-/* Drops the standard streams and the working directory, so that no pipe or unmount waits for us. */
-static void detach(void)
-{
-    const int nothing = open("/dev/null", O_RDWR | O_CLOEXEC);
-
-    setsid();
-    for (int stream = STDIN_FILENO; stream <= STDERR_FILENO; stream++)
-        dup2(nothing, stream);
-    close(nothing);
-    if (chdir("/") != 0)
-        _exit(TERM_FAILED);
-}
-
-/* Reports an exit code through the pipe, and goes on only if that is TERM_DONE. */
-static void run_background(const struct job *job)
-{
-    const struct cli *cli = job->cli;
-    const char *operand = job->line->operands[0];
-    char source[MOUNT_SOURCE_MAX + 1];
-    struct mountpoint point;
-    const int error = mountpoint_examine(operand, &point);
-    struct penta *session =
-        error == 0 ? cli_connect(cli, cli->is_impersonating ? penta_user(job->session) : NULL,
-                                 term_value(job->line, "at"))
-                   : NULL;
-    uint8_t code = TERM_FAILED;
-
-    if (error != 0)
-        term_say("%s: cannot mount there: %s", operand, strerror(error));
-    if (session) {
-        const int lock = mountpoint_lock(&point);
-
-        snprintf(source, sizeof source, "pentad:%s:%ld", penta_user(session), (long)getpid());
-        if (vacate(&point) == TERM_DONE)
-            code = (uint8_t)mount_at(&point, job->line, session, source);
-        close(lock);
-    }
-    detach();
-    /* Even if the command has been killed meanwhile, the mount exists and must be looked after. */
-    signal(SIGPIPE, SIG_IGN);
-    TEMP_FAILURE_RETRY(write(REPORT, &code, 1));
-    close(REPORT);
-    if (code != TERM_DONE)
-        return;
-    penta_await_end(session);
-    mountpoint_lock(&point);
-    clear_if_ours(&point, source);
-}
-
-/* Forks twice, so that the shell is left with no child to wait for. */
-static pid_t start_background(const struct job *job, int report)
-{
-    fflush(NULL);
-
-    const pid_t child = fork();
-
-    if (child != 0)
-        return child;
-    if (fork() == 0) {
-        dup2(report, REPORT);
-        fcntl(REPORT, F_SETFD, FD_CLOEXEC);
-        closefrom(REPORT + 1);
-        signal(SIGCHLD, SIG_DFL);
-        run_background(job);
-    }
-    _exit(0);
+    return mounter_read_line(line, &(struct mounter_options){0});
 }
 
 static void run_mount(struct job *job)
 {
-    uint8_t code = TERM_FAILED;
-    int report[2];
+    struct mounter_options options = {
+        .as = job->cli->is_impersonating ? penta_user(job->session) : NULL,
+        .snapshot = term_value(job->line, "at"),
+    };
+    const struct mounting mounting = {job->line->operands[0], job->cli->socket,
+                                      .options = &options};
 
-    if (pipe2(report, O_CLOEXEC) != 0) {
-        job_fail_local(job, job->line->operands[0], "cannot mount");
-        return;
-    }
-
-    const pid_t child = start_background(job, report[1]);
-
-    close(report[1]);
-    if (child > 0)
-        TEMP_FAILURE_RETRY(waitpid(child, NULL, 0));
-    if (TEMP_FAILURE_RETRY(read(report[0], &code, 1)) != 1)
-        job_fail(job, "%s: cannot mount: the process for that could not start, or was killed",
-                 job->line->operands[0]);
-    else
-        job->failures += code != TERM_DONE;
-    close(report[0]);
+    mounter_read_line(job->line, &options);
+    job->failures += mounter_mount(&mounting) != TERM_DONE;
 }
 
 static const struct cli_command command_mount = {
@@ -270,19 +37,105 @@ static const struct cli_command command_mount = {
     .syntax.most = 1,
     .syntax.summary = "show your tree at a local directory, for every program to use",
     .syntax.details =
-        "Returns once it is mounted; 'fusermount3 -u DIR' ends it. The options are ro,\n"
-        "rw, allow_other, [no]exec, [no]dev, [no]suid, sync, async, noatime and SELinux's\n"
-        "contexts. Only root can have dev and suid. With --at it is read-only.\n"
-        "With concurrent, programs in several such mounts can read and write one file at once.\n",
-    .syntax.example = "mount ~/store -o noexec",
-    .syntax.options =
-        (const struct term_option[]){
-            {"options", 'o', "OPTIONS", "mount options, with commas between them"},
-            CLI_OPTION_AT,
-            {0},
-        },
+        "Returns once it is mounted; 'penta umount DIR' ends it. With --at it is read-only.\n"
+        "The options are mount(8)'s usual ones, allow_other, and these:\n"
+        "  concurrent           programs in several such mounts use one file at once\n"
+        "  reconnect[=SECONDS]  outlast the daemon; calls wait for the next (default: 30)\n"
+        "  acl                  enforce POSIX ACLs; allow_other implies it\n"
+        "  subdir=PATH          mount only that part of your tree\n",
+    .syntax.example = "mount ~/store -o reconnect,subdir=/notes",
+    .syntax.options = (const struct term_option[]){MOUNTER_OPTION_O, CLI_OPTION_AT, {0}},
     .check = check_mount,
     .run = run_mount,
 };
 
-const struct term_command *const mount_commands[] = {&command_mount.syntax, NULL};
+/* ---- umount ---- */
+
+static bool unmount(struct job *job, const struct mount_place *point)
+{
+    const int error = mountpoint_unmount(point);
+
+    if (error == EBUSY)
+        job_fail(job, "%s: busy: a program has a file or its working directory there", point->path);
+    else if (error != 0)
+        job_fail(job, "%s: cannot unmount%s%s", point->path, error > 0 ? ": " : "",
+                 error > 0 ? strerror(error) : "");
+    return error == 0;
+}
+
+/* `process` is a descriptor of a daemon that stops with its mount. */
+static void await_exit(struct job *job, const struct mount_place *point, int process)
+{
+    struct pollfd watch = {process, .events = POLLIN};
+    struct mount_row other;
+
+    if (mount_table_find((struct mount_query){.source = point->row.source}, &other))
+        job_fail(job, "%s: unmounted and durable, but %s is still mounted at %s", point->path,
+                 other.source, other.point);
+    else if (TEMP_FAILURE_RETRY(poll(&watch, 1, EXIT_WAIT_MS)) != 1)
+        job_fail(job,
+                 "%s: unmounted and durable, but %s is still served; is it mounted in another "
+                 "namespace?",
+                 point->path, point->row.source);
+}
+
+/* The session is begun first, so that the daemon is still there to say that all is durable. */
+static void unmount_and_sync(struct job *job, const struct mount_place *point,
+                             struct penta *session)
+{
+    struct penta_mount_place place;
+    const bool is_connected = penta_find_mount(session, point->path, &place) == PENTA_OK &&
+                              penta_connect(session, place.socket, NULL) == PENTA_OK;
+    uint32_t pid = 0;
+    const int process = is_connected && penta_keep_alive(session, &pid) == PENTA_OK && pid != 0
+                            ? (int)syscall(SYS_pidfd_open, pid, 0)
+                            : -1;
+
+    if (unmount(job, point) && (!is_connected || penta_sync(session) != PENTA_OK))
+        job_fail(job, "%s: unmounted, but perhaps not durable: %s", point->path,
+                 penta_message(session));
+    penta_free(session);
+    if (process >= 0 && job->failures == 0)
+        await_exit(job, point, process);
+    if (process >= 0)
+        close(process);
+}
+
+static void run_umount(struct job *job)
+{
+    const char *operand = job->line->operands[0];
+    struct mount_place point;
+
+    errno = mount_table_locate(operand, &point);
+    if (errno != 0) {
+        job_fail(job, "%s: cannot unmount: %s", operand, strerror(errno));
+        return;
+    }
+    if (!mountpoint_is_taken(&point)) {
+        job_fail(job, "%s: no mount of Pentad's is there", operand);
+        return;
+    }
+
+    const enum mount_health health = mountpoint_probe(&point);
+    struct penta *session = health == MOUNT_ALIVE ? penta_new() : NULL;
+
+    if (session)
+        unmount_and_sync(job, &point, session);
+    else if (unmount(job, &point) && health != MOUNT_DEAD)
+        job_fail(job, "%s: unmounted, but no daemon has answered that all is durable", point.path);
+}
+
+static const struct cli_command command_umount = {
+    .syntax.name = "umount",
+    .syntax.operands = "DIR",
+    .syntax.least = 1,
+    .syntax.most = 1,
+    .syntax.summary = "end a mount, and wait until all is durable",
+    .syntax.details = "After 'pentad mount' it also waits until the volumes are free.\n",
+    .syntax.example = "umount ~/store",
+    .run = run_umount,
+    .needs_no_session = true,
+};
+
+const struct term_command *const mount_commands[] = {&command_mount.syntax, &command_umount.syntax,
+                                                     NULL};

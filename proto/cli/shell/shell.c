@@ -86,11 +86,17 @@ static enum term_exit run_script(struct shell *shell, bool stops_on_error)
 
 static void run_shell(struct job *job)
 {
-    struct shell *shell = calloc(1, sizeof *shell);
     struct cli *cli = job->cli;
     const char *outer_directory = cli->directory;
 
     job->has_printed = true;
+    if (!outer_directory) {
+        job_fail(job, "this place in the mount is not in your own tree; start the shell elsewhere");
+        return;
+    }
+
+    struct shell *shell = calloc(1, sizeof *shell);
+
     if (!shell) {
         job_fail(job, "out of memory");
         return;

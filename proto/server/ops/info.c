@@ -1,4 +1,4 @@
-/* Ops on attributes and directories: stat, setattr, list. */
+/* Ops on attributes and directories: stat, setattr, setflags, list. */
 #include "server/listing.h"
 
 #define EVERY_ATTRIBUTE                                                                            \
@@ -47,6 +47,12 @@ static void put_info(struct wire_writer *writer, const struct lfs_info *info, co
         wire_put_number(writer, "entries", file->entries);
     if (file->type == FILE_CHARACTER || file->type == FILE_BLOCK)
         wire_put_number(writer, "device", file->device);
+    for (size_t i = 0; wire_file_flags[i]; i++) {
+        if (file->flags & 1U << i)
+            wire_put_flag(writer, wire_file_flags[i], true);
+    }
+    if (file->has_xattrs)
+        wire_put_flag(writer, "has_xattrs", true);
     if (target)
         wire_put_name(writer, "target", target);
 }
@@ -74,6 +80,19 @@ static enum status op_setattr(struct request *request)
     const struct file_attributes attributes = request_attributes(request);
 
     return lfs_set_attributes(request->session->user, &where, &attributes);
+}
+
+static enum status op_setflags(struct request *request)
+{
+    const struct lfs_where where = request_where(request);
+    uint32_t given = 0;
+    uint32_t flags = 0;
+
+    for (size_t i = 0; wire_file_flags[i]; i++) {
+        given |= (uint32_t)request_has(request, wire_file_flags[i]) << i;
+        flags |= (uint32_t)request_flag(request, wire_file_flags[i], false) << i;
+    }
+    return lfs_set_flags(request->session->user, &where, given, flags);
 }
 
 struct page {
@@ -138,9 +157,17 @@ static const struct member list_members[] = {
     {0},
 };
 
+static const struct member flags_members[] = {
+    {"immutable", MEMBER_FLAG, .is_required = OPTIONAL},
+    {"append_only", MEMBER_FLAG, .is_required = OPTIONAL},
+    {"no_dump", MEMBER_FLAG, .is_required = OPTIONAL},
+    {0},
+};
+
 const struct op ops_info[] = {
     {"stat", op_stat, .members = {members_where}},
     {"setattr", op_setattr, {members_where, members_attributes}, .changes_file = true},
+    {"setflags", op_setflags, .members = {members_where, flags_members}},
     {"list", op_list, .members = {members_where, list_members}},
     {0},
 };

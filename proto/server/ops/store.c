@@ -115,7 +115,7 @@ static const struct member hello_members[] = {
 };
 
 const struct op ops_store[] = {
-    {"hello", op_hello, {hello_members}, .ends_on_failure = true},
+    {"hello", op_hello, {hello_members}, .ends_on_failure = true, .is_early = true},
     {"sync", op_sync, .members = {NULL}},
     {"df", op_df, .members = {NULL}},
     {"stats", op_stats, .members = {NULL}},

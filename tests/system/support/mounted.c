@@ -26,6 +26,17 @@ void start_mounted(struct rig *rig, const char *options)
     RUN("mkdir m; penta mount m %s", options);
 }
 
+pid_t keeper_of(struct rig *rig)
+{
+    RUN("until (($(penta who --json | tee sessions | grep -c '\"pid\"') == 2)); do :; done\n"
+        "grep -v '\"this\":true' sessions | grep -o '\"pid\":[0-9]*' | cut -d: -f2");
+
+    const long keeper = strtol(rig->output, NULL, 10);
+
+    assert_true(keeper > 1);
+    return (pid_t)keeper;
+}
+
 int rig_check_call(int64_t result, int error, const char *call, const char *file, int line)
 {
     const int outcome = result < 0 ? errno : 0;

@@ -16,6 +16,9 @@ void require_root(void);
 /* Starts the daemon and mounts the operator's tree, with further options of `penta mount`. */
 void start_mounted(struct rig *rig, const char *options);
 
+/* The process of the only other session, which is a mount's. */
+pid_t keeper_of(struct rig *rig);
+
 /* A system call must succeed, or fail with that errno. The first yields its result. */
 #define DOES(call)           rig_check_call(call, 0, #call, __FILE__, __LINE__)
 #define REFUSES(error, call) rig_check_call(call, error, #call, __FILE__, __LINE__)

@@ -1,5 +1,7 @@
 /* What differs between kernel versions, and is not negotiated by FUSE_INIT. */
-#include "mount/kernel.h"
+#include "wire/kernel.h"
+
+#include "base/bytes.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -36,5 +38,6 @@ struct kernel kernel_describe(void)
         .drops_names = release < RELEASE(6, 19, 0) || release >= RELEASE(7, 2, 0),
         /* Earlier, a page that was read during such a write could keep its old contents. */
         .writes_past_cache = release >= RELEASE(6, 18, 3),
+        .resends = release >= RELEASE(6, 9, 0),
     };
 }
