@@ -61,8 +61,10 @@ static size_t run_requests(struct sweep *sweep, size_t *promised, bool *may_have
         if (status == sweep->history.outcomes[i])
             continue;
         DEMAND(sweep, faults_have_fired());
-        DEMAND(sweep,
-               status == STATUS_IO || status == STATUS_NO_MEMORY || status == STATUS_NO_SPACE);
+        /* Of another user's tree a link tells nothing, not even that it cannot be read. */
+        DEMAND(sweep, status == STATUS_IO || status == STATUS_NO_MEMORY ||
+                          status == STATUS_NO_SPACE ||
+                          strstr(sweep->rig.task.cause, "no such file is shared with you"));
         *may_have_worked = rig_next_commits(before);
         return i - 1;
     }

@@ -90,11 +90,22 @@ static void note_fault(struct audit *audit, const char *subject, const char *fau
              audit->snapshot ? audit->snapshot : subject + 4);
 }
 
+/* Of the file and its directory. What is too damaged for that has none that count. */
+static void lift_flags(struct lfs_session *session, const char *path)
+{
+    char parent[LFS_PATH_MAX + 1];
+
+    snprintf(parent, sizeof parent, "%.*s/", (int)(strrchr(path, '/') - path), path);
+    lfs_set_flags(session, &(struct lfs_where){.path = parent}, FILE_FLAGS_ALL, 0);
+    lfs_set_flags(session, &(struct lfs_where){.path = path}, FILE_FLAGS_ALL, 0);
+}
+
 /* The workload's directories hold no other names than these. */
 static enum status remove_tree(struct lfs_session *session, const char *path)
 {
     enum status status = lfs_delete(session, path);
 
+    lift_flags(session, path);
     if (status == STATUS_CHAINED)
         TRY(lfs_drop_group(session, "g", path, 0));
     for (const char *name = "abcde"; status == STATUS_NOT_EMPTY && *name; name++) {

@@ -105,6 +105,7 @@ check_package() {
     done
     dpkg-deb --extract "$package" unpacked
     grep -qx 'ExecStart=/usr/bin/pentad .*' unpacked/usr/lib/systemd/system/pentad.service
+    [[ $(readlink unpacked/usr/sbin/mount.pentad) == /usr/bin/pentad ]] || fail "the package has no mount.pentad"
     unpacked/usr/bin/penta cat /hello | grep -q '^Hello'
 }
 

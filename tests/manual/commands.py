@@ -28,7 +28,8 @@ GIVEN = {
     "docs/commands.md": f"{STORE}; penta mkdir /notes",
     "docs/devices.md": "cp -r docs photos",
     "docs/install.md": "cp -r docs notes; serve",
-    "docs/mount.md": f"""{STORE}; git init -q origin; cp README.md origin; git -C origin add .
+    "docs/mount.md": """unset PENTA_SOCKET; XDG_RUNTIME_DIR=$PWD; export XDG_RUNTIME_DIR
+        git init -q origin; cp README.md origin; git -C origin add .
         git -C origin -c user.name=test -c user.email=test@localhost commit -qm first""",
     "docs/protocol.md": STORE,
     "docs/records.md": f"""{STORE}; penta records create /stock --key part

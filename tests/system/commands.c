@@ -36,7 +36,7 @@ LONG_TEST(every_example_in_pentas_help_is_right_usage)
         "test -s names; while read -r command; do\n"
         "  example=$(penta $command --help | sed -n '/^Example:/{n;p}')\n"
         "  (eval \"$example\") < /dev/null 2> errors && exit 1\n"
-        "  grep 'no daemon is listening' errors || { cat errors >&2; exit 1; }\n"
+        "  grep 'no daemon is listening\\|cannot unmount' errors || { cat errors >&2; exit 1; }\n"
         "done < names");
 }
 
@@ -89,7 +89,7 @@ LONG_TEST(wrong_usage_exits_2_before_anything_is_done)
         {"penta open /f", "a command of 'penta shell'"},
         {"penta serve", "a command of pentad"},
         {"pentad ls", "a command of penta\n"},
-        {"penta umount here", "fusermount3 -u"},
+        {"penta unmount here", "did you mean 'umount'?"},
         {"penta user delete bob", "'user' has add, list, set, remove"},
         {"penta put --recursiv a b", "did you mean '--recursive'?"},
         {"penta rm -R /a", "did you mean '--recursive'?"},

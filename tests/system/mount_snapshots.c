@@ -16,7 +16,7 @@ SYSTEM_TEST(snapshots_in_a_concurrent_mount_are_browsed_copied_and_compared)
     PRINTS("f\ng\nl\n", "{ diff -rq " S "/one m || :; } | sed 's|.*m/\\(.*\\) differ|\\1|'");
     PRINTS("10\n", "stat -c %%i m/f " S "/*/f | sort -u | wc -l");
     PRINTS("old\n2\n",
-           "cp -a " S "/one/f m/f; cat m/g; cp -a " S "/two.b copy; stat -c %%h copy/f\n"
+           "cp -a " S "/one/f m/f; cat m/f; cp -a " S "/two.b copy; stat -c %%h copy/f\n"
            "getfacl -n copy/f | grep -q user:7:r; for name in " S
            "/*; do diff -r $name/d m/d & done; wait");
     REFUSES(EROFS, open(S "/one/f", O_WRONLY | O_CLOEXEC));
