@@ -141,7 +141,10 @@ enum status asm_commit(struct asm_store *store, struct task *task)
         sealed[i]->is_sealed = false;
         space_end_hold(sealed[i], sealed[i]->sealed.generation);
     }
-    store->commits += count > 0;
+    if (count > 0) {
+        store->durable_generation = sealed[0]->sealed.generation;
+        store->commits++;
+    }
     disable_leave(&store->disable);
     for (size_t i = 0; i < count; i++) {
         discard_released(sealed[i], task);

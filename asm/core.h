@@ -205,6 +205,7 @@ struct asm_store {
     atomic_bool failed;
     char failure[TASK_CAUSE_SIZE]; /* fixed before `failed` is set */
     uint64_t generation;           /* the open one */
+    uint64_t durable_generation;
     uint64_t commits;
     uint64_t core;
     struct list idle; /* nodes that can be dropped, the least recently used first */

@@ -99,6 +99,7 @@ static enum status open_system(struct asm_store *store, struct task *task, const
                          "%s: volume %s is not the system volume of its store; name that one first",
                          location, label->name);
     TRY(volume_choose(store->attaching, task, &labels, copy));
+    store->durable_generation = label->generation;
     store->generation = label->generation + 1;
     enter_volume(store);
 

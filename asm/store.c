@@ -83,6 +83,7 @@ void asm_report(struct asm_store *store, struct store_report *report)
 {
     disable_enter(&store->disable);
     memcpy(report->id, store->volumes[0]->label.store, sizeof report->id);
+    report->durable_generation = store->durable_generation;
     report->commits = store->commits;
     report->tables[TABLE_AABM] = store->table;
     report->volume_count = store->volume_count;

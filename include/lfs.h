@@ -765,6 +765,9 @@ void lfs_await_watchers(struct lfs_session *session);
 /* How many the last run left; 0 once the grace period is over. */
 uint32_t lfs_awaited_mounts(struct lfs *lfs);
 
+/* Changes whenever a grace period ends. A mount that finds another has missed a daemon's run. */
+uint8_t lfs_epoch(struct lfs *lfs);
+
 /* Ends the grace period, if there is one, and frees the deleted files that are not open. */
 enum status lfs_end_grace(struct lfs_session *session);
 
@@ -774,14 +777,17 @@ enum status lfs_end_grace(struct lfs_session *session);
  */
 enum status lfs_count_mount(struct lfs_session *session, bool is_added);
 
+/* What an open file still allows, now that its owner may have revoked some of it. */
+enum access lfs_handle_access(struct lfs_session *session, uint32_t file);
+
 /* Commits, before a stop that leaves such mounts. From now on closing a deleted file keeps it. */
 enum status lfs_park(struct lfs_session *session);
 
 /*
  * As lfs_open() by node, for a session that has no clone yet. The handle gets the number
- * `where->file`, which must be above all that are in use. In the grace period the file may be a
- * deleted one. If it cannot be opened, or `mode` is ACCESS_NONE, the number is taken all the same,
- * by a handle that can only be closed.
+ * `where->file`; STATUS_EXISTS if that is in use. In the grace period the file may be a deleted
+ * one. If it cannot be opened, or `mode` is ACCESS_NONE, the number is taken all the same, by a
+ * handle that can only be closed.
  */
 enum status lfs_reopen(struct lfs_session *session, const struct lfs_where *where, enum access mode,
                        bool is_nameless);

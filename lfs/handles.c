@@ -199,18 +199,21 @@ enum status handle_use(struct lfs_session *session, const struct handle *handle,
     return bfs_use(session->bfs, handle->open, mode, out);
 }
 
-/*
- * A handle that has lost its access has lost its interlock too, so no later grant brings it back.
- * Another clone may be closing it, so it is looked at only within the users' disable.
+/* Another clone may be closing the handle, so it is looked at only within the users' disable. */
+enum access lfs_handle_access(struct lfs_session *session, uint32_t file)
+{
+    disable_enter(&session->lfs->users_disable);
+    const struct bfs_handle *open = handle_held(session, file);
+    const enum access held = open ? bfs_handle_mode(open) : ACCESS_NONE;
+    disable_leave(&session->lfs->users_disable);
+    return held;
+}
+
+/* A handle that has lost its access has lost its interlock too, so no later grant brings it back.
  */
 static enum status require_open(struct lfs_session *session, uint32_t number, enum access mode)
 {
-    disable_enter(&session->lfs->users_disable);
-    const struct bfs_handle *open = handle_held(session, number);
-    const enum access held = open ? bfs_handle_mode(open) : ACCESS_NONE;
-    disable_leave(&session->lfs->users_disable);
-
-    if (mode & ~held)
+    if (mode & ~lfs_handle_access(session, number))
         return TASK_FAIL(session->task, STATUS_DENIED,
                          "not open for that, or the owner has taken this access back");
     return STATUS_OK;

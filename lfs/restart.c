@@ -1,6 +1,7 @@
 /*
- * Mounts that outlast the daemon. Their number is kept in the root directory's descriptor. It is
- * only advice: without it a restart loses their locks and deleted files, and nothing else.
+ * Mounts that outlast the daemon. Their number and the epoch are kept in the root directory's
+ * descriptor. Both are only advice: without them a restart loses their locks and deleted files, and
+ * nothing else.
  */
 #include "restart.h"
 
@@ -11,8 +12,10 @@ static enum status read_count(struct lfs_session *session)
     struct bfs_file *root;
 
     TRY(bfs_latch_shared(session->bfs, BFS_ROOT, &root));
-    if (bfs_type(root) == FILE_DIRECTORY)
+    if (bfs_type(root) == FILE_DIRECTORY) {
         session->lfs->awaited_mounts = bfs_directory(root).mounts;
+        session->lfs->epoch = bfs_directory(root).flags;
+    }
     return STATUS_OK;
 }
 
@@ -30,6 +33,7 @@ static enum status write_count(struct lfs_session *session)
     const unsigned awaited = lfs->awaited_mounts;
 
     info.mounts = (uint8_t)MIN_OF(MAX_OF(lasting, awaited), UINT8_MAX);
+    info.flags = lfs->epoch;
     bfs_reserve_keys(lfs->bfs, lasting > 0);
     return bfs_set_directory(session->bfs, root, info);
 }
@@ -62,14 +66,23 @@ uint32_t lfs_awaited_mounts(struct lfs *lfs)
     return lfs->awaited_mounts;
 }
 
+uint8_t lfs_epoch(struct lfs *lfs)
+{
+    return lfs->epoch;
+}
+
 enum status lfs_end_grace(struct lfs_session *session)
 {
     struct lfs_session *live = live_of(session);
 
     if (atomic_exchange(&live->lfs->awaited_mounts, 0) == 0)
         return STATUS_OK;
-    TRY(bfs_free_orphans(live->lfs->bfs, live->task));
-    return record_count(live);
+    live->lfs->epoch++;
+
+    const enum status status = bfs_free_orphans(live->lfs->bfs, live->task);
+
+    TRY(record_count(live));
+    return status;
 }
 
 enum status lfs_count_mount(struct lfs_session *session, bool is_added)

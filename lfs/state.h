@@ -76,6 +76,7 @@ struct lfs {
     atomic_uint restamp_count;
     atomic_bool has_wrong_stamps; /* a failure has left them in some tree */
     atomic_uint awaited_mounts;   /* see restart.c */
+    _Atomic uint8_t epoch;
     atomic_uint lasting_mounts;
     struct snapshot_state *snapshot_state; /* if this is a session's view of a snapshot */
     bool managing;                         /* somebody is adding, altering or removing a user */

@@ -173,6 +173,7 @@ struct store_progress {
 struct store_report {
     uint8_t id[STORE_ID_SIZE]; /* drawn at random when it was formatted */
     uint64_t core;
+    uint64_t durable_generation; /* no crash takes the store back beyond it */
     uint64_t commits;
     struct table_report tables[TABLE_COUNT];
     size_t volume_count;

@@ -131,7 +131,7 @@ enum status lfs_read_symlink(struct lfs_session *session, const struct lfs_where
 enum status lfs_set_top(struct lfs_session *session, const struct lfs_where *where,
                         uint64_t *number)
 {
-    struct lfs_info info;
+    struct lfs_info info = {0};
 
     TRY(lfs_stat(session, where, &info));
     if (info.file.type != FILE_DIRECTORY)

@@ -47,13 +47,16 @@ enum status lfs_reopen(struct lfs_session *session, const struct lfs_where *wher
     uint32_t number;
 
     TRY(handle_new_from(session, NODE_PATH, mode, where->file, &number, &handle));
-    assert(number == where->file);
+    handle->is_held = true;
+    if (number != where->file) {
+        handle_end(session, handle_take(session->parent, number, true));
+        return TASK_FAIL(session->task, STATUS_EXISTS, "the session has opened files of its own");
+    }
     session->reaches_orphans = session->lfs->awaited_mounts > 0;
     while (mode != ACCESS_NONE && bfs_transact(session->bfs, BFS_TO_READ, 0, &status))
         status = open_once(session, where, handle);
     session->reaches_orphans = false;
     handle->is_nameless = is_nameless;
-    handle->is_held = true;
     if (status != STATUS_OK) {
         handle->open = NULL;
         handle->node = 0;

@@ -134,6 +134,8 @@ enum status lfs_browse_snapshot(struct lfs_session *session, const char *name, u
                                 struct lfs_session **in_snapshot)
 {
     assert(tag >= 1 && tag <= LFS_NODE_TAG_MAX);
+    if (session->live)
+        return TASK_FAIL(session->task, STATUS_NOT_FOUND, "a snapshot has no snapshots");
     TRY(lfs_enter_snapshot(session, name, in_snapshot));
     (*in_snapshot)->top = session->parent->top;
     (*in_snapshot)->tag = tag;

@@ -78,7 +78,9 @@ void dispatch_replay_init(struct mount *mount)
 static void note_changes(struct worker *worker)
 {
     for (size_t i = 0; i < COUNT_OF(worker->changed); i++) {
-        if (worker->changed[i] != 0 && !ledger_note_change(worker->mount, worker->changed[i]))
+        const uint64_t node = worker->changed[i];
+
+        if (node != 0 && !ledger_note_change(worker->mount, node, worker->handle))
             worker_commit(worker);
     }
 }
@@ -211,6 +213,7 @@ static int admit(struct worker *worker, const struct fuse_in_header *request)
 
     worker->changed[0] = changes ? request->nodeid : 0;
     worker->changed[1] = other;
+    worker->handle = handle;
     if (other != 0 && node_is_in_snapshots(other) != node_is_in_snapshots(request->nodeid))
         return EXDEV;
     if (changes && node_is_in_snapshots(request->nodeid))

@@ -62,6 +62,7 @@ struct worker {
     uint8_t *buffer; /* TRANSFER_MAX bytes for a reply; a long request overlaps them */
     const struct fuse_in_header *request; /* being served */
     uint64_t changed[2];                  /* the nodes that it changes, or 0 */
+    uint64_t handle;                      /* the open file that it needs, or 0 */
     bool is_waiting;                      /* for an interlock */
     bool is_reading;                      /* within the pool's disable */
     bool may_release;       /* likewise: it is reading, or is serving a FUSE_RELEASE */

@@ -62,18 +62,23 @@ static struct ledger_change *probe(struct ledger *ledger, uint64_t node, size_t 
     return &ledger->changes[(hash_of_file(node) + step) % LEDGER_CHANGES];
 }
 
+static bool is_in_use(const struct ledger *ledger, const struct ledger_change *change)
+{
+    return change->number > ledger->durable || change->is_unreported;
+}
+
 struct ledger_change *ledger_find_change(struct ledger *ledger, uint64_t node)
 {
     for (size_t step = 0; step < PROBES; step++) {
         struct ledger_change *change = probe(ledger, node, step);
 
-        if (!((change->node ^ node) & ~LFS_NODE_LINK) && change->number > ledger->durable)
+        if (!((change->node ^ node) & ~LFS_NODE_LINK) && is_in_use(ledger, change))
             return change;
     }
     return NULL;
 }
 
-bool ledger_note_change(struct mount *mount, uint64_t node)
+bool ledger_note_change(struct mount *mount, uint64_t node, uint64_t handle)
 {
     struct ledger *ledger = mount->ledger;
 
@@ -86,10 +91,12 @@ bool ledger_note_change(struct mount *mount, uint64_t node)
     struct ledger_change *change = ledger_find_change(ledger, node);
 
     for (size_t step = 0; !change && step < PROBES; step++) {
-        if (probe(ledger, node, step)->number <= ledger->durable)
+        if (!is_in_use(ledger, probe(ledger, node, step)))
             change = probe(ledger, node, step);
     }
     if (change && !is_durable) {
+        change->is_guarded = (change->is_guarded || change->number <= ledger->durable) &&
+                             handle < LEDGER_FILES && ledger->files[handle].flags & LEDGER_LOCKED;
         change->node = node;
         change->number = MAX_OF(change->number, progress.finished);
     }
@@ -115,12 +122,12 @@ bool ledger_take_loss(struct mount *mount, uint64_t node, uint64_t handle, bool 
 
     uint32_t *flags = &(is_directory ? ledger->listings : ledger->files)[handle].flags;
     struct ledger_change *change = ledger_find_change(ledger, node);
-    const bool is_unreported = change && change->number == LEDGER_UNREPORTED;
+    const bool is_unreported = change && change->is_unreported;
     const bool must_fail = is_unreported || *flags & (LEDGER_UNSYNCED | LEDGER_LOST);
 
     *flags &= ~(uint32_t)LEDGER_UNSYNCED;
     if (is_unreported)
-        change->number = lfs_progress(mount->mounts->lfs).finished;
+        change->is_unreported = false;
     disable_leave(&mount->ledger_disable);
     return must_fail;
 }

@@ -14,8 +14,11 @@ void ledger_note_listing(struct mount *mount, uint64_t handle, uint64_t node);
 /* After the locks of a handle may have changed. */
 void ledger_note_locks(struct mount *mount, struct lfs_session *session, uint32_t handle);
 
-/* After a change of the file. False if there is no room to note it: then commit instead. */
-bool ledger_note_change(struct mount *mount, uint64_t node);
+/*
+ * After a change of the file, through that handle or 0. False if there is no room to note it: then
+ * commit instead.
+ */
+bool ledger_note_change(struct mount *mount, uint64_t node, uint64_t handle);
 
 void ledger_note_commit(struct mount *mount, uint64_t durable, uint64_t generation);
 

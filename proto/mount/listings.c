@@ -285,10 +285,13 @@ static enum status open_listing(struct mount *mount, uint64_t node, uint64_t *ha
     while (listings->first_free < LISTINGS_MAX && listings->by_handle[listings->first_free])
         listings->first_free++;
     *handle = listings->first_free;
-    if (*handle < LISTINGS_MAX)
+
+    const bool has_room = *handle < LISTINGS_MAX;
+
+    if (has_room)
         listings->by_handle[*handle] = listing;
     disable_leave(&mount->disable);
-    if (*handle == LISTINGS_MAX) {
+    if (!has_room) {
         listing_free(listings, listing);
         return STATUS_LIMIT;
     }

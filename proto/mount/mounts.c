@@ -57,7 +57,7 @@ uint64_t mounts_generation(const struct mounts *mounts)
     struct store_report report = {0};
 
     lfs_report(mounts->lfs, &report);
-    return report.volumes[0].generation;
+    return report.durable_generation;
 }
 
 void mounts_init(struct mounts *mounts)
@@ -66,7 +66,7 @@ void mounts_init(struct mounts *mounts)
 
     lfs_report(mounts->lfs, &report);
     memcpy(mounts->store, report.id, sizeof mounts->store);
-    mounts->first_generation = report.volumes[0].generation;
+    mounts->first_generation = report.durable_generation;
     mounts->first_changes = lfs_progress(mounts->lfs).finished;
     mounts->awaited = lfs_awaited_mounts(mounts->lfs);
     mounts->is_in_grace = mounts->awaited > 0;

@@ -73,7 +73,7 @@ static bool has_lost_change(struct ledger *ledger, uint64_t node)
 {
     const struct ledger_change *change = ledger_find_change(ledger, node);
 
-    return change && change->number != LEDGER_UNREPORTED;
+    return change && change->number > ledger->durable;
 }
 
 static void judge_handles(struct ledger *ledger, struct ledger_handle *handles, size_t count,
@@ -87,6 +87,23 @@ static void judge_handles(struct ledger *ledger, struct ledger_handle *handles, 
     }
 }
 
+static bool is_gone(struct mount *mount, uint64_t node)
+{
+    struct lfs_info info;
+
+    return node != 0 && !node_is_in_snapshots(node) &&
+           lfs_stat(mount->session, &(struct lfs_where){.node = node}, &info) == STATUS_STALE_LINK;
+}
+
+/* A directory whose making the crash took has no change of its own to show for it. */
+static void judge_listings(struct mount *mount)
+{
+    for (size_t i = 0; i < LEDGER_LISTINGS; i++) {
+        if (is_gone(mount, mount->ledger->listings[i].node))
+            mount->ledger->listings[i].flags |= LEDGER_LOST;
+    }
+}
+
 /*
  * What was lost is told to a later fsync too, since one program may sync what another wrote. That
  * is not so under a lock, whose next holder must already allow for the death of the last.
@@ -94,7 +111,6 @@ static void judge_handles(struct ledger *ledger, struct ledger_handle *handles, 
 static void settle_changes(struct mount *mount)
 {
     struct ledger *ledger = mount->ledger;
-    struct lfs_info info;
 
     for (size_t i = 1; i < LEDGER_FILES; i++) {
         const struct ledger_handle file = ledger->files[i];
@@ -102,18 +118,17 @@ static void settle_changes(struct mount *mount)
                                            ? ledger_find_change(ledger, file.node)
                                            : NULL;
 
-        if (change && change->number != LEDGER_UNREPORTED)
+        if (change && change->is_guarded)
             change->number = 0;
     }
     for (size_t i = 0; i < LEDGER_CHANGES; i++) {
         struct ledger_change *change = &ledger->changes[i];
-        const struct lfs_where where = {.node = change->node};
 
-        if (change->number != 0)
-            change->number = change->number > ledger->durable && where.node != 0 &&
-                                     lfs_stat(mount->session, &where, &info) != STATUS_STALE_LINK
-                                 ? LEDGER_UNREPORTED
-                                 : 0;
+        if (change->number == 0 && !change->is_unreported)
+            continue;
+        change->is_unreported = (change->is_unreported || change->number > ledger->durable) &&
+                                !is_gone(mount, change->node);
+        change->number = 0;
     }
     ledger->durable = 0;
 }
@@ -134,7 +149,7 @@ static enum status reopen(struct mount *mount, uint32_t handle)
     const enum status status =
         lfs_reopen(mount->session, &where, file.access, saved.flags & LEDGER_NAMELESS);
 
-    if (status == STATUS_NO_MEMORY || status == STATUS_LIMIT)
+    if (status == STATUS_NO_MEMORY || status == STATUS_LIMIT || status == STATUS_EXISTS)
         return status;
     if (status != STATUS_OK) {
         mount->ledger->files[handle].flags |= LEDGER_LOST;
@@ -170,11 +185,14 @@ enum status restart_resume(struct mount *mount, bool is_in_grace)
         is_parked && ledger->generation == mounts->first_generation &&
         (is_in_grace || lfs_progress(mounts->lfs).finished == mounts->first_changes);
     /* Otherwise somebody else may have had them meanwhile. */
-    const bool has_locks = is_undisturbed || (is_parked && is_in_grace);
+    const bool has_locks =
+        is_undisturbed || (is_parked && is_in_grace && ledger->epoch == lfs_epoch(mounts->lfs));
 
     TRY(check_tree(mount));
     judge_handles(ledger, ledger->files, LEDGER_FILES, has_locks);
     judge_handles(ledger, ledger->listings, LEDGER_LISTINGS, has_locks);
+    if (!is_parked)
+        judge_listings(mount);
     for (uint32_t handle = 1; handle <= LFS_USER_HANDLES_MAX; handle++)
         TRY(reopen(mount, handle));
     settle_changes(mount);
@@ -204,6 +222,11 @@ enum status restart_park(struct mount *mount)
     TRY(lfs_park(mount->session));
     ledger_note_commit(mount, lfs_progress(mount->mounts->lfs).durable,
                        mounts_generation(mount->mounts));
+    for (uint32_t handle = 1; handle < LEDGER_FILES; handle++) {
+        if (ledger->files[handle].node != 0)
+            ledger->files[handle].access &= lfs_handle_access(mount->session, handle);
+    }
+    ledger->epoch = lfs_epoch(mount->mounts->lfs);
     TRY(locks_save(mount));
     listings_save(mount);
     ledger->has_missed_changes = invalidator_has_missed_changes(mount);

@@ -62,6 +62,7 @@ static enum status choose_address(struct task *task, struct launch *launch, cons
         wire_address_absolute(&launch->server.address, path);
         return wire_address_to_serve(task, path, &launch->server.address);
     }
+    assert(launch->locations[0]);
     for (const char *at = launch->locations[0]; *at != '\0'; at++)
         number = hash_mix(number + (uint8_t)*at);
     return wire_address_of_store(task, number, &launch->server.address);
@@ -160,14 +161,20 @@ static bool start_daemon(struct launch *launch, pid_t *daemon)
 
 /* ---- The mount ---- */
 
-/* One that reconnects may have been waiting for this daemon. */
+#define RESUME_TRIES    24
+#define RESUME_PAUSE_US 50000
+
+/* One that reconnects may have been waiting for this daemon, and takes a moment to find it. */
 static bool has_resumed(const struct mounting *mounting)
 {
     struct mount_place point;
 
-    return mount_table_locate(mounting->directory, &point) == 0 && mountpoint_is_taken(&point) &&
-           strcmp(point.row.source, mounting->source) == 0 &&
-           mountpoint_probe(&point) == MOUNT_ALIVE;
+    if (mount_table_locate(mounting->directory, &point) != 0 || !mountpoint_is_taken(&point) ||
+        strcmp(point.row.source, mounting->source) != 0)
+        return false;
+    for (int tries = RESUME_TRIES; tries > 0 && mountpoint_probe(&point) == MOUNT_DEAD; tries--)
+        usleep(RESUME_PAUSE_US);
+    return mountpoint_probe(&point) == MOUNT_ALIVE;
 }
 
 /* The daemon stops if it has no mount when this session ends. */

@@ -66,14 +66,13 @@ struct ledger_stream {
     uint32_t size;
 };
 
-/* A file that has been changed. The entry is free once that change is durable. */
+/* A file that has been changed. The entry is free once that is durable, and any loss reported. */
 struct ledger_change {
     uint64_t node;
-    uint64_t number; /* the store's count of changes, or LEDGER_UNREPORTED */
+    uint64_t number;        /* the store's count of changes */
+    uint32_t is_guarded;    /* all that is not durable came through handles that held a lock */
+    uint32_t is_unreported; /* a crash took an earlier change, and no fsync has said so */
 };
-
-/* In place of a number: a crash took the change, and no fsync has said so. */
-#define LEDGER_UNREPORTED UINT64_MAX
 
 /* The snapshots that tags in nodes stand for. Each is at its tag, modulo LEDGER_TAGS. */
 struct ledger_tags {
@@ -93,6 +92,7 @@ struct ledger {
     uint64_t generation; /* of the last commit that the mount knows of */
     uint64_t durable;    /* changes up to this number are */
     uint32_t offer[16];  /* the kernel's FUSE_INIT */
+    uint64_t epoch;      /* lfs_epoch(), when it was parked */
     uint64_t lock_count;
     struct ledger_handle files[LEDGER_FILES];
     struct ledger_handle listings[LEDGER_LISTINGS];

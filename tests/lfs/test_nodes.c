@@ -385,6 +385,9 @@ TEST(a_deleted_file_is_reopened_only_in_the_grace_period)
         EXPECT(STATUS_STALE_LINK, stat_node(me, info.node));
         EXPECT(run == 0 ? STATUS_OK : STATUS_STALE_LINK,
                lfs_reopen(me, &where, ACCESS_READ, false));
+        EXPECT(STATUS_EXISTS, lfs_reopen(me, &where, ACCESS_READ, false));
+        assert_int_equal(lfs_handle_access(me, 7), run == 0 ? ACCESS_READ : ACCESS_NONE);
+        assert_int_equal(lfs_epoch(lfs), run);
         OK(lfs_end_grace(me));
         assert_string_equal(text_of(me, &where), run == 0 ? "text" : "<stale_link>");
         EXPECT(run == 0 ? STATUS_NOT_FOUND : STATUS_STALE_LINK,

@@ -220,6 +220,80 @@ SYSTEM_TEST(restarts_after_a_crash_fail_the_descriptors_that_may_have_lost_somet
     PRINTS("kept again", "printf ' again' >> m/written; sync m/written; cat m/written");
 }
 
+SYSTEM_TEST(restarts_after_a_second_crash_still_report_each_loss)
+{
+    start_mounted(rig, "-o reconnect");
+    RUN("touch m/twice m/mixed; sync m/twice");
+
+    const int locked = open_new("m/mixed", "");
+
+    write_text("m/twice", O_APPEND, "lost");
+    write_text("m/mixed", O_APPEND, "lost, and under no lock");
+    DOES(flock(locked, LOCK_EX));
+    DOES(mkdir("m/d", 0755));
+
+    const int directory = DOES(open("m/d", O_RDONLY | O_CLOEXEC));
+
+    daemon_crash_and_restart(rig);
+    REFUSES(EIO, fsync(directory));
+
+    const int again = open_new("m/twice", "lost too");
+
+    daemon_crash_and_restart(rig);
+    REFUSES(EIO, write(again, "x", 1));
+    FAILS(1, "Input/output error", "sync m/twice");
+    FAILS(1, "Input/output error", "sync m/mixed");
+    close(locked), close(directory), close(again);
+}
+
+/* The crashes come while one commit is being flushed and the next is sealed. */
+SYSTEM_TEST(restarts_after_a_crash_in_a_concurrent_commit_know_the_store)
+{
+    start_mounted(rig, "-o reconnect=5");
+
+    const pid_t writers = start_script(
+        "for name in a b c d; do\n"
+        "  until test -e enough; do\n"
+        "    dd if=/dev/zero of=m/$name bs=5k count=200 oflag=dsync 2> /dev/null || true\n"
+        "  done &\n"
+        "done; wait");
+
+    for (int i = 0; i < 8; i++) {
+        RUN("sleep 0.1");
+        daemon_crash_and_restart(rig);
+        RUN("stat -f m");
+    }
+    write_text("enough", 0, "");
+    assert_int_equal(await_script(writers), 0);
+}
+
+SYSTEM_TEST(restarts_give_no_locks_back_to_a_mount_that_missed_a_daemon)
+{
+    start_mounted(rig, "-o reconnect");
+
+    const pid_t keeper = keeper_of(rig);
+    const pid_t holder = start_script("exec python3 -c 'import fcntl, os, time\n"
+                                      "file = os.open(\"m/f\", os.O_RDWR | os.O_CREAT)\n"
+                                      "fcntl.flock(file, fcntl.LOCK_EX); os.mkdir(\"held\")\n"
+                                      "while not os.path.exists(\"enough\"): time.sleep(0.02)\n"
+                                      "try: os.write(file, b\"x\")\n"
+                                      "except OSError as error: print(error.strerror)'");
+
+    RUN("until test -e held; do sleep 0.01; done");
+    daemon_stop(rig);
+    DOES(kill(keeper, SIGSTOP));
+    daemon_start(rig, "");
+
+    const int status =
+        await_script(start_script("mkdir n; penta mount n -o reconnect; flock -n n/f true"));
+
+    restart(rig);
+    DOES(kill(keeper, SIGCONT));
+    write_text("enough", 0, "");
+    assert_int_equal(status | await_script(holder), 0);
+    assert_string_equal(text_at("out"), "Input/output error\n");
+}
+
 SYSTEM_TEST(restarts_that_take_too_long_fail_calls_and_leave_the_mount)
 {
     start_mounted(rig, "-o reconnect=2,concurrent");
