@@ -111,16 +111,16 @@ enum status fosm_find_data(struct fosm_task *task, struct fosm_file *file, uint6
 struct file_piece fosm_find_piece(struct fosm_task *task, struct fosm_file *file, uint64_t offset)
 {
     const uint32_t record_size = file->volume->record_size;
-    struct file_piece piece = {.end = file->state.length};
+    const struct file_piece piece = {.end = file->state.length};
 
     if (offset >= piece.end || file_is_inline(&file->state))
         return piece;
 
-    const uint64_t next = fit_piece_end(task, file, offset / record_size, &piece.is_hole);
+    struct subtree found;
+    const enum status status = fit_find_subtree(task, file, offset / record_size, 0, &found);
 
-    if (next < divide_up(piece.end, record_size))
-        piece.end = next * record_size;
-    return piece;
+    return (struct file_piece){MIN_OF(found.end, piece.end),
+                               status == STATUS_OK && pointer_is_hole(found.pointer)};
 }
 
 /* ---- Writing ---- */

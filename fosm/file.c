@@ -108,6 +108,31 @@ struct fosm_file_info fosm_file_info(const struct fosm_file *file)
     };
 }
 
+static_assert(FINGERPRINT_SIZE == ROOT_SIZE, "a whole file's fingerprint is its root");
+
+enum status fosm_fingerprint(struct fosm_task *task, struct fosm_file *file, uint64_t offset,
+                             uint32_t level, struct fingerprint *out)
+{
+    const struct file_state *state = &file->state;
+    const bool is_inline = file_is_inline(state);
+    struct subtree found;
+
+    *out = (struct fingerprint){.end = state->length, .volume = file->volume->number};
+    if (is_inline || level > state->height) {
+        out->level = is_inline ? 0 : state->height + 1;
+        out->is_settled = is_inline || fit_slots_are_sound(state->root, ROOT_SLOTS);
+        memcpy(out->bytes, state->root, ROOT_SIZE);
+        return STATUS_OK;
+    }
+    TRY(fit_find_subtree(task, file, offset / file->volume->record_size, level, &found));
+    out->end = found.end;
+    out->level = found.level;
+    out->is_hole = pointer_is_hole(found.pointer);
+    out->is_settled = !pointer_is_provisional(found.pointer);
+    asm_pointer_encode(out->bytes, found.pointer);
+    return STATUS_OK;
+}
+
 void fosm_organize(struct fosm_task *task, struct fosm_file *file, enum organization organization)
 {
     assert(file->state.length == 0);

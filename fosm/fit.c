@@ -130,8 +130,8 @@ static enum status buffer_at(struct fosm_task *task, struct fosm_file *file, str
 }
 
 /* Goes down towards `index`, to level 0 or to the first hole. `remaining` is 0 past the root. */
-static enum status descend(struct fosm_task *task, struct fosm_file *file, uint64_t index,
-                           uint64_t wanted, struct position *at)
+static enum status descend_to(struct fosm_task *task, struct fosm_file *file, uint64_t index,
+                              uint32_t level, uint64_t wanted, struct position *at)
 {
     const struct volume *volume = file->volume;
     const uint8_t *slots = file->state.root;
@@ -147,7 +147,7 @@ static enum status descend(struct fosm_task *task, struct fosm_file *file, uint6
         index %= span;
         at->slot = slots + position * ASM_POINTER_SIZE;
         at->remaining = count - position;
-        if (at->level == 0 || pointer_is_hole(asm_pointer_decode(at->slot)))
+        if (at->level <= level || pointer_is_hole(asm_pointer_decode(at->slot)))
             return STATUS_OK;
         TRY(buffer_at(task, file, *at, (index + wanted - 1) / span + 1, &at->section));
         assert(at->section);
@@ -179,9 +179,9 @@ static enum status find(struct fosm_task *task, struct fosm_file *file, uint64_t
 
     frames_prefetch(&bct->frames, *hint);
     *out = (struct found){0};
-    TRY(descend(task, file, index,
-                in_order ? MAX_OF(wanted, (uint64_t)SECTIONS_AHEAD * file->volume->fanout) : wanted,
-                &at));
+    TRY(descend_to(
+        task, file, index, 0,
+        in_order ? MAX_OF(wanted, (uint64_t)SECTIONS_AHEAD * file->volume->fanout) : wanted, &at));
     if (at.remaining == 0 || at.level > 0)
         return STATUS_OK;
     out->pointer = asm_pointer_decode(at.slot);
@@ -238,7 +238,7 @@ static enum status seek_step(struct fosm_task *task, struct fosm_file *file, boo
 {
     struct position at;
 
-    TRY(descend(task, file, *index, 1, &at));
+    TRY(descend_to(task, file, *index, 0, 1, &at));
     if (at.remaining == 0 && data)
         *index = UINT64_MAX;
 
@@ -269,23 +269,27 @@ enum status fit_seek(struct fosm_task *task, struct fosm_file *file, bool data, 
     return STATUS_OK;
 }
 
-uint64_t fit_piece_end(struct fosm_task *task, struct fosm_file *file, uint64_t index,
-                       bool *is_hole)
+enum status fit_find_subtree(struct fosm_task *task, struct fosm_file *file, uint64_t index,
+                             uint32_t level, struct subtree *out)
 {
     struct position at;
     enum status status;
 
     disable_enter(&task->fosm->bct.disable);
     do
-        status = descend(task, file, index, 1, &at);
+        status = descend_to(task, file, index, level, 1, &at);
     while (status == STATUS_AGAIN);
-    *is_hole =
-        status == STATUS_OK && (at.remaining == 0 || pointer_is_hole(asm_pointer_decode(at.slot)));
+    *out = (struct subtree){.level = at.level, .end = UINT64_MAX};
+    if (status == STATUS_OK && at.remaining > 0)
+        out->pointer = asm_pointer_decode(at.slot);
     disable_leave(&task->fosm->bct.disable);
 
-    const uint64_t span = file->volume->spans[at.level];
+    const struct volume *volume = file->volume;
+    const uint64_t span = volume->spans[at.level];
 
-    return at.remaining == 0 ? UINT64_MAX : index + span - index % span;
+    if (at.remaining > 0 && index - index % span + span <= FILE_SIZE_MAX / volume->record_size)
+        out->end = (index - index % span + span) * volume->record_size;
+    return status;
 }
 
 /* ---- Counting ---- */

@@ -48,9 +48,19 @@ enum status fit_find(struct fosm_task *task, struct fosm_file *file, uint64_t in
 enum status fit_fetch(struct fosm_task *task, struct fosm_file *file, struct asm_pointer pointer,
                       uint32_t level, struct buffer **out);
 
-/* The first index past the record, the hole or the unreadable section in which `index` lies. */
-uint64_t fit_piece_end(struct fosm_task *task, struct fosm_file *file, uint64_t index,
-                       bool *is_hole);
+/* A slot, and the part of the file beneath it. */
+struct subtree {
+    struct asm_pointer pointer;
+    uint32_t level;
+    uint64_t end; /* in bytes, and perhaps past the file's */
+};
+
+/*
+ * Descends towards `index`, as far as a hole or the given level. After a failure `out` has the end
+ * of the section that could not be read.
+ */
+enum status fit_find_subtree(struct fosm_task *task, struct fosm_file *file, uint64_t index,
+                             uint32_t level, struct subtree *out);
 
 /* Moves `*index` up to the first that holds data, or is a hole, as asked; at most to `end`. */
 enum status fit_seek(struct fosm_task *task, struct fosm_file *file, bool data, uint64_t end,

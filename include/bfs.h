@@ -375,6 +375,10 @@ enum status bfs_find_data(struct bfs_task *task, struct bfs_file *file, uint64_t
 enum status bfs_find_piece(struct bfs_task *task, struct bfs_file *file, uint64_t offset,
                            struct file_piece *piece);
 
+/* Of the largest part that holds `offset`, at a level no higher than `level`. For any file. */
+enum status bfs_fingerprint(struct bfs_task *task, struct bfs_file *file, uint64_t offset,
+                            uint32_t level, struct fingerprint *out);
+
 /*
  * Writes all the bytes, leaving a hole if `offset` is past the end. STATUS_TOO_LARGE beyond
  * FILE_SIZE_MAX. Like every change of contents it sets the mtime, unless `bytes` is empty.

@@ -190,6 +190,10 @@ void fosm_file_state(const struct fosm_file *file, uint8_t state[FOSM_STATE_SIZE
 /* The file as it is in core, with the change under way. It reads no device. */
 struct fosm_file_info fosm_file_info(const struct fosm_file *file);
 
+/* The fingerprint of the largest part that holds `offset`, at a level no higher than `level`. */
+enum status fosm_fingerprint(struct fosm_task *task, struct fosm_file *file, uint64_t offset,
+                             uint32_t level, struct fingerprint *out);
+
 /* Chooses the organization of an empty file. */
 void fosm_organize(struct fosm_task *task, struct fosm_file *file, enum organization organization);
 

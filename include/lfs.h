@@ -588,6 +588,36 @@ enum status lfs_snapshot(struct lfs_session *session, struct snapshot_request *r
 enum status lfs_enter_snapshot(struct lfs_session *session, const char *name,
                                struct lfs_session **in_snapshot);
 
+/* One of two files that are compared, by pathname or node. Their sessions may be the same. */
+struct lfs_side {
+    struct lfs_session *session; /* NULL: there is no file on this side */
+    struct lfs_where where;
+};
+
+/* How two files differ. A link that is not followed is compared by where it leads. */
+struct lfs_comparison {
+    const char *name;
+    enum file_type types[2]; /* FILE_FREE: there is none */
+    bool is_link[2];
+    uint32_t differs;   /* a set of enum difference; 0 unless there are two files */
+    enum status status; /* if not STATUS_OK they could not be compared; the task has the cause */
+};
+
+/*
+ * Compares two files, but not what directories hold. It reads no bytes that the pointers show to
+ * be the same, and neither takes nor waits for an interlock.
+ */
+enum status lfs_compare(const struct lfs_side sides[2], struct lfs_comparison *out);
+
+/* Embed it in the state that `take` needs. That returns false to end the listing. */
+struct lfs_comparer {
+    bool (*take)(struct lfs_comparer *comparer, const struct lfs_comparison *comparison);
+};
+
+/* Likewise for each name of either directory, in byte order, from the first after `after`. */
+enum status lfs_compare_entries(const struct lfs_side directories[2], const char *after,
+                                struct lfs_comparer *comparer);
+
 /*
  * Makes `to` what `from` is for the session `in_snapshot`: contents, attributes and extended
  * attributes, but neither rights, chains nor what a directory holds. A regular file that is there

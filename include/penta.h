@@ -1162,6 +1162,65 @@ enum penta_status penta_connect_at(struct penta *session, const char *socket, co
 enum penta_status penta_restore(struct penta *session, const char *snapshot, const char *path,
                                 const char *to);
 
+/* ---- Comparing ---- */
+
+/* An old file and a new one. Either pathname may be NULL, for no file. It will not grow. */
+struct penta_pair {
+    const char *snapshot; /* in which the old one is; NULL: where the session is */
+    const char *old_path;
+    const char *new_path;
+    uint32_t flags; /* PENTA_NO_FOLLOW */
+};
+
+enum penta_differs {
+    PENTA_DIFFERS_IN_CONTENTS = 1 << 0, /* or in type, or in where a link leads */
+    PENTA_DIFFERS_IN_MODE = 1 << 1,
+    PENTA_DIFFERS_IN_OWNER = 1 << 2, /* the uid or the gid */
+    PENTA_DIFFERS_IN_MTIME = 1 << 3,
+    PENTA_DIFFERS_IN_XATTRS = 1 << 4,
+    PENTA_DIFFERS_IN_FLAGS = 1 << 5,
+    PENTA_DIFFERS_IN_LINKS = 1 << 6 /* the number of names of what is not a directory */
+};
+
+struct penta_difference {
+    const char *name; /* checked, as an entry's is; "." from penta_compare() */
+    bool has_old;
+    bool has_new;
+    enum penta_type old_type;
+    enum penta_type new_type;
+    uint32_t differs;         /* a set of enum penta_differs; 0 unless there are both */
+    enum penta_status status; /* if not PENTA_OK, they could not be compared ... */
+    const char *message;      /* ... and this says why */
+};
+
+/* Some consecutive differences. It owns them, and does not depend on the session. */
+struct penta_differences;
+
+/*
+ * Compares two files, but not what directories hold, and gives one row. It reads no blocks that the
+ * two share, and waits for no writer. After a `snapshot` no volume can be detached until
+ * penta_sync().
+ */
+enum penta_status penta_compare(struct penta *session, struct penta_pair pair,
+                                struct penta_differences **differences);
+
+/*
+ * Likewise for the entries of two directories, in byte order, from the first name after `after`
+ * (NULL: from the start). There is a row for each name that differs, and for each directory.
+ */
+enum penta_status penta_compare_entries(struct penta *session, struct penta_pair pair,
+                                        const char *after, struct penta_differences **differences);
+
+/* The row at `index`, from 0; NULL past the last. */
+const struct penta_difference *penta_differences_row(const struct penta_differences *differences,
+                                                     size_t index);
+
+/* If so, ask again after the last name. */
+bool penta_differences_have_more(const struct penta_differences *differences);
+
+/* Accepts NULL. */
+void penta_differences_free(struct penta_differences *differences);
+
 /* ---- Backup and scrub. For the operator, one at a time. They cannot be pipelined. ---- */
 
 struct penta_fault {

@@ -34,6 +34,12 @@ enum status bfs_find_piece(struct bfs_task *task, struct bfs_file *file, uint64_
     return STATUS_OK;
 }
 
+enum status bfs_fingerprint(struct bfs_task *task, struct bfs_file *file, uint64_t offset,
+                            uint32_t level, struct fingerprint *out)
+{
+    return fosm_fingerprint(task->fosm, file->contents, offset, level, out);
+}
+
 enum status bfs_write(struct bfs_task *task, struct bfs_file *file, uint64_t offset,
                       struct span bytes)
 {

@@ -130,4 +130,31 @@ struct file_piece {
     bool is_hole;
 };
 
+#define FINGERPRINT_SIZE  96
+#define FINGERPRINT_WHOLE UINT32_MAX /* a level above all others */
+
+/*
+ * The pointers to a part of a file: to one block at level 0, and to more at each level above. If
+ * two files of one volume and one length have the same ones for a part, they have the same bytes.
+ */
+struct fingerprint {
+    uint64_t end; /* of the part, perhaps past the file's */
+    uint32_t level;
+    uint16_t volume;
+    bool is_hole;
+    bool is_settled; /* else the part has changes that are not written out, and no pointers yet */
+    uint8_t bytes[FINGERPRINT_SIZE];
+};
+
+/* The ways in which two files differ. */
+enum difference {
+    DIFFERS_IN_CONTENTS = 1 << 0, /* or in type */
+    DIFFERS_IN_MODE = 1 << 1,
+    DIFFERS_IN_OWNER = 1 << 2, /* the uid or the gid */
+    DIFFERS_IN_MTIME = 1 << 3,
+    DIFFERS_IN_XATTRS = 1 << 4,
+    DIFFERS_IN_FLAGS = 1 << 5,
+    DIFFERS_IN_LINKS = 1 << 6, /* the number of names of what is not a directory */
+};
+
 #endif

@@ -5,6 +5,7 @@
 #include "lfs/grantee.h"
 #include "lfs/handles.h"
 #include "lfs/sharing/link.h"
+#include "lfs/snapshots/same.h"
 
 #define PART_SIZE (512 * KIB)
 
@@ -78,25 +79,6 @@ static enum status restore_other(const struct restoring *restoring)
 
 /* ---- Extended attributes ---- */
 
-struct next_xattr {
-    struct keyed_visitor visitor;
-    struct key_buffer name;
-    uint8_t *value;
-    size_t size;
-    bool found;
-};
-
-static bool take_xattr(struct keyed_visitor *visitor, struct span key, struct span value)
-{
-    struct next_xattr *next = CONTAINER_OF(visitor, struct next_xattr, visitor);
-
-    next->found = span_compare(key, key_span(&next->name)) > 0;
-    next->size = MIN_OF(value.size, PART_SIZE);
-    memcpy(next->value, value.data, next->size);
-    key_set(&next->name, key);
-    return false;
-}
-
 static bool had_xattr(const struct restoring *restoring, struct span name)
 {
     return lfs_xattr(restoring->in_snapshot, &restoring->from,
@@ -106,17 +88,14 @@ static bool had_xattr(const struct restoring *restoring, struct span name)
 /* KEYED_STORE copies the snapshot's attributes. KEYED_REMOVE removes those that it lacks. */
 static enum status pass_xattrs(const struct restoring *restoring, enum keyed_op op)
 {
-    struct next_xattr next = {{take_xattr}, .value = restoring->part};
+    const struct lfs_side file = op == KEYED_REMOVE
+                                     ? (struct lfs_side){restoring->session, restoring->to}
+                                     : (struct lfs_side){restoring->in_snapshot, restoring->from};
+    struct xattr_cursor next = {.value = restoring->part};
 
     for (;;) {
-        const struct key_buffer after = next.name;
-        struct keyed_request scan = {KEYED_SCAN, key_span(&after), .start = KEYED_AFTER,
-                                     .visitor = &next.visitor};
-
-        next.found = false;
-        TRY(op == KEYED_REMOVE ? lfs_xattr(restoring->session, &restoring->to, &scan)
-                               : lfs_xattr(restoring->in_snapshot, &restoring->from, &scan));
-        if (!next.found)
+        TRY(xattr_next(&file, &next));
+        if (!next.is_found)
             return STATUS_OK;
         if (op == KEYED_REMOVE && had_xattr(restoring, key_span(&next.name)))
             continue;
@@ -156,7 +135,7 @@ static enum status fill_draft(struct restoring *restoring, uint32_t source, uint
     return restore_attributes(restoring);
 }
 
-static enum status restore_regular(struct restoring *restoring)
+static enum status restore_by_draft(struct restoring *restoring)
 {
     const struct lfs_replacement replacement = {.attributes = restoring->info.file.attributes,
                                                 .unlinks = true};
@@ -172,6 +151,42 @@ static enum status restore_regular(struct restoring *restoring)
         handle_drop(restoring->session, draft);
     }
     handle_drop(restoring->in_snapshot, source);
+    return status;
+}
+
+/* If so, `*held` keeps writers out until it is dropped, as a draft would. */
+static bool has_same_bytes(struct restoring *restoring, uint32_t *held)
+{
+    struct lfs_session *session = restoring->session;
+    const struct lfs_where to = {.path = restoring->to.path};
+    struct lfs_info infos[2] = {restoring->info};
+    bool is_same = false;
+
+    if (infos[0].file.organization != ORGANIZATION_DIRECT ||
+        lfs_stat(session, &to, &infos[1]) != STATUS_OK || infos[1].link != ACCESS_NONE ||
+        lfs_open(session, &to, ACCESS_WRITE, held) != STATUS_OK)
+        return false;
+
+    const struct lfs_side sides[2] = {{restoring->in_snapshot, restoring->from}, {session, to}};
+
+    if (lfs_stat(session, &to, &infos[1]) == STATUS_OK &&
+        same_contents(sides, infos, &is_same) == STATUS_OK && is_same)
+        return true;
+    handle_drop(session, *held);
+    return false;
+}
+
+/* A file whose bytes are as they were keeps its blocks, which it may share with snapshots. */
+static enum status restore_regular(struct restoring *restoring)
+{
+    uint32_t held;
+
+    if (!has_same_bytes(restoring, &held))
+        return restore_by_draft(restoring);
+
+    const enum status status = restore_attributes(restoring);
+
+    handle_drop(restoring->session, held);
     return status;
 }
 

@@ -66,6 +66,7 @@ struct cli_command {
     bool changes_store;    /* so it is followed by a sync */
     bool needs_no_session; /* so the job's may not be connected */
     bool takes_text;       /* so an operand may be empty */
+    bool exits_as_diff;    /* so a failure gives 2, since 1 is a result */
 };
 
 /* Parses the words of a command line, rearranging them, and runs the command. */

@@ -32,8 +32,10 @@ extern const struct term_command *const link_commands[];
 static const struct term_subject sharing = {"Sharing", {rights_commands, link_commands}};
 
 extern const struct term_command *const snapshot_commands[];
+extern const struct term_command *const diff_commands[];
 extern const struct term_command *const restore_commands[];
-static const struct term_subject snapshots = {"Snapshots", {snapshot_commands, restore_commands}};
+static const struct term_subject snapshots = {"Snapshots",
+                                              {snapshot_commands, diff_commands, restore_commands}};
 
 extern const struct term_command *const store_commands[];
 extern const struct term_command *const who_commands[];

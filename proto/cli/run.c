@@ -1,7 +1,7 @@
 /* Runs one command: parses and checks its line, connects, calls it and syncs after it. */
 #include "base/list.h"
 #include "cli/cli.h"
-#include "wire/mount_table.h"
+#include "mounter/mountpoint.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -58,25 +58,14 @@ bool job_change_session(struct job *job, const char *snapshot)
 
 /* ---- Finding the daemon through a mount ---- */
 
-/*
- * The directory whose mount is to name the daemon, or NULL. The working directory does not count in
- * a mount by `penta mount`, where it never has.
- */
+/* The directory whose mount is to name the daemon, or NULL. */
 static const char *guiding_directory(const char *socket)
 {
     const char *variable = getenv("PENTA_SOCKET");
     const char *named = socket || !variable || variable[0] == '\0' ? socket : variable;
-    struct mount_place place;
+    const char *directory = named ? named : ".";
 
-    if (mount_table_locate(named ? named : ".", &place) != 0 || !place.is_directory ||
-        !place.is_in_mount)
-        return NULL;
-    if (named)
-        return named;
-    return strncmp(place.row.source, MOUNT_PLAIN_SOURCE, strlen(MOUNT_PLAIN_SOURCE)) != 0 &&
-                   (place.row.uid == 0 || place.row.uid == geteuid())
-               ? "."
-               : NULL;
+    return mountpoint_leads_to_daemon(directory, named != NULL) ? directory : NULL;
 }
 
 static bool ask_mount(struct cli *cli, const char *directory)
@@ -145,6 +134,11 @@ static void make_durable(struct job *job)
         job_fail(job, "the change may not be durable: %s", penta_message(job->session));
 }
 
+static enum term_exit failure_of(const struct cli_command *command)
+{
+    return command->exits_as_diff ? TERM_MISUSED : TERM_FAILED;
+}
+
 static enum term_exit run_job(struct cli *cli, const struct cli_command *command,
                               const struct term_line *line)
 {
@@ -174,7 +168,7 @@ static enum term_exit run_job(struct cli *cli, const struct cli_command *command
         printf("{\"files\":%" PRIu64 ",\"directories\":%" PRIu64 ",\"bytes\":%" PRIu64
                ",\"failures\":%" PRIu64 "}\n",
                job.files, job.directories, job.bytes, job.failures);
-    return job.failures == 0 ? job.code : TERM_FAILED;
+    return job.failures == 0 ? job.code : failure_of(command);
 }
 
 static const struct cli_command *command_of(const struct term_line *line)
@@ -212,7 +206,9 @@ enum term_exit cli_perform(struct cli *cli, const struct term_line *line)
 
     const enum term_exit code = prepare_session(cli, line);
 
-    return code == TERM_DONE ? run_job(cli, command_of(line), line) : code;
+    if (code != TERM_DONE)
+        return code == TERM_FAILED ? failure_of(command_of(line)) : code;
+    return run_job(cli, command_of(line), line);
 }
 
 enum term_exit cli_run(struct cli *cli, char **words, size_t count)

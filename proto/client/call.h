@@ -44,6 +44,7 @@ struct call {
         struct penta_extent *extents;
         struct penta_locked_range *range;
         struct penta_page **page;
+        struct penta_differences **differences;
         struct penta_listing **listing;
         struct penta_report **report;
         struct penta_records **records;

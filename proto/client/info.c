@@ -20,18 +20,9 @@ const char *penta_type_name(enum penta_type type)
     return type >= PENTA_TYPE_FILE && type <= PENTA_TYPE_BLOCK ? wire_file_types[type] : "unknown";
 }
 
-static enum penta_type read_type(const char *word)
-{
-    for (enum penta_type type = PENTA_TYPE_FILE; type <= PENTA_TYPE_DIRECTORY_LINK; type++) {
-        if (word && strcmp(word, penta_type_name(type)) == 0)
-            return type;
-    }
-    return PENTA_TYPE_UNKNOWN;
-}
-
 static void read_info(json_t *object, struct penta_info *info)
 {
-    const enum penta_type type = read_type(wire_text(object, "type"));
+    const enum penta_type type = client_read_type(object, "type");
     const int organization = wire_find_word(wire_organizations, wire_text(object, "organization"));
 
     *info = (struct penta_info){
@@ -173,15 +164,6 @@ bool penta_page_has_skipped(const struct penta_page *page)
     return page->has_skipped;
 }
 
-/* Callers append these names to local paths, and rely on their rising order to terminate. */
-static bool may_come_next(const struct penta_page *page, const char *name)
-{
-    const char *previous = page->count > 0 ? page->slots[page->count - 1].entry.name : "";
-
-    return name && strcmp(name, previous) > 0 && !strchr(name, '/') && strcmp(name, ".") != 0 &&
-           strcmp(name, "..") != 0;
-}
-
 static enum penta_status add_entry(struct row_taker *taker, const char *line, json_t *object)
 {
     struct penta_page *page = CONTAINER_OF(taker, struct penta_page, taker);
@@ -196,7 +178,7 @@ static enum penta_status add_entry(struct row_taker *taker, const char *line, js
     entry->status = client_read_error(object, &entry->message);
     if (!entry->message)
         entry->message = status_message((enum status)entry->status);
-    if (!may_come_next(page, entry->name) ||
+    if (!client_name_may_follow(entry->name, page->count > 0 ? slot[-1].entry.name : "") ||
         (entry->status == PENTA_OK && slot->info.type == PENTA_TYPE_SYMLINK && !entry->target))
         return PENTA_DISCONNECTED;
     if (!client_rows_keep(&page->rows, object, "name") ||

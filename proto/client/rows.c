@@ -56,6 +56,22 @@ const char *client_read_name(json_t *object, const char *member, size_t most)
     return name && strlen(name) <= most ? name : NULL;
 }
 
+bool client_name_may_follow(const char *name, const char *previous)
+{
+    return name && strcmp(name, previous) > 0 && !strchr(name, '/') && strcmp(name, ".") != 0 &&
+           strcmp(name, "..") != 0;
+}
+
+enum penta_type client_read_type(const json_t *object, const char *member)
+{
+    const char *word = wire_text(object, member);
+    const int type = wire_find_word(wire_file_types, word);
+
+    if (word && strcmp(word, WIRE_DIRECTORY_LINK) == 0)
+        return PENTA_TYPE_DIRECTORY_LINK;
+    return type >= FILE_REGULAR && type <= FILE_BLOCK ? (enum penta_type)type : PENTA_TYPE_UNKNOWN;
+}
+
 struct penta_time client_read_time(const json_t *object, const char *member)
 {
     struct timespec time = {0};

@@ -29,6 +29,11 @@ void client_rows_free(struct rows *rows);
 /* A member that is a name of at most `most` bytes; else NULL. */
 const char *client_read_name(json_t *object, const char *member, size_t most);
 
+/* Callers append a directory's names to paths, and rely on their rising order to terminate. */
+bool client_name_may_follow(const char *name, const char *previous);
+
+enum penta_type client_read_type(const json_t *object, const char *member);
+
 struct penta_time client_read_time(const json_t *object, const char *member);
 
 /* A word for access; PENTA_NO_ACCESS if the member is missing. */

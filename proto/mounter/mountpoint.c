@@ -21,6 +21,27 @@
 #define LOCK_TRIES    200
 #define LOCK_PAUSE_US 10000
 
+int mountpoint_locate(const char *path, struct mount_place *point)
+{
+    return mount_table_locate(path, point);
+}
+
+bool mountpoint_find_twin(const struct mount_place *point, struct mount_row *twin)
+{
+    return mount_table_find((struct mount_query){.source = point->row.source}, twin);
+}
+
+bool mountpoint_leads_to_daemon(const char *directory, bool is_named)
+{
+    struct mount_place place;
+
+    if (mount_table_locate(directory, &place) != 0 || !place.is_directory || !place.is_in_mount)
+        return false;
+    return is_named ||
+           (strncmp(place.row.source, MOUNT_PLAIN_SOURCE, strlen(MOUNT_PLAIN_SOURCE)) != 0 &&
+            (place.row.uid == 0 || place.row.uid == geteuid()));
+}
+
 enum mount_health mountpoint_probe(const struct mount_place *point)
 {
     const pid_t child = fork();

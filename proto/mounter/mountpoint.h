@@ -4,6 +4,18 @@
 
 #include "wire/mount_table.h"
 
+/* Returns 0 or an errno. It asks nothing of the mount. */
+int mountpoint_locate(const char *path, struct mount_place *point);
+
+/* Finds a mount that has the source of this one, and so its daemon. */
+bool mountpoint_find_twin(const struct mount_place *point, struct mount_row *twin);
+
+/*
+ * Whether the directory is in a mount that is to name the daemon. Unless the user has named the
+ * directory, that must be their own mount or root's, and not one by `penta mount`.
+ */
+bool mountpoint_leads_to_daemon(const char *directory, bool is_named);
+
 /* Whether the topmost mount there is Pentad's. */
 static inline bool mountpoint_is_taken(const struct mount_place *point)
 {

@@ -4,11 +4,12 @@
 /* One table from each file in ops/. */
 extern const struct op ops_contents[], ops_records[], ops_info[], ops_names[], ops_store[],
     ops_sharing[], ops_users[], ops_volumes[], ops_trace[], ops_mount[], ops_snapshots[],
-    ops_maintenance[], ops_locks[], ops_xattrs[];
+    ops_compare[], ops_maintenance[], ops_locks[], ops_xattrs[];
 
 static const struct op *const subjects[] = {
-    ops_contents, ops_records, ops_info,  ops_names,     ops_store,       ops_sharing, ops_users,
-    ops_volumes,  ops_trace,   ops_mount, ops_snapshots, ops_maintenance, ops_locks,   ops_xattrs};
+    ops_contents,  ops_records,     ops_info,    ops_names,  ops_store,
+    ops_sharing,   ops_users,       ops_volumes, ops_trace,  ops_mount,
+    ops_snapshots, ops_maintenance, ops_locks,   ops_xattrs, ops_compare};
 
 static const struct op *find_op(const char *name)
 {

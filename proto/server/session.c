@@ -115,6 +115,20 @@ void session_drop_source(struct session *session)
     session->source = NULL;
 }
 
+/* The last one serves again, unless its snapshot has since been deleted. */
+enum status session_enter_source(struct session *session, const char *name)
+{
+    struct lfs_info info;
+
+    if (session->source && strcmp(session->source_name, name) == 0 &&
+        lfs_stat(session->source, &(struct lfs_where){.path = "/"}, &info) == STATUS_OK)
+        return STATUS_OK;
+    session_drop_source(session);
+    task_reset(&session->task);
+    snprintf(session->source_name, sizeof session->source_name, "%s", name);
+    return lfs_enter_snapshot(session->live, name, &session->source);
+}
+
 enum status session_keep_alive(struct session *session)
 {
     if (!session->caller_is_operator)

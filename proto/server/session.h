@@ -81,7 +81,10 @@ enum status session_commit(struct session *session);
 /* Replaces volumes' locations with their names in the error message, except for the operator. */
 void session_conceal_locations(struct session *session, enum status status);
 
-/* Ends the snapshot session that was last restored from. */
+/* Makes `source` a session in that snapshot, to restore from or compare with. */
+enum status session_enter_source(struct session *session, const char *name);
+
+/* Ends that one. */
 void session_drop_source(struct session *session);
 
 #endif

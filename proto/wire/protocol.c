@@ -26,6 +26,8 @@ const char *const wire_devices[] = {
     NULL,
 };
 
+const char *const wire_differences[] = {"contents", "mode",  "owner", "mtime",
+                                        "xattrs",   "flags", "links", NULL};
 const char *const wire_file_flags[] = {"immutable", "append_only", "no_dump", NULL};
 
 const char *const wire_lock_modes[] = {

@@ -17,7 +17,8 @@ extern const char *const wire_file_types[];
 extern const char *const wire_organizations[];
 extern const char *const wire_devices[];
 extern const char *const wire_lock_modes[];
-extern const char *const wire_file_flags[]; /* by the number of each one's bit */
+extern const char *const wire_file_flags[];  /* by the number of each one's bit */
+extern const char *const wire_differences[]; /* likewise */
 extern const char *const wire_access_modes[];
 extern const char *const wire_access_rights[]; /* the same, and "none" */
 

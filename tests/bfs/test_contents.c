@@ -85,6 +85,11 @@ TEST(an_append_goes_to_the_end_and_a_punch_leaves_a_hole)
         assert_true(piece.is_hole);
         assert_in_range(piece.end, 2 * size, 3 * size);
         assert_int_equal(bfs_cost(file), 256 + 2 * size);
+
+        struct fingerprint print;
+
+        OK(bfs_fingerprint(task, file, size, 0, &print));
+        assert_true(print.is_hole && print.end == piece.end);
     }
     assert_int_equal(describe(account).balance.used, 256 + 2 * size);
     assert_sound(&id, 1);

@@ -242,6 +242,38 @@ static void assert_piece(uint64_t offset, uint64_t end, bool is_hole)
     assert_int_equal(piece.is_hole, is_hole);
 }
 
+static struct fingerprint fingerprint_at(uint64_t offset, uint32_t level)
+{
+    struct fingerprint print;
+
+    OK(fosm_fingerprint(task, files[0], offset, level, &print));
+    return print;
+}
+
+TEST(a_write_changes_the_fingerprints_above_it_and_no_others)
+{
+    const uint64_t size = record_size;
+    const uint64_t section = size / 24 * size;
+
+    start(4000);
+    put(files[0], 0, 2 * size);
+    put(files[0], 2 * section, 10);
+    reopen();
+
+    const struct fingerprint whole = fingerprint_at(0, FINGERPRINT_WHOLE);
+    const struct fingerprint second = fingerprint_at(size, 0);
+
+    assert_true(whole.is_settled && whole.level == 2 && second.end == 2 * size);
+    assert_true(fingerprint_at(section, 0).is_hole);
+    put(files[0], 0, 1);
+    assert_false(fingerprint_at(0, FINGERPRINT_WHOLE).is_settled);
+    assert_false(fingerprint_at(size, 1).is_settled);
+    reopen();
+    assert_memory_not_equal(fingerprint_at(0, 2).bytes, whole.bytes, FINGERPRINT_SIZE);
+    assert_memory_equal(fingerprint_at(size, 0).bytes, second.bytes, FINGERPRINT_SIZE);
+    stop();
+}
+
 TEST(a_piece_is_a_record_a_hole_or_all_beneath_a_damaged_section)
 {
     const uint64_t size = record_size;

@@ -75,12 +75,15 @@ static void run_mv(struct job *job)
     char *const *operands = job->line->operands;
     struct path from;
     struct path to;
+    const bool exchanges = term_flag(job->line, "exchange");
 
     if (!cli_resolve(job, operands[0], &from) || !cli_resolve(job, operands[1], &to) ||
-        (path_means_directory(operands[1]) && !path_push(job, &to, path_last_name(from.text))))
+        (!exchanges && path_means_directory(operands[1]) &&
+         !path_push(job, &to, path_last_name(from.text))))
         return;
 
-    const enum penta_status status = penta_rename(job->session, from.text, to.text, 0);
+    const enum penta_status status =
+        penta_rename(job->session, from.text, to.text, exchanges ? PENTA_EXCHANGE : 0U);
 
     if (status == PENTA_IS_DIRECTORY || status == PENTA_NOT_EMPTY)
         job_fail(job, "%s; to move into it, write %s/", penta_message(job->session), to.text);
@@ -97,6 +100,11 @@ static const struct cli_command command_mv = {
     .syntax.details = "A file at NEW is replaced. A NEW that ends with / is the directory to move\n"
                       "OLD into.\n",
     .syntax.example = "mv /notes/todo.txt /archive/",
+    .syntax.options =
+        (const struct term_option[]){
+            {"exchange", 0, NULL, "swap the two names in one step; both must exist"},
+            {0},
+        },
     .run = run_mv,
     .changes_store = true,
 };

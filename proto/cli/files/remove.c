@@ -6,7 +6,6 @@
  */
 #include "cli/files/remove.h"
 #include "base/list.h"
-#include "cli/files/deferred.h"
 
 #include <inttypes.h>
 #include <time.h>
@@ -162,7 +161,7 @@ void remove_everything(struct job *job)
     deferred_remove(job, &deferred);
 }
 
-static void remove_operand(struct job *job, struct deferred *deferred, const char *operand)
+void remove_name(struct job *job, struct deferred *deferred, const char *operand, bool is_recursive)
 {
     struct removal removal = {.walk = {.job = job, .visit = remove_entry}, .deferred = deferred};
     const char *path = removal.walk.path.text;
@@ -184,8 +183,7 @@ static void remove_operand(struct job *job, struct deferred *deferred, const cha
         info = (struct penta_info){0};
     else if (!job_check(job, status))
         return;
-    if (info.type == PENTA_TYPE_DIRECTORY && info.entries > 0 &&
-        !term_flag(job->line, "recursive")) {
+    if (info.type == PENTA_TYPE_DIRECTORY && info.entries > 0 && !is_recursive) {
         job_fail(job, "%s: the directory is not empty; add -r to remove all that is in it", path);
         return;
     }
@@ -200,7 +198,7 @@ static void run_rm(struct job *job)
     struct deferred deferred = {0};
 
     for (size_t i = 0; i < job->line->operand_count && !job->is_stopped; i++)
-        remove_operand(job, &deferred, job->line->operands[i]);
+        remove_name(job, &deferred, job->line->operands[i], term_flag(job->line, "recursive"));
     deferred_remove(job, &deferred);
 }
 

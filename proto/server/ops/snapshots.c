@@ -53,20 +53,6 @@ static enum status op_snapshot_list(struct request *request)
 
 /* ---- Restoring ---- */
 
-/* Opens a snapshot session, or reuses the last one, unless its snapshot has since been deleted. */
-static enum status enter_source(struct session *session, const char *name)
-{
-    struct lfs_info info;
-
-    if (session->source && strcmp(session->source_name, name) == 0 &&
-        lfs_stat(session->source, &(struct lfs_where){.path = "/"}, &info) == STATUS_OK)
-        return STATUS_OK;
-    session_drop_source(session);
-    task_reset(&session->task);
-    snprintf(session->source_name, sizeof session->source_name, "%s", name);
-    return lfs_enter_snapshot(session->live, name, &session->source);
-}
-
 static enum status op_restore(struct request *request)
 {
     struct session *session = request->session;
@@ -77,7 +63,7 @@ static enum status op_restore(struct request *request)
 
     if (session->user != session->live)
         return TASK_FAIL(&session->task, STATUS_READ_ONLY, "not possible in a snapshot");
-    TRY(enter_source(session, at));
+    TRY(session_enter_source(session, at));
 
     const enum status status = lfs_stat(session->source, &(struct lfs_where){.path = path}, &info);
 
