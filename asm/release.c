@@ -2,6 +2,11 @@
 #include "asm/alloc/space.h"
 #include "asm/snapshots/dead_list.h"
 
+bool asm_is_sealed(const struct asm_volume *volume, uint64_t generation)
+{
+    return generation < volume->store->generation;
+}
+
 bool asm_is_in_snapshot(const struct asm_volume *volume, uint64_t generation)
 {
     return volume->snapshot_generation != 0 && generation <= volume->snapshot_generation;

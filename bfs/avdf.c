@@ -106,8 +106,9 @@ static bool suits_type(const struct bfs_file *file)
     /* A file that is being freed has lost its organization. */
     if (type == FILE_REGULAR || file->descriptor.links == 0)
         return true;
-    return organization == (type == FILE_DIRECTORY || type > FILE_ACCOUNT ? ORGANIZATION_KEYED
-                                                                          : ORGANIZATION_DIRECT);
+    return organization == (type == FILE_DIRECTORY || type == FILE_RIGHTS || type == FILE_XATTRS
+                                ? ORGANIZATION_KEYED
+                                : ORGANIZATION_DIRECT);
 }
 
 static enum status load(struct bfs_task *task, struct bfs_file *file)
@@ -121,6 +122,7 @@ static enum status load(struct bfs_task *task, struct bfs_file *file)
                        bytes + DESCRIPTOR_STATE_AT, &file->contents));
     if (!descriptor_decode(bytes, &file->descriptor) || !suits_type(file))
         return TASK_FAIL(task->task, STATUS_DAMAGED, "damaged: the descriptor is malformed");
+    fosm_set_base(file->contents, descriptor_decode_base(bytes));
     file->stored = index_state_of(&file->descriptor);
     fosm_write_twice(file->contents, file_needs_twins(file));
     return STATUS_OK;

@@ -52,11 +52,16 @@ struct bfs_directory bfs_directory(const struct bfs_file *directory)
     return directory->descriptor.directory;
 }
 
+/* A clone that shrinks goes on paying for its base, which nobody else is charged for. */
 uint64_t bfs_cost(const struct bfs_file *file)
 {
-    return file->descriptor.type == FILE_FREE
-               ? 0
-               : DESCRIPTOR_SIZE + fosm_file_info(file->contents).allocated;
+    if (file->descriptor.type == FILE_FREE)
+        return 0;
+
+    const struct fosm_file_info info = fosm_file_info(file->contents);
+
+    return DESCRIPTOR_SIZE +
+           MAX_OF(info.allocated, (uint64_t)info.base.records * file->volume->record_size);
 }
 
 struct bfs_balance bfs_balance(struct bfs_task *task, const struct bfs_file *account)

@@ -12,6 +12,7 @@ enum descriptor_offset {
     AT_GID = 24,
     AT_AUXILIARIES = 28,
     AT_FLAGS = 36,
+    AT_BASE_KEY = 38,
     AT_ATIME = 40,
     AT_MTIME = 52,
     AT_CTIME = 64,
@@ -50,9 +51,28 @@ static struct file_id get_id(const uint8_t *at)
     return (struct file_id){get_le64(at), get_le32(at + 8), get_le16(at + 12)};
 }
 
-static void encode_by_type(const struct descriptor *descriptor, uint8_t *at)
+static bool may_have_base(enum file_type type)
 {
-    if (descriptor->type == FILE_DIRECTORY) {
+    return type == FILE_REGULAR || type == FILE_BASE;
+}
+
+struct fosm_base descriptor_decode_base(const uint8_t *bytes)
+{
+    const uint8_t *at = bytes + AT_BY_TYPE;
+
+    if (!may_have_base((enum file_type)bytes[AT_TYPE]) || get_le32(at + 8) == 0)
+        return (struct fosm_base){0};
+    return (struct fosm_base){get_le64(at), get_le32(at + 8), get_le16(bytes + AT_BASE_KEY),
+                              get_le32(at + 12)};
+}
+
+static void encode_by_type(const struct descriptor *descriptor, struct fosm_base base, uint8_t *at)
+{
+    if (may_have_base(descriptor->type)) {
+        put_le64(at, base.generation);
+        put_le32(at + 8, base.index);
+        put_le32(at + 12, base.records);
+    } else if (descriptor->type == FILE_DIRECTORY) {
         put_id(at, descriptor->directory.parent);
         at[14] = descriptor->directory.flags;
         at[15] = descriptor->directory.mounts;
@@ -70,11 +90,11 @@ static void decode_by_type(const uint8_t *at, struct descriptor *descriptor)
         descriptor->directory = (struct bfs_directory){get_id(at), at[14], at[15]};
     else if (descriptor->type == FILE_ACCOUNT)
         descriptor->balance = (struct bfs_balance){get_le64(at), get_le64(at + 8)};
-    else
+    else if (!may_have_base(descriptor->type))
         descriptor->device = get_le64(at);
 }
 
-void descriptor_encode(const struct descriptor *descriptor, uint8_t *bytes)
+void descriptor_encode(const struct descriptor *descriptor, struct fosm_base base, uint8_t *bytes)
 {
     const struct rights rights = descriptor->rights;
 
@@ -86,16 +106,18 @@ void descriptor_encode(const struct descriptor *descriptor, uint8_t *bytes)
     put_le16(bytes + AT_MODE, (uint16_t)descriptor->attributes.mode);
     put_le32(bytes + AT_LINKS, descriptor->links);
     put_le32(bytes + AT_OWNER, descriptor->owner);
-    put_le32(bytes + AT_UID, descriptor->attributes.uid);
+    put_le32(bytes + AT_UID,
+             descriptor->type == FILE_BASE ? descriptor->users : descriptor->attributes.uid);
     put_le32(bytes + AT_GID, descriptor->attributes.gid);
     for (size_t i = 0; i < AUXILIARY_COUNT; i++)
         put_le32(bytes + AT_AUXILIARIES + 4 * i, descriptor->auxiliaries[i]);
     bytes[AT_FLAGS] = (uint8_t)descriptor->flags;
+    put_le16(bytes + AT_BASE_KEY, base.key);
     put_time(bytes + AT_ATIME, descriptor->attributes.atime);
     put_time(bytes + AT_MTIME, descriptor->attributes.mtime);
     put_time(bytes + AT_CTIME, descriptor->ctime);
     put_time(bytes + AT_BTIME, descriptor->btime);
-    encode_by_type(descriptor, bytes + AT_BY_TYPE);
+    encode_by_type(descriptor, base, bytes + AT_BY_TYPE);
     put_id(bytes + AT_SHARE, descriptor->share);
 }
 
@@ -122,6 +144,8 @@ bool descriptor_decode(const uint8_t *bytes, struct descriptor *descriptor)
     for (size_t i = 0; i < AUXILIARY_COUNT; i++)
         descriptor->auxiliaries[i] = get_le32(bytes + AT_AUXILIARIES + 4 * i);
     decode_by_type(bytes + AT_BY_TYPE, descriptor);
+    if (descriptor->type == FILE_BASE)
+        descriptor->users = get_le32(bytes + AT_UID);
     return descriptor->type < FILE_TYPE_COUNT && descriptor->key != 0 &&
            descriptor->attributes.mode <= FILE_MODE_MASK &&
            get_time(bytes + AT_ATIME, &descriptor->attributes.atime) &&

@@ -30,6 +30,7 @@ struct descriptor {
     union {
         struct bfs_directory directory; /* of a directory */
         struct bfs_balance balance;     /* of an account */
+        uint32_t users; /* of a base: the XOR of their indexes, and so the index of the last one */
         uint64_t device;
     };
 };
@@ -46,7 +47,10 @@ static inline bool descriptor_is_shared(const struct descriptor *descriptor)
 }
 
 /* Writes the first DESCRIPTOR_STATE_AT bytes. */
-void descriptor_encode(const struct descriptor *descriptor, uint8_t *bytes);
+void descriptor_encode(const struct descriptor *descriptor, struct fosm_base base, uint8_t *bytes);
+
+/* The base that the stored descriptor names. */
+struct fosm_base descriptor_decode_base(const uint8_t *bytes);
 
 /* False if the DESCRIPTOR_SIZE bytes are malformed. */
 bool descriptor_decode(const uint8_t *bytes, struct descriptor *descriptor);

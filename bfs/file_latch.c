@@ -223,6 +223,7 @@ enum status file_touch(struct bfs_task *task, struct bfs_file *file)
     file->before = file->descriptor;
     disable_leave(&task->bfs->disable);
     file->cost_before = bfs_cost(file);
+    file->counted = fosm_file_info(file->contents).base;
     file->touched = true;
     task->altered = true;
     return STATUS_OK;

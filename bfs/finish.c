@@ -6,6 +6,7 @@
 
 #include "auxiliary.h"
 #include "avdf.h"
+#include "bases.h"
 #include "vdf.h"
 
 #include <inttypes.h>
@@ -21,15 +22,21 @@ static bool is_open(struct bfs *bfs, const struct bfs_file *file)
     return open;
 }
 
+/* If the list is full, the next start frees the file. */
+static void free_later(struct bfs_task *task, const struct bfs_file *file)
+{
+    if (task->orphan_count < TASK_ORPHANS_MAX)
+        task->orphans[task->orphan_count++] = bfs_id(file);
+}
+
 static enum status free_if_unused(struct bfs_task *task, struct bfs_file *file)
 {
     if (index_state_of(&file->descriptor) != INDEX_ORPHAN || is_open(task->bfs, file))
         return STATUS_OK;
-    TRY(fosm_free_some(task->fosm, file->contents));
-    if (fosm_file_info(file->contents).length > 0) {
-        /* If the list is full, the next start frees the file. */
-        if (task->orphan_count < TASK_ORPHANS_MAX)
-            task->orphans[task->orphan_count++] = bfs_id(file);
+    if (file->descriptor.links == 0)
+        TRY(fosm_free_some(task->fosm, file->contents));
+    if (file->descriptor.links > 0 || fosm_file_info(file->contents).length > 0) {
+        free_later(task, file);
         return STATUS_OK;
     }
     for (enum auxiliary which = 0; which < AUXILIARY_COUNT; which++)
@@ -37,6 +44,25 @@ static enum status free_if_unused(struct bfs_task *task, struct bfs_file *file)
     disable_enter(&task->bfs->disable);
     file->descriptor = (struct descriptor){0};
     disable_leave(&task->bfs->disable);
+    return STATUS_OK;
+}
+
+/*
+ * Bases first get their new users, so that none is freed as it passes from one file to another.
+ * Not LIST_EACH: a file puts its auxiliary files and bases at the end of the list.
+ */
+static enum status free_unused(struct bfs_task *task)
+{
+    for (int pass = 0; pass < 2; pass++) {
+        for (struct list *at = task->exclusive.next; at != &task->exclusive; at = at->next) {
+            struct bfs_file *file = CONTAINER_OF(at, struct bfs_file, latched);
+
+            if (file->touched && pass == 1)
+                TRY(free_if_unused(task, file));
+            if (file->touched)
+                TRY(base_recount(task, file));
+        }
+    }
     return STATUS_OK;
 }
 
@@ -98,12 +124,11 @@ enum status finish_changes(struct bfs_task *task)
     if (task->must_free && !task->freeing && task->altered && !list_is_empty(&task->exclusive))
         return TASK_FAIL(task->task, STATUS_NO_SPACE,
                          "no space left, on a volume or its host, for the changes that wait");
-    /* Not LIST_EACH: freeing a file adds its auxiliary files to the list. */
-    for (struct list *link = task->exclusive.next; link != &task->exclusive; link = link->next) {
+    TRY(free_unused(task));
+    LIST_EACH (link, &task->exclusive) {
         struct bfs_file *file = CONTAINER_OF(link, struct bfs_file, latched);
         if (!file->touched)
             continue;
-        TRY(free_if_unused(task, file));
         TRY(vdf_prepare_state(task, file));
         add_to_bill(&bill, file);
     }

@@ -25,7 +25,7 @@ struct latch {
 enum index_state {
     INDEX_FREE,
     INDEX_LINKED,
-    INDEX_ORPHAN, /* in use without links: to be freed at the next start */
+    INDEX_ORPHAN, /* to be freed at the next start: it has no links, or is a base with one */
 };
 
 /* Changing the first five fields also needs the barrier held. The name is set once. */
@@ -85,11 +85,12 @@ struct bfs_file {
 
     /* These belong to the task that has latched it exclusively. */
     struct list latched; /* in that task's `exclusive` */
-    bool touched;        /* then `before` and `cost_before` are set */
+    bool touched;        /* then `before` and the fields after it are set */
     bool is_drastic;     /* these two as in struct bfs_change */
     bool narrows_share;
     struct descriptor before;
     uint64_t cost_before;
+    struct fosm_base counted; /* the base that counts it as a user */
 };
 
 /* An entry of the list of handles on other users' files, or a place in that list. */
@@ -195,9 +196,10 @@ struct bfs_task {
 
 static inline enum index_state index_state_of(const struct descriptor *descriptor)
 {
-    return descriptor->type == FILE_FREE ? INDEX_FREE
-           : descriptor->links > 0       ? INDEX_LINKED
-                                         : INDEX_ORPHAN;
+    if (descriptor->type == FILE_FREE)
+        return INDEX_FREE;
+    return descriptor->links > (descriptor->type == FILE_BASE ? 1U : 0U) ? INDEX_LINKED
+                                                                         : INDEX_ORPHAN;
 }
 
 #endif

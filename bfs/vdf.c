@@ -258,7 +258,7 @@ void vdf_patch(struct bfs_file *file)
 {
     uint8_t *bytes = fosm_patch(file->volume->vdf, descriptor_offset(file->volume, file->index));
 
-    descriptor_encode(&file->descriptor, bytes);
+    descriptor_encode(&file->descriptor, fosm_file_info(file->contents).base, bytes);
     fosm_file_state(file->contents, bytes + DESCRIPTOR_STATE_AT);
     if (index_state_of(&file->descriptor) != file->stored)
         patch_state(file, index_state_of(&file->descriptor));
@@ -305,7 +305,8 @@ static enum status walk_files(struct fosm_record_reader *reader, uint64_t index,
 
     for (size_t at = 0; at + DESCRIPTOR_SIZE <= volume->record_size && !is_map;
          at += DESCRIPTOR_SIZE)
-        TRY(fosm_walk_file(own->walk, bytes + at + DESCRIPTOR_STATE_AT, NULL));
+        TRY(fosm_walk_file(own->walk, bytes + at + DESCRIPTOR_STATE_AT,
+                           descriptor_decode_base(bytes + at), NULL));
     return STATUS_OK;
 }
 
@@ -320,7 +321,7 @@ static enum status walk_vdf(struct fosm_walker *walker, uint16_t volume,
     const struct volume layout = {.record_size = info.record_size};
     struct descriptor_reader own = {{walk_files}, &layout, walk};
 
-    return fosm_walk_file(walk, anchor + AT_STATE, &own.reader);
+    return fosm_walk_file(walk, anchor + AT_STATE, (struct fosm_base){0}, &own.reader);
 }
 
 struct vdf_walker vdf_walker_for(const struct bfs *bfs)

@@ -30,6 +30,31 @@ static enum status read_list(struct fit_audit *walk, struct asm_record *list, si
 static enum status audit_slots(struct fit_audit *walk, const uint8_t *slots, uint32_t count,
                                uint32_t level, uint64_t first);
 
+/* Counts a record that the file owns. */
+static bool must_read(struct fit_audit *walk, struct asm_pointer pointer)
+{
+    struct asm_volume *space = walk->file->volume->space;
+
+    if (!asm_audit_count(space, walk->audit, pointer))
+        return false;
+    walk->records++;
+    return !walk->audit->snapshot || !asm_audit_has_passed(space, pointer);
+}
+
+/* Damage is read again, so that each clone that has it is named. So are sections, for the count. */
+static bool must_read_borrowed(struct fit_audit *walk, struct asm_pointer pointer, uint32_t level)
+{
+    const struct asm_volume *space = walk->file->volume->space;
+    const bool is_counted = asm_audit_is_counted(space, pointer);
+
+    if (!is_counted && walk->audit->faults == 0)
+        audit_fault(walk->audit, "block %" PRIu64 " is not kept by its base", pointer.address);
+    if (++walk->records > walk->file->state.records)
+        return false;
+    return !is_counted || !asm_audit_has_passed(space, pointer) ||
+           (level > 0 && !walk->audit->snapshot);
+}
+
 static enum status audit_contents(struct fit_audit *walk, const uint8_t *bytes, uint32_t level,
                                   uint64_t first)
 {
@@ -61,12 +86,13 @@ static enum status audit_slots(struct fit_audit *walk, const uint8_t *slots, uin
         return STATUS_NO_MEMORY;
     for (size_t i = 0; i < count && status == STATUS_OK; i++, first += volume->spans[level]) {
         const struct asm_pointer pointer = asm_pointer_decode(slots + i * ASM_POINTER_SIZE);
-        if (pointer.address == 0 || !asm_audit_count(volume->space, walk->audit, pointer))
+        const bool borrows = is_borrowed(walk->file, pointer);
+
+        if (pointer.address == 0 ||
+            !(borrows ? must_read_borrowed(walk, pointer, level) : must_read(walk, pointer)))
             continue;
-        walk->records++;
-        if (walk->audit->snapshot && asm_audit_has_passed(volume->space, pointer))
-            continue;
-        status = asm_audit_twins(volume->space, walk->task->task, walk->audit, pointer);
+        if (!borrows)
+            status = asm_audit_twins(volume->space, walk->task->task, walk->audit, pointer);
         if (first >= end) {
             audit_fault(walk->audit, "there is a block past the end of the file");
             continue;

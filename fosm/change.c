@@ -155,9 +155,11 @@ enum status change_discard(struct fosm_task *task, struct fosm_file *file,
 
     if (pointer_is_hole(pointer))
         return STATUS_OK;
+    file->state.records -= file->state.records > 0;
+    if (is_borrowed(file, pointer))
+        return STATUS_OK;
     for (size_t copy = 0; pointer.address != 0 && copy < asm_pointer_copies(pointer); copy++)
         TRY(release_record(task, file->volume, asm_pointer_copy(pointer, copy)));
-    file->state.records -= file->state.records > 0;
 
     disable_enter(&bct->disable);
     struct buffer *buffer = bct_find(bct, name_in(file, pointer, level));

@@ -41,6 +41,7 @@ struct file_state {
     uint64_t content;        /* keyed */
     uint32_t free_page;      /* keyed: the first of the freed pages; 0: none */
     uint8_t root[ROOT_SIZE]; /* or the bytes of a direct file that fits here */
+    struct fosm_base base;
 };
 
 struct fosm_file {
@@ -107,6 +108,13 @@ struct fosm_task {
 static inline bool file_is_inline(const struct file_state *state)
 {
     return state->organization == ORGANIZATION_DIRECT && state->length <= ROOT_SIZE;
+}
+
+/* Whether the record, and so all beneath it, belongs to the file's base. */
+static inline bool is_borrowed(const struct fosm_file *file, struct asm_pointer pointer)
+{
+    return file->state.base.index != 0 && pointer.address != 0 &&
+           pointer.generation <= file->state.base.generation;
 }
 
 static inline struct buffer_name name_in(const struct fosm_file *file, struct asm_pointer pointer,

@@ -105,6 +105,7 @@ struct fosm_file_info fosm_file_info(const struct fosm_file *file)
         .allocated = file->state.records * file->volume->record_size,
         .entries = file->state.entries,
         .content = file->state.content,
+        .base = file->state.base,
     };
 }
 

@@ -32,6 +32,7 @@ static enum status move_subtree(const struct cut *cut, struct asm_pointer pointe
     uint8_t *slot;
 
     TRY(fit_own_slot(cut->task, cut->orphan, level, first, &slot));
+    cut->orphan->state.base = cut->file->state.base;
     asm_pointer_encode(slot, pointer);
     cut->orphan->state.length = MAX_OF(cut->orphan->state.length, cut->file->state.length);
     return STATUS_OK;

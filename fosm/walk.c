@@ -10,6 +10,7 @@ struct fosm_walk {
     struct task *task;
     uint16_t volume;
     struct asm_visitor *visitor;
+    uint64_t since; /* only what later generations wrote is visited */
 };
 
 static enum status walk_slots(const struct fosm_walk *walk, struct fosm_record_reader *reader,
@@ -23,8 +24,7 @@ static enum status walk_slots(const struct fosm_walk *walk, struct fosm_record_r
 
     for (size_t i = 0; i < count; i++, first += volume->spans[level]) {
         list[listed].pointer = asm_pointer_decode(slots + i * ASM_POINTER_SIZE);
-        if (list[listed].pointer.address != 0 &&
-            list[listed].pointer.generation > walk->visitor->since)
+        if (list[listed].pointer.address != 0 && list[listed].pointer.generation > walk->since)
             firsts[listed++] = first;
     }
     if (listed == 0)
@@ -51,7 +51,7 @@ static enum status walk_slots(const struct fosm_walk *walk, struct fosm_record_r
 }
 
 enum status fosm_walk_file(const struct fosm_walk *walk, const uint8_t state[FOSM_STATE_SIZE],
-                           struct fosm_record_reader *reader)
+                           struct fosm_base base, struct fosm_record_reader *reader)
 {
     struct fosm_file *file;
     enum status status =
@@ -62,8 +62,12 @@ enum status fosm_walk_file(const struct fosm_walk *walk, const uint8_t state[FOS
         return STATUS_OK;
     }
     TRY(status);
+
+    struct fosm_walk own = *walk;
+
+    own.since = MAX_OF(walk->since, base.generation);
     if (!file_is_inline(&file->state))
-        status = walk_slots(walk, reader, file->state.root, ROOT_SLOTS, file->state.height, 0);
+        status = walk_slots(&own, reader, file->state.root, ROOT_SLOTS, file->state.height, 0);
     fosm_file_close(file);
     return status;
 }
@@ -83,8 +87,9 @@ static enum status walk_anchor(struct asm_walker *walker, uint16_t volume,
 {
     const struct adapter *adapter = CONTAINER_OF(walker, struct adapter, walker);
 
-    return adapter->above->walk(adapter->above, volume, anchor,
-                                &(struct fosm_walk){adapter->fosm, adapter->task, volume, visitor});
+    return adapter->above->walk(
+        adapter->above, volume, anchor,
+        &(struct fosm_walk){adapter->fosm, adapter->task, volume, visitor, visitor->since});
 }
 
 bool fosm_needs_rebuild(struct fosm *fosm, uint16_t volume)

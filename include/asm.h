@@ -166,6 +166,9 @@ enum status asm_confirm_growth(struct asm_volume *volume, struct task *task, uin
 enum status asm_prepare_release(struct asm_volume *volume, struct task *task,
                                 struct asm_extent extent, bool continues);
 
+/* Whether that generation has ended. Not during asm_seal(). */
+bool asm_is_sealed(const struct asm_volume *volume, uint64_t generation);
+
 /* Whether a snapshot reaches what that generation wrote, so that releasing it gives no room. */
 bool asm_is_in_snapshot(const struct asm_volume *volume, uint64_t generation);
 
@@ -345,6 +348,9 @@ enum status asm_audit_begin(struct asm_store *store, struct task *task, struct a
  * of a snapshot, opened from the store that is being checked, it must have been counted there.
  */
 bool asm_audit_count(struct asm_volume *volume, struct audit *audit, struct asm_pointer pointer);
+
+/* Whether a record has been counted, as one must have been that a clone only borrows. */
+bool asm_audit_is_counted(const struct asm_volume *volume, struct asm_pointer pointer);
 
 /*
  * Counts a record's twin, and verifies both. If just one is lost that is a fault, and in a store

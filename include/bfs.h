@@ -402,6 +402,15 @@ enum status bfs_keyed(struct bfs_task *task, struct bfs_file *file, struct keyed
 /* Leaves a file empty and direct, whatever it was, and damaged or not. */
 enum status bfs_clear(struct bfs_task *task, struct bfs_file *file);
 
+/*
+ * Gives an empty regular file the contents of another, by sharing its blocks. Both are latched
+ * exclusively, and only the clone's times change. STATUS_UNSUPPORTED if they differ in volume or
+ * owner, or the file is in a chain group. So too, with `*needs_commit`, if it has changed since the
+ * last commit began.
+ */
+enum status bfs_clone(struct bfs_task *task, struct bfs_file *file, struct bfs_file *clone,
+                      bool *needs_commit);
+
 /* Exchanges the contents of two files of one volume. */
 enum status bfs_swap(struct bfs_task *task, struct bfs_file *a, struct bfs_file *b);
 

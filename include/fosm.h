@@ -29,7 +29,7 @@
 
 #define FOSM_STATE_SIZE  136 /* the FOSM's part of a descriptor; all zeros is an empty file */
 #define FOSM_ANCHOR_SIZE 160
-#define FOSM_FILE_CORE   432 /* the most bytes that a struct fosm_file takes */
+#define FOSM_FILE_CORE   480 /* the most bytes that a struct fosm_file takes */
 
 struct fosm;
 struct fosm_task;
@@ -162,12 +162,21 @@ void fosm_undo(struct fosm_task *task);
 
 /* ---- Files ---- */
 
+/* The file from which a clone borrows records; see "Clones". All zeros: there is none. */
+struct fosm_base {
+    uint64_t generation; /* what this one or an earlier one wrote is borrowed */
+    uint32_t index;      /* these two are the caller's name for the base */
+    uint16_t key;
+    uint32_t records; /* the most that it, or a base of its own, was given; at most UINT32_MAX */
+};
+
 struct fosm_file_info {
     enum organization organization;
     uint64_t length;    /* of its address space */
     uint64_t allocated; /* bytes in its physical records, those of the FIT included, but no twin */
     uint64_t entries;   /* cells of its tree */
     uint64_t content;   /* bytes in their keys and values */
+    struct fosm_base base;
 };
 
 /*
@@ -209,6 +218,47 @@ bool fosm_is_large(const struct fosm_file *file);
  * Damage does not stop it.
  */
 enum status fosm_free_some(struct fosm_task *task, struct fosm_file *file);
+
+/*
+ * ---- Clones. A record always has one owner, who alone releases it. ----
+ *
+ * A file is cloned by giving its records to a *base*: a file that nobody reads. The file and its
+ * clones, the base's *users*, then borrow from it. A base may be the user of an older one. Whatever
+ * moves contents to another file takes their base along. The caller stores each file's base, counts
+ * the users, and frees a base only when it has none.
+ */
+
+/* For a file that has just been opened. */
+void fosm_set_base(struct fosm_file *file, struct fosm_base base);
+
+enum fosm_cloning {
+    FOSM_CLONE_NOW,          /* the file owns no records */
+    FOSM_CLONE_WITH_BASE,    /* after fosm_make_base() */
+    FOSM_CLONE_AFTER_COMMIT, /* it has changed in this generation */
+};
+
+/* What must be done before the file can be cloned. */
+enum fosm_cloning fosm_cloning(const struct fosm_file *file);
+
+/* Gives the file's records to an empty one of its volume, which the caller calls `name`. */
+void fosm_make_base(struct fosm_task *task, struct fosm_file *file, struct fosm_file *base,
+                    struct fosm_base name);
+
+/* Gives an empty file of the volume the same contents and base. It needs FOSM_CLONE_NOW. */
+void fosm_clone(struct fosm_task *task, const struct fosm_file *file, struct fosm_file *clone);
+
+/*
+ * For a base's last user: frees the records that it no longer reaches, gives it the others, and
+ * leaves the base empty. STATUS_LIMIT if that is too much for one change; see fosm_shed().
+ */
+enum status fosm_absorb(struct fosm_task *task, struct fosm_file *user, struct fosm_file *base);
+
+/*
+ * One step in freeing those records, while the base goes on owning the others. `*position` is 0 at
+ * first, and UINT64_MAX after the last step. The user may change between steps.
+ */
+enum status fosm_shed(struct fosm_task *task, struct fosm_file *user, struct fosm_file *base,
+                      uint64_t *position);
 
 /* ---- The direct organization ---- */
 
@@ -386,9 +436,9 @@ struct fosm_record_reader {
     enum status (*read)(struct fosm_record_reader *reader, uint64_t index, const uint8_t *bytes);
 };
 
-/* Adds the records of the file in this state to the walk. `reader` may be NULL. */
+/* Adds the records that the file in this state owns to the walk. `reader` may be NULL. */
 enum status fosm_walk_file(const struct fosm_walk *walk, const uint8_t state[FOSM_STATE_SIZE],
-                           struct fosm_record_reader *reader);
+                           struct fosm_base base, struct fosm_record_reader *reader);
 
 /* Whether damage has been met in the volume's bit map or dead lists. */
 bool fosm_needs_rebuild(struct fosm *fosm, uint16_t volume);
@@ -414,7 +464,7 @@ enum status fosm_audit_begin(struct fosm_task *task, struct audit *audit);
 
 /*
  * Reads every record of the file from its device, and checks its FIT and its organization. In a
- * snapshot it only reads the records that have not been found sound already.
+ * snapshot or a clone it skips data that has been found sound. A base comes before its users.
  */
 enum status fosm_audit_file(struct fosm_task *task, struct fosm_file *file, struct audit *audit);
 

@@ -505,6 +505,15 @@ enum status lfs_truncate(struct lfs_session *session, const struct lfs_where *wh
 /* As lfs_truncate(), but a file that is longer keeps its length. */
 enum status lfs_extend(struct lfs_session *session, const struct lfs_where *where, uint64_t size);
 
+/*
+ * Gives the empty file `to` the contents of `from` by sharing their blocks, and sets `*size`. With
+ * `bytes_max`, `from` must be a file of at most so many bytes; with 0 it may hold records too. It
+ * may commit first. STATUS_UNSUPPORTED if they must be copied instead: they are on two volumes or
+ * of two owners, or `from` is in a chain group, or is small and has only just changed.
+ */
+enum status lfs_clone(struct lfs_session *session, const struct lfs_where *from,
+                      const struct lfs_where *to, uint64_t bytes_max, uint64_t *size);
+
 /* Makes a stretch of the file a hole, leaving its length alone. */
 enum status lfs_punch(struct lfs_session *session, const struct lfs_where *where,
                       struct extent hole);
@@ -625,6 +634,13 @@ enum status lfs_compare_entries(const struct lfs_side directories[2], const char
  */
 enum status lfs_restore(struct lfs_session *session, struct lfs_session *in_snapshot,
                         const char *from, const char *to, uint32_t wait_ms);
+
+/*
+ * Likewise from a file of the session's own store, which is cloned if lfs_clone() can. Unless
+ * `replace` is set the name must be free, and a regular file then appears with all its attributes.
+ */
+enum status lfs_copy(struct lfs_session *session, const struct lfs_where *from, const char *to,
+                     bool replace);
 
 /*
  * Copies a commit made now, while the store goes on. Only the operator makes backups and scrubs,

@@ -352,6 +352,15 @@ enum penta_status penta_hardlink(struct penta *session, const char *from, const 
                                  uint32_t flags);
 
 /*
+ * Makes `to` a copy of one file, with its attributes and extended attributes, but neither rights,
+ * chains nor what a directory holds. A regular file shares its blocks with the original where it
+ * can, and appears all at once. Flags: PENTA_NO_FOLLOW; PENTA_REPLACE, to go on as penta_restore()
+ * does if the name is taken.
+ */
+enum penta_status penta_copy(struct penta *session, const char *from, const char *to,
+                             uint32_t flags);
+
+/*
  * As rename(2). Only its owner moves things into or out of a shared directory; others get
  * PENTA_BOUNDARY. Flags: PENTA_NO_REPLACE or PENTA_EXCHANGE.
  */

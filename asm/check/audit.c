@@ -105,6 +105,12 @@ static uint8_t fingerprint(struct asm_pointer pointer)
     return (uint8_t)(1 + pointer.checksum % UINT8_MAX);
 }
 
+bool asm_audit_is_counted(const struct asm_volume *volume, struct asm_pointer pointer)
+{
+    return pointer.address < volume->label.records &&
+           bit_is_set(checked(volume)->reached, pointer.address);
+}
+
 void asm_audit_pass(struct asm_volume *volume, struct asm_pointer pointer)
 {
     if (checked(volume)->passed)
@@ -241,9 +247,13 @@ static enum status begin_volume(struct asm_volume *volume, struct task *task, st
     free(volume->reached);
     volume->reached = calloc((size_t)(volume->label.records / 8 + 2), 1);
     free(volume->passed);
-    volume->passed =
-        volume->store->snapshot_count > 0 ? calloc((size_t)volume->label.records, 1) : NULL;
-    if (!volume->reached || (!volume->passed && volume->store->snapshot_count > 0))
+
+    const struct asm_store *store = volume->store;
+    const bool has_sharing =
+        store->snapshot_count > 0 || store->volumes[0]->label.read_features & FEATURE_CLONES;
+
+    volume->passed = has_sharing ? calloc((size_t)volume->label.records, 1) : NULL;
+    if (!volume->reached || (!volume->passed && has_sharing))
         return STATUS_NO_MEMORY;
     dsm_uncache(volume->drive, 0, volume->label.records);
     audit->records_total += volume->label.records;

@@ -2,6 +2,7 @@
 #include "bfs/records/audit.h"
 #include "bfs/auxiliary.h"
 #include "bfs/avdf.h"
+#include "bfs/bases.h"
 #include "bfs/vdf.h"
 
 #include <inttypes.h>
@@ -82,6 +83,93 @@ static enum status audit_auxiliaries(struct bfs_task *task, const struct bfs_fil
     return STATUS_OK;
 }
 
+/* ---- Bases, which are checked before their users. A chain of them may be long. ---- */
+
+struct chain {
+    uint32_t *indexes; /* of the bases that have not been seen, from the newest */
+    size_t count;
+};
+
+static enum status extend_chain(struct chain *chain, uint32_t index)
+{
+    if ((chain->count & (chain->count - 1)) == 0) {
+        uint32_t *longer = reallocarray(chain->indexes, 2 * chain->count + 1, sizeof *longer);
+
+        if (!longer)
+            return STATUS_NO_MEMORY;
+        chain->indexes = longer;
+    }
+    chain->indexes[chain->count++] = index;
+    return STATUS_OK;
+}
+
+/* A link that is damaged ends the chain. It is reported with the file that has it. */
+static enum status find_chain(struct bfs_task *task, const struct bfs_file *user,
+                              struct chain *chain)
+{
+    struct bfs_file *base;
+    enum status status = base_pin(task, user, &base);
+
+    while (status == STATUS_OK && base) {
+        struct bfs_file *newer = base;
+
+        base = NULL;
+        if (!(counts_get(&newer->volume->links_found, newer->index) & SEEN)) {
+            status = extend_chain(chain, newer->index);
+            if (status == STATUS_OK)
+                status = base_pin(task, newer, &base);
+        }
+        avdf_unpin(task->bfs, newer);
+    }
+    return status_is_loss(status) ? STATUS_OK : status;
+}
+
+/* Faults are put down to the user, since replacing the users is what ends them. */
+static enum status audit_chain(struct bfs_task *task, const struct bfs_file *user,
+                               struct audit *audit)
+{
+    const char *part = audit->part;
+    struct chain chain = {0};
+    enum status status = find_chain(task, user, &chain);
+
+    audit->part = "in the blocks that were kept when it was cloned: ";
+    while (status == STATUS_OK && chain.count > 0) {
+        const uint32_t index = chain.indexes[--chain.count];
+        struct bfs_file *base;
+        bool first;
+
+        status = avdf_pin(task, user->volume->number, index, &base);
+        if (status == STATUS_OK) {
+            status = bfs_audit_file(task, base, 0, audit, &first);
+            avdf_unpin(task->bfs, base);
+        }
+    }
+    audit->part = part;
+    free(chain.indexes);
+    return status;
+}
+
+static enum status audit_base(struct bfs_task *task, const struct bfs_file *user,
+                              struct audit *audit)
+{
+    struct bfs_file *base;
+    bool first;
+
+    TRY(audit_chain(task, user, audit));
+
+    enum status status = base_pin(task, user, &base);
+
+    if (status != STATUS_OK || !base)
+        return audit_damage(audit, task->task, status);
+    if (base->descriptor.links == 1 && base->descriptor.users != user->index)
+        audit_fault(audit, "has a base that names another user");
+    status = bfs_audit_file(task, base, 1, audit, &first);
+    avdf_unpin(task->bfs, base);
+    return status;
+}
+
+/* ---- Files ---- */
+
 enum status bfs_audit_file(struct bfs_task *task, struct bfs_file *file, uint32_t links,
                            struct audit *audit, bool *first)
 {
@@ -97,6 +185,7 @@ enum status bfs_audit_file(struct bfs_task *task, struct bfs_file *file, uint32_
     if (descriptor->key > file->volume->last_key)
         audit_fault(audit, "has a key that has not been given out yet");
     TRY(charge_owner(task, file, audit));
+    TRY(audit_base(task, file, audit));
 
     const uint64_t faults = audit->faults;
 

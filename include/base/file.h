@@ -45,6 +45,7 @@ enum file_type {
     FILE_ACCOUNT, /* an owner of files: quota and use */
     FILE_RIGHTS,  /* an Access Rights File */
     FILE_XATTRS,  /* a file's extended attributes */
+    FILE_BASE,    /* the blocks that clones share */
     FILE_TYPE_COUNT,
 };
 

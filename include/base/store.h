@@ -39,10 +39,11 @@ enum feature {
     FEATURE_DIRECTORY_LINKS = 1 << 2,
     FEATURE_FILE_FLAGS = 1 << 3,
     FEATURE_ACLS = 1 << 4,
+    FEATURE_CLONES = 1 << 5,
 };
 
 /* Those that a reader must know, and those that only a writer must. */
-#define FEATURES_TO_READ  ((uint64_t)FEATURE_DIRECTORY_LINKS)
+#define FEATURES_TO_READ  ((uint64_t)(FEATURE_DIRECTORY_LINKS | FEATURE_CLONES))
 #define FEATURES_TO_WRITE ((uint64_t)(FEATURE_SHARES | FEATURE_FILE_FLAGS | FEATURE_ACLS))
 
 enum device_kind {
@@ -244,6 +245,7 @@ struct audit {
     /* Called for each volume that is not attached, once it has been counted. May be NULL. */
     void (*missed)(struct audit *audit, const char *volume);
     const char *subject;  /* what is being checked; set by the layers */
+    const char *part;     /* of that, to put before a fault; or NULL */
     const char *snapshot; /* in which it is; NULL: the store as it is now */
     uint64_t faults;
     uint64_t mended;          /* of those: copies that have been written again */
@@ -262,8 +264,11 @@ __attribute__((format(printf, 2, 3))) static inline void audit_fault(struct audi
     char fault[640];
     va_list arguments;
 
+    const size_t start =
+        (size_t)snprintf(fault, sizeof fault, "%.99s", audit->part ? audit->part : "");
+
     va_start(arguments, format);
-    vsnprintf(fault, sizeof fault, format, arguments);
+    vsnprintf(fault + start, sizeof fault - start, format, arguments);
     va_end(arguments);
     audit->faults++;
     audit->found(audit, audit->subject, fault);

@@ -61,7 +61,7 @@ static enum status find_part(const struct lfs_side sides[2], uint64_t offset, bo
 static enum status same_range(const struct lfs_side sides[2], struct extent range, bool *is_same)
 {
     const size_t size = (size_t)range.size;
-    uint8_t *bytes = malloc(2 * size);
+    uint8_t *bytes = malloc(2 * READ_MAX);
     enum status status = bytes ? STATUS_OK : STATUS_NO_MEMORY;
     size_t done[2];
 
@@ -185,9 +185,11 @@ enum status xattr_next(const struct lfs_side *file, struct xattr_cursor *cursor)
 
 static enum status pair_xattrs(const struct lfs_side sides[2], uint8_t *values, bool *is_same)
 {
-    struct xattr_cursor a = {.value = values};
-    struct xattr_cursor b = {.value = values + XATTR_VALUE_BYTES_MAX};
+    struct xattr_cursor a = {0};
+    struct xattr_cursor b = {0};
 
+    a.value = values;
+    b.value = values + XATTR_VALUE_BYTES_MAX;
     do {
         TRY(xattr_next(&sides[0], &a));
         TRY(xattr_next(&sides[1], &b));

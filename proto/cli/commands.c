@@ -32,10 +32,11 @@ extern const struct term_command *const link_commands[];
 static const struct term_subject sharing = {"Sharing", {rights_commands, link_commands}};
 
 extern const struct term_command *const snapshot_commands[];
+extern const struct term_command *const cp_commands[];
 extern const struct term_command *const diff_commands[];
 extern const struct term_command *const restore_commands[];
-static const struct term_subject snapshots = {"Snapshots",
-                                              {snapshot_commands, diff_commands, restore_commands}};
+static const struct term_subject snapshots = {
+    "Snapshots and workspaces", {snapshot_commands, cp_commands, diff_commands, restore_commands}};
 
 extern const struct term_command *const store_commands[];
 extern const struct term_command *const who_commands[];
@@ -83,7 +84,7 @@ static const struct term_stray strays[] = {
     {"format serve check salvage", "that is a command of pentad"},
     {"cd pwd open read write close lock unlock", "that is a command of 'penta shell'"},
     {"unmount", "did you mean 'umount'?"},
-    {"cp copy", "'penta put' copies into the store, and 'penta get' out of it"},
+    {"copy", "'penta put' copies into the store, 'penta get' out of it, and 'penta cp' within it"},
     {"rmdir delete remove", "'penta rm' removes files and directories"},
     {"share chmod", "'penta grant' shares a file"},
     {"chattr lsattr", "did you mean 'flags'?"},

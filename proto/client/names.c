@@ -58,6 +58,18 @@ enum penta_status penta_hardlink(struct penta *session, const char *from, const 
     return submit_two_names(session, "hardlink", from, to, flags, PENTA_REPLACE);
 }
 
+enum penta_status penta_copy(struct penta *session, const char *from, const char *to,
+                             uint32_t flags)
+{
+    struct request request = client_begin(session, "copy");
+
+    client_put_path(&request, "from", from);
+    client_put_path(&request, "to", to);
+    client_put_flags(&request, flags, PENTA_REPLACE | PENTA_NO_FOLLOW);
+    client_put_wait(&request);
+    return client_submit(&request, NULL);
+}
+
 enum penta_status penta_rename(struct penta *session, const char *from, const char *to,
                                uint32_t flags)
 {

@@ -145,6 +145,7 @@ static const struct fuse_lowlevel_ops operations = {
     .flock = serve_flock,
     .fallocate = serve_fallocate,
     .lseek = serve_lseek,
+    .copy_file_range = serve_copy_file_range,
     .ioctl = serve_ioctl,
 };
 
@@ -171,6 +172,8 @@ static uint64_t first_argument(const struct fuse_in_header *request)
 /* 0 if it has none. */
 static uint64_t second_node(const struct fuse_in_header *request)
 {
+    if (request->opcode == FUSE_COPY_FILE_RANGE)
+        return ((const struct fuse_copy_file_range_in *)(request + 1))->nodeid_out;
     return request->opcode == FUSE_RENAME || request->opcode == FUSE_RENAME2 ||
                    request->opcode == FUSE_LINK
                ? first_argument(request)
@@ -195,6 +198,7 @@ static uint64_t handle_needed(const struct fuse_in_header *request)
     case FUSE_FLUSH:
     case FUSE_FALLOCATE:
     case FUSE_LSEEK:
+    case FUSE_COPY_FILE_RANGE:
     case FUSE_GETLK:
     case FUSE_SETLK:
     case FUSE_SETLKW:
@@ -211,7 +215,7 @@ static int admit(struct worker *worker, const struct fuse_in_header *request)
     const uint64_t other = second_node(request);
     const uint64_t handle = handle_needed(request);
 
-    worker->changed[0] = changes ? request->nodeid : 0;
+    worker->changed[0] = changes && request->opcode != FUSE_COPY_FILE_RANGE ? request->nodeid : 0;
     worker->changed[1] = other;
     worker->handle = handle;
     if (other != 0 && node_is_in_snapshots(other) != node_is_in_snapshots(request->nodeid))

@@ -324,6 +324,31 @@ void serve_fallocate(fuse_req_t request, fuse_ino_t node, int mode, off_t offset
     reply_status(request, status);
 }
 
+/* A whole file is cloned into an empty one. Refused anything else, the kernel reads and writes. */
+void serve_copy_file_range(fuse_req_t request, fuse_ino_t node, off_t offset,
+                           struct fuse_file_info *file, fuse_ino_t to_node, off_t to_offset,
+                           struct fuse_file_info *to_file, size_t size, int flags)
+{
+    struct worker *worker = worker_self();
+    struct mount *mount = worker->mount;
+    const struct lfs_where from = at_handle(mount, node, file->fh);
+    const struct lfs_where to = at_handle(mount, to_node, to_file->fh);
+    enum status status = ledger_is_lost(mount, to_file->fh) ? STATUS_IO : STATUS_UNSUPPORTED;
+    uint64_t cloned = 0;
+
+    worker->handle = to_file->fh;
+    if (status == STATUS_UNSUPPORTED && offset == 0 && to_offset == 0 && size > 0 && flags == 0) {
+        invalidator_before_change(mount, to_node);
+        status = lfs_clone(worker->session, &from, &to, MIN_OF(size, UINT32_MAX), &cloned);
+        invalidate_aliases(mount, to_node, true);
+        await_other_mounts(worker, to);
+    }
+    if (status == STATUS_OK)
+        fuse_reply_write(request, (size_t)cloned);
+    else
+        reply_status(request, status);
+}
+
 /*
  * As lfs_find_data(), but it never reports a hole where there may be data: the kernel may hold
  * dirty mapped pages. The export of a record file has no holes.

@@ -12,6 +12,9 @@ void serve_read(fuse_req_t request, fuse_ino_t node, size_t size, off_t offset,
                 struct fuse_file_info *file);
 void serve_write(fuse_req_t request, fuse_ino_t node, const char *bytes, size_t size, off_t offset,
                  struct fuse_file_info *file);
+void serve_copy_file_range(fuse_req_t request, fuse_ino_t node, off_t offset,
+                           struct fuse_file_info *file, fuse_ino_t to_node, off_t to_offset,
+                           struct fuse_file_info *to_file, size_t size, int flags);
 void serve_fallocate(fuse_req_t request, fuse_ino_t node, int mode, off_t offset, off_t size,
                      struct fuse_file_info *file);
 void serve_lseek(fuse_req_t request, fuse_ino_t node, off_t offset, int whence,

@@ -122,6 +122,7 @@ static inline bool opcode_changes(uint32_t opcode)
     case FUSE_CREATE:
     case OPCODE_TMPFILE:
     case FUSE_FALLOCATE:
+    case FUSE_COPY_FILE_RANGE:
         return true;
     default:
         return false;

@@ -25,7 +25,9 @@ static void audit_twins(struct findings *findings, struct asm_pointer pointer)
 {
     findings_init(findings);
     OK(asm_audit_begin(store, &test_task, &findings->audit));
+    assert_false(asm_audit_is_counted(volume, pointer));
     assert_true(asm_audit_count(volume, &findings->audit, pointer));
+    assert_true(asm_audit_is_counted(volume, pointer));
     OK(asm_audit_twins(volume, &test_task, &findings->audit, pointer));
     OK(asm_audit_end(store, &test_task, &findings->audit));
 }

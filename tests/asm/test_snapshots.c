@@ -26,6 +26,8 @@ TEST(a_snapshot_keeps_released_records_until_it_is_reclaimed)
     OK(snapshot(SNAPSHOT_CREATE, "old"));
     tree_change(&tree, 0, 10);
     reopen();
+    assert_true(asm_is_sealed(volume, tree.index.generation));
+    assert_false(asm_is_sealed(volume, tree.index.generation + 1));
     assert_true(asm_is_in_snapshot(volume, old.index.generation));
     assert_false(asm_is_in_snapshot(volume, tree.index.generation));
     assert_snapshot("old", &old);

@@ -96,6 +96,34 @@ TEST(an_append_goes_to_the_end_and_a_punch_leaves_a_hole)
     stop();
 }
 
+TEST(a_clone_needs_a_commit_and_outlives_its_original)
+{
+    bool needs_commit;
+    size_t done;
+
+    start(2000);
+
+    const struct file_id original = new_file_from((struct bfs_template){.type = FILE_REGULAR});
+    const struct file_id clone = new_file_from((struct bfs_template){.type = FILE_REGULAR});
+
+    CHANGING (task) {
+        OK(bfs_write(task, latch(original), 9000, span_of_text("x")));
+        EXPECT(STATUS_UNSUPPORTED, bfs_clone(task, latch(original), latch(clone), &needs_commit));
+        assert_true(needs_commit);
+    }
+    OK(bfs_sync(bfs, &test_task));
+    CHANGING (task) {
+        OK(bfs_clone(task, latch(original), latch(clone), &needs_commit));
+        OK(bfs_add_links(task, latch(original), -1));
+    }
+    CHANGING (task) {
+        OK(bfs_read(task, latch(clone), 9000, data, 1, &done));
+        assert_int_equal(data[0], 'x');
+    }
+    assert_sound(&clone, 1);
+    stop();
+}
+
 TEST(a_file_takes_the_requests_of_its_organization_until_it_is_cleared)
 {
     struct keyed_request request = {KEYED_INSERT, span_of_text("k"), .value = span_of_text("v")};

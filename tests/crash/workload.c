@@ -54,6 +54,32 @@ static enum status alter(struct rig *rig)
     return lfs_write(rig->users[user], AT(path), offset, any_bytes(rig));
 }
 
+/* A clone, if the original has been committed. Only a new regular file is made in one step. */
+static enum status copy(struct rig *rig)
+{
+    const char *paths[16];
+    const char *from = NULL;
+    enum status status = STATUS_EXISTS;
+
+    for (size_t i = 0; i < COUNT_OF(paths); i++)
+        paths[i] = any_path(rig);
+    for (size_t i = 0; i < COUNT_OF(paths) && !from; i++) {
+        struct lfs_info info;
+        const enum status found = lfs_stat(rig->users[0], AT(paths[i]), &info);
+
+        if (found != STATUS_NOT_FOUND && found != STATUS_NOT_DIRECTORY)
+            TRY(found);
+        if (found == STATUS_OK && info.file.type == FILE_REGULAR && info.file.allocated > 0)
+            from = paths[i];
+    }
+    for (size_t i = 0; i < COUNT_OF(paths) && from; i++) {
+        status = lfs_copy(rig->users[0], AT(from), paths[i], false);
+        if (status != STATUS_EXISTS && status != STATUS_NOT_FOUND && status != STATUS_NOT_DIRECTORY)
+            break;
+    }
+    return status;
+}
+
 static enum status make(struct rig *rig)
 {
     const bool is_directory = below(rig, 4) > 0;
@@ -266,17 +292,18 @@ static const struct {
 } kinds[] = {
     {put, 12, false},
     {alter, 9, false},
+    {copy, 7, false},
     {set_acl_or_flag, 3, false},
     {whiteout, 1, false},
-    {make, 6, false},
-    {move, 10, false},
-    {share, 6, false},
+    {make, 5, false},
+    {move, 8, false},
+    {share, 5, false},
     {share_directory, 6, false},
     {work_as_grantee, 5, false},
     {set_xattr, 3, false},
     {draft, 6, false},
     {hold, 2, false},
-    {run_batch, 12, false},
+    {run_batch, 9, false},
     {reorganize, 1, false},
     {sync_all, 11, true},
     {snapshot, 6, true},

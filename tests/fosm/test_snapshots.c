@@ -62,7 +62,8 @@ static enum status walk_anchor(struct fosm_walker *walker, uint16_t volume,
                                const uint8_t anchor[FOSM_ANCHOR_SIZE], const struct fosm_walk *walk)
 {
     assert_int_equal(volume, 0);
-    return fosm_walk_file(walk, anchor, &CONTAINER_OF(walker, struct file_walker, walker)->reader);
+    return fosm_walk_file(walk, anchor, (struct fosm_base){0},
+                          &CONTAINER_OF(walker, struct file_walker, walker)->reader);
 }
 
 static struct file_walker new_walker(void)

@@ -17,7 +17,7 @@ static uint32_t differences(struct lfs_session *past, const char *old, const cha
 
 TEST(a_comparison_reads_only_what_the_two_files_do_not_share)
 {
-    const size_t size = 500 * record_size;
+    const size_t size = (size_t)500 * record_size;
     uint8_t last;
     size_t done;
 

@@ -118,6 +118,16 @@ SYSTEM_TEST(an_exact_restore_removes_a_link_to_a_directory_and_nothing_beneath_i
                   "penta --as alice cat /p/f");
 }
 
+SYSTEM_TEST(an_exact_restore_refuses_to_empty_a_directory_that_was_not_meant)
+{
+    start_mounted(rig, "");
+    RUN("mkdir -p m/d/sub m/work/sub; touch m/note; penta snapshot create s\n"
+        "touch m/work/sub/kept; rm -r m/d; ln -s work m/d");
+    FAILS(1, "/work: is a directory", "penta restore /note --at s --to /work --exact");
+    FAILS(1, "/d: no longer leads", "penta restore /d/sub --at s --exact");
+    RUN("penta restore /d --at s --exact; test -e m/work/sub/kept -a ! -L m/d");
+}
+
 SYSTEM_TEST(mv_exchanges_two_names)
 {
     daemon_start(rig, "");

@@ -1,169 +1,13 @@
 /*
- * penta restore. A second session walks the tree in the snapshot and asks the daemon to restore
- * each name, so no contents pass through the client. With --exact the two trees are compared
- * instead, twice: to remove what is newer, which makes room, and to restore what differs.
+ * penta restore. With --exact the two trees are compared twice: to remove what is newer, which
+ * makes room, and then to restore what differs.
  */
 #include "base/list.h"
 #include "cli/files/remove.h"
 #include "cli/snapshots/comparison.h"
-#include "cli/snapshots/relink.h"
+#include "cli/snapshots/restorer.h"
 
 #define ALL_FLAGS (PENTA_FILE_IMMUTABLE | PENTA_FILE_APPEND_ONLY | PENTA_FILE_NO_DUMP)
-
-struct restore {
-    struct walk walk; /* with `reading` for its job */
-    struct job reading;
-    struct job *job;
-    const char *snapshot;
-    struct path to;
-    struct relink relink;
-    /* Files that had several names: */
-    struct seen firsts;    /* by where the first went */
-    struct seen survivors; /* by a name that still leads to the same file */
-    bool may_search; /* for survivors; a copy that is made with --to has no identity to keep */
-};
-
-static bool check_restored(struct restore *restore, enum penta_status status)
-{
-    struct job *job = restore->job;
-
-    if (status == PENTA_IS_DIRECTORY || status == PENTA_CHAINED)
-        job_fail(job, "%s; or restore it elsewhere with --to", penta_message(job->session));
-    else if (status == PENTA_NOT_FOUND)
-        job_fail(job, "%s; its directory must exist", penta_message(job->session));
-    else
-        job_check(job, status);
-    restore->reading.is_stopped |= job->is_stopped;
-    return status == PENTA_OK;
-}
-
-static bool request_restore(struct restore *restore)
-{
-    return check_restored(restore, penta_restore(restore->job->session, restore->snapshot,
-                                                 restore->walk.path.text, restore->to.text));
-}
-
-/* ---- Hard links. A file keeps its identity where it can, and with that its grants. ---- */
-
-/* Whether the name still leads to the file that `then` describes. Zeroes `now` if it is missing. */
-static bool still_leads_to(struct job *job, const char *path, const struct penta_info *then,
-                           struct penta_info *now)
-{
-    *now = (struct penta_info){0};
-    return penta_stat(job->session, penta_at_name(path), now, sizeof *now) == PENTA_OK &&
-           now->link == PENTA_NO_ACCESS &&
-           memcmp(&now->identity, &then->identity, sizeof now->identity) == 0;
-}
-
-struct search {
-    struct walk walk;
-    struct restore *restore;
-};
-
-static void search_entry(struct walk *walk, const struct penta_entry *entry)
-{
-    struct restore *restore = CONTAINER_OF(walk, struct search, walk)->restore;
-    const struct penta_info *then = entry->info;
-    struct penta_info now;
-
-    if (entry->status == PENTA_OK && then->type == PENTA_TYPE_DIRECTORY)
-        walk_directory(walk);
-    else if (has_other_names(then) && still_leads_to(restore->job, walk->path.text, then, &now))
-        seen_add(restore->job, &restore->survivors, seen_key_of(then->identity), walk->path.text);
-}
-
-/* Finds a name by which the file still exists. That takes a second walk, which few trees need. */
-static const char *find_survivor(struct restore *restore, const struct penta_info *then)
-{
-    struct search search = {{&restore->reading, .visit = search_entry}, restore};
-
-    if (restore->may_search &&
-        cli_resolve(restore->job, restore->job->line->operands[0], &search.walk.path))
-        walk_directory(&search.walk);
-    restore->may_search = false;
-    return seen_find(&restore->survivors, seen_key_of(then->identity));
-}
-
-/* Makes the name lead to the right file, or at least not to one that has other names. */
-static bool prepare_name(struct restore *restore, const struct penta_info *then)
-{
-    struct penta *session = restore->job->session;
-    struct penta_info now;
-
-    if (still_leads_to(restore->job, restore->to.text, then, &now))
-        return true;
-
-    const char *survivor = has_other_names(then) ? find_survivor(restore, then) : NULL;
-
-    if (survivor && penta_hardlink(session, survivor, restore->to.text, PENTA_REPLACE) == PENTA_OK)
-        return true;
-    return now.type != PENTA_TYPE_FILE || !has_other_names(&now) ||
-           check_restored(restore, penta_delete(session, restore->to.text));
-}
-
-/* ---- The walk ---- */
-
-static void restore_leaf(struct restore *restore, const struct penta_info *info)
-{
-    struct job *job = restore->job;
-    const struct seen_key key = seen_key_of(info->identity);
-    const char *first = has_other_names(info) ? seen_find(&restore->firsts, key) : NULL;
-    const bool is_back =
-        first ? check_restored(restore,
-                               penta_hardlink(job->session, first, restore->to.text, PENTA_REPLACE))
-              : prepare_name(restore, info) && request_restore(restore);
-
-    if (is_back && has_other_names(info) && !first)
-        seen_add(job, &restore->firsts, key, restore->to.text);
-    if (is_back && !first && info->organization != PENTA_DIRECT && info->link == PENTA_NO_ACCESS)
-        relink_note(&restore->relink, info, restore->walk.path.text, restore->to.text);
-    job_advance(job, is_back, is_back && !first && info->link == PENTA_NO_ACCESS ? info->size : 0);
-}
-
-/*
- * The daemon would replace a file with the directory, and it may be the only copy. Through a link
- * the walk would overwrite another user's files.
- */
-static bool has_room_for_directory(struct restore *restore)
-{
-    struct job *job = restore->job;
-    struct penta_info now;
-
-    if (penta_stat(job->session, penta_at_name(restore->to.text), &now, sizeof now) != PENTA_OK)
-        return true;
-
-    const bool is_file = now.type == PENTA_TYPE_FILE && now.link == PENTA_NO_ACCESS;
-
-    if (!is_file && now.type != PENTA_TYPE_DIRECTORY_LINK)
-        return true;
-    job_fail(job,
-             "%s: is a %s, where the directory is to go; move it, or restore elsewhere with --to",
-             restore->to.text, is_file ? "file" : "link");
-    return false;
-}
-
-static void restore_name(struct restore *restore, const struct penta_info *info)
-{
-    if (info->type != PENTA_TYPE_DIRECTORY) {
-        restore_leaf(restore, info);
-    } else if (has_room_for_directory(restore) && request_restore(restore)) {
-        walk_directory(&restore->walk);
-        /* Restores the directory again, since each new entry has changed its time. */
-        restore->job->directories += !restore->job->is_stopped && request_restore(restore);
-    }
-}
-
-static void restore_entry(struct walk *walk, const struct penta_entry *entry)
-{
-    struct restore *restore = CONTAINER_OF(walk, struct restore, walk);
-    const size_t length = restore->to.length;
-
-    if (!walk_check(walk, entry) || !path_push(restore->job, &restore->to, entry->name))
-        return;
-    restore_name(restore, entry->info);
-    path_cut(&restore->to, length);
-    walk->job->is_stopped |= restore->job->is_stopped;
-}
 
 /* ---- Exactly ---- */
 
@@ -224,7 +68,7 @@ static void roll_back(struct restore *restore, const struct penta_difference *di
                               &then, sizeof then)))
         return;
     if (then.type == PENTA_TYPE_DIRECTORY)
-        job->directories += request_restore(restore);
+        job->directories += restore_directory(restore);
     else
         restore_leaf(restore, &then);
     if (job->failures == failures && then.link == PENTA_NO_ACCESS &&
@@ -242,8 +86,7 @@ static void restore_older(struct comparison *comparison, const struct penta_diff
 
     if (!difference->has_old)
         return;
-    if (is_directory && is_missing &&
-        !(has_room_for_directory(aim(comparison)) && request_restore(rollback->restore)))
+    if (is_directory && is_missing && !restore_directory(aim(comparison)))
         return;
 
     const bool is_parent_due = rollback->is_directory_due || is_missing || !is_directory;
@@ -264,7 +107,49 @@ static void compare_with(struct rollback *rollback,
         comparison_run(&rollback->comparison);
 }
 
-static void restore_exactly(struct restore *restore)
+/* Whether the name is now a link that it was not then, and so leads to some other tree. */
+static bool leads_elsewhere(struct restore *restore, const char *path)
+{
+    struct penta_differences *page;
+
+    if (!job_check(restore->job,
+                   penta_compare(
+                       restore->job->session,
+                       (struct penta_pair){restore->snapshot, path, path, PENTA_NO_FOLLOW}, &page)))
+        return true;
+
+    const bool has_changed = penta_differences_row(page, 0)->differs & PENTA_DIFFERS_IN_CONTENTS;
+
+    penta_differences_free(page);
+    if (has_changed)
+        job_fail(restore->job, "%s: no longer leads where it did; restore that name itself", path);
+    return has_changed;
+}
+
+/* Refuses to remove what the user is unlikely to have meant. */
+static bool is_right_place(struct restore *restore, const struct penta_info *then)
+{
+    struct path above = restore->to;
+    struct penta_info now;
+
+    if (term_flag(restore->job->line, "to")) {
+        if (then->type == PENTA_TYPE_DIRECTORY ||
+            penta_stat(restore->job->session, penta_at_name(above.text), &now, sizeof now) !=
+                PENTA_OK ||
+            now.type != PENTA_TYPE_DIRECTORY)
+            return true;
+        job_fail(restore->job, "%s: is a directory; to restore into it, end it with /", above.text);
+        return false;
+    }
+    for (char *slash; (slash = strrchr(above.text, '/')) && slash > above.text;) {
+        *slash = '\0';
+        if (leads_elsewhere(restore, above.text))
+            return false;
+    }
+    return true;
+}
+
+static void restore_exactly(struct restore *restore, const struct penta_info *then)
 {
     struct job *job = restore->job;
     struct rollback rollback = {
@@ -273,6 +158,8 @@ static void restore_exactly(struct restore *restore)
         .restore = restore,
     };
 
+    if (!is_right_place(restore, then))
+        return;
     if (term_flag(job->line, "dry-run")) {
         job->changes_store = false;
         job->has_printed = true;
@@ -302,7 +189,7 @@ static void restore_operand(struct restore *restore)
     else if (status != PENTA_OK)
         job_check(&restore->reading, status);
     else if (term_flag(restore->job->line, "exact"))
-        restore_exactly(restore);
+        restore_exactly(restore, &info);
     else
         restore_name(restore, &info);
     if (status == PENTA_OK && info.type == PENTA_TYPE_DIRECTORY_LINK)
@@ -314,28 +201,19 @@ static void run_restore(struct job *job)
 {
     const char *operand = job->line->operands[0];
     const char *to = term_value(job->line, "to");
-    struct restore restore = {
-        .walk.visit = restore_entry,
-        .reading = {.cli = job->cli, .line = job->line, .session = job->session},
-        .job = job,
-        .snapshot = term_value(job->line, "at"),
-    };
+    struct restore restore;
 
-    restore.walk.job = &restore.reading;
-    restore.relink = (struct relink){job, .reading = &restore.reading};
+    restore_begin(&restore, job, term_value(job->line, "at"));
     if (!cli_resolve(job, operand, &restore.walk.path) ||
         !cli_resolve(job, to ? to : operand, &restore.to) ||
         (to && path_means_directory(to) &&
          !path_push(job, &restore.to, path_last_name(restore.walk.path.text))))
         return;
-    if (job_change_session(&restore.reading, restore.snapshot)) {
+    if (job_change_session(&restore.reading, restore.snapshot))
         restore_operand(&restore);
-        relink_finish(&restore.relink);
+    restore_end(&restore);
+    if (restore.reading.session != job->session)
         penta_free(restore.reading.session);
-    }
-    job->failures += restore.reading.failures;
-    seen_free(&restore.firsts);
-    seen_free(&restore.survivors);
 }
 
 static enum term_exit check_restore(const struct term_line *line)

@@ -1,4 +1,4 @@
-/* Ops that make, move and remove names: create, hardlink, rename, delete. */
+/* Ops that make, move and remove names: create, hardlink, copy, rename, delete. */
 #include "server/op.h"
 
 static enum status op_create(struct request *request)
@@ -28,6 +28,25 @@ static enum status op_hardlink(struct request *request)
 {
     return lfs_hardlink(request->session->user, request_name(request, "from"),
                         request_name(request, "to"), request_flag(request, "replace", false));
+}
+
+static enum status op_copy(struct request *request)
+{
+    struct lfs_session *user = request->session->user;
+    const struct lfs_where from = {request_name(request, "from"),
+                                   .follow = request_flag(request, "follow", true),
+                                   .wait_ms = request->wait_ms};
+    const char *to = request_name(request, "to");
+    struct lfs_info info;
+
+    request->subject = from.path;
+    TRY(lfs_stat(user, &from, &info));
+
+    const enum status status = lfs_copy(user, &from, to, request_flag(request, "replace", false));
+
+    if (status != STATUS_BUSY && !status_is_loss(status))
+        request->subject = to;
+    return status;
 }
 
 static enum status op_rename(struct request *request)
@@ -70,10 +89,17 @@ static const struct member rename_members[] = {
     {0},
 };
 
+static const struct member copy_members[] = {
+    {"follow", MEMBER_FLAG, .is_required = OPTIONAL},
+    {"wait", MEMBER_NUMBER, OPTIONAL, .most = LFS_WAIT_MS_MAX},
+    {0},
+};
+
 const struct op ops_names[] = {
     {"create", op_create,
      .members = {members_path, members_attributes, members_volume, create_members}},
     {"hardlink", op_hardlink, .members = {two_names}},
+    {"copy", op_copy, .members = {two_names, copy_members}},
     {"rename", op_rename, .members = {two_names, rename_members}},
     {"delete", op_delete, .members = {members_path}},
     {0},
