@@ -35,12 +35,12 @@ bfs_SOURCES := $(call sources,bfs) $(fosm_SOURCES)
 lfs_SOURCES := $(call sources,lfs) $(bfs_SOURCES)
 LAYER_LIBS := -lnbd -lxxhash -pthread
 
-LIBRARY_SOURCES := $(call sources,proto/client proto/wire)
+LIBRARY_SOURCES := $(call sources,proto/client proto/host proto/wire)
 LIBRARY_LIBS := -ljansson
 PENTA_SOURCES := $(call sources,proto/cli proto/mounter proto/table proto/term) $(LIBRARY_SOURCES)
 PENTA_LIBS := -lcsv -ledit -lfuse3 $(LIBRARY_LIBS)
 SERVER_SOURCES := $(call sources,proto/server proto/mount proto/wire proto/term) $(lfs_SOURCES)
-PENTAD_SOURCES := $(call sources,proto/pentad proto/mounter proto/client) $(SERVER_SOURCES)
+PENTAD_SOURCES := $(call sources,proto/pentad proto/mounter proto/client proto/host) $(SERVER_SOURCES)
 PENTAD_LIBS := -luv -ljansson -lfuse3 $(LAYER_LIBS)
 
 C_FILES := $(shell find $(LAYERS) docs/examples include proto tests -name '*.[ch]')

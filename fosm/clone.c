@@ -63,6 +63,37 @@ void fosm_clone(struct fosm_task *task, const struct fosm_file *file, struct fos
     clone->state = file->state;
 }
 
+/* ---- Counting ---- */
+
+enum status fosm_count_borrowed(struct fosm_task *task, struct fosm_file *file, uint64_t *bytes)
+{
+    const struct file_state *state = &file->state;
+    const uint32_t record_size = file->volume->record_size;
+    uint64_t owned = state->base.index == 0 ? state->records : 0;
+    uint32_t level = state->height;
+
+    /* Each slot is visited once, parents first. */
+    for (uint64_t offset = 0; offset < state->length && owned < state->records;) {
+        struct subtree found;
+
+        TRY(fit_find_subtree(task, file, offset / record_size, level, &found));
+
+        const bool is_own = !pointer_is_hole(found.pointer) && !is_borrowed(file, found.pointer);
+
+        owned += is_own;
+        if (is_own && found.level > 0) {
+            level = found.level - 1;
+            continue;
+        }
+        offset = found.end;
+        level = found.level;
+        while (level < state->height && offset / record_size % file->volume->spans[level + 1] == 0)
+            level++;
+    }
+    *bytes = (state->records - owned) * record_size;
+    return STATUS_OK;
+}
+
 /* ---- Freeing what a base's last user has overwritten ---- */
 
 struct sweep {

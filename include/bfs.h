@@ -411,6 +411,9 @@ enum status bfs_clear(struct bfs_task *task, struct bfs_file *file);
 enum status bfs_clone(struct bfs_task *task, struct bfs_file *file, struct bfs_file *clone,
                       bool *needs_commit);
 
+/* How many of the file's allocated bytes it has had in common with a clone, and not replaced. */
+enum status bfs_shared_size(struct bfs_task *task, struct bfs_file *file, uint64_t *bytes);
+
 /* Exchanges the contents of two files of one volume. */
 enum status bfs_swap(struct bfs_task *task, struct bfs_file *a, struct bfs_file *b);
 

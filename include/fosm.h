@@ -247,6 +247,9 @@ void fosm_make_base(struct fosm_task *task, struct fosm_file *file, struct fosm_
 /* Gives an empty file of the volume the same contents and base. It needs FOSM_CLONE_NOW. */
 void fosm_clone(struct fosm_task *task, const struct fosm_file *file, struct fosm_file *clone);
 
+/* Counts the bytes of the records that it borrows. It reads only the sections that it owns. */
+enum status fosm_count_borrowed(struct fosm_task *task, struct fosm_file *file, uint64_t *bytes);
+
 /*
  * For a base's last user: frees the records that it no longer reaches, gives it the others, and
  * leaves the base empty. STATUS_LIMIT if that is too much for one change; see fosm_shed().

@@ -514,6 +514,10 @@ enum status lfs_extend(struct lfs_session *session, const struct lfs_where *wher
 enum status lfs_clone(struct lfs_session *session, const struct lfs_where *from,
                       const struct lfs_where *to, uint64_t bytes_max, uint64_t *size);
 
+/* How many of its allocated bytes a file shares with clones. Another user's shares none. */
+enum status lfs_shared_size(struct lfs_session *session, const struct lfs_where *where,
+                            uint64_t *bytes);
+
 /* Makes a stretch of the file a hole, leaving its length alone. */
 enum status lfs_punch(struct lfs_session *session, const struct lfs_where *where,
                       struct extent hole);

@@ -293,6 +293,10 @@ static inline struct penta_where penta_at_file(uint32_t file)
 enum penta_status penta_stat(struct penta *session, struct penta_where where,
                              struct penta_info *info, size_t info_size);
 
+/* How many of its allocated bytes a file shares with clones. Another user's shares none. */
+enum penta_status penta_shared_size(struct penta *session, struct penta_where where,
+                                    uint64_t *bytes);
+
 /* Fails with PENTA_WRONG_TYPE if `path` is no symbolic link. */
 enum penta_status penta_readlink(struct penta *session, const char *path,
                                  char target[PENTA_PATH_MAX + 1]);

@@ -38,3 +38,8 @@ enum status bfs_clone(struct bfs_task *task, struct bfs_file *file, struct bfs_f
     fosm_clone(task->fosm, file->contents, clone->contents);
     return STATUS_OK;
 }
+
+enum status bfs_shared_size(struct bfs_task *task, struct bfs_file *file, uint64_t *bytes)
+{
+    return fosm_count_borrowed(task->fosm, file->contents, bytes);
+}

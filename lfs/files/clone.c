@@ -1,6 +1,8 @@
 /* Cloning the contents of one regular file. */
 #include "contents.h"
+#include "describe.h"
 
+#include "lfs/grantee.h"
 #include "lfs/handles.h"
 
 #define WORTH_A_COMMIT (256 * KIB) /* less is copied sooner than a commit is made */
@@ -52,4 +54,22 @@ enum status lfs_clone(struct lfs_session *session, const struct lfs_where *from,
     }
     *size = cloning.info.size;
     return status == STATUS_UNSUPPORTED ? status : where_changed(session, to, status);
+}
+
+/* That it has been cloned is its owner's business. */
+static enum status measure_once(struct lfs_session *session, const struct lfs_where *where,
+                                uint64_t *bytes)
+{
+    struct latched latched;
+
+    *bytes = 0;
+    TRY(latch_described(session, where, false, &latched));
+    return is_foreign(session, latched.file) ? STATUS_OK
+                                             : bfs_shared_size(session->bfs, latched.file, bytes);
+}
+
+enum status lfs_shared_size(struct lfs_session *session, const struct lfs_where *where,
+                            uint64_t *bytes)
+{
+    RETURN_TRANSACTION(session, BFS_TO_READ, 0, measure_once(session, where, bytes));
 }

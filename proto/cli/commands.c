@@ -9,11 +9,12 @@
 extern const struct term_command *const put_commands[];
 extern const struct term_command *const get_commands[];
 extern const struct term_command *const show_commands[];
+extern const struct term_command *const du_commands[];
 extern const struct term_command *const change_commands[];
 extern const struct term_command *const remove_commands[];
 extern const struct term_command *const attribute_commands[];
 static const struct term_subject files = {"Files",
-                                          {put_commands, get_commands, show_commands,
+                                          {put_commands, get_commands, show_commands, du_commands,
                                            change_commands, remove_commands, attribute_commands}};
 
 extern const struct term_command *const mount_commands[];

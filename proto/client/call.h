@@ -38,6 +38,7 @@ struct call {
         uint32_t *file;
         uint32_t *pid;
         uint64_t *offset;
+        uint64_t *size;
         uint8_t *bytes;
         char *target;
         struct penta_info *info;

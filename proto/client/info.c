@@ -124,6 +124,21 @@ enum penta_status penta_setflags(struct penta *session, struct penta_where where
     return client_submit(&request, NULL);
 }
 
+static enum penta_status decode_size(const struct call *call, struct reply *reply)
+{
+    *call->out.size = wire_number(reply->members, "shared");
+    return PENTA_OK;
+}
+
+enum penta_status penta_shared_size(struct penta *session, struct penta_where where,
+                                    uint64_t *bytes)
+{
+    struct request request = client_begin(session, "shared_size");
+
+    client_put_where(&request, where);
+    return client_submit(&request, &(struct call){decode_size, .out.size = bytes});
+}
+
 /* ---- A directory ---- */
 
 struct slot {

@@ -2,9 +2,9 @@
 #include "client/rows.h"
 #include "client/stand_in.h"
 
+#include "host/mount_table.h"
 #include "wire/kernel.h"
 #include "wire/ledger.h"
-#include "wire/mount_table.h"
 #include "wire/passing.h"
 
 #include <fcntl.h>

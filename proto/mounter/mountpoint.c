@@ -21,16 +21,6 @@
 #define LOCK_TRIES    200
 #define LOCK_PAUSE_US 10000
 
-int mountpoint_locate(const char *path, struct mount_place *point)
-{
-    return mount_table_locate(path, point);
-}
-
-bool mountpoint_find_twin(const struct mount_place *point, struct mount_row *twin)
-{
-    return mount_table_find((struct mount_query){.source = point->row.source}, twin);
-}
-
 bool mountpoint_leads_to_daemon(const char *directory, bool is_named)
 {
     struct mount_place place;

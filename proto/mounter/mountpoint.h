@@ -2,13 +2,7 @@
 #ifndef MOUNTER_MOUNTPOINT_H
 #define MOUNTER_MOUNTPOINT_H
 
-#include "wire/mount_table.h"
-
-/* Returns 0 or an errno. It asks nothing of the mount. */
-int mountpoint_locate(const char *path, struct mount_place *point);
-
-/* Finds a mount that has the source of this one, and so its daemon. */
-bool mountpoint_find_twin(const struct mount_place *point, struct mount_row *twin);
+#include "host/mount_table.h"
 
 /*
  * Whether the directory is in a mount that is to name the daemon. Unless the user has named the

@@ -119,6 +119,11 @@ TEST(a_clone_needs_a_commit_and_outlives_its_original)
     CHANGING (task) {
         OK(bfs_read(task, latch(clone), 9000, data, 1, &done));
         assert_int_equal(data[0], 'x');
+
+        uint64_t shared;
+
+        OK(bfs_shared_size(task, latch(clone), &shared));
+        assert_int_equal(shared, 0); /* the base has been merged into it */
     }
     assert_sound(&clone, 1);
     stop();

@@ -40,6 +40,13 @@ static uint64_t make_last_user(void)
     for (uint64_t i = 0; i < 3000; i += 2)
         write_record(files[0], i, 2);
     assert_int_equal(read_record(files[2], 0), 1);
+
+    uint64_t bytes;
+
+    OK(fosm_count_borrowed(task, files[0], &bytes));
+    assert_int_equal(bytes, UINT64_C(1500) * record_size);
+    OK(fosm_count_borrowed(task, files[2], &bytes));
+    assert_int_equal(bytes, fosm_file_info(files[2]).allocated);
     free_in_steps(files[2]);
     assert_true(used() >= before + 1500);
     return before;

@@ -227,6 +227,8 @@ TEST(clones_are_charged_in_full_and_are_refused_where_a_copy_is_needed)
     OK(lfs_clone(me, AT("/f"), AT("/g"), 0, &size));
     EXPECT(STATUS_UNSUPPORTED, lfs_clone(me, AT("/f"), AT("/g"), 0, &size));
     assert_int_equal(info_of(me, "/g").allocated, info_of(me, "/f").allocated);
+    OK(lfs_shared_size(me, AT("/g"), &size));
+    assert_int_equal(size, info_of(me, "/f").allocated);
     finish();
 }
 

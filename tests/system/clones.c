@@ -42,6 +42,19 @@ SYSTEM_TEST(cp_leaves_nothing_behind_when_it_fails)
     finish(rig);
 }
 
+/* 1 MiB is 256 blocks and two sections. The directory has one block. */
+SYSTEM_TEST(du_tells_apparent_stored_and_shared_sizes_apart)
+{
+    start_mounted(rig, "");
+    RUN("mkdir m/t; head -c 1M /dev/urandom > m/t/f; ln m/t/f m/t/g; truncate -s 1G m/t/hole");
+    PRINTS("{\"path\":\"/t\",\"apparent\":1074790400,\"stored\":1060864,\"shared\":0}\n",
+           "penta du /t --json");
+    PRINTS("{\"path\":\"/u\",\"apparent\":1074790400,\"stored\":1060864,\"shared\":1048576}\n",
+           "penta cp -r /t /u; echo x 1<> m/u/f; penta du /u --json");
+    PRINTS("  apparent     stored     shared\n   2.0 GiB    2.0 MiB    2.0 MiB  /\n", "penta du");
+    FAILS(1, "no such", "penta du /none");
+}
+
 SYSTEM_TEST(cp_gives_no_way_round_a_quota)
 {
     daemon_start(rig, "");

@@ -69,7 +69,7 @@ static void await_exit(struct job *job, const struct mount_place *point, int pro
     struct pollfd watch = {process, .events = POLLIN};
     struct mount_row other;
 
-    if (mountpoint_find_twin(point, &other))
+    if (mount_table_find((struct mount_query){.source = point->row.source}, &other))
         job_fail(job, "%s: unmounted and durable, but %s is still mounted at %s", point->path,
                  other.source, other.point);
     else if (TEMP_FAILURE_RETRY(poll(&watch, 1, EXIT_WAIT_MS)) != 1)
@@ -106,7 +106,7 @@ static void run_umount(struct job *job)
     const char *operand = job->line->operands[0];
     struct mount_place point;
 
-    errno = mountpoint_locate(operand, &point);
+    errno = mount_table_locate(operand, &point);
     if (errno != 0) {
         job_fail(job, "%s: cannot unmount: %s", operand, strerror(errno));
         return;

@@ -1,4 +1,4 @@
-/* Ops on attributes and directories: stat, setattr, setflags, list. */
+/* Ops on attributes and directories: stat, shared_size, setattr, setflags, list. */
 #include "server/listing.h"
 
 #define EVERY_ATTRIBUTE                                                                            \
@@ -71,6 +71,16 @@ static enum status op_stat(struct request *request)
         TRY(lfs_read_symlink(request->session->user, &(struct lfs_where){.path = where.path},
                              target));
     put_info(&request->reply, &info, has_target ? target : NULL, where.follow);
+    return STATUS_OK;
+}
+
+static enum status op_shared_size(struct request *request)
+{
+    const struct lfs_where where = request_where(request);
+    uint64_t bytes = 0;
+
+    TRY(lfs_shared_size(request->session->user, &where, &bytes));
+    wire_put_number(&request->reply, "shared", bytes);
     return STATUS_OK;
 }
 
@@ -166,6 +176,7 @@ static const struct member flags_members[] = {
 
 const struct op ops_info[] = {
     {"stat", op_stat, .members = {members_where}},
+    {"shared_size", op_shared_size, .members = {members_where}},
     {"setattr", op_setattr, {members_where, members_attributes}, .changes_file = true},
     {"setflags", op_setflags, .members = {members_where, flags_members}},
     {"list", op_list, .members = {members_where, list_members}},

@@ -1,5 +1,5 @@
 /* Reading /proc/self/mountinfo; see proc(5). */
-#include "wire/mount_table.h"
+#include "host/mount_table.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,6 +1,6 @@
 /* Pentad's mounts, as /proc/self/mountinfo lists them. Nothing here sends one a request. */
-#ifndef WIRE_MOUNT_TABLE_H
-#define WIRE_MOUNT_TABLE_H
+#ifndef HOST_MOUNT_TABLE_H
+#define HOST_MOUNT_TABLE_H
 
 #include <limits.h>
 #include <stdbool.h>
