@@ -88,16 +88,19 @@ static enum status audit_auxiliaries(struct bfs_task *task, const struct bfs_fil
 struct chain {
     uint32_t *indexes; /* of the bases that have not been seen, from the newest */
     size_t count;
+    size_t capacity;
 };
 
 static enum status extend_chain(struct chain *chain, uint32_t index)
 {
-    if ((chain->count & (chain->count - 1)) == 0) {
-        uint32_t *longer = reallocarray(chain->indexes, 2 * chain->count + 1, sizeof *longer);
+    if (chain->count == chain->capacity) {
+        const size_t capacity = 2 * chain->capacity + 8;
+        uint32_t *longer = reallocarray(chain->indexes, capacity, sizeof *longer);
 
         if (!longer)
             return STATUS_NO_MEMORY;
         chain->indexes = longer;
+        chain->capacity = capacity;
     }
     chain->indexes[chain->count++] = index;
     return STATUS_OK;

@@ -104,7 +104,7 @@ static bool had_xattr(const struct restoring *restoring, struct span name)
                      &(struct keyed_request){.op = KEYED_GET, .key = name}) != STATUS_NOT_FOUND;
 }
 
-/* KEYED_STORE copies the snapshot's attributes. KEYED_REMOVE removes those that it lacks. */
+/* KEYED_STORE copies the original's attributes. KEYED_REMOVE removes those that it lacks. */
 static enum status pass_xattrs(const struct restoring *restoring, enum keyed_op op)
 {
     const struct lfs_side file = op == KEYED_REMOVE

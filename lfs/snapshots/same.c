@@ -60,8 +60,10 @@ static enum status find_part(const struct lfs_side sides[2], uint64_t offset, bo
 
 static enum status same_range(const struct lfs_side sides[2], struct extent range, bool *is_same)
 {
+    assert(range.size > 0 && range.size <= READ_MAX);
+
     const size_t size = (size_t)range.size;
-    uint8_t *bytes = malloc(2 * READ_MAX);
+    uint8_t *bytes = malloc(2 * size);
     enum status status = bytes ? STATUS_OK : STATUS_NO_MEMORY;
     size_t done[2];
 
